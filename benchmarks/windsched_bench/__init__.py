@@ -1,0 +1,1 @@
+"""Training, the benchmark, the paper's experiments, real wind and the command line."""

@@ -1,0 +1,30 @@
+"""The optimum of the wind-and-storage system, other policies for it, and their scores."""
+
+from windsched_solvers.mdp.dense import solve_mdp
+from windsched_solvers.mdp.policy_iteration import MDPSolution
+from windsched_solvers.mdp.potentials import ConvergenceError
+from windsched_solvers.policies.catalogue import POLICY_NAMES, make_policy
+from windsched_solvers.policies.table import Policy, load_policy
+from windsched_solvers.scoring.evaluation import Evaluation, evaluate
+from windsched_solvers.scoring.regret import RegretWrapper
+from windsched_solvers.scoring.simulation import Simulation, simulate
+from windsched_solvers.solution import METHODS, OffsetBoundWarning, Solution, solve
+
+__all__ = [
+    "METHODS",
+    "POLICY_NAMES",
+    "ConvergenceError",
+    "Evaluation",
+    "MDPSolution",
+    "OffsetBoundWarning",
+    "Policy",
+    "RegretWrapper",
+    "Simulation",
+    "Solution",
+    "evaluate",
+    "load_policy",
+    "make_policy",
+    "simulate",
+    "solve",
+    "solve_mdp",
+]

@@ -1,0 +1,1 @@
+"""Average-cost Markov decision processes in general: nothing here knows about wind."""

@@ -1,0 +1,1 @@
+"""The three solved models of the system: the paper's chain, the exact model and dynamic offset."""

@@ -1,0 +1,103 @@
+"""Grids that suit a scenario: fine where the potential curves, and coarse where it does not."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from windsched_gym import Scenario
+from windsched_gym.checks import check_number
+from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.models.laplace import mean_size, surplus_law
+
+# Lengths in multiples of the mean error, at resolution 1.
+_LEVEL_SPACING, _LEVEL_GRADING = 0.8, 8.0
+_SURPLUS_SPACING, _SURPLUS_GRADING = 0.55, 3.0
+_USEFUL_REACH = 16.0
+
+
+def count_cells(capacity: float, step: float) -> int:
+    """The number of steps in the capacity, which must be whole."""
+    step = check_number("step", step, "above 0 (AWPh)", lambda x: x > 0)
+    ratio = min(capacity / step, 1e18)
+    if abs(ratio - round(ratio)) > 1e-9 * ratio:
+        raise ValueError(
+            f"step must divide the capacity: {step:g} goes {ratio:.6g} times into {capacity:g} "
+            f"AWPh; the next smaller step that does is {capacity / math.ceil(ratio):.12g}"
+        )
+    return round(ratio)
+
+
+def is_idle(scenario: Scenario) -> bool:
+    """Whether the store can never move, so that its level does not matter."""
+    return scenario.capacity == 0 or scenario.charge_limit == scenario.discharge_limit == 0
+
+
+def typical_moves(scenario: Scenario) -> list[float]:
+    """How far a typical slot raises the level, and lowers it, in AWPh. Zeros are left out."""
+    _, most_taken, most_given, charge_efficiency, discharge_efficiency = scenario.store
+    size = mean_size(scenario)
+    moves = charge_efficiency * min(size, most_taken), min(size, most_given) / discharge_efficiency
+    return [move for move in moves if move > 0]
+
+
+def level_grid(scenario: Scenario, resolution: int) -> Floats:
+    """Levels from empty to full, spaced more widely away from either end.
+
+    The two levels at which a power limit takes over from the energy limit are nodes, because the
+    potential has kinks there.
+    """
+    capacity, most_taken, most_given, charge_efficiency, discharge_efficiency = scenario.store
+    if is_idle(scenario):
+        return np.array([0.0, capacity or 1.0])
+    move = max(min(typical_moves(scenario)), 1e-9 * capacity)
+    length = _LEVEL_GRADING * move
+    middle = math.log1p(capacity / 2 / length)
+
+    def stretch(level: float) -> float:
+        """A coordinate in which the nodes are evenly spaced, with 0 at half full."""
+        from_end = math.log1p(min(level, capacity - level) / length)
+        return math.copysign(middle - from_end, level - capacity / 2)
+
+    spacing = min(_LEVEL_SPACING / _LEVEL_GRADING, middle / 3)
+    marks = [-middle]
+    for kink in sorted(
+        [most_given / discharge_efficiency, capacity - charge_efficiency * most_taken]
+    ):
+        if 0 < kink < capacity and marks[-1] + spacing / 8 < stretch(kink) < middle - spacing / 8:
+            marks.append(stretch(kink))
+    pieces = [
+        np.linspace(low, high, resolution * math.ceil((high - low) / spacing), endpoint=False)
+        for low, high in pairwise([*marks, middle])
+    ]
+    stretched = np.concatenate(pieces)[1:]
+    from_end = length * np.expm1(middle - np.abs(stretched))
+    return np.concatenate([[0], np.where(stretched < 0, from_end, capacity - from_end), [capacity]])
+
+
+def decision_limit(scenario: Scenario) -> float:
+    """The largest expected surplus, in AWPh, that the exact model lets a decision ask for.
+
+    It is what `max_offset` allows with the help of a very large last error, but no more than any
+    optimal policy has a use for.
+    """
+    correlation, size = abs(scenario.error_correlation), mean_size(scenario)
+    largest_error = _USEFUL_REACH * size / math.sqrt(1 - correlation**2)
+    allowed = scenario.max_offset * scenario.slot_hours + correlation**2 * largest_error
+    reach = _USEFUL_REACH + 2 * math.log(max(scenario.reserve_weight / 100, 1))
+    return min(allowed, reach * size * (1 + correlation))
+
+
+def surplus_knots(scenario: Scenario, resolution: float) -> Floats:
+    """Spline knots for the running slot's expected surplus, closest together around zero.
+
+    One extra knot at either end lies beyond the range that the spline covers.
+    """
+    correlation, size = abs(scenario.error_correlation), mean_size(scenario)
+    reach = decision_limit(scenario)
+    reach += correlation * min(surplus_law(scenario)[1], _USEFUL_REACH * size)
+    length = _SURPLUS_GRADING * size
+    end = math.asinh(reach / length) * (1 + 1e-12)  # rounding must not leave the limit outside
+    cells = max(math.ceil(end * _SURPLUS_GRADING / _SURPLUS_SPACING), 2)
+    cells = round(cells * resolution)
+    return length * np.sinh(np.arange(-cells - 1, cells + 2) * end / cells)

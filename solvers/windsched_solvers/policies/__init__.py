@@ -1,0 +1,1 @@
+"""Policies held as tables, the heuristics among them, and their file format."""

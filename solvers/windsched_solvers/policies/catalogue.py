@@ -1,0 +1,23 @@
+"""The built-in policies, by name."""
+
+from windsched_gym import ScenarioLike, load_scenario
+from windsched_gym.checks import check_choice
+from windsched_solvers.policies import heuristics
+from windsched_solvers.policies.table import Policy
+from windsched_solvers.solution import METHODS, reference, solve
+
+_HEURISTICS = {
+    "proportional": heuristics.proportional,
+    "fixed-offset": heuristics.fixed_offset,
+    "fixed-level": heuristics.fixed_level,
+    "zero": heuristics.zero,
+}
+POLICY_NAMES = (*METHODS, *_HEURISTICS)
+
+
+def make_policy(name: str, scenario: ScenarioLike = None) -> Policy:
+    """Solve or tune the policy called `name`, one of `POLICY_NAMES`, for `scenario`."""
+    check_choice("policy", name, POLICY_NAMES)
+    if name == "optimal":
+        return reference(load_scenario(scenario)).solution.policy
+    return solve(scenario, name).policy if name in METHODS else _HEURISTICS[name](scenario)

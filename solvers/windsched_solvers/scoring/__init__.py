@@ -1,0 +1,1 @@
+"""Scores: the gap to the optimum, the regret of a step, and long plain simulations."""

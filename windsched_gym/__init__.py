@@ -1,0 +1,27 @@
+"""Gymnasium environments for scheduling wind and storage. Importing registers their ids."""
+
+import gymnasium
+
+from windsched_gym.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
+
+__all__ = ["EPISODE_SLOTS", "SCENARIOS", "Scenario", "ScenarioLike", "load_scenario"]
+
+EPISODE_SLOTS = 672
+
+
+def _register(env_id: str, entry_point: str, vector_entry_point: str | None = None) -> None:
+    # The environments check their own input and call order, so two wrappers can be left off.
+    gymnasium.register(
+        env_id,
+        entry_point=f"windsched_gym.envs.{entry_point}",
+        vector_entry_point=vector_entry_point and f"windsched_gym.envs.{vector_entry_point}",
+        max_episode_steps=EPISODE_SLOTS,
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+_register("WindStorage-v0", "single:WindStorageEnv", "vector:WindStorageVectorEnv")
+_register(
+    "WindStorageDiscrete-v0", "single:WindStorageDiscreteEnv", "vector:WindStorageDiscreteVectorEnv"
+)

@@ -1,0 +1,41 @@
+"""Argument checks whose messages name the argument, what it got and what is allowed."""
+
+import difflib
+import math
+from collections.abc import Callable, Collection
+from numbers import Integral, Real
+
+
+def check_number(name: str, value: object, allowed: str, test: Callable[[float], bool]) -> float:
+    """Return `value` as a finite float that passes `test`, which `allowed` describes."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.inf
+        if math.isfinite(number) and test(number):
+            return number
+    raise ValueError(f"{name} must be a finite number {allowed}, got {value!r}")
+
+
+def check_count(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+    """Return `value` as an int in range. Whole floats such as 1e8 are accepted."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        count = int(value)
+    elif isinstance(value, float) and value.is_integer():
+        count = int(value)
+    else:
+        count = least - 1
+    if count < least or (most is not None and count > most):
+        allowed = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
+        raise ValueError(f"{name} must be a whole number {allowed}, got {value!r}")
+    return count
+
+
+def check_choice(what: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a `value` that is not among `choices`, and suggest the nearest one."""
+    if isinstance(value, str) and value in choices:
+        return
+    near = difflib.get_close_matches(str(value), choices, n=1)
+    hint = f" (did you mean {near[0]!r}?)" if near else ""
+    raise ValueError(f"unknown {what} {value!r}{hint}; allowed: {', '.join(choices)}")

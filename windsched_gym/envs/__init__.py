@@ -1,0 +1,1 @@
+"""The single and vector environments, and the Stable-Baselines3 adapter."""

@@ -1,0 +1,104 @@
+"""The native vector environment as a Stable-Baselines3 `VecEnv`."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from windsched_gym.envs.spaces import INFO_KEYS
+from windsched_gym.envs.vector import WindStorageDiscreteVectorEnv, WindStorageVectorEnv
+from windsched_gym.extras import require_extra
+from windsched_gym.scenario import ScenarioLike
+
+require_extra("rl", "stable_baselines3")
+
+from stable_baselines3.common.vec_env.base_vec_env import (  # noqa: E402
+    VecEnv,
+    VecEnvIndices,
+    VecEnvStepReturn,
+)
+
+
+class WindStorageVecEnv(VecEnv):
+    """Train Stable-Baselines3 on `num_envs` native environments.
+
+    As that library expects, an episode's last step also resets, and its `info` carries
+    `terminal_observation`, `TimeLimit.truncated` and the `episode` statistics.
+
+    Args:
+        discrete: Use the actions of `WindStorageDiscrete-v0`.
+        step_info: Put `cost` and the other keys in every step's `info`. Training reads none of
+            them, and is quicker without.
+        options: Passed on to the vector environment, such as scenario fields.
+    """
+
+    def __init__(
+        self,
+        num_envs: int,
+        scenario: ScenarioLike = None,
+        *,
+        discrete: bool = False,
+        step_info: bool = True,
+        **options: Any,
+    ) -> None:
+        kind = WindStorageDiscreteVectorEnv if discrete else WindStorageVectorEnv
+        self.env = env = kind(num_envs, scenario, **options)
+        self.num_envs = env.num_envs
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+        self._step_info = step_info
+        self._actions = np.empty(0)
+        self._returns = np.zeros(env.num_envs)
+        self._created = time.time()
+
+    def reset(self) -> np.ndarray:
+        if any(options != self._options[0] for options in self._options):
+            raise ValueError("the environments reset together; give set_options one dict for all")
+        observations, _ = self.env.reset(seed=self._seeds[0], options=self._options[0])
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = 0.0
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, _, truncated, info = self.env.step(self._actions)
+        self._returns += rewards
+        infos: list[dict[str, Any]]
+        if self._step_info:
+            rows = zip(*(info[key].tolist() for key in INFO_KEYS), strict=True)
+            infos = [dict(zip(INFO_KEYS, row, strict=True)) for row in rows]
+        else:
+            infos = [{} for _ in range(self.num_envs)]
+        if truncated[0]:
+            length, elapsed = self.env.max_episode_steps, time.time() - self._created
+            for entry, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
+                entry["terminal_observation"] = last
+                entry["TimeLimit.truncated"] = True
+                entry["episode"] = {"r": total, "l": length, "t": elapsed}
+            observations, _ = self.env.reset()
+            self._returns[:] = 0.0
+        return observations, rewards.astype(np.float32), truncated, infos
+
+    def close(self) -> None:
+        self.env.close()
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return self.env.render() or [None] * self.num_envs
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        value = getattr(self.env, attr_name)
+        if attr_name in ("level", "offset", "error"):
+            return [value[i] for i in self._get_indices(indices)]
+        return [value for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise NotImplementedError("the environments share one array; use DummyVecEnv for set_attr")
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        raise NotImplementedError("the environments share one array; use DummyVecEnv for methods")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,30 @@
+"""The physics of one slot (Eqs. 5 and 8-11 of Huo et al.).
+
+`run_slot` is the only statement of it. It runs as plain Python and compiles under Numba.
+"""
+
+Store = tuple[float, float, float, float, float]
+"""Capacity, most taken in a slot, most given in a slot (all AWPh), η1 and η2."""
+
+
+def run_slot(level: float, surplus: float, store: Store) -> tuple[float, float, float, float]:
+    """Let the store absorb as much of a slot's `surplus` (negative for a shortfall) as it can.
+
+    Returns the new level, the energy discarded, the reserve called and the energy lost in the
+    store. Everything is in AWPh.
+    """
+    capacity, most_taken, most_given, charge_efficiency, discharge_efficiency = store
+    # Conditional expressions rather than min(): several times faster in plain Python.
+    if surplus >= 0.0:
+        room = (capacity - level) / charge_efficiency
+        taken = surplus if surplus < most_taken else most_taken
+        taken = taken if taken < room else room
+        stored = charge_efficiency * taken
+        level += stored
+        return level if level < capacity else capacity, surplus - taken, 0.0, taken - stored
+    held = discharge_efficiency * level
+    given = -surplus if -surplus < most_given else most_given
+    given = given if given < held else held
+    drawn = given / discharge_efficiency
+    level -= drawn
+    return level if level > 0.0 else 0.0, 0.0, -surplus - given, drawn - given

@@ -1,0 +1,120 @@
+"""Pictures and text of an environment's last day. Matplotlib loads with the first picture."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from windsched_gym.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SLOTS_SHOWN = 96
+_BAR_WIDTH = 20
+_SIZE: dict[str, Any] = {"figsize": (6.4, 4.8), "dpi": 100}
+
+
+class _Slot(NamedTuple):
+    number: int
+    level: float
+    offset: float = 0.0
+    error: float = 0.0
+    discarded: float = 0.0
+    reserve: float = 0.0
+
+
+class Renderer:
+    """Remembers recent slots, and shows them in one of the render modes.
+
+    "human" opens a window, and prints the "ansi" line where there is no display.
+    """
+
+    def __init__(self, scenario: Scenario, mode: str) -> None:
+        self._scenario = scenario
+        self._mode = mode
+        self._slots = deque([_Slot(0, 0.0)], maxlen=SLOTS_SHOWN)
+        self._figure: Figure | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_figure": None}
+
+    def start(self, level: float) -> None:
+        """Begin an episode."""
+        self._slots.clear()
+        self._add(_Slot(0, level))
+
+    def record(self, offset: float, info: Mapping[str, float]) -> None:
+        """Add the slot that just ran with `offset`."""
+        number = self._slots[-1].number + 1
+        self._add(
+            _Slot(number, info["level"], offset, info["error"], info["discarded"], info["reserve"])
+        )
+
+    def render(self) -> str | np.ndarray | None:
+        """The current frame. In "human" mode frames show themselves, and this returns None."""
+        if self._mode == "ansi":
+            return self._line()
+        if self._mode == "human":
+            return None
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        self._figure = self._figure or Figure(**_SIZE)
+        canvas = FigureCanvasAgg(self._figure)
+        self._draw(self._figure)
+        canvas.draw()
+        return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
+
+    def close(self) -> None:
+        """Close the window, if one is open."""
+        if self._figure is not None and self._mode == "human":
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+        self._figure = None
+
+    def _add(self, slot: _Slot) -> None:
+        self._slots.append(slot)
+        if self._mode != "human":
+            return
+        from matplotlib import pyplot
+
+        self._figure = self._figure or pyplot.figure(**_SIZE)
+        if self._figure.canvas.required_interactive_framework is None:
+            print(self._line())
+        else:
+            self._draw(self._figure)
+            pyplot.pause(0.01)
+
+    def _line(self) -> str:
+        slot, capacity = self._slots[-1], self._scenario.capacity
+        filled = round(_BAR_WIDTH * slot.level / capacity) if capacity else 0
+        return (
+            f"slot {slot.number:3d} [{'#' * filled:.<{_BAR_WIDTH}}] level {slot.level:.4f} AWPh  "
+            f"offset {slot.offset:+.4f}  error {slot.error:+.4f} AWP  "
+            f"discarded {slot.discarded:.4f}  reserve {slot.reserve:.4f} AWPh"
+        )
+
+    def _draw(self, figure: "Figure") -> None:
+        if not figure.axes:
+            figure.subplots(3, sharex=True)
+            figure.subplots_adjust(left=0.14, right=0.98, top=0.97, bottom=0.1)
+        top, middle, bottom = figure.axes
+        for axes in figure.axes:
+            axes.clear()
+        number, level, offset, error, discarded, reserve = np.array(self._slots).T
+        top.fill_between(number, level, color="#56B4E9")
+        top.set(ylabel="level (AWPh)", ylim=(0, self._scenario.capacity or 1))
+        middle.plot(number, error, color="#999999", label="error")
+        middle.plot(number, offset, color="#0072B2", label="offset")
+        reach = max(self._scenario.max_offset, np.abs(error).max())
+        middle.set(ylabel="power (AWP)", ylim=(-reach, reach))
+        bottom.vlines(number, 0, discarded, color="#E69F00", linewidth=3, label="discarded")
+        bottom.vlines(number, -reserve, 0, color="#000000", linewidth=3, label="reserve")
+        reach = 1.1 * max(self._scenario.cost_unit, discarded.max(), reserve.max())
+        bottom.set(ylabel="energy (AWPh)", xlabel="slot", ylim=(-reach, reach))
+        bottom.set_xlim(number[0], number[0] + SLOTS_SHOWN)
+        for axes in (middle, bottom):
+            axes.legend(loc="upper left", ncols=2, fontsize=8)

@@ -1,0 +1,175 @@
+"""The parameters of one wind-and-storage system.
+
+Power is in AWP, multiples of the average wind power, and energy is in AWPh.
+"""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Self
+
+from windsched_gym.checks import check_choice, check_number
+from windsched_gym.files import PathLike
+from windsched_gym.physics import Store
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 1_000_000
+
+_RULES: dict[str, tuple[str, Callable[[float], bool]]] = {
+    "capacity": ("of at least 0 (AWPh)", lambda x: x >= 0),
+    "charge_limit": ("of at least 0 (AWP)", lambda x: x >= 0),
+    "discharge_limit": ("of at least 0 (AWP)", lambda x: x >= 0),
+    "charge_efficiency": ("above 0 and at most 1", lambda x: 0 < x <= 1),
+    "discharge_efficiency": ("above 0 and at most 1", lambda x: 0 < x <= 1),
+    "reserve_weight": ("of at least 0", lambda x: x >= 0),
+    "slot_minutes": ("above 0", lambda x: x > 0),
+    "error_rate": ("above 0 (1/AWP)", lambda x: x > 0),
+    "error_correlation": ("above -1 and below 1", lambda x: -1 < x < 1),
+    "error_bound": ("above 0 (AWP), or None for no bound", lambda x: x > 0),
+    "max_offset": ("above 0 (AWP)", lambda x: x > 0),
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A frozen, validated system. The defaults are those of Huo et al. (2015), section 4.1.
+
+    Attributes:
+        capacity: Bmax, the most the store holds, in AWPh.
+        charge_limit: α, the most power the store takes from the grid, in AWP.
+        discharge_limit: β, the most power it gives to the grid, in AWP.
+        charge_efficiency: η1.
+        discharge_efficiency: η2.
+        reserve_weight: γ, the cost of a unit of reserve where a unit wasted costs 1.
+        slot_minutes: τ, the length of a slot.
+        error_rate: λ, the rate of the forecast error's Laplace innovation, in 1/AWP.
+        error_correlation: ρ in `error(t) = ρ error(t-1) + innovation(t)`.
+        error_bound: The innovation is conditioned to lie within this many AWP of zero.
+        max_offset: The largest offset that may be scheduled either way, in AWP.
+    """
+
+    capacity: float = 0.25
+    charge_limit: float = 0.16
+    discharge_limit: float = 0.16
+    charge_efficiency: float = 0.9
+    discharge_efficiency: float = 0.9
+    reserve_weight: float = 2.0
+    slot_minutes: float = 15.0
+    error_rate: float = 38.22
+    error_correlation: float = 0.0
+    error_bound: float | None = None
+    max_offset: float = 0.16
+
+    def __new__(cls, *args: Any, **fields: Any) -> Self:
+        for name in fields:
+            check_choice("scenario field", name, _RULES)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name, (allowed, test) in _RULES.items():
+            value = getattr(self, name)
+            if name != "error_bound" or value is not None:
+                object.__setattr__(self, name, check_number(name, value, allowed, test))
+
+    @property
+    def slot_hours(self) -> float:
+        """τ in hours."""
+        return self.slot_minutes / 60
+
+    @property
+    def cost_unit(self) -> float:
+        """τ/λ in AWPh: the cost that earns a reward of -1."""
+        return self.slot_hours / self.error_rate
+
+    @property
+    def store(self) -> Store:
+        """The store as `run_slot` takes it, with its limits as energy per slot."""
+        return (
+            self.capacity,
+            self.charge_limit * self.slot_hours,
+            self.discharge_limit * self.slot_hours,
+            self.charge_efficiency,
+            self.discharge_efficiency,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain JSON values."""
+        return asdict(self)
+
+    def to_toml(self) -> str:
+        """The text of a scenario file that `load_scenario` reads back exactly."""
+        fields = {"format_version": FORMAT_VERSION, **self.to_dict()}
+        return "".join(f"{k} = {v!r}\n" for k, v in fields.items() if v is not None)
+
+
+SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
+    {
+        "paper": Scenario(),
+        "small": Scenario(capacity=0.05),
+        "lossy": Scenario(charge_efficiency=0.7, discharge_efficiency=0.7, reserve_weight=10),
+        "correlated": Scenario(error_rate=61.1, error_correlation=0.79),
+    }
+)
+
+ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None
+
+
+def load_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
+    """Turn a `Scenario`, a dict of fields, a name or a TOML path into a `Scenario`.
+
+    None means `paper`. Keywords override single fields.
+    """
+    if scenario is None:
+        base = SCENARIOS["paper"]
+    elif isinstance(scenario, Scenario):
+        base = scenario
+    elif isinstance(scenario, Mapping):
+        base = Scenario(**{str(name): value for name, value in scenario.items()})
+    elif isinstance(scenario, str) and scenario in SCENARIOS:
+        base = SCENARIOS[scenario]
+    elif isinstance(scenario, str | os.PathLike) and os.path.isfile(scenario):
+        base = _from_file(Path(scenario))
+    else:
+        raise ValueError(
+            f"scenario {str(scenario)!r} is neither a TOML file that exists nor one of the names "
+            f"{', '.join(SCENARIOS)}"
+        )
+    return replace(base, **overrides) if overrides else base
+
+
+def read_scenario_file(path: PathLike) -> dict[str, Any]:
+    """Parse a scenario file in any common encoding, and check and drop its `format_version`."""
+    with open(path, "rb") as file:
+        raw = file.read(MAX_FILE_BYTES + 1)
+    if len(raw) > MAX_FILE_BYTES:
+        raise ValueError(f"{path} is over {MAX_FILE_BYTES:,} bytes, too large for a scenario file")
+    # Keys and numbers are ASCII, so a legacy code page can only touch comments.
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    try:
+        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(
+            f"{path} is not valid TOML: {error}; write one field a line, as in: capacity = 0.25"
+        ) from None
+    version = table.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format_version {version!r}, and this release reads {FORMAT_VERSION}; "
+            "upgrade windsched"
+        )
+    if not table:
+        raise ValueError(f"{path} sets no field; write one a line, as in: capacity = 0.25")
+    return table
+
+
+def _from_file(path: Path) -> Scenario:
+    table = read_scenario_file(path)
+    try:
+        return Scenario(**table)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
