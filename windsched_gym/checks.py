@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Callable, Collection
 from numbers import Integral, Real
+from typing import Any
 
 
 def check_number(name: str, value: object, allowed: str, test: Callable[[float], bool]) -> float:
@@ -18,14 +19,10 @@ def check_number(name: str, value: object, allowed: str, test: Callable[[float],
     raise ValueError(f"{name} must be a finite number {allowed}, got {value!r}")
 
 
-def check_count(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+def check_count(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
     """Return `value` as an int in range. Whole floats such as 1e8 are accepted."""
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        count = int(value)
-    elif isinstance(value, float) and value.is_integer():
-        count = int(value)
-    else:
-        count = least - 1
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    count = int(value) if whole and not isinstance(value, bool) else least - 1
     if count < least or (most is not None and count > most):
         allowed = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
         raise ValueError(f"{name} must be a whole number {allowed}, got {value!r}")

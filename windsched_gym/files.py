@@ -10,12 +10,23 @@ from typing import BinaryIO
 PathLike = str | os.PathLike[str]
 
 
-@contextmanager
-def open_atomic(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a binary file that replaces `path` only if the block ends without an error."""
+def check_writable(path: PathLike) -> None:
+    """Refuse a file name that cannot be written, before long work is spent on its content."""
     target = Path(path)
     if target.is_dir():
         raise IsADirectoryError(f"{target} is a folder; give the name of a file")
+    nearest = next(folder for folder in target.absolute().parents if folder.exists())
+    if not nearest.is_dir():
+        raise NotADirectoryError(f"cannot write {target}: {nearest} is a file, not a folder")
+    if not os.access(nearest, os.W_OK):
+        raise PermissionError(f"cannot write {target}: {nearest} is read-only")
+
+
+@contextmanager
+def open_atomic(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a binary file that replaces `path` only if the block ends without an error."""
+    check_writable(path)
+    target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:

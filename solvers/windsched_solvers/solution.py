@@ -124,10 +124,11 @@ def _check_offset_bound(policy: Policy) -> tuple[float, tuple[str, ...]]:
         return 0.0, ()
     free = simulate(policy, policy.scenario, _BINDING_STEPS, clip=False)
     extra = bounded.cost / free.cost - 1 if free.cost else float(bounded.cost > 0)
+    amount = f"about {extra:.2%}" if extra >= 1e-4 else "under 0.01%"
     note = (
         f"max_offset = {policy.scenario.max_offset:g} binds in {100 * bounded.clipped_share:.2g}% "
         f"of slots. The optimal gain leaves that bound out, so it is a lower bound, and the "
-        f"policy costs about {extra:.2%} more. A larger max_offset removes the difference."
+        f"policy costs {amount} more. A larger max_offset removes the difference."
     )
     if extra > _TOLERATED_BOUND_COST:
         warnings.warn(note, OffsetBoundWarning, stacklevel=4)

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.typing import NDArray
 
 from windsched_gym.checks import check_choice, check_count, check_number
@@ -15,7 +15,7 @@ INFO_KEYS = ("cost", "discarded", "reserve", "storage_loss", "level", "error")
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 
 
-def observation_space() -> Box:
+def observation_space() -> Space[Any]:
     """Forecast level, level, committed offset and last error, each scaled."""
     low = np.array([0, 0, -1, -ERROR_CLIP], dtype=np.float32)
     high = np.array([1, 1, 1, ERROR_CLIP], dtype=np.float32)

@@ -66,7 +66,7 @@ class PaperChain:
         self.actions = np.broadcast_to(np.arange(shifts.size), (cells + 1, shifts.size))
 
         span = reach + max(up, down) + 1
-        distances = np.arange(-span, span + 1) * step
+        distances = np.arange(-span, span + 1, dtype=np.float64) * step
         law = surplus_law(scenario)
         tails, excesses = _noise(distances + step / 2, law)[0], _noise(distances, law)[1]
 

@@ -40,6 +40,7 @@ class Evaluation:
     gap: float | None
     gap_interval: tuple[float, float] | None
     optimal_cost: float
+    optimal_cost_error: float
     steps: int
     notes: tuple[str, ...] = ()
 
@@ -85,7 +86,7 @@ def evaluate(
         policy: An object with Stable-Baselines3's `predict`, or a function from a batch of
             observations to actions. It may be stochastic or recurrent.
         precision: The runs go on until the gap's interval is this narrow. Past a gap of 4%, the
-            width allowed grows in proportion to the gap.
+            width allowed grows a little faster than the gap.
         max_steps: They stop here at the latest, rounded up to a whole round.
         deterministic: Passed to `predict`.
         progress: Called now and then with the share of the work that is done.
@@ -96,6 +97,7 @@ def evaluate(
     rollout = Rollout(policy, scenario, seed, deterministic)
     solution, optimum = reference(scenario)
     gain, notes = optimum.gain, solution.notes
+    has_gap = gain > 10 * optimum.error
 
     totals = np.zeros(LANES)
     for rounds in range(1, most_rounds + 1):
@@ -103,7 +105,8 @@ def evaluate(
         means = totals / (rounds * SLOTS_PER_ROUND)
         excess = float(means.mean())
         margin = float(stdtrit(LANES - 1, 0.975) * means.std(ddof=1) / math.sqrt(LANES))
-        wanted = precision / 2 * max(gain, excess / _CLOSE_GAP)
+        distance = max(excess / (_CLOSE_GAP * (gain + optimum.error)), 1.0)
+        wanted = precision / 2 * (gain + optimum.error) * distance ** (1.25 if has_gap else 1)
         allowed = max(wanted - optimum.error, wanted / 4, optimum.error / 4)
         if progress is not None:
             expected = max(_LEAST_ROUNDS, rounds * (margin / allowed) ** 2)
@@ -120,8 +123,8 @@ def evaluate(
 
     cost, steps = gain + excess, rounds * SLOTS_PER_ROUND * LANES
     interval = cost - margin, cost + margin
-    if gain <= 10 * optimum.error:
+    if not has_gap:
         notes += ("The optimal cost cannot be told from zero, so there is no gap.",)
-        return Evaluation(cost, interval, None, None, gain, steps, notes)
+        return Evaluation(cost, interval, None, None, gain, optimum.error, steps, notes)
     gaps = interval[0] / (gain + optimum.error) - 1, interval[1] / (gain - optimum.error) - 1
-    return Evaluation(cost, interval, excess / gain, gaps, gain, steps, notes)
+    return Evaluation(cost, interval, excess / gain, gaps, gain, optimum.error, steps, notes)

@@ -18,6 +18,7 @@ from windsched_gym.compiled import compiled
 from windsched_gym.envs.single import WindStorageEnv
 from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.laplace import expected_cost
+from windsched_solvers.models.optimum import Optimum
 from windsched_solvers.models.quadrature import (
     System,
     allocate_outcomes,
@@ -37,7 +38,13 @@ def regret(
     The state is the `level` in AWPh, and the committed `offset` and last `error` in AWP.
     """
     optimum = reference(scenario).optimum
-    carried = scenario.error_correlation * np.asarray(error)
+    return adjusted_costs(scenario, optimum, level, offset, error, decision) - optimum.gain
+
+
+def adjusted_costs(scenario: Scenario, optimum: Optimum, *step: ArrayLike) -> Floats:
+    """`E[cost | s] + E[V(s') | s, a] - V(s)` under `optimum`'s V, for a step as in `regret`."""
+    level, offset, error, decision = map(np.asarray, step)
+    carried = scenario.error_correlation * error
     mean = (offset + carried) * scenario.slot_hours
     aim = (decision + scenario.error_correlation * carried) * scenario.slot_hours
     steps = np.stack(np.broadcast_arrays(level, mean, aim), axis=-1)
@@ -46,7 +53,7 @@ def regret(
         lambda part: _adjusted_costs(optimum.system, optimum.potential, flat[part]),
         chunks(len(flat), 8192),
     )
-    return np.concatenate(parts).reshape(steps.shape[:-1]) - optimum.gain
+    return np.concatenate(parts).reshape(steps.shape[:-1])
 
 
 @compiled

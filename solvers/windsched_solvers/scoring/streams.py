@@ -22,7 +22,7 @@ _LOG_2 = math.log(2)
 
 def seed_streams(seed: np.random.SeedSequence, lanes: int) -> Streams:
     """The four words of state of `lanes` independent streams, as an array of shape (4, lanes)."""
-    streams = seed.generate_state(4 * lanes, np.uint64).reshape(4, lanes)
+    streams = seed.generate_state(4 * lanes, np.uint64).astype(np.uint64).reshape(4, lanes)
     streams[3] = 1
     return streams
 

@@ -1,0 +1,1 @@
+"""Trained actors, and every way of naming an agent."""

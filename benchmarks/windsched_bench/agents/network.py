@@ -1,0 +1,105 @@
+"""`NetworkAgent`: a trained actor as plain arrays, which runs without torch or pickle."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from windsched_gym.checks import check_choice
+from windsched_gym.envs import spaces
+from windsched_gym.files import PathLike
+from windsched_solvers.policies.archive import read_archive, write_archive
+from windsched_solvers.policies.table import as_observations
+
+FORMAT, FORMAT_VERSION = "windsched agent", 1
+
+Array = NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NetworkAgent:
+    """A multilayer perceptron on `(observation - centre) * scale`.
+
+    Attributes:
+        layers: A matrix of inputs x outputs and a bias vector for each layer.
+        activation: "tanh" or "relu", between layers.
+        output: "clip" or "tanh" for a continuous action, or "argmax" for a discrete one.
+        record: How it was trained, as plain JSON values.
+    """
+
+    centre: Array
+    scale: Array
+    layers: tuple[tuple[Array, Array], ...]
+    activation: str
+    output: str
+    record: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_choice("activation", self.activation, ["tanh", "relu"])
+        check_choice("output", self.output, ["clip", "tanh", "argmax"])
+        width = 4
+        fits = self.centre.shape == self.scale.shape == (width,)
+        for weights, bias in self.layers:
+            fits = fits and bias.ndim == 1 and weights.shape == (width, bias.size)
+            width = bias.size
+        if not fits or (width > 1) != (self.output == "argmax"):
+            raise ValueError("the layers do not lead from 4 observations to one action")
+
+    @property
+    def action_space(self) -> gymnasium.Space[Any]:
+        """That of `WindStorage-v0` or, for "argmax", of `WindStorageDiscrete-v0`."""
+        if self.output == "argmax":
+            return gymnasium.spaces.Discrete(self.layers[-1][1].size)
+        return spaces.action_space()
+
+    def predict(
+        self,
+        observations: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, None]:
+        """The actor's noise-free actions, as Stable-Baselines3's `predict` gives them."""
+        values = (as_observations(observations).astype(np.float32) - self.centre) * self.scale
+        for weights, bias in self.layers[:-1]:
+            values = values @ weights + bias
+            values = np.tanh(values) if self.activation == "tanh" else np.maximum(values, 0)
+        values = values @ self.layers[-1][0] + self.layers[-1][1]
+        if self.output == "argmax":
+            return np.asarray(values.argmax(axis=-1)), None
+        return np.tanh(values) if self.output == "tanh" else values.clip(-1, 1), None
+
+    def save(self, path: PathLike) -> None:
+        """Write the agent and its observation scaling atomically, for `load_network` to read."""
+        arrays = {"centre": self.centre, "scale": self.scale}
+        for i, layer in enumerate(self.layers):
+            arrays[f"weights_{i}"], arrays[f"bias_{i}"] = layer
+        header = {
+            "layers": len(self.layers),
+            "activation": self.activation,
+            "output": self.output,
+            "record": self.record,
+        }
+        write_archive(path, FORMAT, FORMAT_VERSION, header, arrays)
+
+
+def load_network(path: PathLike) -> NetworkAgent:
+    """Read an agent that `NetworkAgent.save` wrote. No code in the file can run."""
+    header, stored = read_archive(path, {FORMAT: FORMAT_VERSION})
+    try:
+        arrays = {name: array.astype(np.float32) for name, array in stored.items()}
+        layers = tuple(
+            (arrays[f"weights_{i}"], arrays[f"bias_{i}"]) for i in range(header["layers"])
+        )
+        return NetworkAgent(
+            arrays["centre"],
+            arrays["scale"],
+            layers,
+            header["activation"],
+            header["output"],
+            header["record"],
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is not a valid agent: {error}") from None

@@ -1,0 +1,47 @@
+"""The `windsched` command."""
+
+import sys
+
+import typer
+
+from windsched_bench.cli import agents, leaderboard, solve
+from windsched_bench.cli.common import say
+
+app = typer.Typer(
+    help="Schedule wind and storage under forecast error, and score agents against the optimum.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    solve.solve,
+    agents.evaluate,
+    agents.train,
+    leaderboard.benchmark,
+    leaderboard.enter,
+    agents.export,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run a command. Bad input ends with one message and status 2, and failed work with 1."""
+    try:
+        app(prog_name="windsched")
+    except OSError as error:
+        _fail(2, f"{error.filename}: {error.strerror}" if error.filename else error)
+    except (ImportError, ValueError) as error:
+        _fail(2, error)
+    except RuntimeError as error:
+        from windsched_bench.pool import WorkersLostError
+        from windsched_solvers import ConvergenceError
+
+        if not isinstance(error, ConvergenceError | WorkersLostError):
+            raise
+        _fail(1, error)
+
+
+def _fail(status: int, message: object) -> None:
+    say(f"Error: {message}")
+    sys.exit(status)

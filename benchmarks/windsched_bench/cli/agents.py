@@ -1,0 +1,125 @@
+"""The commands that act on one agent: `evaluate`, `train` and `export`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from windsched_bench.cli import common
+
+if TYPE_CHECKING:
+    from windsched_solvers import Evaluation
+
+
+def evaluate(
+    agent: common.AgentArgument,
+    scenario: common.ScenarioOption = "paper",
+    fields: common.SetOption = None,
+    seed: common.SeedOption = 0,
+    normalisation: common.NormalisationOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Score an agent: its long-run cost, and its gap to the optimum."""
+    import windsched_solvers
+    from windsched_bench.agents.loading import load_agent
+
+    chosen = common.chosen_scenario(scenario, fields)
+    with common.working("Scoring") as progress, common.blaming(agent):
+        loaded = load_agent(agent, chosen, normalisation)
+        score = windsched_solvers.evaluate(loaded, chosen, seed, progress=progress)
+    if as_json:
+        return common.print_json({"agent": agent, "scenario": scenario} | asdict(score))
+    return common.print_facts({"agent": agent, "scenario": scenario} | _facts(score), score.notes)
+
+
+def train(
+    algorithm: Annotated[str, typer.Argument(help="ppo, sac, td3 or dqn.")] = "ppo",
+    scenario: common.ScenarioOption = "paper",
+    fields: common.SetOption = None,
+    steps: Annotated[int, typer.Option(help="Environment steps.")] = 1_000_000,
+    seed: common.SeedOption = 0,
+    setting: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Override a tuned setting. Repeatable."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The agent's file.", show_default="results/ALGORITHM.npz"
+        ),
+    ] = None,
+    tensorboard: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs here.")
+    ] = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Train a Stable-Baselines3 agent, save it, and score it."""
+    import windsched_solvers
+    from windsched_bench.assignments import parse_assignments
+    from windsched_bench.leaderboard.protocol import protocol_seed
+    from windsched_bench.training import trainer
+    from windsched_gym.files import check_writable
+
+    chosen = common.chosen_scenario(scenario, fields)
+    settings = parse_assignments(setting or ())
+    out = out or Path("results", f"{algorithm}.npz")
+    check_writable(out)
+    with common.working("Training") as progress:
+        agent = trainer.train(
+            algorithm,
+            chosen,
+            steps,
+            seed,
+            settings=settings,
+            tensorboard=tensorboard,
+            progress=progress,
+        )
+        agent.save(out)
+    with common.working("Scoring") as progress:
+        score = windsched_solvers.evaluate(
+            agent, chosen, protocol_seed("evaluation"), progress=progress
+        )
+    if as_json:
+        return common.print_json({"path": out, "training": agent.record} | asdict(score))
+    return common.print_facts({"saved as": str(out)} | _facts(score), score.notes)
+
+
+def export(
+    agent: common.AgentArgument,
+    dataset_id: Annotated[str, typer.Argument(help="Such as windsched/optimal-v0.")],
+    scenario: common.ScenarioOption = "paper",
+    fields: common.SetOption = None,
+    episodes: Annotated[int, typer.Option(help="Week-long episodes.")] = 100,
+    seed: common.SeedOption = 0,
+    root: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder of datasets.", show_default="Minari's own"),
+    ] = None,
+    normalisation: common.NormalisationOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Save an agent's runs as a Minari dataset."""
+    from windsched_bench.agents.loading import load_agent
+    from windsched_bench.offline import export_minari
+
+    chosen = common.chosen_scenario(scenario, fields)
+    with common.working("Recording"), common.blaming(agent):
+        loaded = load_agent(agent, chosen, normalisation)
+        path = export_minari(
+            loaded, dataset_id, chosen, episodes, seed, root=root, algorithm_name=Path(agent).name
+        )
+    result = {"dataset_id": dataset_id, "episodes": episodes, "path": path}
+    if as_json:
+        return common.print_json(result)
+    return common.print_facts({name: str(value) for name, value in result.items()})
+
+
+def _facts(score: "Evaluation") -> dict[str, str]:
+    low, high = score.cost_interval
+    facts = {"cost": f"{score.cost:.5e} AWPh per slot (95%: {low:.5e} to {high:.5e})"}
+    if score.gap_interval is not None:
+        low, high = score.gap_interval
+        facts["optimum"] = f"{score.optimal_cost:.5e} AWPh per slot"
+        facts["gap"] = f"{score.gap:.3%} (95%: {low:.3%} to {high:.3%})"
+    return facts

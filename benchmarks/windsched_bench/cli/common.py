@@ -1,0 +1,149 @@
+"""What the commands share: their options, progress bars, and output as text or JSON.
+
+Commands import the solvers inside their functions, so that `--help` stays quick.
+"""
+
+import json
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from windsched_gym import Scenario
+
+ScenarioOption = Annotated[
+    str, typer.Option(metavar="NAME|FILE", help="paper, small, lossy, correlated, or a TOML file.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="FIELD=VALUE", help="Override a scenario field. Repeatable."),
+]
+JsonOption = Annotated[
+    bool, typer.Option("--json", help="Put one JSON object, and nothing else, on standard output.")
+]
+SeedOption = Annotated[int, typer.Option(help="The seed of the random numbers.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(help="Local processes.", show_default="one for each core")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+AgentArgument = Annotated[
+    str,
+    typer.Argument(
+        help="A built-in name (optimal, paper, dynamic-offset, proportional, fixed-offset, "
+        "fixed-level, zero, best-discrete, ppo, sac, td3, dqn), a saved policy or agent, a "
+        "Stable-Baselines3 zip, or module:attribute. The last two run code when loaded."
+    ),
+]
+NormalisationOption = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="A zip's saved VecNormalize. It runs code when loaded."),
+]
+
+
+def chosen_scenario(scenario: str, assignments: Iterable[str] | None) -> "Scenario":
+    """The scenario that `--scenario` and `--set` describe."""
+    from windsched_bench.assignments import parse_assignments
+    from windsched_gym import load_scenario
+
+    fields = load_scenario(scenario).to_dict() | parse_assignments(assignments or ())
+    return load_scenario(fields)
+
+
+@contextmanager
+def working(description: str) -> Iterator[Callable[[float], None]]:
+    """Show a progress bar, and keep whatever the work prints off standard output."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    console = Console(stderr=True)
+    bar = Progress(*columns, TimeElapsedColumn(), console=console, transient=True)
+    task, shown = bar.add_task(description, total=None), 0
+
+    def report(share: float) -> None:
+        nonlocal shown
+        bar.update(task, total=1.0, completed=share)
+        if not console.is_terminal and int(10 * share) > shown:  # a log gets a few plain lines
+            shown = int(10 * share)
+            say(f"{description}: {share:.0%}")
+
+    with redirect_stdout(sys.stderr), _descriptor_redirected(), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
+        warnings.filterwarnings("ignore", "max_offset = ")  # each command prints it as a note
+        if console.is_terminal:
+            bar.start()
+        try:
+            yield report
+        finally:
+            if console.is_terminal:
+                bar.stop()
+
+
+@contextmanager
+def _descriptor_redirected() -> Iterator[None]:
+    """Send what compiled code and child processes write to standard output to standard error."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        if sys.__stdout__ is not None:
+            sys.__stdout__.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextmanager
+def blaming(agent: str) -> Iterator[None]:
+    """Report whatever a user's agent raises as bad input, in one line."""
+    from windsched_gym.extras import MissingExtraError
+
+    try:
+        yield
+    except (MissingExtraError, OSError, ValueError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"agent {agent} failed with {type(error).__name__}: {error}") from error
+
+
+def say(message: str) -> None:
+    """Tell the user something on standard error."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """Print the one object that `--json` promises."""
+    print(json.dumps(result, allow_nan=False, default=str))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> None:
+    """Print plain text in columns."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    columns = (
+        Column(name, justify="right" if i else "left", overflow="fold")
+        for i, name in enumerate(header)
+    )
+    table = Table(*columns, title=title or None, title_justify="left", box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*row)
+    width = None if sys.stdout.isatty() else 160
+    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+
+
+def print_facts(facts: Mapping[str, str], notes: Iterable[str] = ()) -> None:
+    """Print named values, one a line, and then any notes."""
+    width = max(map(len, facts))
+    for name, value in facts.items():
+        print(f"{name:<{width}}  {value}")
+    for note in notes:
+        print(f"Note: {note}")

@@ -1,0 +1,141 @@
+"""`windsched benchmark` and `windsched enter`."""
+
+import shlex
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from windsched_bench.cli import common
+
+
+def benchmark(
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Gets the leaderboard. Runs already there are kept, so the command resumes.",
+            show_default="results/quick, or results/full",
+        ),
+    ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="The full protocol: four algorithms, five seeds each.")
+    ] = False,
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME|FILE", help="Repeatable.", show_default="all four named ones"),
+    ] = None,
+    agent: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Only these built-in rows, and optimal. Repeatable."),
+    ] = None,
+    steps: Annotated[int | None, typer.Option(help="Train for this many steps instead.")] = None,
+    seeds: Annotated[int | None, typer.Option(help="Train this many seeds instead.")] = None,
+    workers: common.WorkersOption = None,
+    scheduler: common.SchedulerOption = None,
+    tensorboard: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs here.")
+    ] = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Train agents, and rank them and the policies against the optimum."""
+    from windsched_bench.leaderboard.benchmark import run_benchmark
+    from windsched_bench.leaderboard.protocol import FULL, QUICK
+
+    out = out or Path("results", "full" if full else "quick")
+    protocol = (FULL if full else QUICK).customised(steps, seeds)
+    options = {"scenario": scenario, "agent": agent, "steps": steps, "seeds": seeds}
+    command = _command(["benchmark", *(["--full"] if full else [])], options)
+    scenarios = _named_scenarios(scenario or ())
+    with common.working("Benchmark") as progress:
+        board = run_benchmark(
+            out,
+            protocol,
+            scenarios,
+            agent,
+            workers=workers,
+            scheduler=scheduler,
+            tensorboard=tensorboard,
+            command=command,
+            progress=progress,
+        )
+    _report(board, out, as_json, [row for row in board["rows"] if row["kind"] != "entry"])
+
+
+def enter(
+    agents: Annotated[
+        list[str],
+        typer.Argument(
+            help="As for evaluate; several are training seeds of one agent. A Stable-Baselines3 "
+            "zip and module:attribute run code when loaded."
+        ),
+    ],
+    name: Annotated[str, typer.Option(help="The name of the row.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", help="The leaderboard. A new one starts from the published results."
+        ),
+    ] = Path("results/entries"),
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Repeatable.", show_default="all on the leaderboard"),
+    ] = None,
+    normalisation: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="Each zip's saved VecNormalize. It runs code when loaded."
+        ),
+    ] = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Score your own agent, and add it to a leaderboard as a named row."""
+    from windsched_bench.leaderboard import benchmark
+
+    options = {"name": name, "scenario": scenario, "normalisation": normalisation}
+    with common.working("Scoring") as progress:
+        command = _command(["enter", *agents], options)
+        board = benchmark.enter(
+            out, name, agents, scenario, normalisation, command=command, progress=progress
+        )
+    rows = [row for row in board["rows"] if row["scenario"] in (scenario or board["scenarios"])]
+    _report(board, out, as_json, [row for row in rows if row["agent"] == name])
+
+
+def _named_scenarios(sources: Iterable[str]) -> dict[str, Any]:
+    from windsched_gym import SCENARIOS, load_scenario
+
+    named: dict[str, Any] = {}
+    for source in sources:
+        name, scenario = Path(source).stem, load_scenario(source)
+        if (dict(SCENARIOS) | named).get(name, scenario) != scenario:
+            raise ValueError(f"the name {name!r} belongs to another scenario; rename {source}")
+        named[name] = scenario
+    return named
+
+
+def _command(words: list[str], options: Mapping[str, Any]) -> str:
+    """The command line, less the options that cannot change a number."""
+    for option, given in options.items():
+        for value in given if isinstance(given, list) else [given]:
+            if value is not None:
+                words = [*words, f"--{option}", str(value)]
+    return shlex.join(["windsched", *words])
+
+
+def _report(board: dict[str, Any], out: Path, as_json: bool, asked: list[dict[str, Any]]) -> None:
+    """Print the leaderboard, and end with status 1 if one of the rows `asked` for failed."""
+    from windsched_bench.leaderboard.tables import all_tables
+
+    if as_json:
+        common.print_json(board)
+    else:
+        for table in all_tables(board):
+            common.print_table(table.header, table.text_rows, table.title)
+        facts = {"protocol": board["protocol"]["version"], "page": str(out / "index.html")}
+        common.print_facts(facts, board["notes"])
+    if failed := [row for row in asked if row["error"]]:
+        for row in failed:
+            common.say(f"Error: {row['agent']} failed on {row['scenario']}: {row['error']}")
+        raise typer.Exit(1)

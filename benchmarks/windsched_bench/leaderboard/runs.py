@@ -1,0 +1,141 @@
+"""One run of the benchmark: an agent made or trained for a scenario, and scored."""
+
+import hashlib
+import re
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from windsched_bench.agents.loading import BEST_DISCRETE, AgentNotFoundError, load_agent
+from windsched_bench.agents.network import NetworkAgent
+from windsched_bench.leaderboard.diagnosis import policy_curve, regret_map
+from windsched_bench.leaderboard.protocol import Protocol, protocol_seed
+from windsched_bench.provenance import package_versions
+from windsched_bench.training.trainer import train_checkpoints
+from windsched_gym import Scenario
+from windsched_gym.extras import MissingExtraError
+from windsched_solvers import evaluate
+from windsched_solvers.policies.discrete import best_discrete
+from windsched_solvers.scoring.actors import Agent
+from windsched_solvers.threads import serial_blas
+
+FORMAT_VERSION = 1
+
+Record = dict[str, Any]
+
+# The BLAS thread limit is the whole process's, so runs on one Dask worker take turns.
+_ONE_RUN = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a worker needs to make one result.
+
+    Attributes:
+        kind: "policy" if built in, "trained" if the benchmark trains it, or "entry" if a user's.
+        index: Which training seed, or which of an entry's agents.
+        settings: The algorithm's settings, or an entry's `source` and `normalisation`.
+        command: The command that asked for it.
+    """
+
+    protocol: Protocol
+    scenario_name: str
+    scenario: Scenario
+    agent: str
+    kind: str
+    index: int = 0
+    settings: dict[str, Any] = field(default_factory=dict)
+    command: str = ""
+    tensorboard: str | None = None
+
+    def describe(self) -> Record:
+        """The part of the result that is known beforehand."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "protocol": asdict(self.protocol),
+            "scenario": self.scenario_name,
+            "scenario_fields": self.scenario.to_dict(),
+            "agent": self.agent,
+            "kind": self.kind,
+            "index": self.index,
+            "training_seed": self.training_seed,
+            "evaluation_seed": protocol_seed("evaluation"),
+            "settings": self.settings,
+        }
+
+    @property
+    def training_seed(self) -> int | None:
+        """The seed to train with, if the benchmark trains this agent."""
+        return protocol_seed("training", self.index) if self.kind == "trained" else None
+
+
+class Outcome(NamedTuple):
+    """A run's record, as plain JSON values, and its actor if it trained one."""
+
+    record: Record
+    actor: NetworkAgent | None = None
+
+
+def execute(run: Run) -> Outcome:
+    """Carry out `run`. If its agent fails, the record says why."""
+    with _ONE_RUN, serial_blas():
+        started, actor = time.perf_counter(), None
+        record = run.describe() | {"command": run.command, "versions": package_versions()}
+        try:
+            agents = _make_agents(run)
+            *_, agent = agents.values()
+            record |= {
+                "scores": [
+                    _score(run, steps, each, each is agent) for steps, each in agents.items()
+                ],
+                "curve": policy_curve(agent, run.scenario),
+                "regret_map": regret_map(agent, run.scenario, protocol_seed("evaluation")),
+                "error": None,
+            }
+            if run.kind == "trained" and isinstance(agent, NetworkAgent):
+                actor = agent
+        except (AgentNotFoundError, MissingExtraError):
+            raise
+        except (Exception, SystemExit) as error:
+            record |= {"scores": [], "error": f"{type(error).__name__}: {error}"[:500]}
+        return Outcome(record | {"seconds": round(time.perf_counter() - started, 1)}, actor)
+
+
+def _make_agents(run: Run) -> Mapping[Any, Agent]:
+    """The agent by the steps that it has trained for, which is None unless trained here."""
+    if run.training_seed is not None:
+        name = f"{slug(run.scenario_name)}-seed{run.index}"
+        return train_checkpoints(
+            run.agent,
+            run.scenario,
+            run.protocol.checkpoints,
+            run.training_seed,
+            settings=run.settings,
+            tensorboard=Path(run.tensorboard, name) if run.tensorboard else None,
+        )
+    if run.kind == "entry":
+        return {None: load_agent(scenario=run.scenario, **run.settings)}
+    if run.agent == BEST_DISCRETE:
+        return {None: best_discrete(run.scenario, **run.settings)}
+    return {None: load_agent(run.agent, run.scenario)}
+
+
+def _score(run: Run, steps: int | None, agent: Agent, is_last: bool) -> Record:
+    protocol = run.protocol
+    score = evaluate(
+        agent,
+        run.scenario,
+        protocol_seed("evaluation"),
+        precision=protocol.precision,
+        max_steps=protocol.max_steps if is_last else protocol.early_max_steps,
+    )
+    return asdict(score) | {"training_steps": steps}
+
+
+def slug(name: str) -> str:
+    """A part of a file name that is safe anywhere, and differs for different names."""
+    safe = re.sub(r"[^a-z0-9-]+", "_", name.lower())[:40]
+    return name if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"

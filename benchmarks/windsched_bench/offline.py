@@ -1,0 +1,117 @@
+"""Any agent's runs as a Minari dataset, for offline reinforcement learning."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from windsched_gym import EPISODE_SLOTS, ScenarioLike, load_scenario
+from windsched_gym.checks import check_count
+from windsched_gym.envs.spaces import INFO_KEYS
+from windsched_gym.envs.vector import WindStorageVectorEnv
+from windsched_gym.extras import require_extra
+from windsched_gym.files import PathLike
+from windsched_solvers.scoring.actors import Actor, Agent
+
+MAX_EPISODES = 10_000
+_ROOT_VARIABLE = "MINARI_DATASETS_PATH"
+
+
+def export_minari(
+    agent: Agent,
+    dataset_id: str,
+    scenario: ScenarioLike = None,
+    episodes: int = 100,
+    seed: int = 0,
+    *,
+    root: PathLike | None = None,
+    algorithm_name: str = "unnamed",
+) -> Path:
+    """Record week-long episodes of `WindStorage-v0`, and return the dataset's folder.
+
+    A discrete agent's actions are stored as the continuous ones that they stand for. The dataset
+    appears whole or not at all, and never replaces another.
+
+    Args:
+        dataset_id: Such as "windsched/optimal-v0", for `minari.load_dataset`.
+        root: The folder of all datasets. The default is Minari's own.
+    """
+    require_extra("offline", "minari", "h5py", "PIL")
+    import minari
+    from minari.data_collector import EpisodeBuffer
+    from minari.dataset.minari_dataset import parse_dataset_id
+    from minari.namespace import create_namespace, list_local_namespaces
+    from minari.storage import get_dataset_path
+
+    scenario = load_scenario(scenario)
+    try:
+        namespace = parse_dataset_id(dataset_id)[0]
+    except (TypeError, ValueError):
+        raise ValueError(f"dataset id must be like windsched/name-v0, got {dataset_id!r}") from None
+    root = Path(get_dataset_path() if root is None else root)
+    target = root / dataset_id
+    if target.exists():
+        raise FileExistsError(f"{target} exists already; choose another name or version")
+    env = WindStorageVectorEnv(check_count("episodes", episodes, 1, MAX_EPISODES), scenario)
+    buffers = [EpisodeBuffer(id=i, **run) for i, run in enumerate(_record(agent, env, seed))]
+    spec = gymnasium.make("WindStorage-v0", **scenario.to_dict()).spec
+
+    root.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial", dir=root) as staging:
+        with _datasets_in(staging), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "`(author|author_email|code_permalink)` is set to")
+            minari.create_dataset_from_buffers(
+                dataset_id,
+                buffers,
+                env=spec,
+                eval_env=spec,
+                algorithm_name=algorithm_name,
+                description=f"Runs of {algorithm_name} in WindStorage-v0 with seed {seed}.",
+                data_format="hdf5",
+            )
+        with _datasets_in(root):
+            if namespace and namespace not in list_local_namespaces():
+                create_namespace(namespace)
+        (Path(staging) / dataset_id).rename(target)
+    return target
+
+
+def _record(agent: Agent, env: WindStorageVectorEnv, seed: int) -> Iterator[dict[str, Any]]:
+    act = Actor(agent)
+    seen, start = env.reset(seed=check_count("seed", seed, 0))
+    observations, actions, rewards = [seen], [], []
+    infos = {key: [start.get(key, np.zeros(env.num_envs))] for key in INFO_KEYS}
+    for _ in range(EPISODE_SLOTS):
+        actions.append(act(seen.copy()).clip(-1, 1).astype(np.float32))
+        seen, reward, _, _, info = env.step(actions[-1])
+        observations.append(seen)
+        rewards.append(reward)
+        for key in INFO_KEYS:
+            infos[key].append(info[key])
+    columns = {"observations": observations, "actions": actions, "rewards": rewards}
+    runs = {name: np.stack(values, axis=1) for name, values in (columns | infos).items()}
+    for i in range(env.num_envs):
+        yield {name: runs[name][i] for name in columns} | {
+            "terminations": np.zeros(EPISODE_SLOTS, bool),
+            "truncations": np.arange(EPISODE_SLOTS) == EPISODE_SLOTS - 1,
+            "infos": {key: runs[key][i] for key in INFO_KEYS},
+        }
+
+
+@contextmanager
+def _datasets_in(folder: PathLike) -> Iterator[None]:
+    """Minari takes its root folder from the environment alone."""
+    before = os.environ.get(_ROOT_VARIABLE)
+    os.environ[_ROOT_VARIABLE] = str(Path(folder).resolve())
+    try:
+        yield
+    finally:
+        del os.environ[_ROOT_VARIABLE]
+        if before is not None:
+            os.environ[_ROOT_VARIABLE] = before

@@ -1,0 +1,119 @@
+"""From settings to a Stable-Baselines3 model, and from a model to plain arrays."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+import torch
+from stable_baselines3 import DQN, PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.utils import LinearSchedule
+
+from windsched_bench.agents.network import NetworkAgent
+from windsched_gym import Scenario
+from windsched_gym.checks import check_choice
+from windsched_gym.envs.sb3 import WindStorageVecEnv
+
+_CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
+_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
+_CENTRE = (0.5, 0.5, 0.0, 0.0)
+_SHARED = ["num_envs", "observation_scale", "net_arch", "activation"]
+_OWN = {"ppo": ["log_std_init"], "sac": [], "td3": ["noise_std"], "dqn": ["num_offsets"]}
+_FIXED = {"self", "policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "verbose"}
+
+
+class ScaledObservations(BaseFeaturesExtractor):
+    """Centres and scales observations inside the policy, so the scaling is saved with it."""
+
+    centre: torch.Tensor
+    scale: torch.Tensor
+
+    def __init__(self, observation_space: gymnasium.Space[Any], scale: Sequence[float]) -> None:
+        super().__init__(observation_space, len(_CENTRE))
+        self.register_buffer("centre", torch.tensor(_CENTRE))
+        self.register_buffer("scale", torch.tensor(scale, dtype=torch.float32))
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return (observations - self.centre) * self.scale
+
+
+class _BatchNoise(VectorizedActionNoise):
+    """Gaussian exploration for all environments in one draw, not in a loop over them."""
+
+    def __init__(self, std: float, num_envs: int, seed: int) -> None:
+        super().__init__(NormalActionNoise(np.zeros(1), np.full(1, std)), num_envs)
+        self._std = std
+        self._rng = np.random.default_rng([seed, 1])
+
+    def __call__(self) -> np.ndarray:
+        return self._rng.normal(0.0, self._std, (self.n_envs, 1))
+
+
+def build_model(
+    algorithm: str,
+    scenario: Scenario,
+    settings: Mapping[str, Any],
+    seed: int,
+    tensorboard: str | None = None,
+) -> BaseAlgorithm:
+    """An untrained model on native environments. Its learning rate falls linearly to zero."""
+    kind = _CLASSES[algorithm]
+    passed_on = [name for name in inspect.signature(kind).parameters if name not in _FIXED]
+    for name in settings:
+        check_choice(f"{algorithm} setting", name, _SHARED + _OWN[algorithm] + passed_on)
+    options = dict(settings)
+    check_choice("activation", options["activation"], _ACTIVATIONS)
+    discrete = {"discrete": True, "num_offsets": options.pop("num_offsets")} if kind is DQN else {}
+    env = WindStorageVecEnv(options.pop("num_envs"), scenario, step_info=False, **discrete)
+    policy = {
+        "features_extractor_class": ScaledObservations,
+        "features_extractor_kwargs": {"scale": options.pop("observation_scale")},
+        "net_arch": options.pop("net_arch"),
+        "activation_fn": _ACTIVATIONS[options.pop("activation")],
+        "optimizer_kwargs": {"fused": True} | ({"eps": 1e-5} if kind is PPO else {}),
+    }
+    if kind is PPO:
+        policy["log_std_init"] = options.pop("log_std_init")
+    if kind is TD3:
+        options["action_noise"] = _BatchNoise(options.pop("noise_std"), env.num_envs, seed)
+    options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
+    return kind(
+        "MlpPolicy",
+        env,
+        policy_kwargs=policy,
+        seed=seed,
+        device="cpu",
+        tensorboard_log=tensorboard,
+        **options,
+    )
+
+
+def export_actor(model: Any, record: Mapping[str, Any]) -> NetworkAgent:
+    """A copy of the noise-free actor of a model from `build_model`."""
+    if isinstance(model, PPO):
+        owner: Any = model.policy
+        modules, output = [*owner.mlp_extractor.policy_net, owner.action_net], "clip"
+    elif isinstance(model, DQN):
+        owner = model.q_net
+        modules, output = list(owner.q_net), "argmax"
+    else:
+        owner = model.actor
+        modules = [*owner.latent_pi, owner.mu] if isinstance(model, SAC) else list(owner.mu)
+        output = "tanh"
+
+    def copy(tensor: torch.Tensor) -> np.ndarray:
+        return tensor.detach().numpy().copy()
+
+    linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
+    return NetworkAgent(
+        centre=copy(owner.features_extractor.centre),
+        scale=copy(owner.features_extractor.scale),
+        layers=tuple((copy(layer.weight.T), copy(layer.bias)) for layer in linear),
+        activation="tanh" if owner.activation_fn is torch.nn.Tanh else "relu",
+        output=output,
+        record=dict(record),
+    )

@@ -1,0 +1,93 @@
+"""`train`: one training run, from a scenario to actors."""
+
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from windsched_bench.agents.network import NetworkAgent
+from windsched_bench.provenance import package_versions
+from windsched_bench.training.settings import tuned_settings
+from windsched_gym import ScenarioLike, load_scenario
+from windsched_gym.checks import check_count
+from windsched_gym.extras import require_extra
+from windsched_gym.files import PathLike
+
+# Stable-Baselines3 draws from global generators, so runs in one process must take turns.
+_ONE_RUN = threading.Lock()
+
+
+def train(
+    algorithm: str,
+    scenario: ScenarioLike = None,
+    steps: int = 1_000_000,
+    seed: int = 0,
+    **options: Any,
+) -> NetworkAgent:
+    """Train "ppo", "sac", "td3" or "dqn". The options are those of `train_checkpoints`."""
+    return train_checkpoints(algorithm, scenario, [steps], seed, **options).popitem()[1]
+
+
+def train_checkpoints(
+    algorithm: str,
+    scenario: ScenarioLike,
+    checkpoints: Iterable[int],
+    seed: int,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    tensorboard: PathLike | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> dict[int, NetworkAgent]:
+    """Train once, and return the actor at each of `checkpoints`, counted in environment steps.
+
+    The actor at a checkpoint has learnt from no more steps than that. It sees observations and
+    rewards alone.
+
+    Args:
+        settings: Overrides of the tuned settings.
+        tensorboard: A folder for TensorBoard logs.
+        progress: Called now and then with the share of the work that is done.
+    """
+    scenario = load_scenario(scenario)
+    settings = tuned_settings(algorithm, scenario) | dict(settings or {})
+    pending = sorted({check_count("steps", steps) for steps in checkpoints})
+    seed, total = check_count("seed", seed, 0, 2**32 - 1), pending[-1]
+    require_extra("rl", "stable_baselines3", *(["tensorboard"] if tensorboard else []))
+    import torch
+
+    from windsched_bench.training.models import build_model, export_actor
+
+    record = {
+        "algorithm": algorithm,
+        "scenario": scenario.to_dict(),
+        "seed": seed,
+        "settings": settings,
+        "versions": package_versions(),
+    }
+    actors: dict[int, NetworkAgent] = {}
+
+    def take_checkpoints(collected: float) -> None:
+        while pending and pending[0] < collected:
+            steps = pending.pop(0)
+            actors[steps] = export_actor(model, record | {"steps": steps})
+
+    def on_step(*_: Any) -> bool:
+        take_checkpoints(model.num_timesteps)  # the newest steps have not been learnt from yet
+        if progress is not None:
+            progress(min(model.num_timesteps / total, 1.0))
+        return bool(pending)
+
+    with _ONE_RUN:
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)  # quicker on networks this small, and repeatable
+        try:
+            log = None if tensorboard is None else str(tensorboard)
+            try:
+                model = build_model(algorithm, scenario, settings, seed, log)
+            except (AssertionError, TypeError) as error:
+                raise ValueError(f"{algorithm} refuses these settings: {error}") from None
+            model.learn(total, callback=on_step, tb_log_name=algorithm)
+            model.logger.close()
+        finally:
+            torch.set_num_threads(threads)
+    take_checkpoints(float("inf"))
+    return actors

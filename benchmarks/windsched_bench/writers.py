@@ -1,0 +1,60 @@
+"""JSON, CSV, Markdown and HTML output, written atomically. Users' text stays text in each."""
+
+import csv
+import html
+import io
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from windsched_gym.files import PathLike, write_text
+
+_FORMULA_START = re.compile(r"^[\s']*[=+\-@]|^[\t\r\n]")
+
+
+def write_json(path: PathLike, content: Mapping[str, Any], indent: int | None = 1) -> None:
+    """Write one JSON object."""
+    write_text(path, json.dumps(content, indent=indent, allow_nan=False) + "\n")
+
+
+def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
+    """Write rows that share their keys. Text that looks like a formula gets a leading quote."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    for number, row in enumerate(rows):
+        if number == 0:
+            writer.writerow(map(_csv_cell, row))
+        writer.writerow(map(_csv_cell, row.values()))
+    write_text(path, buffer.getvalue())
+
+
+def _csv_cell(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and _FORMULA_START.match(value) else value
+
+
+def markdown_text(text: str) -> str:
+    """`text` on one line, with nothing left that Markdown would act on."""
+    escaped = re.sub(r"([\\`*_\[\]|~#$])", r"\\\1", " ".join(text.split()))
+    return html.escape(escaped, quote=False)
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table of plain text."""
+    lines = [[*map(markdown_text, header)], ["---"] * len(header)]
+    lines += [[*map(markdown_text, row)] for row in rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def write_page(path: PathLike, template: str, **content: Any) -> None:
+    """Fill one of `templates/`, with every value escaped."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("windsched_bench"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    write_text(path, environment.get_template(template).render(**content) + "\n")
