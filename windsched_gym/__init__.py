@@ -9,12 +9,12 @@ __all__ = ["EPISODE_SLOTS", "SCENARIOS", "Scenario", "ScenarioLike", "load_scena
 EPISODE_SLOTS = 672
 
 
-def _register(env_id: str, entry_point: str, vector_entry_point: str | None = None) -> None:
+def _register(env_id: str, entry_point: str, vector_entry_point: str) -> None:
     # The environments check their own input and call order, so two wrappers can be left off.
     gymnasium.register(
         env_id,
         entry_point=f"windsched_gym.envs.{entry_point}",
-        vector_entry_point=vector_entry_point and f"windsched_gym.envs.{vector_entry_point}",
+        vector_entry_point=f"windsched_gym.envs.{vector_entry_point}",
         max_episode_steps=EPISODE_SLOTS,
         order_enforce=False,
         disable_env_checker=True,
@@ -24,4 +24,9 @@ def _register(env_id: str, entry_point: str, vector_entry_point: str | None = No
 _register("WindStorage-v0", "single:WindStorageEnv", "vector:WindStorageVectorEnv")
 _register(
     "WindStorageDiscrete-v0", "single:WindStorageDiscreteEnv", "vector:WindStorageDiscreteVectorEnv"
+)
+_register(
+    "WindStorageReplay-v0",
+    "replay:WindStorageReplayEnv",
+    "replay_vector:WindStorageReplayVectorEnv",
 )

@@ -169,6 +169,7 @@ def read_scenario_file(path: PathLike) -> dict[str, Any]:
 
 def _from_file(path: Path) -> Scenario:
     table = read_scenario_file(path)
+    table.pop("site", None)  # read by `load_site`
     try:
         return Scenario(**table)
     except ValueError as error:

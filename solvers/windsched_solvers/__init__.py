@@ -7,6 +7,7 @@ from windsched_solvers.policies.catalogue import POLICY_NAMES, make_policy
 from windsched_solvers.policies.table import Policy, load_policy
 from windsched_solvers.scoring.evaluation import Evaluation, evaluate
 from windsched_solvers.scoring.regret import RegretWrapper
+from windsched_solvers.scoring.replay import ReplayScore, evaluate_replay
 from windsched_solvers.scoring.simulation import Simulation, simulate
 from windsched_solvers.solution import METHODS, OffsetBoundWarning, Solution, solve
 
@@ -19,9 +20,11 @@ __all__ = [
     "OffsetBoundWarning",
     "Policy",
     "RegretWrapper",
+    "ReplayScore",
     "Simulation",
     "Solution",
     "evaluate",
+    "evaluate_replay",
     "load_policy",
     "make_policy",
     "simulate",

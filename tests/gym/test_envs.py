@@ -219,7 +219,7 @@ def test_the_vector_resets_on_the_step_after_truncation():
     assert [step[3].all() for step in steps] == [0, 0, 0, 1, 0, 0, 0, 0, 1]
     assert not any(step[2].any() for step in steps)
     seen, rewards, _, _, info = steps[4]
-    assert not (seen[:, 2:].any() or rewards.any() or info["_cost"].any())
+    assert not any(array.any() for array in (seen[:, 2:], rewards, info["_cost"]))
     assert steps[8][4]["episode"]["l"].tolist() == [4, 4, 4]
 
 

@@ -114,7 +114,7 @@ def test_a_rare_leak_into_a_dear_class_is_avoided():
 def test_all_zero_costs():
     transitions, costs = tied_model(3)
     found = solve_mdp(transitions, 0 * costs)
-    assert not (found.gain.any() or found.bias.any() or found.residual)
+    assert not np.any([*found.gain, *found.bias, found.residual])
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from windsched_gym.envs.replay_vector import DiscreteReplayVectorEnv, WindStorageReplayVectorEnv
 from windsched_gym.envs.spaces import INFO_KEYS
 from windsched_gym.envs.vector import WindStorageDiscreteVectorEnv, WindStorageVectorEnv
 from windsched_gym.extras import require_extra
@@ -30,7 +31,8 @@ class WindStorageVecEnv(VecEnv):
         discrete: Use the actions of `WindStorageDiscrete-v0`.
         step_info: Put `cost` and the other keys in every step's `info`. Training reads none of
             them, and is quicker without.
-        options: Passed on to the vector environment, such as scenario fields.
+        options: Passed on to the vector environment, such as scenario fields. With `data` it
+            replays real errors, as `WindStorageReplay-v0` does.
     """
 
     def __init__(
@@ -42,7 +44,10 @@ class WindStorageVecEnv(VecEnv):
         step_info: bool = True,
         **options: Any,
     ) -> None:
+        kind: type[WindStorageVectorEnv]
         kind = WindStorageDiscreteVectorEnv if discrete else WindStorageVectorEnv
+        if "data" in options:
+            kind = DiscreteReplayVectorEnv if discrete else WindStorageReplayVectorEnv
         self.env = env = kind(num_envs, scenario, **options)
         self.num_envs = env.num_envs
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)

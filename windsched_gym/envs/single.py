@@ -92,7 +92,7 @@ class WindStorageEnv(gymnasium.Env[Observation, Any]):
         self._started = True
         if self._renderer is not None:
             self._renderer.start(self.level)
-        return self._observe(), {"level": self.level}
+        return self.observe(), {"level": self.level}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         choice = self._read_action(action)
@@ -117,7 +117,7 @@ class WindStorageEnv(gymnasium.Env[Observation, Any]):
             self._renderer.record(self.offset, info)
         self.level = level
         self.offset = choice * self.scenario.max_offset
-        return self._observe(), cost * self._reward_per_cost, False, False, info
+        return self.observe(), cost * self._reward_per_cost, False, False, info
 
     def render(self) -> Any:
         if self._renderer is None:
@@ -144,7 +144,8 @@ class WindStorageEnv(gymnasium.Env[Observation, Any]):
                 return choice
         return min(max(spaces.as_actions(action, (1,)).item(), -1.0), 1.0)
 
-    def _observe(self) -> Observation:
+    def observe(self) -> Observation:
+        """The observation of the state in `level` (AWPh), `offset` and `error` (AWP)."""
         level, offset, max_offset = self.level, self.offset, self.scenario.max_offset
         capacity = self._store[0] or 1.0
         error = self.error / max_offset

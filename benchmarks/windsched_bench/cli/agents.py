@@ -7,30 +7,50 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windsched_bench.cli import common
+from windsched_bench.cli.data import DataOption, Reading, reads_wind
 
 if TYPE_CHECKING:
-    from windsched_solvers import Evaluation
+    from windsched_solvers import Evaluation, ReplayScore
 
 
+@reads_wind
 def evaluate(
     agent: common.AgentArgument,
     scenario: common.ScenarioOption = "paper",
     fields: common.SetOption = None,
     seed: common.SeedOption = 0,
     normalisation: common.NormalisationOption = None,
+    data: DataOption = None,
+    split: Annotated[
+        str, typer.Option(help="With --data: all, or the earlier train or later test part.")
+    ] = "all",
     as_json: common.JsonOption = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Score an agent: its long-run cost, and its gap to the optimum."""
     import windsched_solvers
     from windsched_bench.agents.loading import load_agent
+    from windsched_gym.envs.replay import replay_errors
 
-    chosen = common.chosen_scenario(scenario, fields)
+    chosen, about = common.chosen_scenario(scenario, fields), {"agent": agent, "scenario": scenario}
+    if not data:
+        reading.require_unused()
+    score: Evaluation | ReplayScore
     with common.working("Scoring") as progress, common.blaming(agent):
         loaded = load_agent(agent, chosen, normalisation)
-        score = windsched_solvers.evaluate(loaded, chosen, seed, progress=progress)
+        if data:
+            series = reading.read(data, chosen.slot_minutes)
+            errors = replay_errors(series, chosen, scenario, split, lag=reading.lag)
+            about |= {"forecast": errors.forecast, "split": split}
+            score = windsched_solvers.evaluate_replay(
+                loaded, chosen, errors, seed, progress=progress
+            )
+        else:
+            score = windsched_solvers.evaluate(loaded, chosen, seed, progress=progress)
     if as_json:
-        return common.print_json({"agent": agent, "scenario": scenario} | asdict(score))
-    return common.print_facts({"agent": agent, "scenario": scenario} | _facts(score), score.notes)
+        return common.print_json(about | asdict(score))
+    return common.print_facts(about | _facts(score), getattr(score, "notes", ()))
 
 
 def train(
@@ -115,10 +135,16 @@ def export(
     return common.print_facts({name: str(value) for name, value in result.items()})
 
 
-def _facts(score: "Evaluation") -> dict[str, str]:
+def _facts(score: "Evaluation | ReplayScore") -> dict[str, str]:
+    from windsched_solvers import ReplayScore
+
     low, high = score.cost_interval
     facts = {"cost": f"{score.cost:.5e} AWPh per slot (95%: {low:.5e} to {high:.5e})"}
-    if score.gap_interval is not None:
+    if isinstance(score, ReplayScore):
+        facts["discarded"] = f"{score.discarded:.3e} AWPh per slot"
+        facts["reserve"] = f"{score.reserve:.3e} AWPh per slot"
+        facts["slots"] = f"{score.slots:,}, resampled in blocks of {score.block_slots}"
+    elif score.gap_interval is not None:
         low, high = score.gap_interval
         facts["optimum"] = f"{score.optimal_cost:.5e} AWPh per slot"
         facts["gap"] = f"{score.gap:.3%} (95%: {low:.3%} to {high:.3%})"

@@ -47,7 +47,7 @@ NormalisationOption = Annotated[
 ]
 
 
-def chosen_scenario(scenario: str, assignments: Iterable[str] | None) -> "Scenario":
+def chosen_scenario(scenario: "str | Scenario", assignments: Iterable[str] | None) -> "Scenario":
     """The scenario that `--scenario` and `--set` describe."""
     from windsched_bench.assignments import parse_assignments
     from windsched_gym import load_scenario

@@ -8,15 +8,17 @@ from typing import Annotated, Any
 import typer
 
 from windsched_bench.cli import common
+from windsched_bench.cli.data import DataOption, Reading, reads_wind
 
 
+@reads_wind
 def benchmark(
     out: Annotated[
         Path | None,
         typer.Option(
             metavar="DIR",
             help="Gets the leaderboard. Runs already there are kept, so the command resumes.",
-            show_default="results/quick, or results/full",
+            show_default="results/quick, results/full or results/data",
         ),
     ] = None,
     full: Annotated[
@@ -37,23 +39,32 @@ def benchmark(
     tensorboard: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs here.")
     ] = None,
+    data: DataOption = None,
     as_json: common.JsonOption = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Train agents, and rank them and the policies against the optimum."""
     from windsched_bench.leaderboard.benchmark import run_benchmark
     from windsched_bench.leaderboard.protocol import FULL, QUICK
 
-    out = out or Path("results", "full" if full else "quick")
+    out = out or Path("results", "data" if data else "full" if full else "quick")
     protocol = (FULL if full else QUICK).customised(steps, seeds)
     options = {"scenario": scenario, "agent": agent, "steps": steps, "seeds": seeds}
+    options |= {"data": [str(path) for path in data or ()], **reading.given}
     command = _command(["benchmark", *(["--full"] if full else [])], options)
-    scenarios = _named_scenarios(scenario or ())
+    scenarios, errors = _named_scenarios(scenario or ()), None
     with common.working("Benchmark") as progress:
+        if data:
+            scenarios, errors = _on_data(data, reading, scenario or [], scenarios)
+        else:
+            reading.require_unused()
         board = run_benchmark(
             out,
             protocol,
             scenarios,
             agent,
+            errors=errors,
             workers=workers,
             scheduler=scheduler,
             tensorboard=tensorboard,
@@ -115,12 +126,31 @@ def _named_scenarios(sources: Iterable[str]) -> dict[str, Any]:
     return named
 
 
+def _on_data(
+    paths: list[Path], reading: Reading, sources: list[str], scenarios: dict[str, Any]
+) -> tuple[dict[str, Any], Any]:
+    """The errors of `paths`, and the scenario: the one given, or one fitted to the train part."""
+    from windsched_bench.operations import fit_errors
+    from windsched_gym import Scenario
+    from windsched_gym.envs.replay import replay_errors
+
+    if len(scenarios) > 1:
+        raise ValueError("--data takes one --scenario at most")
+    chosen = next(iter(scenarios.values()), Scenario())
+    series = reading.read(paths, chosen.slot_minutes)
+    errors = replay_errors(series, chosen, next(iter(sources), None), "all", lag=reading.lag)
+    if scenarios:
+        return scenarios, errors
+    fit = fit_errors(errors.split("train"))
+    return {"fitted": fit.scenario()}, errors.without_bias(fit.forecast_bias)
+
+
 def _command(words: list[str], options: Mapping[str, Any]) -> str:
     """The command line, less the options that cannot change a number."""
     for option, given in options.items():
         for value in given if isinstance(given, list) else [given]:
             if value is not None:
-                words = [*words, f"--{option}", str(value)]
+                words = [*words, f"--{option.replace('_', '-')}", str(value)]
     return shlex.join(["windsched", *words])
 
 

@@ -17,6 +17,7 @@ from windsched_gym import SCENARIOS, Scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike, write_text
+from windsched_gym.wind import ForecastErrors
 from windsched_solvers import POLICY_NAMES
 
 MAX_NAME_LENGTH = 80
@@ -30,6 +31,7 @@ def run_benchmark(
     scenarios: Mapping[str, Scenario] | None = None,
     agents: Sequence[str] | None = None,
     *,
+    errors: ForecastErrors | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     tensorboard: PathLike | None = None,
@@ -41,18 +43,21 @@ def run_benchmark(
     Args:
         scenarios: By name. The default is the protocol's.
         agents: Built-in names. The default is every policy and the protocol's algorithms.
+        errors: Real errors: agents train on the train part, and are scored on the test part.
         workers: The number of local processes. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use instead.
         tensorboard: A folder for TensorBoard logs, on whichever machine trains.
         command: Recorded with each result.
     """
     scenarios = scenarios or {name: SCENARIOS[name] for name in protocol.scenarios}
+    if errors is not None:
+        protocol = protocol.on_data(errors)
     if not agents:
         floor = [BEST_DISCRETE] if "dqn" in protocol.algorithms else []
         agents = [*POLICY_NAMES, *floor, *protocol.algorithms]
     log = None if tensorboard is None else str(Path(tensorboard).resolve())
     runs = [
-        Run(protocol, name, scenario, agent, kind, index, settings, command, log)
+        Run(protocol, name, scenario, agent, kind, index, settings, command, log, errors)
         for name, scenario in scenarios.items()
         for agent in dict.fromkeys(["optimal", *agents])
         for kind, index, settings in _plan(protocol, scenario, agent)
@@ -104,6 +109,11 @@ def enter(
     base = store if store.records else RunStore(PUBLISHED)
     protocol = base.protocol
     assert protocol is not None
+    if protocol.real_errors:
+        raise ValueError(
+            f"{out} is a leaderboard on real errors, which it does not keep; score your agent "
+            "with: windsched evaluate AGENT --data FILE --split test"
+        )
     known = {r["scenario"]: Scenario(**r["scenario_fields"]) for r in base.records.values()}
     for scenario in scenarios or ():
         check_choice("scenario of this leaderboard", scenario, known)

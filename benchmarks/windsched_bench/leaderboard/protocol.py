@@ -1,10 +1,12 @@
 """The frozen protocols. A change to any number here takes a new version."""
 
+import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from windsched_gym.checks import check_count
+from windsched_gym.wind import ForecastErrors
 
 _ROOT_SEED = 20150202
 _PURPOSES = ("tuning", "training", "evaluation", "tuning evaluation")
@@ -31,6 +33,7 @@ class Protocol:
     precision: float = 0.0008
     max_steps: int = 8_000_000
     early_max_steps: int = 500_000
+    real_errors: bool = False
 
     def customised(self, steps: int | None = None, seeds: int | None = None) -> "Protocol":
         """This protocol with another training length or seed count, under a version of its own."""
@@ -43,6 +46,11 @@ class Protocol:
                 changed, version=f"{changed.version}+seeds{seeds}", training_seeds=seeds
             )
         return changed
+
+    def on_data(self, errors: ForecastErrors) -> "Protocol":
+        """This protocol on real errors, under a version that belongs to them alone."""
+        digest = hashlib.sha256(errors.values.astype(np.float32).tobytes()).hexdigest()[:8]
+        return replace(self, version=f"{self.version}+data{digest}", real_errors=True)
 
 
 QUICK = Protocol("quick-1", ("ppo",), training_seeds=1)

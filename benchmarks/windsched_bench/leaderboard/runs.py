@@ -17,12 +17,14 @@ from windsched_bench.provenance import package_versions
 from windsched_bench.training.trainer import train_checkpoints
 from windsched_gym import Scenario
 from windsched_gym.extras import MissingExtraError
-from windsched_solvers import evaluate
+from windsched_gym.wind import ForecastErrors
+from windsched_solvers import evaluate, evaluate_replay
 from windsched_solvers.policies.discrete import best_discrete
 from windsched_solvers.scoring.actors import Agent
 from windsched_solvers.threads import serial_blas
 
 FORMAT_VERSION = 1
+_EVALUATION_SEED = protocol_seed("evaluation")
 
 Record = dict[str, Any]
 
@@ -39,6 +41,7 @@ class Run:
         index: Which training seed, or which of an entry's agents.
         settings: The algorithm's settings, or an entry's `source` and `normalisation`.
         command: The command that asked for it.
+        errors: Real errors. Agents then train on the train part, and are scored on the test part.
     """
 
     protocol: Protocol
@@ -50,6 +53,7 @@ class Run:
     settings: dict[str, Any] = field(default_factory=dict)
     command: str = ""
     tensorboard: str | None = None
+    errors: ForecastErrors | None = None
 
     def describe(self) -> Record:
         """The part of the result that is known beforehand."""
@@ -62,7 +66,7 @@ class Run:
             "kind": self.kind,
             "index": self.index,
             "training_seed": self.training_seed,
-            "evaluation_seed": protocol_seed("evaluation"),
+            "evaluation_seed": _EVALUATION_SEED,
             "settings": self.settings,
         }
 
@@ -92,7 +96,9 @@ def execute(run: Run) -> Outcome:
                     _score(run, steps, each, each is agent) for steps, each in agents.items()
                 ],
                 "curve": policy_curve(agent, run.scenario),
-                "regret_map": regret_map(agent, run.scenario, protocol_seed("evaluation")),
+                "regret_map": None
+                if run.errors
+                else regret_map(agent, run.scenario, _EVALUATION_SEED),
                 "error": None,
             }
             if run.kind == "trained" and isinstance(agent, NetworkAgent):
@@ -114,6 +120,7 @@ def _make_agents(run: Run) -> Mapping[Any, Agent]:
             run.protocol.checkpoints,
             run.training_seed,
             settings=run.settings,
+            errors=run.errors.split("train") if run.errors else None,
             tensorboard=Path(run.tensorboard, name) if run.tensorboard else None,
         )
     if run.kind == "entry":
@@ -124,11 +131,14 @@ def _make_agents(run: Run) -> Mapping[Any, Agent]:
 
 
 def _score(run: Run, steps: int | None, agent: Agent, is_last: bool) -> Record:
+    if run.errors:
+        cost = evaluate_replay(agent, run.scenario, run.errors.split("test"), _EVALUATION_SEED)
+        return asdict(cost) | {"gap": None, "gap_interval": None, "training_steps": steps}
     protocol = run.protocol
     score = evaluate(
         agent,
         run.scenario,
-        protocol_seed("evaluation"),
+        _EVALUATION_SEED,
         precision=protocol.precision,
         max_steps=protocol.max_steps if is_last else protocol.early_max_steps,
     )

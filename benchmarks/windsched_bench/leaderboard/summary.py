@@ -9,6 +9,10 @@ from windsched_bench.leaderboard.statistics import interquartile_mean, stratifie
 from windsched_gym import SCENARIOS
 
 FORMAT_VERSION = 1
+_REAL_ERRORS = (
+    "Costs are on the test part of real errors, with block-bootstrap intervals. The row optimal is "
+    "optimal for the scenario's error law only, so another row may beat it here."
+)
 
 Groups = dict[tuple[str, str], list[Record]]
 
@@ -123,7 +127,7 @@ def _notes(groups: Groups, rows: list[Record]) -> list[str]:
         f"{scenario}: {note}"
         for (scenario, agent), runs in groups.items()
         if agent == "optimal" and not runs[0]["error"]
-        for note in runs[0]["scores"][-1]["notes"]
+        for note in runs[0]["scores"][-1].get("notes", [_REAL_ERRORS])
     ]
     return notes + [
         f"{row['scenario']}: {row['agent']} beats the optimum beyond its error bar, which is a "

@@ -12,16 +12,18 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from windsched_bench.agents.network import NetworkAgent
 from windsched_gym import Scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.sb3 import WindStorageVecEnv
+from windsched_gym.wind import ForecastErrors
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _CENTRE = (0.5, 0.5, 0.0, 0.0)
-_SHARED = ["num_envs", "observation_scale", "net_arch", "activation"]
+_SHARED = ["num_envs", "observation_scale", "reward_scale", "net_arch", "activation"]
 _OWN = {"ppo": ["log_std_init"], "sac": [], "td3": ["noise_std"], "dqn": ["num_offsets"]}
 _FIXED = {"self", "policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "verbose"}
 
@@ -39,6 +41,19 @@ class ScaledObservations(BaseFeaturesExtractor):
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         return (observations - self.centre) * self.scale
+
+
+class _ScaledRewards(VecEnvWrapper):
+    def __init__(self, env: VecEnv, scale: float) -> None:
+        super().__init__(env)
+        self._scale = scale
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, rewards * self._scale, dones, infos
 
 
 class _BatchNoise(VectorizedActionNoise):
@@ -59,6 +74,7 @@ def build_model(
     settings: Mapping[str, Any],
     seed: int,
     tensorboard: str | None = None,
+    errors: ForecastErrors | None = None,
 ) -> BaseAlgorithm:
     """An untrained model on native environments. Its learning rate falls linearly to zero."""
     kind = _CLASSES[algorithm]
@@ -67,8 +83,12 @@ def build_model(
         check_choice(f"{algorithm} setting", name, _SHARED + _OWN[algorithm] + passed_on)
     options = dict(settings)
     check_choice("activation", options["activation"], _ACTIVATIONS)
-    discrete = {"discrete": True, "num_offsets": options.pop("num_offsets")} if kind is DQN else {}
-    env = WindStorageVecEnv(options.pop("num_envs"), scenario, step_info=False, **discrete)
+    variant: dict[str, Any] = {} if errors is None else {"data": errors, "split": "all"}
+    if kind is DQN:
+        variant |= {"discrete": True, "num_offsets": options.pop("num_offsets")}
+    env: VecEnv = WindStorageVecEnv(options.pop("num_envs"), scenario, step_info=False, **variant)
+    if "reward_scale" in options:
+        env = _ScaledRewards(env, options.pop("reward_scale"))
     policy = {
         "features_extractor_class": ScaledObservations,
         "features_extractor_kwargs": {"scale": options.pop("observation_scale")},

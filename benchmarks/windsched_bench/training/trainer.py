@@ -11,6 +11,7 @@ from windsched_gym import ScenarioLike, load_scenario
 from windsched_gym.checks import check_count
 from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike
+from windsched_gym.wind import ForecastErrors
 
 # Stable-Baselines3 draws from global generators, so runs in one process must take turns.
 _ONE_RUN = threading.Lock()
@@ -34,6 +35,7 @@ def train_checkpoints(
     seed: int,
     *,
     settings: Mapping[str, Any] | None = None,
+    errors: ForecastErrors | None = None,
     tensorboard: PathLike | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> dict[int, NetworkAgent]:
@@ -44,6 +46,7 @@ def train_checkpoints(
 
     Args:
         settings: Overrides of the tuned settings.
+        errors: Real errors to train on, instead of the scenario's law.
         tensorboard: A folder for TensorBoard logs.
         progress: Called now and then with the share of the work that is done.
     """
@@ -82,7 +85,7 @@ def train_checkpoints(
         try:
             log = None if tensorboard is None else str(tensorboard)
             try:
-                model = build_model(algorithm, scenario, settings, seed, log)
+                model = build_model(algorithm, scenario, settings, seed, log, errors)
             except (AssertionError, TypeError) as error:
                 raise ValueError(f"{algorithm} refuses these settings: {error}") from None
             model.learn(total, callback=on_step, tb_log_name=algorithm)

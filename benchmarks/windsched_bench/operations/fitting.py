@@ -1,0 +1,110 @@
+"""The error law of a wind series, and the scenario that goes with it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from windsched_gym import Scenario, ScenarioLike, load_scenario
+from windsched_gym.checks import check_number
+from windsched_gym.files import PathLike, write_text
+from windsched_gym.wind import ForecastErrors
+from windsched_gym.wind.site import Site
+
+LEAST_PAIRS = 10
+_MOST_CORRELATION = 0.999
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Estimates from a series of forecast errors. Rates are in 1/AWP.
+
+    Attributes:
+        forecast_bias: The mean error in AWP.
+        error_rate: λ if the errors are taken as independent and as they are: 1 / mean |error|.
+        error_correlation: ρ, the correlation of errors in neighbouring slots.
+        innovation_rate: λ of `error(t) - ρ error(t-1)`, with the bias removed.
+        max_offset: An offset bound in AWP that the optimal policy hardly ever meets.
+    """
+
+    errors: ForecastErrors
+    innovations: np.ndarray
+    forecast_bias: float
+    error_rate: float
+    error_correlation: float
+    innovation_rate: float
+    max_offset: float
+
+    @property
+    def site(self) -> Site:
+        """What ties the scenario to these data."""
+        return Site(self.errors.mean_wind_mw, self.forecast_bias, self.errors.lag)
+
+    @property
+    def unbiased_rate(self) -> float:
+        """`error_rate` once the bias is removed: λ for a scenario with independent errors."""
+        return 1 / float(np.abs(self.errors.values - self.forecast_bias).mean())
+
+    def scenario(
+        self,
+        base: ScenarioLike = None,
+        *,
+        capacity_mwh: float | None = None,
+        charge_mw: float | None = None,
+        discharge_mw: float | None = None,
+    ) -> Scenario:
+        """`base` with the fitted error law, and with any storage that is given in MWh and MW."""
+        fields: dict[str, Any] = {
+            "slot_minutes": self.errors.slot_minutes,
+            "error_rate": self.innovation_rate,
+            "error_correlation": self.error_correlation,
+            "max_offset": self.max_offset,
+        }
+        for field, name, value in [
+            ("capacity", "capacity_mwh", capacity_mwh),
+            ("charge_limit", "charge_mw", charge_mw),
+            ("discharge_limit", "discharge_mw", discharge_mw),
+        ]:
+            if value is not None:
+                size = check_number(name, value, "of at least 0", lambda x: x >= 0)
+                fields[field] = size / self.errors.mean_wind_mw
+        return load_scenario(base, **fields)
+
+    def save(self, path: PathLike, scenario: Scenario | None = None) -> None:
+        """Write a scenario file, by default of `self.scenario()`, with its `[site]` table."""
+        note = f"# Power is in AWP and energy in AWPh. 1 AWP is {self.site.mean_wind_mw:.6g} MW.\n"
+        write_text(path, f"{note}{(scenario or self.scenario()).to_toml()}\n{self.site.to_toml()}")
+
+
+def fit_errors(errors: ForecastErrors) -> Fit:
+    """Fit `error(t) = bias + ρ (error(t-1) - bias) + innovation`, with Laplace innovations."""
+    bias = float(errors.values.mean())
+    earlier, later = errors.without_bias(bias).pairs()
+    if earlier.size < LEAST_PAIRS:
+        raise ValueError(
+            f"only {earlier.size} errors have a neighbour in the next slot, and a fit needs "
+            f"{LEAST_PAIRS}; give a longer series"
+        )
+    if min(earlier.std(), later.std()) < 1e-9:
+        raise ValueError(
+            f"the errors of {errors.forecast} never vary, so there is nothing to fit; see --wind "
+            "and --forecast for other columns"
+        )
+    correlation = float(
+        np.corrcoef(earlier, later)[0, 1].clip(-_MOST_CORRELATION, _MOST_CORRELATION)
+    )
+    innovations = later - correlation * earlier
+    size = float(np.abs(innovations).mean())
+    # The offset has to cancel ρ² times a rare large error, and still be able to steer the store.
+    spread = size * math.sqrt(2 / (1 - correlation**2))
+    rare = max(float(np.quantile(np.abs(earlier), 0.999)), 4 * spread)
+    return Fit(
+        errors=errors,
+        innovations=innovations,
+        forecast_bias=bias,
+        error_rate=1 / float(np.abs(errors.values).mean()),
+        error_correlation=correlation,
+        innovation_rate=1 / size,
+        max_offset=float(f"{correlation**2 * rare + 6 * size:.2g}"),
+    )

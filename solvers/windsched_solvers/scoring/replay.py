@@ -1,0 +1,88 @@
+"""Scores on real errors. No optimum is known there, so there is a cost and never a gap."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from windsched_gym import EPISODE_SLOTS, Scenario, ScenarioLike, load_scenario
+from windsched_gym.checks import check_count
+from windsched_gym.envs.replay import WindStorageReplayEnv
+from windsched_gym.envs.spaces import INFO_KEYS
+from windsched_gym.wind import ForecastErrors
+from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.scoring.actors import Actor, Agent
+
+_RESAMPLES = 2000
+_LEAST_BLOCKS = 20
+
+
+@dataclass(frozen=True)
+class ReplayScore:
+    """Averages in AWPh per slot, and a 95% interval from resampling blocks of `block_slots`."""
+
+    cost: float
+    cost_interval: tuple[float, float]
+    discarded: float
+    reserve: float
+    storage_loss: float
+    slots: int
+    block_slots: int
+
+
+def replay(
+    agent: Agent,
+    scenario: Scenario,
+    errors: ForecastErrors,
+    level: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> dict[str, Floats]:
+    """One unbroken run over all `errors`, from `level` in AWPh or else from half full.
+
+    Returns each slot's `offset` in AWP, and the values of its `info`.
+    """
+    env, act = WindStorageReplayEnv(errors, scenario, split="all"), Actor(agent)
+    start = scenario.capacity / 2 if level is None else level
+    observation, _ = env.reset(seed=0, options={"start": 0, "level": start})
+    rows = np.empty((len(errors), 1 + len(INFO_KEYS)))
+    for slot, row in enumerate(rows):
+        offset = env.offset
+        observation, _, _, _, info = env.step(act(observation[None])[0])
+        row[:] = offset, *(info[key] for key in INFO_KEYS)
+        if progress is not None and slot % 4096 == 0:
+            progress(slot / len(rows))
+    return dict(zip(("offset", *INFO_KEYS), rows.T, strict=True))
+
+
+def evaluate_replay(
+    agent: Agent,
+    scenario: ScenarioLike,
+    errors: ForecastErrors,
+    seed: int = 0,
+    *,
+    progress: Callable[[float], None] | None = None,
+) -> ReplayScore:
+    """Score an agent on real errors. `seed` moves the bootstrap interval, never the cost."""
+    rng = np.random.default_rng(check_count("seed", seed, 0))
+    run = replay(agent, load_scenario(scenario), errors, progress=progress)
+    block = max(min(EPISODE_SLOTS, len(errors) // _LEAST_BLOCKS), 1)
+    return ReplayScore(
+        cost=float(run["cost"].mean()),
+        cost_interval=block_bootstrap(run["cost"], block, rng),
+        discarded=float(run["discarded"].mean()),
+        reserve=float(run["reserve"].mean()),
+        storage_loss=float(run["storage_loss"].mean()),
+        slots=len(errors),
+        block_slots=block,
+    )
+
+
+def block_bootstrap(values: Floats, block: int, rng: np.random.Generator) -> tuple[float, float]:
+    """A 95% interval for the mean of a dependent series, by the circular block bootstrap."""
+    running = np.cumsum(np.concatenate([[0.0], values, values[: block - 1]]))
+    means = (running[block:] - running[:-block]) / block
+    count = math.ceil(values.size / block)
+    resampled = [rng.choice(means, count).mean() for _ in range(_RESAMPLES)]
+    low, high = np.quantile(resampled, [0.025, 0.975])
+    return float(low), float(high)

@@ -1,0 +1,91 @@
+"""The forecast errors of a wind series, and their split into a train part and a test part."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windsched_gym.checks import check_choice, check_count, check_number
+from windsched_gym.wind.series import Floats, WindSeries
+
+SPLITS = ("train", "test", "all")
+TRAIN_FRACTION = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastErrors:
+    """`wind - forecast` in AWP, for the slots that have both. None is taken across a gap.
+
+    Attributes:
+        rows: Where each error's slot is in the series.
+        index: Each slot's number, as in the series.
+        mean_wind_mw: 1 AWP.
+        lag: How many slots back the persistence forecast looks, or None for the file's forecast.
+    """
+
+    values: Floats
+    rows: NDArray[np.intp]
+    index: NDArray[np.int64]
+    mean_wind_mw: float
+    slot_minutes: float
+    lag: int | None
+
+    def __len__(self) -> int:
+        return self.values.size
+
+    @property
+    def forecast(self) -> str:
+        """The forecast, in words."""
+        return "the file's forecast" if self.lag is None else f"persistence with lag {self.lag}"
+
+    def pairs(self) -> tuple[Floats, Floats]:
+        """Each error that has a next one with no gap between, and that next one."""
+        adjacent = np.diff(self.index) == 1
+        return self.values[:-1][adjacent], self.values[1:][adjacent]
+
+    def without_bias(self, bias: float) -> "ForecastErrors":
+        """The errors once the forecast is corrected by `bias` AWP."""
+        return replace(
+            self, values=self.values - check_number("bias", bias, "(AWP)", lambda _: True)
+        )
+
+    def split(self, part: str, train_fraction: float = TRAIN_FRACTION) -> "ForecastErrors":
+        """The earlier "train" part, the later "test" part, or "all"."""
+        check_choice("split", part, SPLITS)
+        check_number("train_fraction", train_fraction, "between 0 and 1", lambda x: 0 < x < 1)
+        cut = round(train_fraction * len(self))
+        kept = {"train": slice(cut), "test": slice(cut, None), "all": slice(None)}[part]
+        if not self.values[kept].size:
+            raise ValueError(f"the {part} part of {len(self)} slots is empty; give a longer series")
+        return replace(self, values=self.values[kept], rows=self.rows[kept], index=self.index[kept])
+
+
+def forecast_errors(
+    series: WindSeries, lag: int | None = None, mean_wind_mw: float | None = None
+) -> ForecastErrors:
+    """The errors of the series' own forecast or, if it has none or `lag` is given, of persistence.
+
+    Persistence forecasts a slot's wind as that of `lag` slots before. The default lag of 1 is the
+    paper's, but that slot has not ended when the offset is committed. A lag of 2 is strictly
+    causal. `mean_wind_mw` is 1 AWP; the default is the series' own mean.
+    """
+    unit = series.mean_wind_mw if mean_wind_mw is None else mean_wind_mw
+    unit = check_number("mean_wind_mw", unit, "above 0", lambda x: x > 0)
+    forecast = series.column("forecast") if lag is None else None
+    if forecast is not None and np.isnan(forecast).mean() > 0.5:
+        raise ValueError(
+            f"the forecast is missing in {np.isnan(forecast).mean():.0%} of slots; name another "
+            "with --forecast, or give --forecast persistence"
+        )
+    if forecast is None:
+        lag = 1 if lag is None else check_count("lag", lag, 1, 1000)
+        forecast = np.full(len(series), np.nan)
+        unbroken = series.index[lag:] - series.index[:-lag] == lag
+        forecast[lag:][unbroken] = series.wind[:-lag][unbroken]
+    rows = np.flatnonzero(~np.isnan(forecast))
+    if not rows.size:
+        raise ValueError(
+            "no slot has both a wind value and a forecast; give a series with fewer gaps"
+        )
+    values = (series.wind[rows] - forecast[rows]) / unit
+    return ForecastErrors(values, rows, series.index[rows], unit, series.slot_minutes, lag)

@@ -1,0 +1,195 @@
+"""Where a sheet's header, times and values are."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from windsched_gym.wind.numerals import is_number
+from windsched_gym.wind.options import NoSeriesError, WindFileError
+from windsched_gym.wind.sheets import Column, Sheet
+from windsched_gym.wind.stamps import numeric_stamp, parse_clock, split_label, split_stamp
+from windsched_gym.wind.vocabulary import tags, units_in
+
+_HEAD_ROWS = 500
+_SAMPLE_CELLS = 200
+_MOST_HEADER_ROWS = 3
+_TIME_TAGS = {"time", "year", "month", "day", "hour", "minute", "period"}
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """One column below the header.
+
+    Attributes:
+        number: Its place in the sheet, from 1.
+        header: The cell just above the data, as it was.
+        name: The text of all its header rows.
+        kind: "stamp" (a date with a time), "date", "clock", "number", "text" or "empty".
+    """
+
+    number: int
+    header: Any
+    name: str
+    kind: str
+    cells: Column
+
+
+@dataclass(frozen=True)
+class Body:
+    """A sheet's data rows. `preamble` is the text of the title rows above them."""
+
+    sheet: Sheet
+    fields: list[Field]
+    lines: np.ndarray
+    preamble: str
+    title_rows: int
+
+
+def find_body(sheet: Sheet) -> Body:
+    """Split `sheet` into title rows, header rows and data, and tell what each column holds."""
+    start = _first_data_row(sheet)
+    top, names = _header(sheet, start)
+    lines, fields = sheet.lines[start:], []
+    for i, (column, name) in enumerate(zip(sheet.columns, names, strict=True)):
+        header = column[start - 1] if top < start else ""
+        cells = column.take(slice(start, None))
+        if _share(cells, split_label) > 0.5:
+            parts = [split_label(cell) or ("", "") for cell in cells.values]
+            labels = Column(cells.codes, [label for _, label in parts]).merged()
+            fields.append(Field(i + 1, "", "", "text", labels))
+            cells = Column(cells.codes, [date for date, _ in parts])
+        elif "time" in tags(name) and _share(cells, _as_stamp) > 0.5:
+            cells = Column(cells.codes, [_as_stamp(cell) or cell for cell in cells.values])
+        fields.append(Field(i + 1, header, name, _kind(cells, name), cells))
+    if top < start:
+        _check_rows_fit(sheet, fields, lines)
+    preamble = " ".join(str(cell) for row in range(top) for cell in sheet.row(row))
+    fields = [field for field in fields if field.name or field.kind != "empty"]
+    return Body(sheet, fields, lines, preamble, int(sheet.lines[top] - 1) if top else 0)
+
+
+def _is_dated(cell: Any) -> bool:
+    return bool(split_stamp(cell) or split_label(cell))
+
+
+def _first_data_row(sheet: Sheet) -> int:
+    """The first row that is laid out like most rows, and is followed by another."""
+    depth = _HEAD_ROWS if len(sheet.columns) < 24 else _HEAD_ROWS // 5
+    rows = [sheet.row(index) for index in range(min(len(sheet.lines), depth))]
+    if len(rows) < 2:
+        raise NoSeriesError("it has no rows of data")
+    dated = np.array([[_is_dated(cell) for cell in row] for row in rows])
+    numeric = np.array([[is_number(cell) for cell in row] for row in rows])
+    if dated.sum(axis=0).max() >= 2:
+        column = dated.sum(axis=0).argmax()
+        # A date in a title has words where the data have numbers, or nothing at all.
+        usual = numeric[dated[:, column]].mean(axis=0) > 0.5
+        wordy = np.zeros_like(numeric)
+        for i, j in np.argwhere(usual & ~numeric):
+            wordy[i, j] = bool(tags(str(rows[i][j])))
+        fits = dated[:, column] & ~wordy.any(axis=1)
+        blank = np.array([row[column] == "" for row in rows]) & numeric.any(axis=1)
+        follows = np.append((fits | (blank & ~wordy.any(axis=1)))[1:], True)
+    else:
+        usual = numeric[len(rows) // 2 :].mean(axis=0) > 0.5
+        timely = np.array([any(tags(str(cell)) & _TIME_TAGS for cell in row) for row in rows])
+        fits = (2 * numeric[:, usual].sum(axis=1) > usual.sum()) & ~timely
+        follows = np.append(fits[1:], True)
+    if not (fits & follows).any():
+        raise NoSeriesError("it has no rows of numbers")
+    return int((fits & follows).argmax())
+
+
+def _header(sheet: Sheet, start: int) -> tuple[int, list[str]]:
+    """The first header row, and each column's name. Rows above join in while names fall short."""
+    names, top = [""] * len(sheet.columns), start
+    used = [i for i, column in enumerate(sheet.columns) if _share(column, is_number) > 0]
+    while top > 0 and start - top < _MOST_HEADER_ROWS:
+        cells = [" ".join(str(cell).split()) for cell in sheet.row(top - 1)]
+        if all(re.fullmatch(r"[-=_:+ ]*", cell) for cell in cells):  # a ruled line
+            top -= 1
+            continue
+        if not any(cells[1:]) and len(cells) > 1:
+            break
+        if any(names):
+            words = [re.sub(r"(?i)[kmg]wh?|\W", "", names[i]) for i in used if names[i]]
+            if all(words) and len(set(words)) == len(words) and "wind" in tags(" ".join(names)):
+                break
+            if not _completes(cells, words):
+                break
+            for i in range(2, len(cells)):  # a merged cell covers the blanks to its right
+                cells[i] = cells[i] or (cells[i - 1] if names[i] else "")
+        names = [f"{above} {name}".strip() for above, name in zip(cells, names, strict=True)]
+        top -= 1
+    return (top if any(names) else start), names
+
+
+def _completes(cells: list[str], words: list[str]) -> bool:
+    """Whether the row above is header too: the names below are units or twins, or it has wind."""
+    if len(words) > 20 and sum(word.isdigit() for word in words) > len(words) / 2:
+        return False  # a column for each time of day
+    unnamed = not all(words) or len(set(words)) < len(words)
+    return unnamed or any("wind" in tags(cell) for cell in cells[1:])
+
+
+def _share(cells: Column, test: Callable[[Any], Any]) -> float:
+    """The share that passes `test`, in an even sample of the cells that hold a digit or a word."""
+    picks = np.linspace(0, len(cells.codes) - 1, min(len(cells.codes), _SAMPLE_CELLS)).astype(int)
+    sample = [cell for row in picks if (cell := cells[row]) != ""]
+    return sum(bool(test(cell)) for cell in sample) / max(len(sample), 1)
+
+
+def _as_stamp(cell: Any) -> Any:
+    try:
+        return numeric_stamp(float(cell.replace(",", ".") if isinstance(cell, str) else cell))
+    except (OverflowError, TypeError, ValueError):
+        return ""
+
+
+def _has_time_of_day(cell: Any) -> bool:
+    _, clock = split_stamp(cell) or (None, None)
+    return clock is not None and clock.seconds > 0
+
+
+def _kind(cells: Column, name: str) -> str:
+    if _share(cells, split_stamp) > 0.5 and not units_in(name):
+        return "stamp" if _share(cells, _has_time_of_day) else "date"
+    is_time = bool(tags(name) & _TIME_TAGS) and "wind" not in tags(name)
+
+    def is_clock(cell: Any) -> bool:
+        # "0.15" is a time of day only under a header that says so.
+        return parse_clock(cell) is not None and (is_time or not is_number(cell))
+
+    if _share(cells, is_clock) > 0.9:
+        return "clock"
+    known = [
+        cell
+        for cell in cells.values[:_SAMPLE_CELLS]
+        if isinstance(cell, dt.date) or re.search(r"\d", str(cell))
+    ]
+    if (
+        known
+        and sum(map(is_number, known)) > len(known) / 2
+        and 2 * len(known) >= min(len(cells.values), _SAMPLE_CELLS) - 6
+    ):
+        return "number"
+    return "text" if any(cell != "" for cell in cells.values[:2]) else "empty"
+
+
+def _check_rows_fit(sheet: Sheet, fields: list[Field], lines: np.ndarray) -> None:
+    """Refuse numbers to the right of the last header: a separator has split a value in two."""
+    named = max(field.number for field in fields if field.name)
+    if sheet.separator not in (",", " ") or named > 20:
+        return
+    for field in fields:
+        if field.number > named and field.kind == "number":
+            row = int(field.cells.map(is_number, bool).argmax())
+            raise WindFileError(
+                f"line {lines[row]} has more values than the header has names. A number or a name "
+                f"may hold the separator {sheet.separator!r}; save the file with quotation marks, "
+                "or with another separator"
+            )

@@ -1,0 +1,98 @@
+"""The options that settle what a wind file leaves open, and the reader's running report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from windsched_gym.checks import check_choice, check_number
+
+MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
+UNITS = (*MEGAWATTS, *(f"{power}h" for power in MEGAWATTS))
+PERSISTENCE = "persistence"
+
+Names = str | Sequence[str]
+
+
+class WindFileError(ValueError):
+    """A wind file is faulty or ambiguous. The message names the cause and the fix."""
+
+
+class NoSeriesError(WindFileError):
+    """A sheet holds no time series, or no wind. Other sheets may."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each is None, or empty, to let the reader work it out. Each has a flag of the same name.
+
+    Attributes:
+        wind, forecast, demand, fixed: The column of actual wind, its forecast, demand and fixed
+            generation: its name, a part of its name, or its number from 1. Several are added up.
+            `forecast="persistence"` ignores the file's forecasts.
+        unit: W, kW, MW or GW, or Wh, kWh, MWh or GWh in each sample.
+        decimal: "." or ",".
+        date_order: "dmy", "mdy" or "ymd".
+        timezone: Such as "Europe/Berlin", for times on the local clock. They become UTC.
+        encoding: Of a text file.
+        sheet: The one sheet to read.
+        sample_minutes: The time between rows, for data with no times.
+    """
+
+    wind: Names = ()
+    forecast: Names = ()
+    demand: Names = ()
+    fixed: Names = ()
+    unit: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    sample_minutes: float | None = None
+
+    def __post_init__(self) -> None:
+        for role in ("wind", "forecast", "demand", "fixed"):
+            names = getattr(self, role) or ()
+            names = [names] if isinstance(names, str | int) else names
+            object.__setattr__(self, role, tuple(map(str, names)))
+        allowed = {"unit": UNITS, "decimal": [".", ","], "date_order": ["dmy", "mdy", "ymd"]}
+        for name, choices in allowed.items():
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), choices)
+        if self.sample_minutes is not None:
+            check_number("sample_minutes", self.sample_minutes, "from 1/60", lambda x: x >= 1 / 60)
+        if self.timezone is not None:
+            try:
+                ZoneInfo(self.timezone)
+            except (OSError, ValueError, ZoneInfoNotFoundError):
+                raise ValueError(
+                    f"unknown timezone {self.timezone!r}; give a name such as Europe/Berlin"
+                ) from None
+
+
+class Report:
+    """What the reader understood and dropped. A line that holds for many sheets is said once."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, list[str]] = {}
+
+    def say(self, line: str, place: str = "") -> None:
+        """Note `line`, which concerns the file or sheet called `place`."""
+        places = self._places.setdefault(line, [])
+        if place and place not in places:
+            places.append(place)
+
+    def include(self, other: "Report") -> None:
+        """Note all that `other` holds."""
+        for line, places in other._places.items():
+            for place in places or [""]:
+                self.say(line, place)
+
+    def lines(self) -> tuple[str, ...]:
+        """The report, in the order in which things were found."""
+        return tuple(
+            line
+            if not places
+            else f"{places[0]}{f' and {len(places) - 1} more' * (len(places) > 1)}: {line}"
+            for line, places in self._places.items()
+        )

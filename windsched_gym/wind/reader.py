@@ -1,0 +1,192 @@
+"""From sources to one frame of slots: the steps of the other modules, in order."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windsched_gym.wind.options import (
+    PERSISTENCE,
+    NoSeriesError,
+    ReadOptions,
+    Report,
+    WindFileError,
+)
+from windsched_gym.wind.roles import ROLES, choose, covered_parts, total_of
+from windsched_gym.wind.sampling import describe_step
+from windsched_gym.wind.sheets import MAX_ROWS, Sheet, load_file, load_frame
+from windsched_gym.wind.slots import to_slots, untangle
+from windsched_gym.wind.tracks import Table, Track
+
+
+class Reader:
+    """Reads `source` into `slots`.
+
+    Attributes:
+        slots: As `to_slots` gives them.
+        dated: Whether the data had times of their own.
+        unsettled: For a role other than wind, why it could not be read.
+    """
+
+    def __init__(self, source: Any, slot: int, options: ReadOptions) -> None:
+        self.report, self._options, self._slot = Report(), options, slot
+        self.unsettled: dict[str, str] = {}
+        self._skipped: list[tuple[str, str, bool]] = []
+        tables = self._fine_enough(list(self._tables(source)))
+        parts = [part for group in _side_by_side(tables) for part in self._assign(group)]
+        if not parts:
+            raise self._nothing_found()
+        for place, cause, _ in self._skipped:
+            self.report.say(f"skipped: {cause.split(';')[0].split('. ')[0]}", place)
+
+        used = [table for group, _ in parts for table in group]
+        clocks = {table.times.stamps.is_utc for table in used}
+        if len(clocks) > 1:
+            raise WindFileError(
+                "some files or sheets give a time zone and some do not; read them apart"
+            )
+        self.dated = all(table.times.dated for table in used)
+        if not self.dated and len(parts) > 1:
+            raise WindFileError("several files or sheets cannot be joined without times; give one")
+        samples = pd.concat([frame for _, frame in parts], ignore_index=True)
+        if len(samples) > MAX_ROWS:
+            raise WindFileError(
+                f"the data are over the limit of {MAX_ROWS:,} samples; give fewer years"
+            )
+        if coarse := (samples.step > slot).sum():
+            self.report.say(f"dropped {coarse:,} samples that are longer than a slot")
+        is_local = not clocks.pop()
+        samples = untangle(samples[samples.step <= slot], is_local, self.report)
+        self.slots = to_slots(samples, slot, is_local, options.timezone, self.report)
+
+    def _sheets(self, source: Any) -> Iterator[Sheet]:
+        paths = [source] if isinstance(source, str | os.PathLike) else source
+        if isinstance(paths, list | tuple) and paths and isinstance(paths[0], str | os.PathLike):
+            for path in paths:
+                yield from load_file(Path(path), self._options, self.report)
+        else:
+            minutes = self._options.sample_minutes or self._slot / 60
+            self._options = replace(self._options, sample_minutes=minutes)
+            yield load_frame(source)
+
+    def _tables(self, source: Any) -> Iterator[Table]:
+        for sheet in self._sheets(source):
+            try:
+                yield Table(sheet, self._options)
+            except NoSeriesError as error:
+                self._skip(sheet.place, error, sheet.separator is not None, has_times=False)
+            except WindFileError as error:
+                raise WindFileError(f"{sheet.place}: {error}") from None
+
+    def _skip(self, place: str, error: Exception, is_file: bool, has_times: bool) -> None:
+        """A workbook may hold other things too, but a file that was named has to be of use."""
+        if is_file:
+            raise WindFileError(f"{place}: {error}") from None
+        self._skipped.append((place, str(error), has_times))
+
+    def _nothing_found(self) -> WindFileError:
+        ranked = sorted(self._skipped, key=lambda skipped: not skipped[2])
+        return WindFileError("{}: {}".format(*ranked[0]) if ranked else "the workbook is empty")
+
+    def _fine_enough(self, tables: list[Table]) -> list[Table]:
+        for table in tables:
+            if table.step > self._slot:
+                hint = f"--set slot_minutes={table.step / 60:g}" if table.step < 86_400 else ""
+                cause = WindFileError(
+                    f"samples are {describe_step(table.step)} apart, which is coarser than the "
+                    f"slot of {describe_step(self._slot)}; export finer data"
+                    + f", or use slots that long with {hint}"
+                    * bool(hint)
+                )
+                self._skip(table.place, cause, table.is_file, has_times=True)
+        return [table for table in tables if table.step <= self._slot]
+
+    def _assign(self, group: list[Table]) -> Iterator[tuple[list[Table], pd.DataFrame]]:
+        """The samples of each role, from tables that cover the same time."""
+        tracks = [track for table in group for track in table.tracks]
+        if len(group) > 1:
+            if len(
+                {tuple(track.name for track in table.tracks) for table in group}
+            ) == 1 and _alike(group):
+                for table in group:  # overlapping exports of one series
+                    yield from self._assign([table])
+                return
+            tracks = [
+                replace(t, name=f"{table.title} {t.name}") for table in group for t in table.tracks
+            ]
+        place = group[0].place
+        try:
+            chosen = {"wind": choose("wind", tracks, self._options.wind)}
+        except NoSeriesError as error:
+            self._skip(place, error, group[0].is_file, has_times=True)
+            return
+        except WindFileError as error:
+            raise WindFileError(
+                str(error) if place in str(error) else f"{place}: {error}"
+            ) from None
+        columns = {"wind": total_of(chosen["wind"])}
+        rest = [track for track in tracks if all(track is not wind for wind in chosen["wind"])]
+        for role in ROLES[1:]:
+            asked = getattr(self._options, role)
+            try:
+                if asked != (PERSISTENCE,) and (found := choose(role, rest, asked)):
+                    if role == "forecast" and not asked:
+                        _check_forecast(found, chosen["wind"])
+                    columns[role], chosen[role] = (
+                        total_of(found).reindex(columns["wind"].index),
+                        found,
+                    )
+            except WindFileError as error:
+                if asked:
+                    raise
+                self.unsettled[role] = str(error)
+
+        for table in group:
+            self.report.include(table.report)
+        for role, found in chosen.items():
+            self.report.say(f"{role} is {' + '.join(repr(t.name) for t in found)}", place)
+            for track in found:
+                self.report.include(track.report)
+        frame = pd.DataFrame(columns).rename_axis(["time", "step", "occurrence"])
+        yield group, frame.reset_index().drop(columns="occurrence")
+
+
+def _side_by_side(tables: list[Table]) -> list[list[Table]]:
+    """Group the tables that cover mostly the same time. The groups follow one another."""
+    groups: list[list[Table]] = []
+    for table in sorted(tables, key=lambda table: table.span):
+        (start, end), last = table.span, groups[-1][0].span if groups else (0, -np.inf)
+        if min(end, last[1]) - start > 0.5 * min(end - start, last[1] - last[0]) and groups:
+            groups[-1].append(table)
+        else:
+            groups.append([table])
+    return groups
+
+
+def _alike(group: list[Table]) -> bool:
+    """Whether tables with the same columns also have the same values where they overlap."""
+    try:
+        winds = [total_of(choose("wind", table.tracks, ())) for table in group]
+    except WindFileError:
+        winds = [table.tracks[0].samples for table in group if table.tracks]
+    differences = ((wind - winds[0]).abs().median() for wind in winds[1:])
+    return not any(difference > 1e-3 * winds[0].abs().mean() for difference in differences)
+
+
+def _check_forecast(forecast: list[Track], wind: list[Track]) -> None:
+    """Refuse a forecast that seems to be of something else."""
+    both = pd.concat([total_of(forecast), total_of(wind)], axis=1).dropna()
+    predicted, actual = both.mean()
+    if (
+        covered_parts(forecast) != covered_parts(wind)
+        or predicted > 1.6 * actual
+        or predicted < 0.6 * actual
+    ):
+        raise WindFileError(
+            f"{forecast[0].name!r} does not seem to forecast {wind[0].name!r}; name the forecast "
+            "with --forecast, or give --forecast persistence"
+        )

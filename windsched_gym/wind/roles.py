@@ -1,0 +1,111 @@
+"""Which series is the wind, which its forecast, and which the demand."""
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
+
+import numpy as np
+import pandas as pd
+
+from windsched_gym.wind.options import NoSeriesError, WindFileError
+from windsched_gym.wind.tracks import Track
+from windsched_gym.wind.vocabulary import fold, tags
+
+ROLES = ("wind", "forecast", "demand", "fixed")
+_PARTS = frozenset({"onshore", "offshore"})
+_MOST_LISTED = 12
+
+
+def choose(role: str, tracks: Sequence[Track], asked: Sequence[str]) -> list[Track]:
+    """The tracks that add up to `role`: those `asked` for, or else those that names point to."""
+    if asked:
+        return [_find(role, tracks, name) for name in asked]
+    found = _candidates(role, tracks)
+    if role == "wind" and not found:
+        raise NoSeriesError(f"no column is named as wind; give --wind with one of {_list(tracks)}")
+    if len(found) > 1:
+        found = _having(found, "latest" if role == "forecast" else "actual") or found
+    if len(found) <= 1:
+        return found
+    if total := _total(found):
+        return [total]
+    parts = [tags(track.name) & _PARTS for track in found]
+    if sorted(map(sorted, parts)) == [["offshore"], ["onshore"]]:
+        return found
+    raise WindFileError(
+        f"the {role} may be {_list(found, 'or')}; name one with --{role}, or repeat --{role} to "
+        f"add several{', or give --forecast persistence' * (role == 'forecast')}"
+    )
+
+
+def total_of(tracks: Sequence[Track]) -> pd.Series:
+    """The sum of tracks, which is missing wherever one of them is."""
+    return reduce(add, (track.samples for track in tracks))
+
+
+def covered_parts(tracks: Sequence[Track]) -> frozenset[str]:
+    """Which of onshore and offshore wind the tracks take in."""
+    return frozenset().union(*(tags(track.name) & _PARTS or _PARTS for track in tracks))
+
+
+def _having(tracks: Sequence[Track], *wanted: str, without: Sequence[str] = ()) -> list[Track]:
+    return [t for t in tracks if tags(t.name) >= set(wanted) and tags(t.name).isdisjoint(without)]
+
+
+def _candidates(role: str, tracks: Sequence[Track]) -> list[Track]:
+    power = _having(tracks, without=["not power", "other source"])
+    if role == "fixed":
+        return _having(power, "fixed", without=["forecast", "wind"])
+    if role == "demand":
+        demands = _having(power, "demand", without=["wind", "fixed"])
+        return _having(demands, without=["forecast"]) or demands
+    mixed = bool(_having(tracks, "other source"))
+    power = _having(power, without=["demand", "fixed"])
+    if role == "forecast":
+        # Beside other quantities, a bare "forecast" may be a forecast of any of them.
+        bare = [] if mixed or _having(tracks, "demand") else _having(power, "forecast")
+        return _having(power, "forecast", "wind") or bare
+    power = _having(power, without=["forecast"])
+    named = _having(power, "wind") or [t for t in power if tags(t.name) & _PARTS]
+    if named or mixed:
+        return named
+    return _having(power, "actual") or _having(power, "output") or power
+
+
+def _total(tracks: Sequence[Track]) -> Track | None:
+    """The track that is the sum of the others, or is called a total and exceeds them all."""
+    frame = pd.concat([track.samples for track in tracks], axis=1).dropna().to_numpy()
+    if not frame.size:
+        return None
+    largest = int(frame.mean(axis=0).argmax())
+    whole, others = frame[:, largest], np.delete(frame, largest, axis=1)
+    slack = 0.01 * np.abs(whole).mean()
+    is_sum = (np.abs(whole - others.sum(axis=1)) <= slack).mean() > 0.95
+    is_called = _having(tracks, "total") == [tracks[largest]]
+    exceeds = (whole + slack >= others.max(axis=1)).mean() > 0.99
+    return tracks[largest] if is_sum or (is_called and exceeds) else None
+
+
+def _find(role: str, tracks: Sequence[Track], name: str) -> Track:
+    wanted = fold(" ".join(name.split()))
+    found = (
+        [track for track in tracks if fold(track.name) == wanted]
+        or [track for track in tracks if str(track.number) == wanted]
+        or [track for track in tracks if wanted in fold(track.name)]
+    )
+    if not found:
+        raise NoSeriesError(
+            f"--{role} {name!r} matches no column of numbers; there are {_list(tracks)}"
+        )
+    if len(found) > 1:
+        raise WindFileError(
+            f"--{role} {name!r} matches {_list(found)}; give more of the name, or its column number"
+        )
+    return found[0]
+
+
+def _list(tracks: Sequence[Track], last: str = "and") -> str:
+    names = [repr(track.name) for track in tracks[:_MOST_LISTED]]
+    if len(tracks) > _MOST_LISTED:
+        names.append(f"{len(tracks) - _MOST_LISTED} more")
+    return f" {last} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"

@@ -1,0 +1,110 @@
+"""`read_wind`, and the even series that it returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from windsched_gym.checks import check_choice, check_number
+from windsched_gym.extras import require_extra
+from windsched_gym.files import PathLike
+from windsched_gym.wind.options import ReadOptions, WindFileError
+
+WindSource = PathLike | Sequence[PathLike] | ArrayLike
+"""A file, several files, a DataFrame, a Series, or an array of wind in MW."""
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class WindSeries:
+    """The slots that have a wind value, in order. Power is in MW, and NaN where it is missing.
+
+    Attributes:
+        index: Each slot's number. It jumps at a gap, and not at a clock change that was found.
+        time: Each slot's start: in UTC if the data gave a zone, and otherwise on their own clock.
+            None if they had no times.
+        report: What the reader understood, and what it dropped.
+        unsettled: Why a forecast, demand or fixed generation that may be there was not read.
+        asked_forecast: Whether the forecast, or persistence, was chosen by an option.
+    """
+
+    slot_minutes: float
+    index: NDArray[np.int64]
+    time: NDArray[np.datetime64] | None
+    wind: Floats
+    forecast: Floats | None = None
+    demand: Floats | None = None
+    fixed: Floats | None = None
+    report: tuple[str, ...] = ()
+    unsettled: Mapping[str, str] = field(default_factory=dict)
+    asked_forecast: bool = False
+
+    def __len__(self) -> int:
+        return self.index.size
+
+    @property
+    def mean_wind_mw(self) -> float:
+        """1 AWP in MW."""
+        return float(self.wind.mean())
+
+    def column(self, role: str) -> Floats | None:
+        """The "forecast", "demand" or "fixed" column. If the data leave it open, this raises."""
+        if role in self.unsettled:
+            raise WindFileError(self.unsettled[role])
+        return getattr(self, role)
+
+
+def read_wind(source: WindSource, slot_minutes: float = 15, **options: Any) -> WindSeries:
+    """Read an operator's export, and average it to slots. `options` are those of `ReadOptions`.
+
+    Raises `ValueError`, naming the option that settles it, where the data are ambiguous.
+    """
+    for name in options:
+        check_choice("reader option", name, ReadOptions.__dataclass_fields__)
+    chosen = ReadOptions(**options)
+    allowed = "of minutes, from one second to one day"
+    slot = round(
+        60 * check_number("slot_minutes", slot_minutes, allowed, lambda x: 1 <= 60 * x <= 86_400)
+    )
+    require_extra("data", "pandas", "python_calamine", "charset_normalizer")
+    from windsched_gym.wind.reader import Reader
+    from windsched_gym.wind.stamps import show_time
+
+    reader = Reader(source, slot, chosen)
+    slots, report = reader.slots, reader.report
+    if len(slots) < 2:
+        raise WindFileError(
+            f"only {len(slots)} whole slots have a wind value; give a longer series"
+        )
+    if not slots.wind.mean() > 0:
+        raise WindFileError(
+            f"the wind averages {slots.wind.mean():g} MW; see --wind for another column"
+        )
+    index, jumps = slots.index.to_numpy(), np.diff(slots.index) - 1
+    span = (
+        f" from {show_time(slots.time.iloc[0])} to {show_time(slots.time.iloc[-1])}" * reader.dated
+    )
+    gaps = (
+        f"{jumps.sum():,} more missing in {np.count_nonzero(jumps):,} gap(s)"
+        if jumps.any()
+        else "no gaps"
+    )
+    report.say(
+        f"{len(slots):,} slots{span}, with {gaps}; the mean wind is {slots.wind.mean():.6g} MW"
+    )
+    for role, cause in reader.unsettled.items():
+        report.say(f"no {role} was read: {cause}")
+    roles = {role: slots[role].to_numpy() for role in slots if role != "time"}
+    time = slots.time.to_numpy().astype("datetime64[s]") if reader.dated else None
+    return WindSeries(
+        slot / 60,
+        index,
+        time,
+        report=report.lines(),
+        unsettled=reader.unsettled,
+        asked_forecast=bool(chosen.forecast),
+        **roles,
+    )
