@@ -12,7 +12,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Self
 
-from windsched_gym.checks import check_choice, check_number
+from windsched_gym.checks import check_choice, check_count, check_number
 from windsched_gym.files import PathLike
 from windsched_gym.physics import Store
 
@@ -156,7 +156,7 @@ def read_scenario_file(path: PathLike) -> dict[str, Any]:
         raise ValueError(
             f"{path} is not valid TOML: {error}; write one field a line, as in: capacity = 0.25"
         ) from None
-    version = table.pop("format_version", FORMAT_VERSION)
+    version = check_count(f"{path}: format_version", table.pop("format_version", FORMAT_VERSION))
     if version != FORMAT_VERSION:
         raise ValueError(
             f"{path} has format_version {version!r}, and this release reads {FORMAT_VERSION}; "

@@ -57,12 +57,9 @@ def decimal_mark(
     mark = "." if "." in example else ","
     if separator == "," and mark == ".":
         return ".", None
-    if any(len(digits) > 3 for digits in plain):  # a thousands mark would be in these too
-        return mark, None
-    nearby = {found for other in neighbours for found in _evidence(other.values[:2000])[0]}
-    keeps_zeros = any(digits.endswith("0") for digits in unsure)
-    if any(map(int, plain)) and (keeps_zeros or len(unsure) >= 30):
-        decimal = _OTHER[mark]  # decimals of a fixed length would be on the small numbers too
+    nearby = {found for other in neighbours for found in _marks_shown(other.values[:2000])}
+    if inferred := _inferred_mark(unsure, plain):
+        decimal = inferred
     elif len(nearby) == 1:
         decimal = nearby.pop()
     elif mark == "," and separator in (",", ";"):
@@ -102,6 +99,23 @@ def _match(text: str) -> re.Match[str] | None:
     return _NUMERAL.fullmatch(text) or _NUMERAL.fullmatch(_SOFT_MARK.sub("", text))
 
 
+def _marks_shown(cells: list[Any]) -> list[str]:
+    proof, unsure, plain = _evidence(cells)
+    return list(proof) or list(_inferred_mark(unsure, plain))
+
+
+def _inferred_mark(unsure: list[str], plain: list[str]) -> str:
+    """The decimal mark that bare whole numbers imply beside numerals such as 1.020, or ""."""
+    if not unsure:
+        return ""
+    mark = "." if "." in unsure[0] else ","
+    if any(len(digits) > 3 for digits in plain):
+        return mark  # a thousands mark would be in these too
+    if any(map(int, plain)) and (len(unsure) >= 30 or any(d.endswith("0") for d in unsure)):
+        return _OTHER[mark]  # three fixed decimals would be on the small numbers too
+    return ""
+
+
 def _evidence(cells: list[Any]) -> tuple[dict[str, str], list[str], list[str]]:
     """An example that proves each decimal mark, the numerals that prove none, and bare ones."""
     proof: dict[str, str] = {}
@@ -111,7 +125,9 @@ def _evidence(cells: list[Any]) -> tuple[dict[str, str], list[str], list[str]]:
             digits = match[3]
             if digits.isdigit():
                 plain.append(digits)
-            elif _EITHER_WAY.fullmatch(digits) and not match[4]:
+            elif match[4]:  # a mantissa has no thousands
+                proof.setdefault("." if "." in digits else ",", cell)
+            elif _EITHER_WAY.fullmatch(digits):
                 unsure.append(digits)
             elif not _SENTINEL.fullmatch(digits):
                 for mark, form in _WELL_FORMED.items():

@@ -29,7 +29,7 @@ class DayColumns(NamedTuple):
 def may_change_clock(seconds: np.ndarray) -> np.ndarray:
     """Whether each time is on a Sunday of a month in which clocks change, north or south."""
     days = pd.to_datetime(seconds, unit="s")
-    return np.asarray((days.dayofweek == 6) & days.month.isin([3, 4, 9, 10, 11]))
+    return np.asarray((days.day_of_week == 6) & days.month.isin([3, 4, 9, 10, 11]))
 
 
 def period_length(highest: float) -> int:

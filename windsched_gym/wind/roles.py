@@ -79,7 +79,7 @@ def _total(tracks: Sequence[Track]) -> Track | None:
         return None
     largest = int(frame.mean(axis=0).argmax())
     whole, others = frame[:, largest], np.delete(frame, largest, axis=1)
-    slack = 0.01 * np.abs(whole).mean()
+    slack = (0.01 if len(tracks) > 2 else 1e-4) * np.abs(whole).mean()  # rounding of the parts
     is_sum = (np.abs(whole - others.sum(axis=1)) <= slack).mean() > 0.95
     is_called = _having(tracks, "total") == [tracks[largest]]
     exceeds = (whole + slack >= others.max(axis=1)).mean() > 0.99

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 import zipfile
 from array import array
 from collections import Counter
@@ -172,7 +173,8 @@ def _load_text(name: str, raw: bytes, options: ReadOptions, report: Report) -> S
     start = sample.lstrip(_PADDING)
     if not start:
         raise WindFileError(f"{name} is empty")
-    if start.startswith(("<", "{", "[{", "%PDF")) or re.search("[\x00-\x08]", start.rstrip("\0")):
+    is_binary = len(re.findall("[\x00-\x08]", start.rstrip("\0"))) > len(start) / 100
+    if start.startswith(("<", "{", "[{", "%PDF")) or is_binary:
         raise WindFileError(
             f"{name} is not CSV, TSV, xls or xlsx; unpack it, or save it as one of those"
         )
@@ -251,7 +253,7 @@ def _clean(cell: Any) -> Any:
     """Text without padding, or a spreadsheet's guard against reading it as a number."""
     if not isinstance(cell, str):
         return "" if cell is None else cell
-    text = cell.strip(_PADDING)
+    text = (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).strip(_PADDING)
     if text[:1] in "='\"":
         text = text.removeprefix("=").strip("'\"").strip(_PADDING)
     return text

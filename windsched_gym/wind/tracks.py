@@ -19,6 +19,7 @@ from windsched_gym.wind.vocabulary import tags, units_in
 
 _MOST_UNREADABLE = 0.02
 _MOST_LABELS = 1000
+_SOURCES = {"wind", "other source", "demand"}
 
 
 @dataclass
@@ -124,12 +125,14 @@ class Table:
             for f in self._body.fields
             if f.kind == "text" and not (self._days and f in self._days.fields)
         ]
-        shared = pd.Series(seconds).duplicated(keep=False).mean() > 0.5
+        shared = pd.Series(seconds).duplicated(keep=False).to_numpy()
         for text in texts:
             cells = text.cells.take(rows).merged()
-            varies = shared and (pd.Series(cells.codes).groupby(seconds).nunique() > 1).mean() > 0.5
-            named = {"wind", "other source", "demand"} & tags(str(cells.values[0]))
-            if varies or (named and len(cells.values) == 1):
+            named = any(_SOURCES & tags(str(cell)) for cell in cells.values[:_MOST_LABELS])
+            varies = (
+                pd.Series(cells.codes[shared]).groupby(seconds[shared]).nunique() > 1
+            ).mean() > 0.5
+            if (varies and (named or shared.mean() > 0.5)) or (named and len(cells.values) == 1):
                 labels.append(cells)
         if not labels:
             yield "", rows

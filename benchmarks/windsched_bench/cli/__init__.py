@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from windsched_bench.cli import agents, leaderboard, operations, solve
+from windsched_bench.cli import agents, experiments, leaderboard, operations, solve
 from windsched_bench.cli.common import say
 
 app = typer.Typer(
@@ -21,6 +21,8 @@ for command in (
     leaderboard.benchmark,
     leaderboard.enter,
     agents.export,
+    experiments.reproduce,
+    experiments.sweep,
     operations.fit,
     operations.schedule,
 ):

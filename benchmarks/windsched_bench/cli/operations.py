@@ -69,7 +69,8 @@ def fit(
             "innovation rate": f"{found.innovation_rate:.4g} per AWP",
             "max offset": f"{fitted.max_offset:g} AWP ({fitted.max_offset * unit:.4g} MW)",
             "store": f"{fitted.capacity * unit:.6g} MWh, charging at "
-            f"{fitted.charge_limit * unit:.6g} MW and discharging at {fitted.discharge_limit * unit:.6g} MW",
+            f"{fitted.charge_limit * unit:.6g} MW and "
+            f"discharging at {fitted.discharge_limit * unit:.6g} MW",
             "files": f"{saved}, {plot}",
         }
     )

@@ -25,7 +25,7 @@ _LANES = 64
 _MOST_BLOCKS = 32
 _SLOTS_PER_ROUND = 20_000
 _LONGEST_WARM_UP = 1_000_000
-_DISCARDED, _RESERVE, _LOSS, _DISCARDS, _RESERVES, _CLIPS = range(6)
+_DISCARDED, _RESERVE, _LOSS, _DISCARDS, _RESERVES, _CLIPS, _PL, _PG = range(8)
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Simulation:
     Attributes:
         discard_probability: PL, the share of slots that discard energy.
         reserve_probability: PG, the share of slots that call on reserve.
+        discard_count, reserve_count: The slots in which each really happened.
         clipped_share: The share of slots in which `max_offset` cut the policy's offset.
     """
 
@@ -48,6 +49,8 @@ class Simulation:
     discard_probability_error: float
     reserve_probability: float
     reserve_probability_error: float
+    discard_count: int
+    reserve_count: int
     clipped_share: float
 
 
@@ -66,7 +69,7 @@ class _Block(NamedTuple):
 
     streams: Streams
     state: Floats  # level, offset and last error, by lane
-    totals: Floats  # a row for each of the six sums, by lane
+    totals: Floats  # a row for each of the eight sums, by lane
 
 
 def simulate(
@@ -129,7 +132,7 @@ def simulate(
     if extra:
         advance(1, setting)
         totals[:, :extra] = np.hstack([block.totals for block in blocks])[:, :extra]
-    return _summarise(totals, steps, scenario.reserve_weight)
+    return _summarise(totals, steps, scenario.reserve_weight, conditional)
 
 
 def warm_up_slots(scenario: Scenario) -> int:
@@ -142,10 +145,10 @@ def warm_up_slots(scenario: Scenario) -> int:
 def _new_block(scenario: Scenario, seed: np.random.SeedSequence) -> _Block:
     state = np.zeros((3, _LANES))
     state[0] = (np.arange(_LANES) + 0.5) / _LANES * scenario.capacity
-    return _Block(seed_streams(seed, _LANES), state, np.zeros((6, _LANES)))
+    return _Block(seed_streams(seed, _LANES), state, np.zeros((8, _LANES)))
 
 
-def _summarise(totals: Floats, steps: int, weight: float) -> Simulation:
+def _summarise(totals: Floats, steps: int, weight: float, conditional: bool) -> Simulation:
     def mean(sums: Floats) -> float:
         return float(sums.sum() / steps)
 
@@ -153,6 +156,7 @@ def _summarise(totals: Floats, steps: int, weight: float) -> Simulation:
         return float(sums.std(ddof=1) * math.sqrt(sums.size) / steps)
 
     costs = totals[_DISCARDED] + totals[_LOSS] + weight * totals[_RESERVE]
+    discards, reserves = totals[[_PL, _PG] if conditional else [_DISCARDS, _RESERVES]]
     return Simulation(
         steps=steps,
         cost=mean(costs),
@@ -160,10 +164,12 @@ def _summarise(totals: Floats, steps: int, weight: float) -> Simulation:
         discarded=mean(totals[_DISCARDED]),
         reserve=mean(totals[_RESERVE]),
         storage_loss=mean(totals[_LOSS]),
-        discard_probability=mean(totals[_DISCARDS]),
-        discard_probability_error=error(totals[_DISCARDS]),
-        reserve_probability=mean(totals[_RESERVES]),
-        reserve_probability_error=error(totals[_RESERVES]),
+        discard_probability=mean(discards),
+        discard_probability_error=error(discards),
+        reserve_probability=mean(reserves),
+        reserve_probability_error=error(reserves),
+        discard_count=round(totals[_DISCARDS].sum()),
+        reserve_count=round(totals[_RESERVES].sum()),
         clipped_share=mean(totals[_CLIPS]),
     )
 
@@ -175,7 +181,6 @@ def _advance(setting: _Setting, table: Table, slots: int, block: _Block) -> None
     state, totals = block.state.copy(), block.totals.copy()
     seen, actions, draws = np.zeros((4, _LANES)), np.empty(_LANES), np.empty(_LANES)
     per_level, per_offset = 1.0 / store[0] if store[0] > 0 else 1.0, 1.0 / max_offset
-    counted = 0.0 if conditional else 1.0
     for _ in range(slots):
         if table.on_forecast:
             for i in range(_LANES):
@@ -190,8 +195,8 @@ def _advance(setting: _Setting, table: Table, slots: int, block: _Block) -> None
             for i in range(_LANES):
                 room, cover = headroom(state[0, i], store)
                 mean = (state[1, i] + correlation * state[2, i]) * hours
-                totals[_DISCARDS, i] += tail(room - mean, law)
-                totals[_RESERVES, i] += tail(cover + mean, law)
+                totals[_PL, i] += tail(room - mean, law)
+                totals[_PG, i] += tail(cover + mean, law)
         draw_laplace(block.streams, law[0] / hours, law[2], draws)
         for i in range(_LANES):
             error = correlation * state[2, i] + draws[i]
@@ -202,8 +207,8 @@ def _advance(setting: _Setting, table: Table, slots: int, block: _Block) -> None
             totals[_DISCARDED, i] += discarded
             totals[_RESERVE, i] += reserve
             totals[_LOSS, i] += loss
-            totals[_DISCARDS, i] += counted if discarded > 0 else 0.0
-            totals[_RESERVES, i] += counted if reserve > 0 else 0.0
+            totals[_DISCARDS, i] += 1.0 if discarded > 0 else 0.0
+            totals[_RESERVES, i] += 1.0 if reserve > 0 else 0.0
             totals[_CLIPS, i] += 1.0 if action != actions[i] else 0.0
     block.state[:] = state
     block.totals[:] = totals
