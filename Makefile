@@ -16,6 +16,14 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+speed: .venv/.installed-speed
+	$(BIN)/python benchmarks/speed
+
+# Regenerates the published results, the shipped agents and the README's table.
+publish: .venv/.installed-rl
+	$(BIN)/windsched benchmark --full
+	$(BIN)/python benchmarks/publish.py results/full
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

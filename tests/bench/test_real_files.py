@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 import pytest
-from harness import ROOT, cli_json
 
+from harness import ROOT, cli_json
 from windsched_gym.wind import forecast_errors, read_wind
 
 DATA = Path(os.environ.get("WINDSCHED_DATA", ROOT.parent / "shared" / "data"))

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from harness import python
 
+from harness import python
 from windsched_gym import Scenario
 from windsched_gym.envs.single import WindStorageDiscreteEnv, WindStorageEnv
 from windsched_gym.envs.spaces import INFO_KEYS

@@ -16,11 +16,17 @@ from windsched_gym.wind.options import (
     Report,
     WindFileError,
 )
-from windsched_gym.wind.roles import ROLES, choose, covered_parts, total_of
+from windsched_gym.wind.roles import (
+    ROLES,
+    check_forecast,
+    choose,
+    total_of,
+    without_other_forecasts,
+)
 from windsched_gym.wind.sampling import describe_step
 from windsched_gym.wind.sheets import MAX_ROWS, Sheet, load_file, load_frame
 from windsched_gym.wind.slots import to_slots, untangle
-from windsched_gym.wind.tracks import Table, Track
+from windsched_gym.wind.tracks import Table
 
 
 class Reader:
@@ -129,13 +135,15 @@ class Reader:
                 str(error) if place in str(error) else f"{place}: {error}"
             ) from None
         columns = {"wind": total_of(chosen["wind"])}
-        rest = [track for track in tracks if all(track is not wind for wind in chosen["wind"])]
+        rest = [track for track in tracks if track not in chosen["wind"]]
         for role in ROLES[1:]:
             asked = getattr(self._options, role)
             try:
-                if asked != (PERSISTENCE,) and (found := choose(role, rest, asked)):
-                    if role == "forecast" and not asked:
-                        _check_forecast(found, chosen["wind"])
+                by_name = role == "forecast" and not asked
+                offered = without_other_forecasts(rest, chosen["wind"]) if by_name else rest
+                if asked != (PERSISTENCE,) and (found := choose(role, offered, asked)):
+                    if by_name:
+                        check_forecast(found, chosen["wind"])
                     columns[role], chosen[role] = (
                         total_of(found).reindex(columns["wind"].index),
                         found,
@@ -175,18 +183,3 @@ def _alike(group: list[Table]) -> bool:
         winds = [table.tracks[0].samples for table in group if table.tracks]
     differences = ((wind - winds[0]).abs().median() for wind in winds[1:])
     return not any(difference > 1e-3 * winds[0].abs().mean() for difference in differences)
-
-
-def _check_forecast(forecast: list[Track], wind: list[Track]) -> None:
-    """Refuse a forecast that seems to be of something else."""
-    both = pd.concat([total_of(forecast), total_of(wind)], axis=1).dropna()
-    predicted, actual = both.mean()
-    if (
-        covered_parts(forecast) != covered_parts(wind)
-        or predicted > 1.6 * actual
-        or predicted < 0.6 * actual
-    ):
-        raise WindFileError(
-            f"{forecast[0].name!r} does not seem to forecast {wind[0].name!r}; name the forecast "
-            "with --forecast, or give --forecast persistence"
-        )

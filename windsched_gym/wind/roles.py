@@ -43,7 +43,7 @@ def total_of(tracks: Sequence[Track]) -> pd.Series:
     return reduce(add, (track.samples for track in tracks))
 
 
-def covered_parts(tracks: Sequence[Track]) -> frozenset[str]:
+def _covered_parts(tracks: Sequence[Track]) -> frozenset[str]:
     """Which of onshore and offshore wind the tracks take in."""
     return frozenset().union(*(tags(track.name) & _PARTS or _PARTS for track in tracks))
 
@@ -62,9 +62,7 @@ def _candidates(role: str, tracks: Sequence[Track]) -> list[Track]:
     mixed = bool(_having(tracks, "other source"))
     power = _having(power, without=["demand", "fixed"])
     if role == "forecast":
-        # Beside other quantities, a bare "forecast" may be a forecast of any of them.
-        bare = [] if mixed or _having(tracks, "demand") else _having(power, "forecast")
-        return _having(power, "forecast", "wind") or bare
+        return _having(power, "forecast", "wind") or _having(power, "forecast")
     power = _having(power, without=["forecast"])
     named = _having(power, "wind") or [t for t in power if tags(t.name) & _PARTS]
     if named or mixed:
@@ -109,3 +107,31 @@ def _list(tracks: Sequence[Track], last: str = "and") -> str:
     if len(tracks) > _MOST_LISTED:
         names.append(f"{len(tracks) - _MOST_LISTED} more")
     return f" {last} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"
+
+
+def without_other_forecasts(tracks: Sequence[Track], wind: Sequence[Track]) -> list[Track]:
+    """Beside demand or other sources, a bare "forecast" is kept only if it follows the wind."""
+    if not (_having(tracks, "demand") or _having(tracks, "other source")):
+        return list(tracks)
+    bare = _having(tracks, "forecast", without=["wind", "demand", "other source", "not power"])
+    others = [track for track in bare if not _follows([track], wind, least_correlation=0.3)]
+    return [track for track in tracks if track not in others]
+
+
+def check_forecast(forecast: Sequence[Track], wind: Sequence[Track]) -> None:
+    """Refuse a forecast that seems to be of something else."""
+    if _covered_parts(forecast) != _covered_parts(wind) or not _follows(forecast, wind):
+        raise WindFileError(
+            f"{forecast[0].name!r} does not seem to forecast {wind[0].name!r}; name the forecast "
+            "with --forecast, or give --forecast persistence"
+        )
+
+
+def _follows(
+    forecast: Sequence[Track], wind: Sequence[Track], least_correlation: float = -1
+) -> bool:
+    both = pd.concat([total_of(forecast), total_of(wind)], axis=1).dropna()
+    (predicted, actual), correlation = both.mean(), both.corr().iloc[0, 1]
+    return not (
+        predicted > 1.6 * actual or predicted < 0.6 * actual or correlation < least_correlation
+    )

@@ -22,7 +22,7 @@ _MOST_LABELS = 1000
 _SOURCES = {"wind", "other source", "demand"}
 
 
-@dataclass
+@dataclass(eq=False)
 class Track:
     """One named series. It is parsed only if it is used, so other columns' faults do no harm."""
 

@@ -103,7 +103,8 @@ def schedule_next(
     offset = float(action.clip(-1, 1).item()) * most * unit
     forecast = wind_forecast_mw + site.forecast_bias * unit
     scheduled = demand_mw - forecast + offset
-    notes += (f"The balance generators' output is negative: {_TOO_MUCH}",) * (scheduled < fixed_mw)
+    if scheduled < fixed_mw:
+        notes += (f"The balance generators' output is negative: {_TOO_MUCH}",)
     return SlotPlan(offset, scheduled, scheduled - fixed_mw, forecast, notes)
 
 

@@ -5,8 +5,8 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
-from synthetic import times, wind_mw, write_rows, write_workbook
 
+from synthetic import times, wind_mw, write_rows, write_workbook
 from windsched_gym.wind import read_wind
 
 GERMAN = "Januar Februar März April Mai Juni Juli August September Oktober November Dezember"

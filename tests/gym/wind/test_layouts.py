@@ -5,8 +5,8 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
-from synthetic import times, wind_mw, write_plain, write_rows, write_workbook, write_xls
 
+from synthetic import times, wind_mw, write_plain, write_rows, write_workbook, write_xls
 from windsched_gym.wind import forecast_errors, read_wind
 
 WIND = wind_mw(384)
@@ -190,6 +190,12 @@ def test_the_wind_is_found_among_other_columns(tmp_path, columns):
     assert_reads(tmp_path / "a.csv")
     assert_reads(frame)
     assert_reads(frame.set_index("time").tz_localize("UTC"))
+
+
+def test_a_bare_forecast_beside_demand_counts_only_if_it_follows_the_wind():
+    frame = pd.DataFrame({"time": STAMPS, "wind": WIND, "load": 5 * WIND[::-1]})
+    assert read_wind(frame.assign(forecast=WIND + 40)).forecast == pytest.approx(WIND + 40)
+    assert read_wind(frame.assign(forecast=frame.load + 40)).column("forecast") is None
 
 
 def test_a_row_for_each_time_and_fuel(tmp_path):

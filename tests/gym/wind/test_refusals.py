@@ -5,8 +5,8 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from synthetic import times, wind_mw, write_plain, write_rows
 
+from synthetic import times, wind_mw, write_plain, write_rows
 from windsched_gym.wind import forecast_errors, read_wind, sheets
 
 WIND = wind_mw(96) + 1000

@@ -2,8 +2,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from synthetic import wind_mw, write_plain
 
+from synthetic import wind_mw, write_plain
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 
 WIND = wind_mw(1001)

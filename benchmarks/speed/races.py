@@ -1,0 +1,188 @@
+"""Each piece of work beside its peer. Every race checks its answers, and raises if they differ."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+import peers
+from clock import in_turn, seconds_of, show_seconds
+from windsched_gym import Scenario
+from windsched_solvers import evaluate, make_policy, simulate, solve
+from windsched_solvers.models.paper_chain import PaperChain
+
+PAPER_OPTIMUM = 7.2095e-4
+"""From quadrature and relative value iteration, by other code than this package's."""
+
+_IMPORT = "from windsched_solvers import *\n"
+FIRST = {
+    "windsched --help": "from windsched_bench.cli import app\n"
+    "app(['--help'], standalone_mode=False)",
+    "gym.make and a step": "import gymnasium as g\ne = g.make('windsched_gym:WindStorage-v0')\n"
+    "e.reset()\ne.step([0])",
+    "gym.make_vec and a step": "import gymnasium as g\n"
+    "e = g.make_vec('windsched_gym:WindStorage-v0', 1)\ne.reset()\ne.step([[0]])",
+    "solve, the paper's chain": _IMPORT + "solve({'capacity': 0.5}, 'paper', 0.001)",
+    "solve, optimal": _IMPORT + "solve('paper')",
+    "simulate, 1e8 steps": _IMPORT + "simulate(make_policy('paper'), 'paper', 1e8)",
+}
+
+
+class Result(NamedTuple):
+    """Seconds for us and for the peer. `target` is the least `peer_seconds / seconds` wanted."""
+
+    work: str
+    seconds: float
+    peer: str
+    peer_seconds: float
+    target: float | None
+    agreement: str
+
+    @property
+    def met(self) -> bool:
+        """Whether the target holds."""
+        return self.peer_seconds / self.seconds >= (self.target or 0)
+
+    def cells(self) -> list[str]:
+        """The row of the table."""
+        target = "" if self.target is None else f"{self.target:g}{'' if self.met else ', missed'}"
+        ours, theirs = show_seconds(self.seconds), show_seconds(self.peer_seconds)
+        times = self.peer_seconds / self.seconds
+        ratio = f"{times:.0f}" if times > 10 else f"{times:.1f}"
+        return [self.work, ours, self.peer, theirs, ratio, target, self.agreement]
+
+
+def _agree(what: str, ours: float, theirs: float, tolerance: float) -> str:
+    difference = abs(ours / theirs - 1)
+    if not difference <= tolerance:
+        raise AssertionError(f"{what} differ: {ours} against {theirs}")
+    return f"{what} within {max(difference, 1e-16):.0e}"
+
+
+def solvers() -> Iterator[Result]:
+    """The paper's chain, and the true optimum, against general MDP solvers on that chain."""
+    scenario = Scenario(capacity=0.5)
+    chain = PaperChain(scenario, 0.001)
+    dense = peers.dense_transitions(chain)
+    fastest, toolbox = peers.fastest_mdpsolver(chain, dense), peers.pymdptoolbox(chain, dense)
+    [seconds] = in_turn(lambda: solve(scenario, "paper", 0.001), repeats=51)
+    gain = solve(scenario, "paper", 0.001).gain
+    for peer, target in ((fastest, 25), (toolbox, None)):
+        agreement = _agree("gains", gain, peer.gain, 1e-6)
+        yield Result(
+            "the paper's chain, 501 levels", seconds, peer.name, peer.seconds, target, agreement
+        )
+    [seconds] = in_turn(lambda: solve("paper"))
+    agreement = _agree("gain and reference", solve("paper").gain, PAPER_OPTIMUM, 5e-4)
+    yield Result(
+        "optimal for paper", seconds, "that mdpsolver run", fastest.seconds, 0.25, agreement
+    )
+
+
+def _stepper(env: Any, count: int) -> Callable[[], None]:
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions, is_single = [env.action_space.sample() for _ in range(count)], isinstance(env, gym.Env)
+
+    def step() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if is_single and (terminated or truncated):
+                env.reset()
+
+    return step
+
+
+def _forms_agree() -> str:
+    """CartPole is another task, so the check is between our two forms of the environment."""
+    single, vector = gym.make("WindStorage-v0"), gym.make_vec("WindStorage-v0", 1)
+    single.reset(seed=0)
+    vector.reset(seed=0)
+    actions = np.random.default_rng(0).uniform(-1, 1, (600, 1)).astype(np.float32)
+    returns = (
+        sum(float(single.step(a)[1]) for a in actions),
+        sum(vector.step(a[None])[1][0] for a in actions),
+    )
+    return _agree("single and vector returns", *returns, 1e-12)
+
+
+def environments() -> Iterator[Result]:
+    """A step, resets included, through `gym.make` and through `gym.make_vec`."""
+    for work, make, count, target in [
+        ("a step through gym.make", gym.make, 50_000, 1.5),
+        ("a step of 4096 environments", lambda name: gym.make_vec(name, 4096), 1500, 2),
+    ]:
+        ours, theirs = in_turn(
+            *(_stepper(make(n), count) for n in ("WindStorage-v0", "CartPole-v1"))
+        )
+        yield Result(work, ours / count, "CartPole-v1", theirs / count, target, _forms_agree())
+
+
+def simulation() -> Iterator[Result]:
+    """1e8 whole steps, against NumPy drawing only their errors."""
+    rng = np.random.default_rng(0)
+    for name in ("optimal", "paper"):
+        policy = make_policy(name)
+        ours, theirs = in_turn(
+            lambda policy=policy: simulate(policy, "paper", 10**8),
+            lambda: rng.laplace(size=10**8),
+            repeats=5,
+        )
+        agreement = _agree(
+            "cost and evaluate's",
+            simulate(policy, "paper", 10**8).cost,
+            evaluate(policy).cost,
+            1e-3,
+        )
+        yield Result(f"simulate {name}, 1e8 steps", ours, "Generator.laplace", theirs, 3, agreement)
+
+
+def training() -> Iterator[Result]:
+    """The same PPO for 1M steps on 256 environments, through our adapter and `DummyVecEnv`."""
+    import torch
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.env_util import make_vec_env
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    from windsched_bench.training.models import ScaledObservations
+    from windsched_gym.envs.sb3 import WindStorageVecEnv
+
+    torch.set_num_threads(1)
+    envs = {
+        "ours": lambda: WindStorageVecEnv(256, step_info=False),
+        "bare": lambda: DummyVecEnv([lambda: gym.make("WindStorage-v0")] * 256),
+        "usual": lambda: make_vec_env(lambda: gym.make("WindStorage-v0"), 256),
+    }
+
+    def trained(kind: str, steps: int) -> tuple[float, float]:
+        policy = {
+            "net_arch": [32, 32],
+            "log_std_init": -2,
+            "features_extractor_class": ScaledObservations,
+            "features_extractor_kwargs": {"scale": [2, 2, 1, 1]},
+            "optimizer_kwargs": {"fused": True, "eps": 1e-5},
+        }
+        options = {"n_steps": 128, "batch_size": 2048, "n_epochs": 4, "gae_lambda": 0.8, "seed": 0}
+        model = PPO(
+            "MlpPolicy",
+            envs[kind](),
+            lambda left: 2e-3 * max(left, 0),
+            policy_kwargs=policy,
+            device="cpu",
+            **options,
+        )
+        return seconds_of(lambda: model.learn(steps)), evaluate(model, max_steps=1).cost
+
+    trained("ours", 1)
+    runs = [{kind: trained(kind, 1_000_000) for kind in envs} for _ in range(3)]
+    seconds = {kind: float(np.median([run[kind][0] for run in runs])) for kind in envs}
+    for kind, peer, target in [
+        ("bare", "DummyVecEnv", 2),
+        ("usual", "make_vec_env (adds Monitor)", None),
+    ]:
+        agreement = _agree("agents' costs", runs[0]["ours"][1], runs[0][kind][1], 0.02)
+        yield Result("PPO, 1M steps", seconds["ours"], peer, seconds[kind], target, agreement)
+
+
+RACES = {"solve": solvers, "step": environments, "simulate": simulation, "train": training}

@@ -1,0 +1,122 @@
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from harness import cli_json
+from windsched_bench.assignments import parse_grid
+from windsched_bench.paper.claims import check_claims
+from windsched_bench.paper.transients import from_empty
+from windsched_bench.sweep import run_sweep
+from windsched_solvers import make_policy, simulate
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    out = tmp_path_factory.mktemp("paper")
+    return out, cli_json("reproduce", "--out", out, "--slots", 200_000)
+
+
+def test_every_figure_has_its_data_and_the_page_shows_them(paper, open_page):
+    out, result = paper
+    sizes = {3: 51, 4: 5 * 20, 5: 5 * 20, 6: 8 * 20, 7: 4 * 20, 9: 20 * 20}
+    assert {n: len(pd.read_csv(out / f"figure-{n}.csv")) for n in sizes} == sizes
+    page = open_page(out / "index.html", 360)
+    assert page.locator("img").count() == len(list(out.glob("figure-?.png"))) == 7
+    assert page.locator(".prose tbody tr").count() == len(result["claims"])
+    assert result["count_check"]["outside"] < 0.005 * result["count_check"]["compared"]
+
+
+def test_iterations_are_within_one_of_the_published_table(paper):
+    table = pd.read_csv(paper[0] / "table-1.csv").query("step >= 0.005")
+    assert len(table) == 15
+    assert (table.iterations - table.published_iterations).abs().max() <= 1
+    assert table.query("step != step_used")[["capacity", "step"]].values.tolist() == [[0.25, 0.02]]
+
+
+def test_no_laplace_point_lies_below_the_ramp_limits_floor(paper):
+    points = pd.read_csv(paper[0] / "figure-5.csv").query("errors == 'laplace'")
+    assert (points.pl + points.pg >= np.exp(-38.22 * points.charge_limit)).all()
+
+
+def test_algorithm_3_matters_in_the_toy_alone(paper):
+    biases = pd.read_csv(paper[0] / "figure-8.csv").groupby(["system", "policy"]).bias.first()
+    assert (
+        biases["real dynamics", "Algorithm 2 alone"]
+        == biases["real dynamics", "Algorithms 2 and 3"]
+    )
+    assert biases["two-level store"].tolist() == pytest.approx([4 / 3, 0])
+
+
+def test_verdicts_follow_the_data(paper):
+    rows = pd.read_csv(paper[0] / "figure-6.csv")
+
+    def verdict(small):
+        changed = rows.assign(pl=np.where(small, 1e-4, 0.1), pg=1e-4)
+        return next(check_claims({"figure-6": changed.to_dict("records")})).verdict
+
+    is_cut = rows.errors == "cut"
+    assert [
+        verdict(small) for small in (True, False, is_cut, is_cut & (rows.reserve_weight > 1))
+    ] == [
+        "holds",
+        "does not hold",
+        "holds with cut errors",
+        "holds with cut errors and γ above 1",
+    ]
+
+
+def test_only_writes_the_one_figure(tmp_path):
+    cli_json("reproduce", "--only", "figure-3", "--out", tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "figure-3.csv",
+        "figure-3.png",
+        "index.html",
+    ]
+
+
+def test_expected_costs_from_empty_match_the_environment():
+    policy = make_policy("paper", "small")
+    costs, gain, bias = from_empty(policy, 60)
+    assert (costs - gain).sum() == pytest.approx(bias, rel=1e-3)
+    env = gym.make_vec("WindStorage-v0", 300_000, scenario="small")
+    seen = env.reset(seed=0, options={"level": 0})[0]
+    for expected in costs[:8]:
+        seen, *_, info = env.step(policy.predict(seen)[0])
+        assert abs(info["cost"].mean() - expected) < 4 * stats.sem(info["cost"])
+
+
+def test_rare_events_under_cut_errors_agree_with_their_counts():
+    run = simulate(make_policy("paper"), {"error_bound": 0.12}, 1e8, conditional=True)
+    assert (run.discard_probability, run.reserve_probability) == pytest.approx(
+        (1.6e-6, 2e-5), rel=0.15
+    )
+    assert abs(run.discard_count - 1e8 * run.discard_probability) < 4 * np.sqrt(run.discard_count)
+    assert run.discard_probability_error < np.sqrt(run.discard_count) / 1e8 / 3
+
+
+def test_a_sweep_finds_the_store_that_the_closed_form_asks_for(tmp_path):
+    no_ramp = "--set", "charge_limit=99", "--set", "discharge_limit=99"
+    options = "--policy", "zero", "--slots", 4e6, "--pg-limit", 0.12, "--out", tmp_path
+    result = cli_json("sweep", "--vary", "capacity=0:0.2:5", *no_ramp, *options)
+    table = pd.read_csv(tmp_path / "sweep.csv")
+    decay = np.exp(-38.22 / 0.25 * (1 / 0.9 - 0.9) / 2 * table.capacity)
+    expected = 0.19 / (2 * (1 - 0.81 * decay))
+    assert table.reserve_probability.to_numpy() == pytest.approx(expected, rel=0.02)
+    assert (
+        result["smallest_within_limit"]["zero"]["capacity"]
+        == table.capacity[expected < 0.12].min()
+        == 0.1
+    )
+    assert (tmp_path / "sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_sweep_ignores_the_number_of_workers_and_claims_no_more_than_it_saw(tmp_path):
+    grid = parse_grid(["error_bound=0.01,none", "reserve_weight=1:100:2:log"])
+    one, two = (run_sweep(grid, "small", ["optimal", "paper"], 10_000, workers=n) for n in (1, 2))
+    assert one == two
+    assert len(one.rows) == 8
+    assert one.curves()["optimal, reserve_weight 100"][0]["reserve_probability"] < 1e-9
+    assert not any(one.smallest_within(1e-9).values())
+    one.plot(tmp_path / "sweep.png")

@@ -1,0 +1,190 @@
+import csv
+import json
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from harness import ROOT, cli, cli_error, cli_json
+from windsched_bench.agents.loading import PUBLISHED, shipped_agent
+from windsched_bench.leaderboard.diagnosis import regret_map
+from windsched_bench.leaderboard.protocol import FULL, protocol_seed
+from windsched_bench.leaderboard.statistics import interquartile_mean, stratified_interval
+from windsched_bench.leaderboard.store import RunStore
+from windsched_bench.leaderboard.summary import group_runs, summarise
+from windsched_bench.leaderboard.tables import headline_markdown
+from windsched_bench.training.settings import tuned_settings
+from windsched_gym import SCENARIOS
+from windsched_solvers import evaluate, make_policy
+
+SMALL_RUN = (
+    "benchmark --scenario small --agent paper --agent zero --agent ppo --steps 20000 --seeds 2"
+)
+HOSTILE = ["<script>alert(1)</script>", "=1+1", "a|b *c* $x^$ [d](e) ../f"]
+AGENTS = """
+import sys
+def steady(seen): return 0.3 * (0.55 - seen[:, :1])
+def raises(seen): raise RuntimeError("<b>broken</b>")
+def exits(seen): sys.exit(3)
+def nan(seen): return seen[:, :1] * float("nan")
+def shape(seen): return seen
+class Counting:
+    def predict(self, seen, state=None, episode_start=None, deterministic=True):
+        return steady(seen), (state or 0) + 1
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A leaderboard with trained, entered and failed rows."""
+    out = tmp_path_factory.mktemp("board")
+    (out / "my_agents.py").write_text(AGENTS)
+    cli_json(*SMALL_RUN.split(), "--out", out)
+    before = sys.path.copy()
+    for name in HOSTILE:
+        cli_json("enter", f"{out}/my_agents.py:Counting", "--name", name, "--out", out)
+    for fault in ("raises", "exits", "nan", "shape"):
+        assert cli("enter", f"my_agents:{fault}", "--name", fault, "--out", out).status == 1
+    sys.path[:] = before
+    return out
+
+
+def rows_of(folder):
+    return {
+        row["agent"]: row for row in json.loads((folder / "leaderboard.json").read_text())["rows"]
+    }
+
+
+def test_rows_are_ranked_and_say_how_they_were_made(folder):
+    rows = rows_of(folder)
+    costs = [row["cost"] for row in rows.values() if row["status"] == "ok"]
+    assert costs == sorted(costs)
+    assert (next(iter(rows)), costs[0]) == ("optimal", pytest.approx(1.3487e-3, rel=1e-4))
+    assert rows["paper"]["gap"] == pytest.approx(0.042, abs=0.001)
+    ppo = rows["ppo"]
+    assert ppo["cost"] == pytest.approx(np.mean(ppo["seed_costs"]))
+    assert ppo["seed_costs"][0] != ppo["seed_costs"][1]
+    assert [mark["steps"] for mark in ppo["checkpoints"]] == [10_000, 20_000]
+    assert (ppo["command"], ppo["settings"]) == (
+        f"windsched {SMALL_RUN}",
+        tuned_settings("ppo", SCENARIOS["small"]),
+    )
+    assert "stable-baselines3" in ppo["versions"]
+
+
+def test_a_faulty_agent_gets_a_failed_row_and_spoils_no_other(folder):
+    rows = rows_of(folder)
+    for name, cause in {
+        "raises": "broken",
+        "exits": "SystemExit",
+        "nan": "NaN",
+        "shape": "shape",
+    }.items():
+        row = rows.pop(name)
+        assert (row["status"], row["cost"], row["gap"]) == ("failed", None, None)
+        assert cause in row["error"]
+    assert {row["status"] for row in rows.values()} == {"ok"}
+
+
+def test_names_stay_text_in_csv_and_markdown(folder):
+    from markdown_it import MarkdownIt
+
+    with (folder / "leaderboard.csv").open(newline="") as file:
+        names = [row["agent"] for row in csv.DictReader(file)]
+    assert {HOSTILE[0], "'=1+1", HOSTILE[2]} < set(names)
+    tokens = MarkdownIt().enable("table").parse((folder / "leaderboard.md").read_text())
+    cells = [token.children for token in tokens if token.type == "inline"]
+    assert {child.type for cell in cells for child in cell} == {"text"}
+    assert set(HOSTILE) < {"".join(child.content for child in cell) for cell in cells}
+
+
+@pytest.mark.parametrize("width", [360, 1200])
+def test_the_page_works_offline_and_sorts(folder, open_page, width):
+    page = open_page(folder / "index.html", width)
+
+    def names():
+        return page.locator("tbody td:first-child").all_text_contents()
+
+    ranked = list(rows_of(folder))
+    assert names() == ranked
+    assert page.locator("script").count() == 1
+    assert page.locator("td b").count() == 0
+    page.get_by_role("button", name="cost").click()
+    page.get_by_role("button", name="cost").click()
+    assert (names()[0], names()[-5]) == (ranked[-5], "optimal")
+    assert set(names()[-4:]) == set(ranked[-4:])
+    page.get_by_role("button", name="agent").click()
+    assert names()[-3:] == ["raises", "shape", "zero"]
+    for picture in ("policy of ppo", "regret of ppo", "learner's score"):
+        assert page.get_by_alt_text(picture).is_visible()
+
+
+def test_protocols_and_scenarios_are_never_mixed(folder, tmp_path):
+    assert "never mixed" in cli_error("benchmark", "--full", "--out", folder)
+    (tmp_path / "small.toml").write_text("capacity = 0.06")
+    assert "another scenario" in cli_error("benchmark", "--scenario", tmp_path / "small.toml")
+    shutil.copytree(folder / "runs", tmp_path / "runs")
+    shutil.copy(PUBLISHED / "runs" / "paper.zero.0.json", tmp_path / "runs")
+    assert "never mixed" in cli_error("enter", "zero", "--name", "x", "--out", tmp_path)
+
+
+def test_an_entry_joins_the_published_rows_and_can_be_replaced(tmp_path, open_page):
+    common = "--name", "mine", "--scenario", "small", "--out", tmp_path
+    cli_json("enter", "zero", "fixed-level", *common)
+    rows = cli_json("enter", "sac", *common)["rows"]
+    [mine] = [row for row in rows if row["agent"] == "mine"]
+    published = json.loads((PUBLISHED / "leaderboard.json").read_text())["rows"]
+    assert [row for row in rows if row is not mine] == published
+    [sac] = [row for row in published if (row["scenario"], row["agent"]) == ("small", "sac")]
+    assert (mine["seeds"], mine["cost"]) == (
+        1,
+        pytest.approx(np.median(sac["seed_costs"]), rel=1e-4),
+    )
+    open_page(tmp_path / "index.html", 360)
+
+
+def test_the_published_results_follow_the_protocol_and_the_readme_shows_them():
+    store = RunStore(PUBLISHED)
+    groups = group_runs(store.records.values())
+    board = summarise(groups)
+    assert store.protocol == FULL
+    assert headline_markdown(board) in (ROOT / "README.md").read_text()
+    assert all(row["gap_interval"][1] >= 0 for row in board["rows"])
+    for name, scenario in SCENARIOS.items():
+        for algorithm in FULL.algorithms:
+            runs = sorted(groups[name, algorithm], key=lambda run: run["scores"][-1]["cost"])
+            assert len(runs) == 5
+            assert runs[0]["settings"] == tuned_settings(algorithm, scenario)
+            assert shipped_agent(algorithm, scenario).record["seed"] == runs[2]["training_seed"]
+
+
+def test_seeds_for_different_purposes_are_far_apart():
+    purposes = "tuning", "training", "evaluation", "tuning evaluation"
+    seeds = sorted(protocol_seed(purpose, i) for purpose in purposes for i in range(10))
+    assert np.diff(seeds).min() > 4096
+
+
+def test_the_bootstrap_agrees_with_scipys_and_keeps_strata_apart():
+    assert interquartile_mean([100, 1, 2, 3, -50]) == 2
+    strata = np.random.default_rng(0).normal([[0], [5], [9]], 1, (3, 8))
+    peer = stats.bootstrap(
+        tuple(strata),
+        lambda *parts, axis: stats.trim_mean(np.concatenate(parts, axis), 0.25, axis),
+        method="percentile",
+        rng=1,
+    ).confidence_interval
+    assert stratified_interval(strata) == pytest.approx(tuple(peer), abs=0.03)
+    assert stratified_interval([[1, 1], [3, 3]]) == (2, 2)
+
+
+def test_the_regret_map_adds_up_to_the_gap_and_points_at_the_fault():
+    scenario, optimal = SCENARIOS["small"], make_policy("optimal", "small")
+
+    def agent(seen):
+        return optimal.predict(seen)[0][:, 0] + 0.2 * (seen[:, 1] > 0.75)
+
+    cells = np.array(regret_map(agent, scenario, 0)["cells"])
+    assert cells.sum() == pytest.approx(evaluate(agent, scenario).gap, rel=0.03)
+    assert abs(cells[:, :15]).sum() < 1e-4 * cells.sum()
