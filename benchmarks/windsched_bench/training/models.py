@@ -23,14 +23,7 @@ from windsched_gym.wind import ForecastErrors
 _CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _CENTRE = (0.5, 0.5, 0.0, 0.0)
-_SHARED = [
-    "num_envs",
-    "observation_scale",
-    "reward_scale",
-    "reward_centring",
-    "net_arch",
-    "activation",
-]
+_SHARED = ["num_envs", "observation_scale", "reward_scale", "net_arch", "activation"]
 _OWN = {"ppo": ["log_std_init"], "sac": [], "td3": ["noise_std"], "dqn": ["num_offsets"]}
 _FIXED = {"self", "policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "verbose"}
 
@@ -51,19 +44,16 @@ class ScaledObservations(BaseFeaturesExtractor):
 
 
 class _ScaledRewards(VecEnvWrapper):
-    """Rewards less their running mean, which moves at the rate `centring`, times `scale`."""
-
-    def __init__(self, env: VecEnv, scale: float, centring: float) -> None:
+    def __init__(self, env: VecEnv, scale: float) -> None:
         super().__init__(env)
-        self._scale, self._centring, self._mean = scale, centring, 0.0
+        self._scale = scale
 
     def reset(self) -> Any:
         return self.venv.reset()
 
     def step_wait(self) -> Any:
         observations, rewards, dones, infos = self.venv.step_wait()
-        self._mean += self._centring * (float(rewards.mean()) - self._mean)
-        return observations, (rewards - self._mean) * self._scale, dones, infos
+        return observations, rewards * self._scale, dones, infos
 
 
 class _BatchNoise(VectorizedActionNoise):
@@ -97,7 +87,8 @@ def build_model(
     if kind is DQN:
         variant |= {"discrete": True, "num_offsets": options.pop("num_offsets")}
     env: VecEnv = WindStorageVecEnv(options.pop("num_envs"), scenario, step_info=False, **variant)
-    env = _ScaledRewards(env, options.pop("reward_scale", 1.0), options.pop("reward_centring", 0.0))
+    if "reward_scale" in options:
+        env = _ScaledRewards(env, options.pop("reward_scale"))
     policy = {
         "features_extractor_class": ScaledObservations,
         "features_extractor_kwargs": {"scale": options.pop("observation_scale")},

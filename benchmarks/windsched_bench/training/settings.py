@@ -8,17 +8,18 @@ from windsched_gym import Scenario
 from windsched_gym.checks import check_choice
 
 ALGORITHMS = ("ppo", "sac", "td3", "dqn")
-_DEAR_RESERVE = 5
 
 
 def tuned_settings(algorithm: str, scenario: Scenario) -> dict[str, Any]:
-    """The file's `default` table, and its `dear_reserve` and `correlated` ones if they apply."""
+    """The file's `default` table, overridden by each other table that applies to `scenario`."""
     check_choice("algorithm", algorithm, ALGORITHMS)
     text = (files("windsched_bench.training") / "tuned" / f"{algorithm}.toml").read_text("utf-8")
     tables = tomllib.loads(text)
-    settings = tables["default"]
-    if scenario.reserve_weight >= _DEAR_RESERVE:
-        settings |= tables.get("dear_reserve", {})
-    if scenario.error_correlation:
-        settings |= tables.get("correlated", {})
-    return settings
+    applies = {
+        "default": True,
+        "small_store": scenario.capacity < 15 * scenario.cost_unit,
+        "dear_reserve": scenario.reserve_weight >= 5,
+        "correlated": scenario.error_correlation != 0,
+    }
+    chosen = (tables.get(name, {}) for name in applies if applies[name])
+    return {key: value for table in chosen for key, value in table.items()}
