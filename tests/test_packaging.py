@@ -1,5 +1,6 @@
 """The wheel is whole, and runs outside the checkout from a folder that cannot be written."""
 
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -58,3 +59,16 @@ print(vector.__file__, env.step([[0]])[1][0] < 0, len(vector._run_slots.stats.ca
         ["True", "0"],
         ["True", str(int(has_user_cache))],
     )
+
+
+def test_a_change_to_the_physics_reaches_cached_code(installed, tmp_path):
+    shutil.copytree(installed / "windsched_gym", tmp_path / "windsched_gym")
+    code = """
+import gymnasium
+env = gymnasium.make_vec("windsched_gym:WindStorage-v0", 1)
+print(env.reset(options={"level": 0.125})[0][0, 0])
+"""
+    assert python(code, tmp_path) == "0.5"
+    physics = tmp_path / "windsched_gym" / "physics.py"
+    physics.write_text(physics.read_text().replace("level += stored", "level += stored + 1"))
+    assert python(code, tmp_path) == "1.0"

@@ -12,5 +12,5 @@ def require_extra(extra: str, *modules: str) -> None:
     for module in modules:
         if find_spec(module) is None:
             raise MissingExtraError(
-                f'{module} is not installed; run: pip install ".[{extra}]" in a windsched checkout'
+                f'{module} is not installed; run: pip install "windsched[{extra}]"'
             )

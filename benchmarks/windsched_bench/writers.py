@@ -35,7 +35,7 @@ def _csv_cell(value: Any) -> Any:
 
 def markdown_text(text: str) -> str:
     """`text` on one line, with nothing left that Markdown would act on."""
-    escaped = re.sub(r"([\\`*_\[\]|~#$])", r"\\\1", " ".join(text.split()))
+    escaped = re.sub(r"([\\`*_\[\]|~#$@]|:(?=/)|(?<=www)\.)", r"\\\1", " ".join(text.split()))
     return html.escape(escaped, quote=False)
 
 

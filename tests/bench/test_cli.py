@@ -106,4 +106,4 @@ def test_bad_input_gets_status_2_and_one_message(tmp_path, arguments, cause):
 )
 def test_a_missing_extra_gives_its_install_command(monkeypatch, arguments, extra):
     monkeypatch.setattr(extras, "find_spec", lambda name: None)
-    assert f'pip install ".[{extra}]"' in cli_error(*arguments.split())
+    assert f'pip install "windsched[{extra}]"' in cli_error(*arguments.split())

@@ -32,6 +32,7 @@ def nan(seen): return seen[:, :1] * float("nan")
 def shape(seen): return seen
 class Counting:
     def predict(self, seen, state=None, episode_start=None, deterministic=True):
+        self.memory = getattr(self, "memory", 0 * seen) * ~episode_start[:, None] + seen
         return steady(seen), (state or 0) + 1
 """
 

@@ -44,6 +44,11 @@ def test_tuned_heuristics_beat_their_neighbours_in_plain_simulation(name, nudges
         assert simulate(other, "small", 1e7).cost > cost
 
 
+def test_the_papers_own_policy_is_far_from_the_correlated_optimum():
+    score = evaluate(make_policy("paper", "paper"), "correlated", max_steps=500_000)
+    assert score.gap == pytest.approx(0.63, abs=0.02)
+
+
 def test_fixed_level_asks_for_the_missing_energy():
     actions = make_policy("fixed-level").predict([[f, 0, 0, 0] for f in (0.46, 0.5, 0.58, 1)])[0]
     assert actions[:, 0] * 0.16 * 0.25 == pytest.approx([0.01, 0, -0.02, -0.04], abs=1e-8)

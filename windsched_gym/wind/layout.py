@@ -11,7 +11,7 @@ import numpy as np
 from windsched_gym.wind.numerals import is_number
 from windsched_gym.wind.options import NoSeriesError, WindFileError
 from windsched_gym.wind.sheets import Column, Sheet
-from windsched_gym.wind.stamps import numeric_stamp, parse_clock, split_label, split_stamp
+from windsched_gym.wind.stamps import is_dated, numeric_stamp, parse_clock, split_label, split_stamp
 from windsched_gym.wind.vocabulary import tags, units_in
 
 _HEAD_ROWS = 500
@@ -62,7 +62,7 @@ def find_body(sheet: Sheet) -> Body:
             labels = Column(cells.codes, [label for _, label in parts]).merged()
             fields.append(Field(i + 1, "", "", "text", labels))
             cells = Column(cells.codes, [date for date, _ in parts])
-        elif "time" in tags(name) and _share(cells, _as_stamp) > 0.5:
+        elif _holds_numeric_stamps(cells, name, i == 0):
             cells = Column(cells.codes, [_as_stamp(cell) or cell for cell in cells.values])
         fields.append(Field(i + 1, header, name, _kind(cells, name), cells))
     if top < start:
@@ -72,17 +72,13 @@ def find_body(sheet: Sheet) -> Body:
     return Body(sheet, fields, lines, preamble, int(sheet.lines[top] - 1) if top else 0)
 
 
-def _is_dated(cell: Any) -> bool:
-    return bool(split_stamp(cell) or split_label(cell))
-
-
 def _first_data_row(sheet: Sheet) -> int:
     """The first row that is laid out like most rows, and is followed by another."""
     depth = _HEAD_ROWS if len(sheet.columns) < 24 else _HEAD_ROWS // 5
     rows = [sheet.row(index) for index in range(min(len(sheet.lines), depth))]
     if len(rows) < 2:
         raise NoSeriesError("it has no rows of data")
-    dated = np.array([[_is_dated(cell) for cell in row] for row in rows])
+    dated = np.array([[is_dated(cell) for cell in row] for row in rows])
     numeric = np.array([[is_number(cell) for cell in row] for row in rows])
     if dated.sum(axis=0).max() >= 2:
         column = dated.sum(axis=0).argmax()
@@ -141,6 +137,17 @@ def _share(cells: Column, test: Callable[[Any], Any]) -> float:
     picks = np.linspace(0, len(cells.codes) - 1, min(len(cells.codes), _SAMPLE_CELLS)).astype(int)
     sample = [cell for row in picks if (cell := cells[row]) != ""]
     return sum(bool(test(cell)) for cell in sample) / max(len(sample), 1)
+
+
+def _holds_numeric_stamps(cells: Column, name: str, is_first: bool) -> bool:
+    """Under a header that speaks of time or, for numbers of nine digits, in the first column."""
+    if "time" not in tags(name) and not (is_first and _share(cells, _is_long) > 0.5):
+        return False
+    return not (units_in(name) or "wind" in tags(name)) and _share(cells, _as_stamp) > 0.5
+
+
+def _is_long(cell: Any) -> bool:
+    return re.match(r"\d{9}", str(cell)) is not None
 
 
 def _as_stamp(cell: Any) -> Any:

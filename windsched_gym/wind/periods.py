@@ -48,11 +48,17 @@ def on_the_clock(days: np.ndarray, elapsed: np.ndarray, lengths: np.ndarray) -> 
 
 def find_day_columns(fields: list[Field]) -> DayColumns | None:
     """The columns headed by times of day, or by period numbers, if they span most of a day."""
+    if any(field.kind in ("stamp", "clock") for field in fields):
+        return None
     fields = [field for field in fields if field.kind in ("number", "empty", "text")]
     repeated = [field for field in fields if "repeated hour" in tags(field.name)]
     usual = [field for field in fields if "repeated hour" not in tags(field.name)]
     found = [(field, clock.seconds) for field in usual if (clock := parse_clock(field.header))]
-    if len(found) >= 20:
+    numeric = [field for field in fields if field.kind == "number"]
+    if len(numeric) in _PERIODS_IN_A_DAY and not any(field.name for field in fields):
+        step, ending = DAY // len(numeric), False
+        found = [(field, position * step) for position, field in enumerate(numeric)]
+    elif len(found) >= 20:
         step = int(np.median(np.diff([seconds for _, seconds in found])))
         ending = found[0][1] == step and found[-1][1] % DAY == 0
     else:

@@ -24,9 +24,11 @@ from windsched_gym.wind.roles import (
     without_other_forecasts,
 )
 from windsched_gym.wind.sampling import describe_step
-from windsched_gym.wind.sheets import MAX_ROWS, Sheet, load_file, load_frame
+from windsched_gym.wind.sheets import MAX_ROWS, Sheet
 from windsched_gym.wind.slots import to_slots, untangle
+from windsched_gym.wind.sources import load_file, load_frame
 from windsched_gym.wind.tracks import Table
+from windsched_gym.wind.vocabulary import tags
 
 
 class Reader:
@@ -177,6 +179,8 @@ def _side_by_side(tables: list[Table]) -> list[list[Table]]:
 
 def _alike(group: list[Table]) -> bool:
     """Whether tables with the same columns also have the same values where they overlap."""
+    if len({tags(table.title) & {"onshore", "offshore", "forecast"} for table in group}) > 1:
+        return False
     try:
         winds = [total_of(choose("wind", table.tracks, ())) for table in group]
     except WindFileError:

@@ -1,5 +1,6 @@
 """Which series is the wind, which its forecast, and which the demand."""
 
+import re
 from collections.abc import Sequence
 from functools import reduce
 from operator import add
@@ -9,7 +10,7 @@ import pandas as pd
 
 from windsched_gym.wind.options import NoSeriesError, WindFileError
 from windsched_gym.wind.tracks import Track
-from windsched_gym.wind.vocabulary import fold, tags
+from windsched_gym.wind.vocabulary import fold, tags, units_in
 
 ROLES = ("wind", "forecast", "demand", "fixed")
 _PARTS = frozenset({"onshore", "offshore"})
@@ -25,13 +26,15 @@ def choose(role: str, tracks: Sequence[Track], asked: Sequence[str]) -> list[Tra
         raise NoSeriesError(f"no column is named as wind; give --wind with one of {_list(tracks)}")
     if len(found) > 1:
         found = _having(found, "latest" if role == "forecast" else "actual") or found
+    if len(found) > 1:
+        found = [track for track in found if track.samples.notna().any()] or found[:1]
     if len(found) <= 1:
         return found
-    if total := _total(found):
-        return [total]
     parts = [tags(track.name) & _PARTS for track in found]
     if sorted(map(sorted, parts)) == [["offshore"], ["onshore"]]:
         return found
+    if total := _total(found):
+        return [total]
     raise WindFileError(
         f"the {role} may be {_list(found, 'or')}; name one with --{role}, or repeat --{role} to "
         f"add several{', or give --forecast persistence' * (role == 'forecast')}"
@@ -81,7 +84,19 @@ def _total(tracks: Sequence[Track]) -> Track | None:
     is_sum = (np.abs(whole - others.sum(axis=1)) <= slack).mean() > 0.95
     is_called = _having(tracks, "total") == [tracks[largest]]
     exceeds = (whole + slack >= others.max(axis=1)).mean() > 0.99
-    return tracks[largest] if is_sum or (is_called and exceeds) else None
+    # One series that equals another is its total only if its name is the plainer of the two.
+    has_parts = (others.mean(axis=0) > 5 * slack).sum() > 1 and not tags(
+        tracks[largest].name
+    ) & _PARTS
+    plainest = min(tracks, key=lambda track: len(_words(track)))
+    is_plainest = all(_words(plainest) <= _words(track) for track in tracks)
+    if is_sum and is_plainest and np.allclose(frame[:, tracks.index(plainest)], whole, atol=slack):
+        return plainest
+    return tracks[largest] if (is_sum and has_parts) or (is_called and exceeds) else None
+
+
+def _words(track: Track) -> set[str]:
+    return {word for word in re.findall(r"[^\W_]+", fold(track.name)) if not units_in(word)}
 
 
 def _find(role: str, tracks: Sequence[Track], name: str) -> Track:

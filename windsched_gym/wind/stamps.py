@@ -37,6 +37,9 @@ _CLOCK = re.compile(
 _CLOCK_START = re.compile(
     r"[\sT_,@-]+(?=\d{1,2}(?::\d|h|\s*[apAP]\.?[mM]))|(?<=\d{4}):(?=\d\d:)|\s+(?=\d{1,2}\.\d\d(\.\d\d)?$)"
 )
+_EARLY_CLOCK = re.compile(
+    r"(|[A-Za-z]{3} [A-Za-z]{3} +\d\d? )(\d\d?:\d\d(?::\d\d)?),? (\d[\d./-]{3,9})"
+)
 _RANGE = re.compile(r"\s+(?:-|–|to|bis|à)\s+(?=\d)|(?<=:\d\d)[-–](?=\d\d?:\d\d$)")
 _COMPACT = re.compile(r"((?:19|20)\d{6})(?:[T_ -]?(\d\d)(\d\d)?(\d\d)?(Z)?)?")
 _WHOLE_DATE = re.compile(r"(\d{1,4})([-/. ])\s*(\d{1,2})\2\s*(\d{1,4})\.?")
@@ -81,7 +84,7 @@ def parse_clock(cell: Any) -> Clock | None:
 @lru_cache(maxsize=4096)
 def _parse_clock_text(text: str) -> Clock | None:
     match = _CLOCK.fullmatch(_RANGE.split(text)[0])
-    if match is None:
+    if match is None or re.search(r"[;|\t]|,[^\s\d]", text):  # several cells, not split
         return None
     half, sign, name = match[4], match[5], match[8]
     hour, minute, second, zone_hours, zone_minutes = (int(match[i] or 0) for i in (1, 2, 3, 6, 7))
@@ -140,6 +143,8 @@ def split_stamp(cell: Any) -> tuple[Date, Clock | None] | None:
         digits, hour, minute, second, zone_name = compact.groups("")
         cell = f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
         cell += f" {hour}:{minute or '00'}:{second or '00'}{zone_name}" * bool(hour)
+    if early := _EARLY_CLOCK.fullmatch(cell):
+        cell = f"{early[1]}{early[3]} {early[2]}"
     clock = None
     if start := _CLOCK_START.search(cell):
         cell, clock = cell[: start.start()], _parse_clock_text(cell[start.end() :])
@@ -153,6 +158,11 @@ def split_label(cell: Any) -> tuple[str, str] | None:
     """The two parts of a cell such as "01/31/14_Wind"."""
     match = _LABELLED.fullmatch(cell) if isinstance(cell, str) and not split_stamp(cell) else None
     return None if match is None else (match[1], match[2])
+
+
+def is_dated(cell: Any) -> bool:
+    """Whether a cell starts with a date."""
+    return bool(split_stamp(cell) or split_label(cell))
 
 
 def numeric_stamp(number: float) -> Any:

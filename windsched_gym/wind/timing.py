@@ -44,7 +44,7 @@ def row_times(body: Body, options: ReadOptions, by_day: bool) -> RowTimes:
         if field.kind == "number" and not (tags(field.name) & _ROLES or units_in(field.name))
     }
     if stamp and not by_day and not (date and clock and "issued" in tags(stamp.name)):
-        return RowTimes(parse_stamps(stamp.cells, None, options.date_order), [stamp], _ends(stamp))
+        return _timed(parse_stamps(stamp.cells, None, options.date_order), [stamp])
 
     used = []
     if date:
@@ -65,13 +65,28 @@ def row_times(body: Body, options: ReadOptions, by_day: bool) -> RowTimes:
         )
     if clock and not by_day:
         stamps = parse_stamps(days, clock.cells, options.date_order)
-        return RowTimes(stamps, [*used, clock], _ends(clock))
+        return _timed(stamps, [*used, clock])
     stamps = parse_stamps(days, None, options.date_order)
     parts = [counts[tag] for tag in ("hour", "minute", "period") if tag in counts and not by_day]
     parts = list({field.number: field for field in parts}.values())
     if parts:
         stamps = stamps._replace(seconds=_add_counts(stamps.seconds, parts))
     return RowTimes(stamps, used + parts)
+
+
+def _timed(stamps: Stamps, fields: list[Field]) -> RowTimes:
+    """A midnight that stands next to the late evening of its own date is the end of that day."""
+    seconds = stamps.seconds
+    runs = np.cumsum(np.diff(seconds, prepend=np.nan) != 0) - 1
+    distinct = seconds[np.unique(runs, return_index=True)[1]]
+    midnight = distinct % DAY == 0
+    padded = np.pad(distinct, 1, constant_values=np.nan)
+    later = np.stack([padded[:-2], padded[2:]]) - distinct
+    closing = midnight & ((later >= 23 * HOUR) & (later < DAY)).any(axis=0)
+    in_order = abs(np.sign(np.nan_to_num(np.diff(distinct))).sum()) > 0.8 * distinct.size
+    if in_order and closing.sum() > midnight.sum() / 2:
+        return RowTimes(stamps._replace(seconds=seconds + DAY * midnight[runs]), fields, True)
+    return RowTimes(stamps, fields, _ends(fields[-1]))
 
 
 def _preferred(fields: list[Field], kind: str) -> Field | None:

@@ -7,17 +7,19 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from windsched_gym.wind.day_rows import load_days
 from windsched_gym.wind.layout import Body, Field, find_body
-from windsched_gym.wind.numerals import decimal_mark, is_number, parse_numbers
-from windsched_gym.wind.options import MEGAWATTS, NoSeriesError, ReadOptions, Report, WindFileError
-from windsched_gym.wind.periods import DayColumns, find_day_columns, may_change_clock, on_the_clock
-from windsched_gym.wind.sampling import occurrences, snap_times
-from windsched_gym.wind.sheets import Column, Sheet
-from windsched_gym.wind.stamps import DAY, HOUR
+from windsched_gym.wind.numerals import is_number, parse_numbers
+from windsched_gym.wind.options import NoSeriesError, ReadOptions, Report, WindFileError
+from windsched_gym.wind.periods import find_day_columns
+from windsched_gym.wind.sampling import snap_times
+from windsched_gym.wind.sheets import Sheet
+from windsched_gym.wind.stamps import DAY
 from windsched_gym.wind.timing import RowTimes, row_times
-from windsched_gym.wind.vocabulary import tags, units_in
+from windsched_gym.wind.values import Values, in_megawatts
+from windsched_gym.wind.vocabulary import tags
 
-_MOST_UNREADABLE = 0.02
+_MOST_UNTIMED = 0.05
 _MOST_LABELS = 1000
 _SOURCES = {"wind", "other source", "demand"}
 
@@ -53,7 +55,7 @@ class Table:
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self.place, self.title, self.report = sheet.place, sheet.title, Report()
         self.is_file = sheet.separator is not None
-        self._options, self._body = options, find_body(sheet)
+        self._body = find_body(sheet)
         self._days = find_day_columns(self._body.fields)
         self.times: RowTimes = row_times(self._body, options, self._days is not None)
         seconds = self.times.stamps.seconds
@@ -69,6 +71,7 @@ class Table:
         self._numeric = [
             f for f in self._body.fields if f.kind == "number" and f.number not in taken
         ]
+        self._values = Values(self._body, self._numeric, options)
         self.tracks = [t for label, part in self._labelled(rows) for t in self._tracks(label, part)]
         self._describe()
 
@@ -107,7 +110,7 @@ class Table:
             first = untimed[with_values.argmax()]
             cell = " ".join(str(f.cells[first]) for f in self.times.fields).strip()
             where = f"line {body.lines[first]}: {cell[:60]!r}"
-            if with_values.sum() > max(10, 2.5 * _MOST_UNREADABLE * seconds.size):
+            if with_values.sum() > max(10, _MOST_UNTIMED * seconds.size):
                 raise WindFileError(
                     f"{with_values.sum():,} rows have a time that cannot be read, first on "
                     f"{where}; write times as 2024-01-31 13:45"
@@ -146,7 +149,9 @@ class Table:
 
     def _tracks(self, label: str, rows: np.ndarray) -> Iterator[Track]:
         if self._days:
-            load = partial(self._load_days, self._days, label, rows)
+            load = partial(
+                load_days, self._values, self._days, self.times.stamps.seconds, label, rows
+            )
             yield Track(label or "values", 0, self.place, load)
             return
         for f in self._numeric:
@@ -155,106 +160,12 @@ class Table:
                 yield Track(name, f.number, self.place, partial(self._load_column, f, name, rows))
 
     def _load_column(self, source: Field, name: str, rows: np.ndarray, report: Report) -> pd.Series:
-        values, units = self._parse(source.cells.take(rows), self._body.lines[rows], name, report)
-        times, steps = snap_times(self.times.stamps.seconds[rows])
-        unit = self._unit(name, units, rows, report)
-        return _in_megawatts(values, times - steps * self.times.ending, steps, unit)
-
-    def _load_days(
-        self, days: DayColumns, label: str, rows: np.ndarray, report: Report
-    ) -> pd.Series:
-        fields = days.fields + days.repeated
-        cells = [f.cells[row] for row in rows for f in fields]
-        codes, distinct = pd.factorize(np.array(cells, object))
-        lines = np.repeat(self._body.lines[rows], len(fields))
-        values, units = self._parse(Column(codes, list(distinct)), lines, "", report)
-        values = values.reshape(rows.size, len(fields))
-        usual, extra = values[:, : len(days.fields)], values[:, len(days.fields) :]
-        dates, per_hour = self.times.stamps.seconds[rows], HOUR // days.step
-
-        excess = np.full(rows.size, np.nan)  # each row's stated total over the sum of its cells
-        for total in (f for f in self._numeric if "total" in tags(f.name)):
-            stated = self._parse(total.cells.take(rows), self._body.lines[rows], "", Report())[0]
-            excess = stated / np.maximum(np.nansum(values, axis=1), 1e-300)
-        adds_up = (np.abs(excess - 1) < 0.005).mean() > 0.8
-
-        # A day of 23 or 25 hours may be packed to the left, and the longer one cut short.
-        filled = ~np.isnan(usual)
-        lengths = filled.sum(axis=1) * days.step
-        packed = (np.diff(filled.astype(int)) <= 0).all(axis=1) & np.isnan(extra).all(axis=1)
-        lengths[adds_up & (excess > 1.005) & (lengths == DAY)] = DAY + HOUR
-        lengths[~packed | (per_hour == 0)] = DAY
-        for day in dates[may_change_clock(dates) & (np.abs(lengths - DAY) == HOUR)]:
-            report.say(
-                f"{np.datetime64(int(day // DAY), 'D')} has a clock change, and its values "
-                "are packed to the left; those after 02:00 are moved by an hour",
-                self.place,
-            )
-        shape = usual.shape
-        starts = on_the_clock(
-            np.repeat(dates, shape[1]), np.tile(days.starts, shape[0]), np.repeat(lengths, shape[1])
+        values, units = self._values.parse(
+            source.cells.take(rows), self._body.lines[rows], name, report
         )
-        times = np.hstack([starts.reshape(shape), dates[:, None] + days.repeated_starts])
-        known = ~np.isnan(values)
-
-        if adds_up and not (
-            self._options.unit or units or units_in(f"{label} {self._body.preamble}")
-        ):
-            report.say(
-                "no unit is given, but each row's total is the sum of its cells, so they "
-                "are read as MWh; --unit says otherwise",
-                self.place,
-            )
-            unit = "MWh"
-        else:
-            unit = self._unit(f"{label} {days.fields[0].name}".strip(), units, rows, report)
-        steps = np.full(known.sum(), days.step)
-        return _in_megawatts(values[known], times[known].astype(np.int64), steps, unit)
-
-    def _parse(
-        self, cells: Column, lines: np.ndarray, name: str, report: Report
-    ) -> tuple[np.ndarray, set[str]]:
-        decimal, remark = self._options.decimal, None
-        if decimal is None:
-            neighbours = (f.cells for f in self._numeric)
-            decimal, remark = decimal_mark(cells, neighbours, self._body.sheet.separator)
-        if remark or decimal == ",":
-            report.say(remark or "numbers have a decimal comma", self.place)
-        numbers = parse_numbers(cells, decimal)
-        if count := numbers.garbled.sum():
-            row = int(numbers.garbled.argmax())
-            where = f"line {lines[row]}: {str(cells[row])[:40]!r}"
-            if count > _MOST_UNREADABLE * lines.size:
-                raise WindFileError(
-                    f"{count:,} cells are not numbers, first on {where}; see --decimal"
-                )
-            report.say(f"dropped {count:,} cells that are not numbers, such as {where}", self.place)
-        if name and (count := np.isnan(numbers.values).sum() - count):
-            marks = ", ".join(repr(mark[:20]) if mark else "blank" for mark in numbers.marks[:5])
-            report.say(f"{count:,} values of {name!r} are missing ({marks or 'NaN'})", self.place)
-        return numbers.values, numbers.units
-
-    def _unit(self, name: str, in_cells: set[str], rows: np.ndarray, report: Report) -> str:
-        """The unit from the option, or else the nearest place that names one."""
-        texts = (f.cells.take(rows).values for f in self._body.fields if f.kind == "text")
-        beside = {
-            u
-            for cells in texts
-            for cell in cells[:9]
-            if len(str(cell)) < 9
-            for u in units_in(str(cell))
-        }
-        sources = in_cells, units_in(name), beside, units_in(self._body.preamble)
-        found = {self._options.unit} if self._options.unit else next(filter(None, sources), set())
-        if len(found) > 1:
-            raise WindFileError(f"the unit may be {' or '.join(sorted(found))}; give --unit")
-        if not found:
-            report.say(
-                "no unit is given, so values are read as MW; --unit says otherwise", self.place
-            )
-        elif found != {"MW"}:
-            report.say(f"values are in {min(found)}, and are converted to MW", self.place)
-        return min(found, default="MW")
+        times, steps = snap_times(self.times.stamps.seconds[rows])
+        unit = self._values.unit(name, units, rows, report)
+        return in_megawatts(values, times - steps * self.times.ending, steps, unit)
 
 
 def _name(source: Field) -> str:
@@ -266,8 +177,3 @@ def _counts_rows(source: Field) -> bool:
     if tags(source.name) & {"wind", "forecast", "demand"} or len(source.cells.codes) < 5:
         return False
     return bool((np.diff(parse_numbers(source.cells.take(slice(50)), ".").values) == 1).all())
-
-
-def _in_megawatts(values: np.ndarray, times: np.ndarray, steps: np.ndarray, unit: str) -> pd.Series:
-    power = values * MEGAWATTS[unit.removesuffix("h")] * (HOUR / steps if unit.endswith("h") else 1)
-    return pd.Series(power, pd.MultiIndex.from_arrays([times, steps, occurrences(times)]))

@@ -26,7 +26,8 @@ _WORDS = {
     r"|termic|\boil\b",
     "not power": r"speed|geschwind|vitesse|veloci|snelheid|hastig|nopeus|predkosc|\bm s\b|\bkm h\b"
     r"|direc[tc]|richtung|capacit|kapazit|install|price|preis|prix|precio|prezzo|prijs|\beur\b"
-    r"|\busd\b|curtail|abregel|constrain|share|anteil|percent|%|factor|penetration|\bbids?\b|error"
+    r"|\busd\b|curtail|abregel|constrain|share|anteil|\bperc|\bpct|%"
+    r"|profile|theoret|factor|penetration|\bbids?\b|error"
     r"|fehler|erreur|deviat|abweich|\b[pq] ?[19]0\b|confidence|lower|upper|\bmin\b(?<!\d min)"
     r"|\bmax\b|\bstd\b|availab|verfugbar|residu|\bnet load\b|pump|temperat|\bid\b|\bindex\b",
     "total": r"total|gesamt|\bsum|totaal|\bsomm|razem|yhteensa|celkem|aggregat|\ball\b|system ?wide"

@@ -36,6 +36,8 @@ def evaluate(
     chosen, about = common.chosen_scenario(scenario, fields), {"agent": agent, "scenario": scenario}
     if not data:
         reading.require_unused()
+        if split != "all":
+            raise ValueError("--split applies to a wind file, and none is given")
     score: Evaluation | ReplayScore
     with common.working("Scoring") as progress, common.blaming(agent):
         loaded = load_agent(agent, chosen, normalisation)

@@ -89,6 +89,8 @@ def working(description: str) -> Iterator[Callable[[float], None]]:
 @contextmanager
 def _descriptor_redirected() -> Iterator[None]:
     """Send what compiled code and child processes write to standard output to standard error."""
+    if sys.__stdout__ is not None:
+        sys.__stdout__.flush()
     saved = os.dup(1)
     os.dup2(2, 1)
     try:

@@ -9,7 +9,7 @@ from windsched_gym import Scenario
 from windsched_solvers import make_policy
 from windsched_solvers.models.laplace import as_independent, mean_size
 from windsched_solvers.scoring.actors import Actor, Agent
-from windsched_solvers.scoring.evaluation import Rollout
+from windsched_solvers.scoring.evaluation import LANES, Rollout
 from windsched_solvers.scoring.regret import regret
 from windsched_solvers.solution import reference
 
@@ -20,10 +20,11 @@ _MAP_SLOTS = 256
 
 def policy_curve(agent: Agent, scenario: Scenario) -> list[float]:
     """The offset in AWP at even levels from empty to full, with no committed offset or error."""
-    observations = np.zeros((_CURVE_POINTS, 4), np.float32)
+    # As many as in scoring, for an agent that keeps a memory of that size.
+    observations = np.zeros((LANES, 4), np.float32)
     if scenario.capacity:
-        observations[:, :2] = np.linspace(0, 1, _CURVE_POINTS)[:, None]
-    return _rounded(Actor(agent)(observations)[:, 0].clip(-1, 1) * scenario.max_offset)
+        observations[:_CURVE_POINTS, :2] = np.linspace(0, 1, _CURVE_POINTS)[:, None]
+    return _rounded(Actor(agent)(observations)[:_CURVE_POINTS, 0].clip(-1, 1) * scenario.max_offset)
 
 
 def regret_map(agent: Agent, scenario: Scenario, seed: int) -> dict[str, Any]:

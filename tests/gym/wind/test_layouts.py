@@ -147,6 +147,11 @@ TIME_COLUMNS = {
     ),
     "published first": (["PublishTime", "StartTime"], lambda t: [t + 9 * QUARTER, t]),
     "midpoints": (["Time"], lambda t: [t + QUARTER / 2]),
+    "00:00 closes the day": (["Date", "Time"], lambda t: [t.date(), f"{t + QUARTER:%H:%M}"]),
+    "ctime": (["t"], lambda t: [t.ctime()]),
+    "time first": (["t"], lambda t: [f"{t:%H:%M %d.%m.%Y}"]),
+    "unix, unnamed": (["t"], lambda t: [int(t.timestamp())]),
+    "a bar in a cell": (["MTU", "Area"], lambda t: [f"{t} - {t + QUARTER}", "BZN|DE-LU"]),
     "bare midnight": (["Time"], lambda t: [str(t).removesuffix(" 00:00:00")]),
 }
 
@@ -182,6 +187,9 @@ def test_numbered_periods_across_a_clock_change(tmp_path, start, count, gaps, wi
         {"Wind and solar": 2 * WIND, "Wiatr": WIND},
         {"Ветровая генерация": WIND, "x": 1},
         {"value": WIND},
+        {"Wind onshore": WIND / 2, "Wind offshore": WIND / 2},
+        {"Wind onshore": WIND, "Wind offshore": 0, "Wind": WIND},
+        {"Wind (MWh)": WIND / 4, "Wind (MW)": WIND, "WIND_perc": WIND / 300},
     ],
 )
 def test_the_wind_is_found_among_other_columns(tmp_path, columns):
@@ -220,6 +228,26 @@ def test_two_header_rows_with_merged_cells(tmp_path):
 def test_no_header(tmp_path, separator):
     rows = [[t.isoformat(), w] for t, w in zip(STAMPS, WIND, strict=True)]
     assert_reads(write_rows(tmp_path / "a", rows, separator))
+
+
+def test_a_row_a_day_with_no_header(tmp_path):
+    rows = [
+        [day.date(), *values] for day, values in zip(STAMPS[::96], WIND.reshape(4, 96), strict=True)
+    ]
+    assert_reads(write_rows(tmp_path / "a.csv", rows))
+
+
+def test_a_part_that_is_never_reported_is_left_out(tmp_path):
+    rows = [
+        [t, part, value]
+        for t, w in zip(STAMPS, WIND, strict=True)
+        for part, value in [("Wind Offshore", "n/e"), ("Wind Onshore", w)]
+    ]
+    assert_reads(write_rows(tmp_path / "a.csv", [["time", "type", "MW"], *rows]))
+
+
+def test_a_frames_numbered_header_is_no_sample():
+    assert read_wind(pd.DataFrame(WIND)).wind == pytest.approx(WIND)
 
 
 def test_several_files_that_overlap_and_differ_in_interval(tmp_path):

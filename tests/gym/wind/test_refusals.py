@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from synthetic import times, wind_mw, write_plain, write_rows
-from windsched_gym.wind import forecast_errors, read_wind, sheets
+from windsched_gym.wind import forecast_errors, read_wind, sheets, sources, text
 
 WIND = wind_mw(96) + 1000
 STAMPS = times("2024-02-01", 96)
@@ -51,6 +51,11 @@ def test_an_ambiguity_names_the_option_that_settles_it(tmp_path, rows, message, 
     series = read_wind(path, **options)
     assert series.wind == pytest.approx(WIND)
     assert series.time[0] == np.datetime64("2024-02-01")
+
+
+def test_two_regions_with_equal_wind_are_not_taken_for_a_total():
+    with pytest.raises(ValueError, match="repeat --wind"):
+        read_wind(pd.DataFrame({"time": STAMPS, "wind east": WIND, "wind west": WIND}))
 
 
 def test_rows_without_times_need_their_spacing(tmp_path):
@@ -147,11 +152,11 @@ def test_a_second_table_with_its_columns_swapped_is_refused(tmp_path):
 
 
 def test_input_past_the_limits_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
-    monkeypatch.setattr(sheets, "_build", None)
+    monkeypatch.setattr(text, "build_sheet", None)
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(sheets.MAX_BYTES + 1)
+        file.truncate(sources.MAX_BYTES + 1)
     (tmp_path / "long.csv").write_bytes(b"1\n" * (sheets.MAX_ROWS + 1))
-    monkeypatch.setattr(sheets, "MAX_UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr(sources, "MAX_UNPACKED_BYTES", 10**6)
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", b" " * (10**6 + 1))
     for name in ("big.csv", "long.csv", "packed.xlsx"):
