@@ -120,7 +120,7 @@ def test_a_huge_store_approaches_the_lower_bound_from_above():
         return part(1, 0.5) - flow + 2 * (part(-1, 0.5) - flow)
 
     least = optimize.minimize_scalar(bound, bounds=(0, 0.003), options={"xatol": 1e-10}).fun
-    assert least == pytest.approx(7.0988e-4, rel=2e-4)
+    assert least == pytest.approx(7.09831e-4, rel=2e-6)
     assert solve({"capacity": 10}).gain == pytest.approx(least, rel=2e-4)
     assert reference(Scenario()).solution.gain > 1.01 * least
 
@@ -270,6 +270,12 @@ def test_a_grid_too_large_is_refused_before_allocation(method, step):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5e6
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_capacity_past_the_limit_is_refused(method):
+    with pytest.raises(ValueError, match=r"capacity must be at most|too large"):
+        solve({"capacity": 1e300}, method)
 
 
 @pytest.mark.parametrize("step", [0.05, 0.005, 0.001])

@@ -77,9 +77,12 @@ class Reader:
             for path in paths:
                 yield from load_file(Path(path), self._options, self.report)
         else:
-            minutes = self._options.sample_minutes or self._slot / 60
-            self._options = replace(self._options, sample_minutes=minutes)
-            yield load_frame(source)
+            sheet = load_frame(source)
+            # A time column that cannot be read must not pass for evenly spaced rows.
+            names_time = any("time" in tags(str(header)) for header in sheet.row(0))
+            if self._options.sample_minutes is None and not names_time:
+                self._options = replace(self._options, sample_minutes=self._slot / 60)
+            yield sheet
 
     def _tables(self, source: Any) -> Iterator[Table]:
         for sheet in self._sheets(source):
@@ -103,12 +106,10 @@ class Reader:
     def _fine_enough(self, tables: list[Table]) -> list[Table]:
         for table in tables:
             if table.step > self._slot:
-                hint = f"--set slot_minutes={table.step / 60:g}" if table.step < 86_400 else ""
                 cause = WindFileError(
                     f"samples are {describe_step(table.step)} apart, which is coarser than the "
-                    f"slot of {describe_step(self._slot)}; export finer data"
-                    + f", or use slots that long with {hint}"
-                    * bool(hint)
+                    f"slot of {describe_step(self._slot)}; export finer data, or use longer slots "
+                    f"with --set slot_minutes={min(table.step / 60, 1440):g}"
                 )
                 self._skip(table.place, cause, table.is_file, has_times=True)
         return [table for table in tables if table.step <= self._slot]
@@ -117,9 +118,7 @@ class Reader:
         """The samples of each role, from tables that cover the same time."""
         tracks = [track for table in group for track in table.tracks]
         if len(group) > 1:
-            if len(
-                {tuple(track.name for track in table.tracks) for table in group}
-            ) == 1 and _alike(group):
+            if _alike(group):
                 for table in group:  # overlapping exports of one series
                     yield from self._assign([table])
                 return
@@ -146,10 +145,8 @@ class Reader:
                 if asked != (PERSISTENCE,) and (found := choose(role, offered, asked)):
                     if by_name:
                         check_forecast(found, chosen["wind"])
-                    columns[role], chosen[role] = (
-                        total_of(found).reindex(columns["wind"].index),
-                        found,
-                    )
+                    columns[role] = total_of(found).reindex(columns["wind"].index)
+                    chosen[role] = found
             except WindFileError as error:
                 if asked:
                     raise
@@ -178,8 +175,10 @@ def _side_by_side(tables: list[Table]) -> list[list[Table]]:
 
 
 def _alike(group: list[Table]) -> bool:
-    """Whether tables with the same columns also have the same values where they overlap."""
-    if len({tags(table.title) & {"onshore", "offshore", "forecast"} for table in group}) > 1:
+    """Whether tables have the same columns, and the same values where they overlap."""
+    headers = {tuple(track.name for track in table.tracks) for table in group}
+    subjects = {tags(table.title) & {"onshore", "offshore", "forecast"} for table in group}
+    if len(headers) > 1 or len(subjects) > 1:
         return False
     try:
         winds = [total_of(choose("wind", table.tracks, ())) for table in group]

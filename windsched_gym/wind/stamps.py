@@ -239,6 +239,17 @@ def _resolve_days(dates: list[Date | None], chosen: str | None) -> tuple[np.ndar
     unsure = [date for date in dates if date is not None and "dmy" in date.orders]
     if not unsure:
         return read("ymd"), None
+    sure = [date for date in dates if date is not None and "dmy" not in date.orders]
+    # A spreadsheet in the wrong locale converts the dates that it can, and leaves the rest as text.
+    if (
+        sure
+        and all(d.numbers[2] <= 12 for d in sure)
+        and all(max(d.numbers[:2]) > 12 for d in unsure)
+    ):
+        raise WindFileError(
+            "days up to the 12th are written differently from the later ones, so a spreadsheet "
+            "may have swapped their day and month; export the file again"
+        )
     orders = [order for order in unsure[0].orders if order != "dotted"]
     readings = {order: read(order) for order in ([chosen] if chosen in orders else orders)}
     faults = {order: np.isnan(days[1:]).sum() for order, days in readings.items()}

@@ -81,10 +81,9 @@ class Table:
             say(f"skipped {body.title_rows} title rows")
         if self.times.fields:
             names = " and ".join(repr(_name(field)) for field in self.times.fields)
-            zone = (
-                ", in UTC" * self.times.stamps.is_utc + ", at each sample's end" * self.times.ending
-            )
-            say(f"time is in {names}{zone}")
+            zone = ", in UTC" if self.times.stamps.is_utc else ""
+            end = ", at each sample's end" if self.times.ending else ""
+            say(f"time is in {names}{zone}{end}")
         if self._days:
             say(f"a row is a day, with a column every {self._days.step // 60} minutes")
         if self.times.stamps.remark:
@@ -129,13 +128,13 @@ class Table:
             if f.kind == "text" and not (self._days and f in self._days.fields)
         ]
         shared = pd.Series(seconds).duplicated(keep=False).to_numpy()
+        headed = any("wind" in tags(f.name) for f in self._numeric)
         for text in texts:
             cells = text.cells.take(rows).merged()
             named = any(_SOURCES & tags(str(cell)) for cell in cells.values[:_MOST_LABELS])
-            varies = (
-                pd.Series(cells.codes[shared]).groupby(seconds[shared]).nunique() > 1
-            ).mean() > 0.5
-            if (varies and (named or shared.mean() > 0.5)) or (named and len(cells.values) == 1):
+            at_one_time = pd.Series(cells.codes[shared]).groupby(seconds[shared]).nunique()
+            tells_apart = (at_one_time > 1).mean() > 0.5 and (named or shared.mean() > 0.5)
+            if tells_apart or (named and len(cells.values) == 1 and not headed):
                 labels.append(cells)
         if not labels:
             yield "", rows

@@ -14,6 +14,7 @@ from windsched_solvers.models.laplace import mean_size, surplus_law
 _LEVEL_SPACING, _LEVEL_GRADING = 0.8, 8.0
 _SURPLUS_SPACING, _SURPLUS_GRADING = 0.55, 3.0
 _USEFUL_REACH = 16.0
+_MOST_CAPACITY = 200_000  # beyond it, rounding in the potential swamps the gain
 
 
 def count_cells(capacity: float, step: float) -> int:
@@ -50,6 +51,11 @@ def level_grid(scenario: Scenario, resolution: int) -> Floats:
     capacity, most_taken, most_given, charge_efficiency, discharge_efficiency = scenario.store
     if is_idle(scenario):
         return np.array([0.0, capacity or 1.0])
+    if capacity > (most := _MOST_CAPACITY * mean_size(scenario)):
+        raise ValueError(
+            f"capacity must be at most {_MOST_CAPACITY:,} mean errors ({most:.3g} AWPh here) to be "
+            f"solved, got {capacity:g}; a store that large is already as good as an endless one"
+        )
     move = max(min(typical_moves(scenario)), 1e-9 * capacity)
     length = _LEVEL_GRADING * move
     middle = math.log1p(capacity / 2 / length)

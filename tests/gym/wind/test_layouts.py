@@ -187,6 +187,7 @@ def test_numbered_periods_across_a_clock_change(tmp_path, start, count, gaps, wi
         {"Wind and solar": 2 * WIND, "Wiatr": WIND},
         {"Ветровая генерация": WIND, "x": 1},
         {"value": WIND},
+        {"operator": "Hydro North", "wind": WIND},
         {"Wind onshore": WIND / 2, "Wind offshore": WIND / 2},
         {"Wind onshore": WIND, "Wind offshore": 0, "Wind": WIND},
         {"Wind (MWh)": WIND / 4, "Wind (MW)": WIND, "WIND_perc": WIND / 300},

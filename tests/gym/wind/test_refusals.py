@@ -58,6 +58,18 @@ def test_two_regions_with_equal_wind_are_not_taken_for_a_total():
         read_wind(pd.DataFrame({"time": STAMPS, "wind east": WIND, "wind west": WIND}))
 
 
+def test_a_frames_unreadable_times_are_not_taken_as_even_rows():
+    with pytest.raises(ValueError, match="no column of dates"):
+        read_wind(pd.DataFrame({"time": STAMPS.strftime("week %W at %H:%M"), "wind": WIND}))
+
+
+def test_dates_half_converted_by_a_spreadsheet_are_refused():
+    stamps = times("2024-03-12", 192)
+    cells = [t.replace(month=12, day=3) if t.day == 12 else f"{t:%d/%m/%Y %H:%M}" for t in stamps]
+    with pytest.raises(ValueError, match="swapped"):
+        read_wind(pd.DataFrame({"time": cells, "wind": 5.0}))
+
+
 def test_rows_without_times_need_their_spacing(tmp_path):
     path = write_rows(tmp_path / "a.csv", table(["wind"], lambda t, w: [w]))
     with pytest.raises(ValueError, match="--sample-minutes"):
