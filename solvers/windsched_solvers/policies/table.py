@@ -17,22 +17,28 @@ from windsched_solvers.policies.archive import read_archive, write_archive
 FORMAT, FORMAT_VERSION = "windsched policy", 1
 _MOST_BUCKETS = 1 << 16
 
+Cells = NDArray[np.uint32]
+
 
 class Axis(NamedTuple):
     """Uneven nodes, with even buckets over them so that a cell is found without a search."""
 
     nodes: Floats
-    inverse_widths: Floats
-    buckets: NDArray[np.uint32]
+    first_cells: Cells
+    end: float
     buckets_per_unit: float
 
 
 class Table(NamedTuple):
-    """A policy as compiled code takes it. `actions` is flat, with the surplus running fastest."""
+    """A policy as compiled code takes it.
+
+    `patches` has a row for each cell, with the surplus running fastest: the action at its lower
+    corner, its slopes in the level and the surplus, and its cross slope.
+    """
 
     levels: Axis
     surpluses: Axis
-    actions: Floats
+    patches: Floats
     on_forecast: bool
     correlation: float
 
@@ -86,8 +92,7 @@ class Policy:
     ) -> tuple[NDArray[np.float32], None]:
         """Actions for one observation or a batch, as Stable-Baselines3's `predict` gives them."""
         batch = as_observations(observations)
-        actions = np.empty(batch.size // 4)
-        look_up(self.table, np.ascontiguousarray(batch.reshape(-1, 4).T), actions)
+        actions = _actions(self.table, batch.reshape(-1, 4).T.copy())
         return actions.clip(-1, 1).astype(np.float32).reshape(*batch.shape[:-1], 1), None
 
     def save(self, path: PathLike) -> None:
@@ -102,10 +107,14 @@ class Policy:
     def table(self) -> Table:
         """The form that `look_up` takes."""
         surpluses = np.array([-1.0, 1.0]) if self.surpluses is None else self.surpluses
+        values = np.column_stack([self.actions] * (2 if self.surpluses is None else 1))
+        by_level = np.diff(values, axis=0) / np.diff(self.levels)[:, None]
+        by_surplus, cross = (np.diff(rows) / np.diff(surpluses) for rows in (values[:-1], by_level))
+        patches = np.stack([values[:-1, :-1], by_level[:, :-1], by_surplus, cross], axis=-1)
         return Table(
             _axis(self.levels),
             _axis(surpluses),
-            self.actions.flatten(),
+            patches.reshape(-1, 4),
             self.surpluses is None,
             self.scenario.error_correlation,
         )
@@ -144,39 +153,70 @@ def _axis(nodes: Floats) -> Axis:
     starts = nodes[0] + span * np.arange(count + 1) / count
     cells = (np.searchsorted(nodes, starts, side="right") - 1).clip(0, widths.size - 1)
     # An endless last cell lets the search step forward without a bounds check.
-    bounds = np.concatenate([nodes[:-1], [np.inf, nodes[-1]]])
-    return Axis(bounds, 1 / widths, cells.astype(np.uint32), count / span)
+    bounds = np.append(nodes[:-1], np.inf)
+    return Axis(bounds, cells.astype(np.uint32), nodes[-1], count / span)
 
 
 @inlined
-def _locate(axis: Axis, value: float) -> tuple[np.uint64, float]:
-    """The cell that holds `value`, and how far across it that lies."""
-    nodes, one = axis.nodes, np.uint64(1)
-    value = min(max(value, nodes[0]), nodes[nodes.size - 1])
-    cell = np.uint64(axis.buckets[np.uint32((value - nodes[0]) * axis.buckets_per_unit)])
-    cell += np.uint64(value >= nodes[cell + one])
+def _find_buckets(axis: Axis, values: Floats, buckets: Cells) -> None:
+    """Move each value into the axis's range, and note its bucket."""
+    start, end, buckets_per_unit = axis.nodes[0], axis.end, axis.buckets_per_unit
+    for i in range(values.size):
+        values[i] = min(max(values[i], start), end)
+        buckets[i] = np.int32((values[i] - start) * buckets_per_unit)
+
+
+@inlined
+def _cell(nodes: Floats, first: np.uint32, value: float) -> np.uint64:
+    """The cell that holds `value`, searched for from the first cell of its bucket."""
+    one = np.uint64(1)  # unsigned indices spare Numba's test for negative ones
+    cell = first + np.uint64(value >= nodes[first + one])
     while value >= nodes[cell + one]:  # only where cells are narrower than the finest buckets
         cell += one
-    return cell, (value - nodes[cell]) * axis.inverse_widths[cell]
+    return cell
+
+
+@inlined
+def look_up(table: Table, observations: Floats, buckets: Cells, actions: Floats) -> None:
+    """Fill `actions`, not yet clipped, from `observations` of shape (4, n).
+
+    `observations` are overwritten, and `buckets` is working space of shape (2, n). Arithmetic has
+    loops of its own, which vectorise. Table reads are left scalar, which is quicker than gathers.
+    """
+    levels, surpluses, patches, on_forecast, correlation = table
+    level, surplus, error = observations[0 if on_forecast else 1], observations[2], observations[3]
+    rows, columns, level_nodes, surplus_nodes = (
+        buckets[0],
+        buckets[1],
+        levels.nodes,
+        surpluses.nodes,
+    )
+    first_rows, first_columns = levels.first_cells, surpluses.first_cells
+    _find_buckets(levels, level, rows)
+    if on_forecast:
+        for i in range(actions.size):
+            row = _cell(level_nodes, first_rows[rows[i]], level[i])
+            actions[i] = patches[row, 0] + (level[i] - level_nodes[row]) * patches[row, 1]
+        return
+    for i in range(actions.size):
+        surplus[i] += correlation * error[i]
+    _find_buckets(surpluses, surplus, columns)
+    width = np.uint64(surplus_nodes.size - 1)
+    for i in range(actions.size):
+        row = _cell(level_nodes, first_rows[rows[i]], level[i])
+        column = _cell(surplus_nodes, first_columns[columns[i]], surplus[i])
+        x, y, k = (
+            level[i] - level_nodes[row],
+            surplus[i] - surplus_nodes[column],
+            row * width + column,
+        )
+        actions[i] = patches[k, 0] + x * patches[k, 1] + y * (patches[k, 2] + x * patches[k, 3])
+    for i in range(actions.size):
+        actions[i] -= correlation * correlation * error[i]
 
 
 @compiled
-def look_up(table: Table, observations: Floats, actions: Floats) -> None:
-    """Fill `actions`, not yet clipped, from `observations` of shape (4, n)."""
-    levels, surpluses, values, on_forecast, correlation = table
-    one = np.uint64(1)  # unsigned indices spare Numba's test for negative ones
-    if on_forecast:
-        for i in range(actions.size):
-            row, across = _locate(levels, observations[0, i])
-            actions[i] = values[row] + across * (values[row + one] - values[row])
-        return
-    width = np.uint64(surpluses.inverse_widths.size + 1)
-    for i in range(actions.size):
-        carried = correlation * observations[3, i]
-        row, across = _locate(levels, observations[1, i])
-        column, along = _locate(surpluses, observations[2, i] + carried)
-        low = row * width + column
-        high = low + width
-        lower = values[low] + along * (values[low + one] - values[low])
-        upper = values[high] + along * (values[high + one] - values[high])
-        actions[i] = lower + across * (upper - lower) - correlation * carried
+def _actions(table: Table, observations: Floats) -> Floats:
+    actions = np.empty(observations.shape[1])
+    look_up(table, observations, np.empty((2, actions.size), np.uint32), actions)
+    return actions

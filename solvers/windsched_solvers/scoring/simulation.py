@@ -180,6 +180,7 @@ def _advance(setting: _Setting, table: Table, slots: int, block: _Block) -> None
     store, law, hours, max_offset, correlation, largest, conditional = setting
     state, totals = block.state.copy(), block.totals.copy()
     seen, actions, draws = np.zeros((4, _LANES)), np.empty(_LANES), np.empty(_LANES)
+    cells = np.empty((2, _LANES), np.uint32)
     per_level, per_offset = 1.0 / store[0] if store[0] > 0 else 1.0, 1.0 / max_offset
     for _ in range(slots):
         if table.on_forecast:
@@ -190,7 +191,7 @@ def _advance(setting: _Setting, table: Table, slots: int, block: _Block) -> None
                 seen[1, i] = state[0, i] * per_level
                 seen[2, i] = state[1, i] * per_offset
                 seen[3, i] = min(max(state[2, i] * per_offset, -ERROR_CLIP), ERROR_CLIP)
-        look_up(table, seen, actions)
+        look_up(table, seen, cells, actions)
         if conditional:
             for i in range(_LANES):
                 room, cover = headroom(state[0, i], store)
