@@ -32,6 +32,19 @@ class ProcessRun(NamedTuple):
     peak: float
 
 
+class Stopwatch:
+    """Stands in for a function, and adds up the time spent in it."""
+
+    def __init__(self, function: Callable[[], object]) -> None:
+        self._function, self.seconds = function, 0.0
+
+    def __call__(self) -> object:
+        started = time.perf_counter()
+        result = self._function()
+        self.seconds += time.perf_counter() - started
+        return result
+
+
 def seconds_of(work: Callable[[], object]) -> float:
     """The wall time of one call."""
     started = time.perf_counter()

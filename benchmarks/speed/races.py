@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 import peers
-from clock import in_turn, seconds_of, show_seconds
+from clock import Stopwatch, in_turn, seconds_of, show_seconds
 from windsched_gym import Scenario
 from windsched_solvers import evaluate, make_policy, simulate, solve
 from windsched_solvers.models.paper_chain import PaperChain
@@ -49,7 +49,7 @@ class Result(NamedTuple):
         target = "" if self.target is None else f"{self.target:g}{'' if self.met else ', missed'}"
         ours, theirs = show_seconds(self.seconds), show_seconds(self.peer_seconds)
         times = self.peer_seconds / self.seconds
-        ratio = f"{times:.0f}" if times > 10 else f"{times:.1f}"
+        ratio = f"{times:.0f}" if times > 10 else f"{times:.2f}"
         return [self.work, ours, self.peer, theirs, ratio, target, self.agreement]
 
 
@@ -142,20 +142,15 @@ def training() -> Iterator[Result]:
     """The same PPO for 1M steps on 256 environments, through our adapter and `DummyVecEnv`."""
     import torch
     from stable_baselines3 import PPO
-    from stable_baselines3.common.env_util import make_vec_env
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     from windsched_bench.training.models import ScaledObservations
     from windsched_gym.envs.sb3 import WindStorageVecEnv
 
     torch.set_num_threads(1)
-    envs = {
-        "ours": lambda: WindStorageVecEnv(256, step_info=False),
-        "bare": lambda: DummyVecEnv([lambda: gym.make("WindStorage-v0")] * 256),
-        "usual": lambda: make_vec_env(lambda: gym.make("WindStorage-v0"), 256),
-    }
 
-    def trained(kind: str, steps: int) -> tuple[float, float]:
+    def trained(env: Any, steps: int = 1_000_000) -> tuple[float, float, float, float]:
+        """Seconds in all, outside gradient steps and inside the environments; the agent's cost."""
         policy = {
             "net_arch": [32, 32],
             "log_std_init": -2,
@@ -166,23 +161,30 @@ def training() -> Iterator[Result]:
         options = {"n_steps": 128, "batch_size": 2048, "n_epochs": 4, "gae_lambda": 0.8, "seed": 0}
         model = PPO(
             "MlpPolicy",
-            envs[kind](),
+            env,
             lambda left: 2e-3 * max(left, 0),
             policy_kwargs=policy,
             device="cpu",
             **options,
         )
-        return seconds_of(lambda: model.learn(steps)), evaluate(model, max_steps=1).cost
+        model.train, env.step_wait = Stopwatch(model.train), Stopwatch(env.step_wait)
+        total = seconds_of(lambda: model.learn(steps))
+        cost = evaluate(model, max_steps=1).cost
+        return total, total - model.train.seconds, env.step_wait.seconds, cost
 
-    trained("ours", 1)
-    runs = [{kind: trained(kind, 1_000_000) for kind in envs} for _ in range(3)]
-    seconds = {kind: float(np.median([run[kind][0] for run in runs])) for kind in envs}
-    for kind, peer, target in [
-        ("bare", "DummyVecEnv", 2),
-        ("usual", "make_vec_env (adds Monitor)", None),
-    ]:
-        agreement = _agree("agents' costs", runs[0]["ours"][1], runs[0][kind][1], 0.02)
-        yield Result("PPO, 1M steps", seconds["ours"], peer, seconds[kind], target, agreement)
+    trained(WindStorageVecEnv(256), 1)
+    runs = [
+        [
+            trained(WindStorageVecEnv(256, step_info=False)),
+            trained(DummyVecEnv([lambda: gym.make("WindStorage-v0")] * 256)),
+        ]
+        for _ in range(5)
+    ]
+    ours, theirs = np.median(runs, axis=0).tolist()
+    agreement = _agree("agents' costs", ours[3], theirs[3], 0.02)
+    yield Result("PPO, 1M steps", ours[0], "DummyVecEnv", theirs[0], 2, agreement)
+    yield Result("that, less its gradient steps", ours[1], "DummyVecEnv", theirs[1], None, "")
+    yield Result("that, in the environments", ours[2], "DummyVecEnv", theirs[2], None, "")
 
 
 RACES = {"solve": solvers, "step": environments, "simulate": simulation, "train": training}
