@@ -178,17 +178,18 @@ def _short_term(rows: Rows) -> Iterator[Claim]:
             abs(lead) < 1e-3,
         ),
         (
-            "Its bias from an empty store is lower than dynamic offset's",
-            f"{both['bias']:.3e} against {dynamic['bias']:.3e} AWPh, each above its own gain",
-            both["bias"] < dynamic["bias"],
-        ),
-        (
             "Algorithm 3 improves the short term",
             f"a bias of {both['bias']:.3e} AWPh with it and {one['bias']:.3e} without",
             both["bias"] < one["bias"],
         ),
     ]:
         yield Claim("Figure 8", published, ours, HOLDS if holds else FAILS)
+    yield Claim(
+        "Figure 8",
+        "Its bias from an empty store is lower than dynamic offset's",
+        f"{both['bias']:.3e} against {dynamic['bias']:.3e} AWPh",
+        "holds with each bias above its own gain" if both["bias"] < dynamic["bias"] else FAILS,
+    )
     summed = dict.fromkeys(real, 0.0)
     for row in rows:
         summed[row["policy"]] += row["expected_cost"] * (row["system"] == transients.REAL)
