@@ -16,7 +16,7 @@ if __name__ == "__main__":
     ) as cluster:
         board = run_benchmark(
             "results/cluster",
-            FULL.customised(steps=100_000, seeds=2),
+            FULL.customised(steps=400_000, seeds=2),
             scenarios={"small": SCENARIOS["small"]},
             agents=["ppo", "paper"],
             scheduler=cluster.scheduler_address,
