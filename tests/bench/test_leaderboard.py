@@ -131,6 +131,21 @@ def test_protocols_and_scenarios_are_never_mixed(folder, tmp_path):
     assert "never mixed" in cli_error("enter", "zero", "--name", "x", "--out", tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"command"', '"x"', "lacks command"),
+        ('"format_version": 1', '"format_version": 2', "upgrade"),
+        ("{", "", "delete it"),
+    ],
+)
+def test_a_damaged_or_newer_record_is_named(tmp_path, old, new, cause):
+    (tmp_path / "runs").mkdir()
+    record = (PUBLISHED / "runs" / "paper.zero.0.json").read_text()
+    (tmp_path / "runs" / "a.json").write_text(record.replace(old, new))
+    assert cause in cli_error("benchmark", "--full", "--out", tmp_path)
+
+
 def test_an_entry_joins_the_published_rows_and_can_be_replaced(tmp_path, open_page):
     common = "--name", "mine", "--scenario", "small", "--out", tmp_path
     cli_json("enter", "zero", "fixed-level", *common)

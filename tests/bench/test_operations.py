@@ -89,6 +89,17 @@ def test_a_benchmark_on_data_has_costs_and_no_gap(tmp_path, open_page):
     assert "--data" in cli_error("enter", "zero", "--name", "x", "--out", tmp_path)
 
 
+@pytest.mark.parametrize(
+    "command", ["fit", "schedule", "evaluate zero --data", "benchmark --agent zero --data"]
+)
+def test_the_hint_for_hourly_data_works_in_every_command(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    arguments = *command.split(), write_plain(tmp_path / "hourly.csv", wind_mw(400), minutes=60)
+    hint = cli_error(*arguments).split()[-2:]
+    assert hint == ["--set", "slot_minutes=60"]
+    assert cli_json(*arguments, *hint)
+
+
 def test_one_slot_by_hand():
     """An empty store gets the paper's offset of 0.08 AWP."""
     powers = "--demand-mw", 40_000, "--wind-forecast-mw", 3500, "--fixed-mw", 30_000

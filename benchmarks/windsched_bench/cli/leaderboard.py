@@ -40,6 +40,10 @@ def benchmark(
         Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs here.")
     ] = None,
     data: DataOption = None,
+    fields: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="FIELD=VALUE", help="With --data: set a scenario field."),
+    ] = None,
     as_json: common.JsonOption = False,
     *,
     reading: Reading,
@@ -51,12 +55,14 @@ def benchmark(
     out = out or Path("results", "data" if data else "full" if full else "quick")
     protocol = (FULL if full else QUICK).customised(steps, seeds)
     options = {"scenario": scenario, "agent": agent, "steps": steps, "seeds": seeds}
-    options |= {"data": [str(path) for path in data or ()], **reading.given}
+    options |= {"data": [str(path) for path in data or ()], "set": fields, **reading.given}
     command = _command(["benchmark", *(["--full"] if full else [])], options)
     scenarios, errors = _named_scenarios(scenario or ()), None
     with common.working("Benchmark") as progress:
         if data:
-            scenarios, errors = _on_data(data, reading, scenario or [], scenarios)
+            scenarios, errors = _on_data(data, reading, scenario or [], fields)
+        elif fields:
+            raise ValueError("--set goes with --data; otherwise give --scenario a TOML file")
         else:
             reading.require_unused()
         board = run_benchmark(
@@ -127,22 +133,23 @@ def _named_scenarios(sources: Iterable[str]) -> dict[str, Any]:
 
 
 def _on_data(
-    paths: list[Path], reading: Reading, sources: list[str], scenarios: dict[str, Any]
+    paths: list[Path], reading: Reading, sources: list[str], fields: list[str] | None
 ) -> tuple[dict[str, Any], Any]:
-    """The errors of `paths`, and the scenario: the one given, or one fitted to the train part."""
+    """The scenario, which is the one given or one fitted to the train part, and the errors."""
     from windsched_bench.operations import fit_errors
-    from windsched_gym import Scenario
     from windsched_gym.envs.replay import replay_errors
 
-    if len(scenarios) > 1:
+    if len(sources) > 1:
         raise ValueError("--data takes one --scenario at most")
-    chosen = next(iter(scenarios.values()), Scenario())
+    source = sources[0] if sources else "paper"
+    chosen = common.chosen_scenario(source, fields)
     series = reading.read(paths, chosen.slot_minutes)
-    errors = replay_errors(series, chosen, next(iter(sources), None), "all", lag=reading.lag)
-    if scenarios:
-        return scenarios, errors
+    errors = replay_errors(series, chosen, source, "all", lag=reading.lag)
+    if sources:
+        return {Path(source).stem: chosen}, errors
     fit = fit_errors(errors.split("train"))
-    return {"fitted": fit.scenario()}, errors.without_bias(fit.forecast_bias)
+    fitted = common.chosen_scenario(fit.scenario(), fields)
+    return {"fitted": fitted}, errors.without_bias(fit.forecast_bias)
 
 
 def _command(words: list[str], options: Mapping[str, Any]) -> str:

@@ -10,7 +10,8 @@ from windsched_bench.provenance import package_versions
 from windsched_bench.writers import write_json
 from windsched_gym.files import PathLike
 
-_KEYS = {"protocol", "scenario", "scenario_fields", "agent", "kind", "index", "scores", "error"}
+_KEYS = {"protocol", "scenario", "scenario_fields", "agent", "kind", "index", "settings"}
+_KEYS |= {"command", "versions", "scores", "error"}
 
 
 class RunStore:
@@ -86,7 +87,7 @@ class RunStore:
 def _read(path: Path) -> Record:
     try:
         record = json.loads(path.read_bytes())
-        version = record["format_version"]
+        version = int(record["format_version"])
         if version == FORMAT_VERSION and (missing := _KEYS - record.keys()):
             raise ValueError(f"it lacks {', '.join(sorted(missing))}")
     except (KeyError, TypeError, ValueError) as error:
