@@ -1,7 +1,8 @@
-"""Atomic writes: a reader sees the old file or the whole new one, never a part."""
+"""Atomic writes, so that a reader never sees part of a file, and checks on files to be read."""
 
 import os
 import uuid
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -43,3 +44,18 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with open_atomic(path) as file:
         file.write(text.encode())
+
+
+def unpacked_size(file: BinaryIO) -> int:
+    """The bytes that a zip archive holds once unpacked. Nothing is unpacked to find out."""
+    with zipfile.ZipFile(file) as archive:
+        return sum(entry.file_size for entry in archive.infolist())
+
+
+def check_format_version(path: PathLike, version: int, supported: int) -> None:
+    """Refuse a file of another version than the one that this release reads."""
+    if version != supported:
+        raise ValueError(
+            f"{path} has format_version {version}, and this release reads {supported}; "
+            "upgrade windsched"
+        )

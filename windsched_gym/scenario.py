@@ -13,7 +13,7 @@ from types import MappingProxyType
 from typing import Any, Self
 
 from windsched_gym.checks import check_choice, check_count, check_number
-from windsched_gym.files import PathLike
+from windsched_gym.files import PathLike, check_format_version
 from windsched_gym.physics import Store
 
 FORMAT_VERSION = 1
@@ -157,11 +157,7 @@ def read_scenario_file(path: PathLike) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}; write one field a line, as in: capacity = 0.25"
         ) from None
     version = check_count(f"{path}: format_version", table.pop("format_version", FORMAT_VERSION))
-    if version != FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format_version {version!r}, and this release reads {FORMAT_VERSION}; "
-            "upgrade windsched"
-        )
+    check_format_version(path, version, FORMAT_VERSION)
     if not table:
         raise ValueError(f"{path} sets no field; write one a line, as in: capacity = 0.25")
     return table

@@ -113,9 +113,7 @@ def _header(sheet: Sheet, start: int) -> tuple[int, list[str]]:
             break
         if any(names):
             words = [re.sub(r"(?i)[kmg]wh?|\W", "", names[i]) for i in used if names[i]]
-            if all(words) and len(set(words)) == len(words) and "wind" in tags(" ".join(names)):
-                break
-            if not _completes(cells, words):
+            if not _completes(cells, names, words):
                 break
             for i in range(2, len(cells)):  # a merged cell covers the blanks to its right
                 cells[i] = cells[i] or (cells[i - 1] if names[i] else "")
@@ -124,12 +122,13 @@ def _header(sheet: Sheet, start: int) -> tuple[int, list[str]]:
     return (top if any(names) else start), names
 
 
-def _completes(cells: list[str], words: list[str]) -> bool:
-    """Whether the row above is header too: the names below are units or twins, or it has wind."""
+def _completes(cells: list[str], names: list[str], words: list[str]) -> bool:
+    """Whether the row above is header too: names are units or twins, or only that row has wind."""
     if len(words) > 20 and sum(word.isdigit() for word in words) > len(words) / 2:
         return False  # a column for each time of day
-    unnamed = not all(words) or len(set(words)) < len(words)
-    return unnamed or any("wind" in tags(cell) for cell in cells[1:])
+    if not all(words) or len(set(words)) < len(words):
+        return True
+    return "wind" not in tags(" ".join(names)) and any("wind" in tags(cell) for cell in cells[1:])
 
 
 def _share(cells: Column, test: Callable[[Any], Any]) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
+from windsched_gym.files import unpacked_size
 from windsched_gym.wind.numerals import is_number
 from windsched_gym.wind.options import ReadOptions, Report, WindFileError
 from windsched_gym.wind.sheets import Column, Sheet, build_sheet, check_size, clean_cell
@@ -71,13 +72,11 @@ def load_frame(data: Any) -> Sheet:
 
 def _load_workbook(name: str, raw: bytes, options: ReadOptions) -> Iterator[Sheet]:
     try:
-        if raw.startswith(b"PK"):
-            with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-                    raise WindFileError(
-                        f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6:,} "
-                        "MB; save it as CSV"
-                    )
+        if raw.startswith(b"PK") and unpacked_size(io.BytesIO(raw)) > MAX_UNPACKED_BYTES:
+            raise WindFileError(
+                f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6:,} MB; "
+                "save it as CSV"
+            )
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         titles = [s.name for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         if options.sheet is not None and options.sheet not in titles:

@@ -12,10 +12,10 @@ from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
 from windsched_bench.pool import run_jobs
 from windsched_bench.training.settings import ALGORITHMS, tuned_settings
+from windsched_bench.training.trainer import require_training
 from windsched_bench.writers import write_csv, write_json
 from windsched_gym import SCENARIOS, Scenario
 from windsched_gym.checks import check_choice
-from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike, write_text
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers import POLICY_NAMES
@@ -67,7 +67,7 @@ def run_benchmark(
     # Training goes first, so that short runs fill the end and no worker waits long.
     missing = sorted((run for run in runs if not store.has(run)), key=lambda r: r.kind != "trained")
     if missing and missing[0].kind == "trained" and not scheduler:
-        require_extra("rl", "stable_baselines3", *(["tensorboard"] if log else []))
+        require_training(log)
     (store.folder / "runs").mkdir(parents=True, exist_ok=True)
 
     left = total = sum(map(_effort, missing))

@@ -8,7 +8,7 @@ from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.runs import FORMAT_VERSION, Outcome, Record, Run, slug
 from windsched_bench.provenance import package_versions
 from windsched_bench.writers import write_json
-from windsched_gym.files import PathLike
+from windsched_gym.files import PathLike, check_format_version
 
 _KEYS = {"protocol", "scenario", "scenario_fields", "agent", "kind", "index", "settings"}
 _KEYS |= {"command", "versions", "scores", "error"}
@@ -21,6 +21,7 @@ class RunStore:
         self.folder = Path(folder)
         if self.folder.exists() and not self.folder.is_dir():
             raise NotADirectoryError(f"{folder} is a file; give a folder for the leaderboard")
+        self._release = package_versions().get("windsched")
         self.records = {path: _read(path) for path in sorted(self.folder.glob("runs/*.json"))}
         versions = sorted({record["protocol"]["version"] for record in self.records.values()})
         if len(versions) > 1:
@@ -62,7 +63,7 @@ class RunStore:
             record is not None
             and record["error"] is None
             and all(record.get(key) == value for key, value in wanted.items())
-            and record["versions"].get("windsched") == package_versions().get("windsched")
+            and record["versions"].get("windsched") == self._release
         )
 
     def save(self, outcome: Outcome) -> None:
@@ -92,9 +93,5 @@ def _read(path: Path) -> Record:
             raise ValueError(f"it lacks {', '.join(sorted(missing))}")
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is not a run's record ({error}); delete it to redo it") from None
-    if version != FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format_version {version!r}, and this release reads {FORMAT_VERSION}; "
-            "upgrade windsched"
-        )
+    check_format_version(path, version, FORMAT_VERSION)
     return record

@@ -100,13 +100,14 @@ def _pool(strata: list[list[Record]], keys: Sequence[str] = ("cost", "gap")) -> 
         pooled[key] = pooled[f"{key}_interval"] = None
         if all(score[key] is not None for score in scores):
             pooled[key] = interquartile_mean([score[key] for score in scores])
-            pooled[f"{key}_interval"] = [
-                stratified_interval([[s[f"{key}_interval"][end] for s in part] for part in strata])[
-                    end
-                ]
-                for end in (0, 1)
-            ]
+            pooled[f"{key}_interval"] = [_pooled_end(strata, key, end) for end in (0, 1)]
     return pooled
+
+
+def _pooled_end(strata: list[list[Record]], key: str, end: int) -> float:
+    """The low (0) or high (1) end of the bootstrap over that same end of each score's interval."""
+    ends = [[score[f"{key}_interval"][end] for score in stratum] for stratum in strata]
+    return stratified_interval(ends)[end]
 
 
 def _overall(groups: Groups, scenarios: list[str]) -> list[Record]:

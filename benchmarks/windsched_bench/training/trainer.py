@@ -17,6 +17,11 @@ from windsched_gym.wind import ForecastErrors
 _ONE_RUN = threading.Lock()
 
 
+def require_training(tensorboard: PathLike | None) -> None:
+    """Raise unless all that training needs is installed, with TensorBoard if logs are wanted."""
+    require_extra("rl", "stable_baselines3", *(["tensorboard"] if tensorboard else []))
+
+
 def train(
     algorithm: str,
     scenario: ScenarioLike = None,
@@ -54,7 +59,7 @@ def train_checkpoints(
     settings = tuned_settings(algorithm, scenario) | dict(settings or {})
     pending = sorted({check_count("steps", steps) for steps in checkpoints})
     seed, total = check_count("seed", seed, 0, 2**32 - 1), pending[-1]
-    require_extra("rl", "stable_baselines3", *(["tensorboard"] if tensorboard else []))
+    require_training(tensorboard)
     import torch
 
     from windsched_bench.training.models import build_model, export_actor

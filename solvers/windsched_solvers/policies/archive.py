@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from windsched_gym.files import PathLike, open_atomic
+from windsched_gym.files import PathLike, open_atomic, unpacked_size
 
 MAX_ARCHIVE_BYTES = 1_000_000_000
 
@@ -28,9 +28,8 @@ def read_archive(
     """Read the header and arrays of a file whose format is one of `versions`, or older."""
     with open(path, "rb") as file:
         try:
-            with zipfile.ZipFile(file) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > MAX_ARCHIVE_BYTES:
-                    raise ValueError(f"it unpacks to over {MAX_ARCHIVE_BYTES:,} bytes")
+            if unpacked_size(file) > MAX_ARCHIVE_BYTES:
+                raise ValueError(f"it unpacks to over {MAX_ARCHIVE_BYTES:,} bytes")
             file.seek(0)
             with np.load(file, allow_pickle=False) as archive:
                 header = json.loads(str(archive["header"]))
