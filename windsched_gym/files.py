@@ -53,9 +53,9 @@ def unpacked_size(file: BinaryIO) -> int:
 
 
 def check_format_version(path: PathLike, version: int, supported: int) -> None:
-    """Refuse a file of another version than the one that this release reads."""
-    if version != supported:
+    """Refuse a file from a newer release. Its reader takes every version up to `supported`."""
+    if version > supported:
         raise ValueError(
-            f"{path} has format_version {version}, and this release reads {supported}; "
+            f"{path} has format_version {version}, and this release reads up to {supported}; "
             "upgrade windsched"
         )

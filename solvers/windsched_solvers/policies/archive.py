@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from windsched_gym.files import PathLike, open_atomic, unpacked_size
+from windsched_gym.files import PathLike, check_format_version, open_atomic, unpacked_size
 
 MAX_ARCHIVE_BYTES = 1_000_000_000
 
@@ -41,9 +41,5 @@ def read_archive(
             raise ValueError(f"{path} is damaged, or was not saved by windsched: {error}") from None
     if kind not in list(versions):
         raise ValueError(f"{path} holds a {kind}, not a {' or '.join(versions)}")
-    if version > versions[kind]:
-        raise ValueError(
-            f"{path} has format_version {version}, and this release reads up to {versions[kind]}; "
-            "upgrade windsched"
-        )
+    check_format_version(path, version, versions[kind])
     return header, arrays
