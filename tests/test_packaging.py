@@ -9,7 +9,12 @@ import pytest
 
 from harness import ROOT, python
 
-PACKAGES = {"windsched_gym": ".", "windsched_solvers": "solvers", "windsched_bench": "benchmarks"}
+PACKAGES = {
+    "windsched": ".",
+    "windsched_gym": ".",
+    "windsched_solvers": "solvers",
+    "windsched_bench": "benchmarks",
+}
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +32,7 @@ def files_in(folder):
     return {path.relative_to(folder) for path in paths if path.is_file()}
 
 
-def test_the_wheel_has_every_file_of_the_three_packages_and_nothing_else(installed):
+def test_the_wheel_has_every_file_of_the_four_packages_and_nothing_else(installed):
     assert {path.name for path in installed.iterdir() if path.suffix != ".dist-info"} == set(
         PACKAGES
     )

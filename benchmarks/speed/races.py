@@ -17,8 +17,7 @@ PAPER_OPTIMUM = 7.2095e-4
 
 _IMPORT = "from windsched_solvers import *\n"
 FIRST = {
-    "windsched --help": "from windsched_bench.cli import app\n"
-    "app(['--help'], standalone_mode=False)",
+    "windsched --help": "from windsched.cli import app\napp(['--help'], standalone_mode=False)",
     "gym.make and a step": "import gymnasium as g\ne = g.make('windsched_gym:WindStorage-v0')\n"
     "e.reset()\ne.step([0])",
     "gym.make_vec and a step": "import gymnasium as g\n"

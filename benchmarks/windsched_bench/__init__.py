@@ -1,1 +1,1 @@
-"""Training, the benchmark, the paper's experiments, real wind and the command line."""
+"""Training, agents, the benchmark and the paper's experiments."""

@@ -70,7 +70,7 @@ def test_shipped_agents_meet_their_targets_on_a_fresh_seed(name):
 def test_a_shipped_agent_needs_no_torch():
     code = """
 import sys
-from windsched_bench.cli import app
+from windsched.cli import app
 app(["evaluate", "sac"], standalone_mode=False)
 print("torch" in sys.modules)
 """

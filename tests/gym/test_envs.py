@@ -255,7 +255,7 @@ def test_make_loads_no_heavy_library_and_needs_no_import():
 import sys, gymnasium
 env = gymnasium.make("windsched_gym:WindStorage-v0")
 env.reset(); env.step(env.action_space.sample())
-import windsched_bench.cli
+import windsched.cli
 print(sorted({"torch", "numba", "pandas", "matplotlib", "scipy"} & set(sys.modules)))
 """
     assert python(code) == "[]"

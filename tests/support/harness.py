@@ -12,12 +12,12 @@ from types import SimpleNamespace
 from unittest import mock
 
 ROOT = Path(__file__).resolve().parents[2]
-COMMAND = [sys.executable, "-m", "windsched_bench"]
+COMMAND = [sys.executable, "-m", "windsched"]
 
 
 def cli(*arguments):
     """Run a command in this process."""
-    from windsched_bench.cli import main
+    from windsched.cli import main
 
     out, err, status = io.StringIO(), io.StringIO(), 0
     with (

@@ -4,8 +4,8 @@ import sys
 
 import typer
 
-from windsched_bench.cli import agents, experiments, leaderboard, operations, solve
-from windsched_bench.cli.common import say
+from windsched.cli import agents, experiments, leaderboard, operations, solve
+from windsched.cli.common import say
 
 app = typer.Typer(
     help="Schedule wind and storage under forecast error, and score agents against the optimum.",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from windsched_bench.cli import common
+from windsched.cli import common
 
 
 def reproduce(

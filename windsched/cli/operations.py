@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from windsched_bench.cli import common
-from windsched_bench.cli.data import Reading, reads_wind
+from windsched.cli import common
+from windsched.cli.data import Reading, reads_wind
 
 
 @reads_wind
@@ -28,9 +28,9 @@ def fit(
     reading: Reading,
 ) -> None:
     """Fit the error law of a wind file, and write a scenario."""
+    from windsched.operations.figures import plot_fit
+    from windsched.operations.fitting import fit_errors
     from windsched_bench.assignments import parse_assignments
-    from windsched_bench.operations.figures import plot_fit
-    from windsched_bench.operations.fitting import fit_errors
     from windsched_gym.wind import forecast_errors
 
     base, overrides = common.chosen_scenario(scenario, fields), parse_assignments(fields or ())
@@ -114,8 +114,8 @@ def schedule(
     reading: Reading,
 ) -> None:
     """Schedule in MW: the next slot, or every slot of a wind file."""
+    from windsched.operations import fit_errors, schedule_next, schedule_series
     from windsched_bench.agents.loading import load_agent
-    from windsched_bench.operations import fit_errors, schedule_next, schedule_series
     from windsched_gym.wind import forecast_errors
     from windsched_gym.wind.site import Site, load_site
 
@@ -152,7 +152,7 @@ def schedule(
             "--wind-forecast-mw, --committed-offset-mw and --last-error-mw are for one slot; "
             "leave them out, or give no file"
         )
-    from windsched_bench.operations.figures import plot_schedule
+    from windsched.operations.figures import plot_schedule
     from windsched_bench.writers import write_csv
 
     written = [out / "schedule.csv", out / "schedule.png"]

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from windsched_bench.cli import common
-from windsched_bench.cli.data import DataOption, Reading, reads_wind
+from windsched.cli import common
+from windsched.cli.data import DataOption, Reading, reads_wind
 
 
 @reads_wind
@@ -136,7 +136,7 @@ def _on_data(
     paths: list[Path], reading: Reading, sources: list[str], fields: list[str] | None
 ) -> tuple[dict[str, Any], Any]:
     """The scenario, which is the one given or one fitted to the train part, and the errors."""
-    from windsched_bench.operations import fit_errors
+    from windsched.operations import fit_errors
     from windsched_gym.envs.replay import replay_errors
 
     if len(sources) > 1:

@@ -5,7 +5,7 @@ from scipy import signal
 
 from harness import cli_error, cli_json
 from synthetic import wind_mw, write_plain
-from windsched_bench.operations import fit_errors, schedule_next, schedule_series
+from windsched.operations import fit_errors, schedule_next, schedule_series
 from windsched_gym import load_scenario
 from windsched_gym.wind import forecast_errors, read_wind
 from windsched_gym.wind.site import Site, load_site

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 from scipy import stats
 
-from windsched_bench.operations.fitting import Fit
-from windsched_bench.operations.scheduling import Schedule
+from windsched.operations.fitting import Fit
+from windsched.operations.scheduling import Schedule
 from windsched_bench.plots import COLOURS, new_figure, save_figure
 from windsched_gym.files import PathLike
 

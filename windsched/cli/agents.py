@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windsched_bench.cli import common
-from windsched_bench.cli.data import DataOption, Reading, reads_wind
+from windsched.cli import common
+from windsched.cli.data import DataOption, Reading, reads_wind
 
 if TYPE_CHECKING:
     from windsched_solvers import Evaluation, ReplayScore

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from windsched_bench.cli.common import say
+from windsched.cli.common import say
 
 if TYPE_CHECKING:
     from windsched_gym.wind import WindSeries

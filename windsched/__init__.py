@@ -1,0 +1,1 @@
+"""Schedule wind and storage under forecast error."""
