@@ -3,8 +3,9 @@
 import gymnasium
 
 from windsched_gym.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
+from windsched_gym.site import Site
 
-__all__ = ["EPISODE_SLOTS", "SCENARIOS", "Scenario", "ScenarioLike", "load_scenario"]
+__all__ = ["EPISODE_SLOTS", "SCENARIOS", "Scenario", "ScenarioLike", "Site", "load_scenario"]
 
 EPISODE_SLOTS = 672
 

@@ -2,9 +2,13 @@
 
 import difflib
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
+
+
+class UnknownKeywordError(TypeError, ValueError):
+    """A keyword that is not taken. Callers that probe for keywords expect Python's `TypeError`."""
 
 
 def check_number(name: str, value: object, allowed: str, test: Callable[[float], bool]) -> float:
@@ -33,6 +37,19 @@ def check_choice(what: str, value: object, choices: Collection[str]) -> None:
     """Refuse a `value` that is not among `choices`, and suggest the nearest one."""
     if isinstance(value, str) and value in choices:
         return
+    raise ValueError(f"unknown {what} {_with_choices(value, choices)}")
+
+
+def check_keywords(taker: str, keywords: Iterable[str], choices: Collection[str]) -> None:
+    """Refuse keywords that are not among `choices`, in the words that Python itself uses."""
+    for keyword in keywords:
+        if keyword not in choices:
+            raise UnknownKeywordError(
+                f"{taker} got an unexpected keyword argument {_with_choices(keyword, choices)}"
+            )
+
+
+def _with_choices(value: object, choices: Collection[str]) -> str:
     near = difflib.get_close_matches(str(value), choices, n=1)
     hint = f" (did you mean {near[0]!r}?)" if near else ""
-    raise ValueError(f"unknown {what} {value!r}{hint}; allowed: {', '.join(choices)}")
+    return f"{value!r}{hint}; allowed: {', '.join(choices)}"

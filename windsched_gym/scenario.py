@@ -7,14 +7,15 @@ import codecs
 import os
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import KW_ONLY, InitVar, asdict, dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from windsched_gym.checks import check_choice, check_count, check_number
+from windsched_gym.checks import check_count, check_keywords, check_number
 from windsched_gym.files import PathLike, check_format_version
 from windsched_gym.physics import Store
+from windsched_gym.site import Site, as_site
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1_000_000
@@ -50,6 +51,8 @@ class Scenario:
         error_correlation: ρ in `error(t) = ρ error(t-1) + innovation(t)`.
         error_bound: The innovation is conditioned to lie within this many AWP of zero.
         max_offset: The largest offset that may be scheduled either way, in AWP.
+        site: What ties a fitted scenario to megawatts, or None. It is kept by `load_scenario` and
+            `dataclasses.replace`, but is no field: comparisons and `to_dict` leave it out.
     """
 
     capacity: float = 0.25
@@ -63,13 +66,18 @@ class Scenario:
     error_correlation: float = 0.0
     error_bound: float | None = None
     max_offset: float = 0.16
+    _: KW_ONLY
+    if TYPE_CHECKING:  # checkers do not see that the InitVar is stored
+        site: Site | None = None
+    else:
+        site: InitVar[Site | None] = None
 
     def __new__(cls, *args: Any, **fields: Any) -> Self:
-        for name in fields:
-            check_choice("scenario field", name, _RULES)
+        check_keywords("Scenario", (name for name in fields if name != "site"), _RULES)
         return super().__new__(cls)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, site: object = None) -> None:  # noqa: RUF033
+        object.__setattr__(self, "site", as_site(site))
         for name, (allowed, test) in _RULES.items():
             value = getattr(self, name)
             if name != "error_bound" or value is not None:
@@ -103,7 +111,8 @@ class Scenario:
     def to_toml(self) -> str:
         """The text of a scenario file that `load_scenario` reads back exactly."""
         fields = {"format_version": FORMAT_VERSION, **self.to_dict()}
-        return "".join(f"{k} = {v!r}\n" for k, v in fields.items() if v is not None)
+        text = "".join(f"{k} = {v!r}\n" for k, v in fields.items() if v is not None)
+        return text if self.site is None else f"{text}\n{self.site.to_toml()}"
 
 
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
@@ -165,7 +174,6 @@ def read_scenario_file(path: PathLike) -> dict[str, Any]:
 
 def _from_file(path: Path) -> Scenario:
     table = read_scenario_file(path)
-    table.pop("site", None)  # read by `load_site`
     try:
         return Scenario(**table)
     except ValueError as error:

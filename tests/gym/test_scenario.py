@@ -6,7 +6,7 @@ import pickle
 import gymnasium as gym
 import pytest
 
-from windsched_gym import SCENARIOS, Scenario, load_scenario
+from windsched_gym import SCENARIOS, Scenario, Site, load_scenario
 from windsched_gym.files import open_atomic
 
 FIELDS = [field.name for field in dataclasses.fields(Scenario)]
@@ -105,3 +105,24 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         fail_halfway()
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_an_unknown_keyword_is_pythons_usual_type_error_too(make):
+    with pytest.raises(TypeError, match="got an unexpected keyword argument 'frameskip'"):
+        make("WindStorage-v0", frameskip=1)
+
+
+def test_a_fitted_scenario_keeps_its_site_on_the_way(tmp_path):
+    site = Site(2000.0, 0.01, 2)
+    (tmp_path / "fitted.toml").write_text(Scenario(capacity=0.1, site=site).to_toml())
+    loaded = load_scenario(tmp_path / "fitted.toml")
+    for scenario in (
+        loaded,
+        load_scenario(loaded, capacity=0.2),
+        dataclasses.replace(loaded, capacity=0.2),
+        pickle.loads(pickle.dumps(loaded)),
+        gym.make("WindStorage-v0", scenario=loaded).unwrapped.scenario,
+    ):
+        assert scenario.site == site
+    assert loaded == Scenario(capacity=0.1)

@@ -43,7 +43,7 @@ def evaluate(
         loaded = load_agent(agent, chosen, normalisation)
         if data:
             series = reading.read(data, chosen.slot_minutes)
-            errors = replay_errors(series, chosen, scenario, split, lag=reading.lag)
+            errors = replay_errors(series, chosen, split, lag=reading.lag)
             about |= {"forecast": errors.forecast, "split": split}
             score = windsched_solvers.evaluate_replay(
                 loaded, chosen, errors, seed, progress=progress

@@ -52,8 +52,10 @@ def chosen_scenario(scenario: "str | Scenario", assignments: Iterable[str] | Non
     from windsched_bench.assignments import parse_assignments
     from windsched_gym import load_scenario
 
-    fields = load_scenario(scenario).to_dict() | parse_assignments(assignments or ())
-    return load_scenario(fields)
+    base = load_scenario(scenario)
+    return load_scenario(
+        base.to_dict() | {"site": base.site} | parse_assignments(assignments or ())
+    )
 
 
 @contextmanager

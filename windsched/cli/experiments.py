@@ -73,9 +73,9 @@ def sweep(
     from windsched_bench.writers import write_csv
     from windsched_gym.checks import check_count
     from windsched_gym.files import check_writable
-    from windsched_gym.wind.site import load_site
 
-    base, site = common.chosen_scenario(scenario, fields), load_site(scenario)
+    base = common.chosen_scenario(scenario, fields)
+    site = base.site
     files = [out / "sweep.csv", out / "sweep.png"]
     check_writable(files[0])
     if pg_limit is not None:

@@ -144,7 +144,7 @@ def _on_data(
     source = sources[0] if sources else "paper"
     chosen = common.chosen_scenario(source, fields)
     series = reading.read(paths, chosen.slot_minutes)
-    errors = replay_errors(series, chosen, source, "all", lag=reading.lag)
+    errors = replay_errors(series, chosen, "all", lag=reading.lag)
     if sources:
         return {Path(source).stem: chosen}, errors
     fit = fit_errors(errors.split("train"))

@@ -116,10 +116,11 @@ def schedule(
     """Schedule in MW: the next slot, or every slot of a wind file."""
     from windsched.operations import fit_errors, schedule_next, schedule_series
     from windsched_bench.agents.loading import load_agent
+    from windsched_gym import Site
     from windsched_gym.wind import forecast_errors
-    from windsched_gym.wind.site import Site, load_site
 
-    chosen, site = common.chosen_scenario(scenario or "paper", fields), load_site(scenario)
+    chosen = common.chosen_scenario(scenario or "paper", fields)
+    site = chosen.site
     if mean_wind_mw is not None:
         site = replace(site, mean_wind_mw=mean_wind_mw) if site else Site(mean_wind_mw)
 

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from windsched_gym import Scenario, ScenarioLike, load_scenario
+from windsched_gym import Scenario, ScenarioLike, Site, load_scenario
 from windsched_gym.checks import check_number
 from windsched_gym.files import PathLike, write_text
 from windsched_gym.wind import ForecastErrors
-from windsched_gym.wind.site import Site
 
 LEAST_PAIRS = 10
 _MOST_CORRELATION = 0.999
@@ -60,6 +59,7 @@ class Fit:
             "error_rate": self.innovation_rate,
             "error_correlation": self.error_correlation,
             "max_offset": self.max_offset,
+            "site": self.site,
         }
         for field, name, value in [
             ("capacity", "capacity_mwh", capacity_mwh),
@@ -74,7 +74,9 @@ class Fit:
     def save(self, path: PathLike, scenario: Scenario | None = None) -> None:
         """Write a scenario file, by default of `self.scenario()`, with its `[site]` table."""
         note = f"# Power is in AWP and energy in AWPh. 1 AWP is {self.site.mean_wind_mw:.6g} MW.\n"
-        write_text(path, f"{note}{(scenario or self.scenario()).to_toml()}\n{self.site.to_toml()}")
+        write_text(
+            path, note + load_scenario(scenario or self.scenario(), site=self.site).to_toml()
+        )
 
 
 def fit_errors(errors: ForecastErrors) -> Fit:

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from windsched_gym import ScenarioLike, load_scenario
+from windsched_gym import ScenarioLike, Site, load_scenario
 from windsched_gym.checks import check_number
 from windsched_gym.envs.single import WindStorageEnv
 from windsched_gym.wind import WindSeries
-from windsched_gym.wind.site import Site, load_site, site_errors
+from windsched_gym.wind.site import site_errors
 from windsched_solvers import make_policy
 from windsched_solvers.scoring.actors import Actor, Agent
 from windsched_solvers.scoring.replay import replay
@@ -70,14 +70,15 @@ def schedule_next(
     """Schedule the slot after the one that is starting.
 
     Args:
-        scenario: A file from `fit` brings its site with it. Any other scenario needs `site`.
+        scenario: A scenario from `fit` brings its site with it. Any other scenario needs `site`.
         demand_mw, wind_forecast_mw, fixed_mw: Those of the slot to schedule.
         level_mwh: The store's level now.
         committed_offset_mw: The offset of the slot that is starting.
         last_error_mw: Wind less its uncorrected forecast in the slot that has just ended.
         agent: The default is the optimal policy.
     """
-    chosen, site = load_scenario(scenario), site or load_site(scenario)
+    chosen = load_scenario(scenario)
+    site = site or chosen.site
     if site is None:
         raise ValueError(
             "megawatts need the mean wind power: use a scenario file from windsched fit, or give "
@@ -123,14 +124,15 @@ def schedule_series(
     """Schedule every slot that has a wind value and a forecast, and run the store through them.
 
     Args:
-        scenario: A file from `fit` brings its site with it. Without a site, 1 AWP is the mean of
-            `series`.
+        scenario: A scenario from `fit` brings its site with it. Without a site, 1 AWP is the
+            mean of `series`.
         demand_mw, fixed_mw: Constants to use instead of the series' columns.
         level_mwh: The level at the start. The default is half full.
         lag: Use persistence with this lag, even if the series has a forecast.
         agent: The default is the optimal policy.
     """
-    chosen, site = load_scenario(scenario), site or load_site(scenario)
+    chosen = load_scenario(scenario)
+    site = site or chosen.site
     unit = site.mean_wind_mw if site else series.mean_wind_mw
     errors = site_errors(series, site, lag, unit)
     level = (

@@ -9,7 +9,7 @@ from windsched_gym.envs.single import Observation, WindStorageEnv
 from windsched_gym.scenario import Scenario, ScenarioLike
 from windsched_gym.wind import ForecastErrors, WindSeries, WindSource, read_wind
 from windsched_gym.wind.forecast import TRAIN_FRACTION
-from windsched_gym.wind.site import load_site, site_errors
+from windsched_gym.wind.site import site_errors
 
 ReplayData = WindSource | WindSeries | ForecastErrors | None
 
@@ -19,7 +19,6 @@ _ERRORS_AT_ONCE = 1024
 def replay_errors(
     data: ReplayData,
     scenario: Scenario,
-    scenario_source: ScenarioLike = None,
     split: str = "train",
     train_fraction: float = TRAIN_FRACTION,
     lag: int | None = None,
@@ -31,7 +30,7 @@ def replay_errors(
     if not isinstance(data, WindSeries | ForecastErrors):
         data = read_wind(data, scenario.slot_minutes, **(read_options or {}))
     if isinstance(data, WindSeries):
-        data = site_errors(data, load_site(scenario_source), lag)
+        data = site_errors(data, scenario.site, lag)
     if round(60 * data.slot_minutes) != round(60 * scenario.slot_minutes):
         raise ValueError(
             f"the data have slots of {data.slot_minutes:g} minutes and the scenario of "
@@ -75,9 +74,7 @@ class WindStorageReplayEnv(WindStorageEnv):
         **options: Any,
     ) -> None:
         super().__init__(scenario, **options)
-        self.errors = replay_errors(
-            data, self.scenario, scenario, split, train_fraction, lag, read_options
-        )
+        self.errors = replay_errors(data, self.scenario, split, train_fraction, lag, read_options)
         self._position = 0
 
     def reset(

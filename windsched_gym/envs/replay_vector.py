@@ -26,7 +26,7 @@ class WindStorageReplayVectorEnv(WindStorageVectorEnv):
     ) -> None:
         own = {name: options.pop(name) for name in _REPLAY_OPTIONS if name in options}
         super().__init__(num_envs, scenario, **options)
-        self.errors = replay_errors(data, self.scenario, scenario, **own)
+        self.errors = replay_errors(data, self.scenario, **own)
         self.max_episode_steps = min(self.max_episode_steps or len(self.errors), len(self.errors))
         self._latest_start = len(self.errors) - self.max_episode_steps
         self._starts = np.zeros(self.num_envs, np.int64)
