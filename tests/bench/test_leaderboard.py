@@ -146,6 +146,17 @@ def test_a_damaged_or_newer_record_is_named(tmp_path, old, new, cause):
     assert cause in cli_error("benchmark", "--full", "--out", tmp_path)
 
 
+def test_runs_of_another_release_and_without_later_fields_are_kept(tmp_path):
+    (tmp_path / "runs").mkdir()
+    path = tmp_path / "runs" / "small.optimal.0.json"
+    record = json.loads((PUBLISHED / "runs" / path.name).read_text())
+    del record["scenario_fields"]["error_bound"]
+    record["versions"]["windsched"] = "0.0.1"
+    path.write_text(json.dumps(record))
+    cli_json("benchmark", "--full", "--scenario", "small", "--agent", "optimal", "--out", tmp_path)
+    assert json.loads(path.read_text()) == record
+
+
 def test_an_entry_joins_the_published_rows_and_can_be_replaced(tmp_path, open_page):
     common = "--name", "mine", "--scenario", "small", "--out", tmp_path
     cli_json("enter", "zero", "fixed-level", *common)
@@ -168,7 +179,8 @@ def test_the_published_results_follow_the_protocol_and_the_readme_shows_them():
     assert store.protocol == FULL
     assert headline_markdown(board) in (ROOT / "README.md").read_text()
     assert all(row["gap_interval"][1] >= 0 for row in board["rows"])
-    for name, scenario in SCENARIOS.items():
+    for name in FULL.scenarios:
+        scenario = SCENARIOS[name]
         for algorithm in FULL.algorithms:
             runs = sorted(groups[name, algorithm], key=lambda run: run["scores"][-1]["cost"])
             assert len(runs) == 5

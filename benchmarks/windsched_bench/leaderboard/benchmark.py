@@ -6,7 +6,7 @@ from pathlib import Path
 from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN, PUBLISHED
 from windsched_bench.leaderboard import tables
 from windsched_bench.leaderboard.page import write_leaderboard_page
-from windsched_bench.leaderboard.protocol import QUICK, Protocol
+from windsched_bench.leaderboard.protocol import POLICIES, QUICK, Protocol
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
@@ -18,7 +18,6 @@ from windsched_gym import SCENARIOS, Scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.files import PathLike, write_text
 from windsched_gym.wind import ForecastErrors
-from windsched_solvers import POLICY_NAMES
 
 MAX_NAME_LENGTH = 80
 
@@ -42,7 +41,7 @@ def run_benchmark(
 
     Args:
         scenarios: By name. The default is the protocol's.
-        agents: Built-in names. The default is every policy and the protocol's algorithms.
+        agents: Built-in names. The default is the protocol's policies and algorithms.
         errors: Real errors: agents train on the train part, and are scored on the test part.
         workers: The number of local processes. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use instead.
@@ -54,7 +53,7 @@ def run_benchmark(
         protocol = protocol.on_data(errors)
     if not agents:
         floor = [BEST_DISCRETE] if "dqn" in protocol.algorithms else []
-        agents = [*POLICY_NAMES, *floor, *protocol.algorithms]
+        agents = [*POLICIES, *floor, *protocol.algorithms]
     log = None if tensorboard is None else str(Path(tensorboard).resolve())
     runs = [
         Run(protocol, name, scenario, agent, kind, index, settings, command, log, errors)

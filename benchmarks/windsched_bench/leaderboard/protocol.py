@@ -8,6 +8,17 @@ import numpy as np
 from windsched_gym.checks import check_count
 from windsched_gym.wind import ForecastErrors
 
+# The policies that a protocol ranks unless others are asked for.
+POLICIES = (
+    "optimal",
+    "paper",
+    "dynamic-offset",
+    "proportional",
+    "fixed-offset",
+    "fixed-level",
+    "zero",
+)
+
 _ROOT_SEED = 20150202
 _PURPOSES = ("tuning", "training", "evaluation", "tuning evaluation")
 

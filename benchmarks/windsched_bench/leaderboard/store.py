@@ -6,8 +6,8 @@ from pathlib import Path
 
 from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.runs import FORMAT_VERSION, Outcome, Record, Run, slug
-from windsched_bench.provenance import package_versions
 from windsched_bench.writers import write_json
+from windsched_gym import Scenario
 from windsched_gym.files import PathLike, check_format_version
 
 _KEYS = {"protocol", "scenario", "scenario_fields", "agent", "kind", "index", "settings"}
@@ -21,7 +21,6 @@ class RunStore:
         self.folder = Path(folder)
         if self.folder.exists() and not self.folder.is_dir():
             raise NotADirectoryError(f"{folder} is a file; give a folder for the leaderboard")
-        self._release = package_versions().get("windsched")
         self.records = {path: _read(path) for path in sorted(self.folder.glob("runs/*.json"))}
         versions = sorted({record["protocol"]["version"] for record in self.records.values()})
         if len(versions) > 1:
@@ -56,14 +55,13 @@ class RunStore:
                 )
 
     def has(self, run: Run) -> bool:
-        """Whether `run` has succeeded here, with the same settings and release."""
+        """Whether `run` has succeeded here, with the same settings, under any release."""
         wanted = json.loads(json.dumps(run.describe()))
         record = self.records.get(self.path(wanted))
         return (
             record is not None
             and record["error"] is None
             and all(record.get(key) == value for key, value in wanted.items())
-            and record["versions"].get("windsched") == self._release
         )
 
     def save(self, outcome: Outcome) -> None:
@@ -91,6 +89,8 @@ def _read(path: Path) -> Record:
         version = int(record["format_version"])
         if version == FORMAT_VERSION and (missing := _KEYS - record.keys()):
             raise ValueError(f"it lacks {', '.join(sorted(missing))}")
+        if version == FORMAT_VERSION:  # a field that the record lacks has its default
+            record["scenario_fields"] = Scenario(**record["scenario_fields"]).to_dict()
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is not a run's record ({error}); delete it to redo it") from None
     check_format_version(path, version, FORMAT_VERSION)
