@@ -49,7 +49,9 @@ def measure() -> list[Size]:
         for years in (1, 3, 10):
             path, rows = Path(folder, f"{years}.csv"), years * 365 * 288
             _write_wind(path, rows)
-            setup = "from windsched_gym.wind import reader, read_wind"
+            setup = (
+                "from windsched_gym.wind import read_wind; import windsched_gym.wind.joining.reader"
+            )
             cases.append((READ, rows, f"read_wind({str(path)!r})", setup))
         runs = [(work, size, *in_new_process(code, setup)) for work, size, code, setup in cases]
     return [Size(work, size, run.seconds, run.peak) for work, size, run in runs]

@@ -70,8 +70,8 @@ def read_wind(source: WindSource, slot_minutes: float = 15, **options: Any) -> W
         60 * check_number("slot_minutes", slot_minutes, allowed, lambda x: 1 <= 60 * x <= 86_400)
     )
     require_extra("data", "pandas", "python_calamine", "charset_normalizer")
-    from windsched_gym.wind.reader import Reader
-    from windsched_gym.wind.stamps import show_time
+    from windsched_gym.wind.cells.stamps import show_time
+    from windsched_gym.wind.joining.reader import Reader
 
     reader = Reader(source, slot, chosen)
     slots, report = reader.slots, reader.report

@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 from synthetic import times, wind_mw, write_plain, write_rows
-from windsched_gym.wind import forecast_errors, read_wind, sheets, sources, text
+from windsched_gym.wind import forecast_errors, read_wind
+from windsched_gym.wind.cells import sheets
+from windsched_gym.wind.files import sources, text
 
 WIND = wind_mw(96) + 1000
 STAMPS = times("2024-02-01", 96)

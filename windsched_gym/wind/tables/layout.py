@@ -8,11 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from windsched_gym.wind.numerals import is_number
+from windsched_gym.wind.cells.numerals import is_number
+from windsched_gym.wind.cells.sheets import Column, Sheet
+from windsched_gym.wind.cells.stamps import (
+    is_dated,
+    numeric_stamp,
+    parse_clock,
+    split_label,
+    split_stamp,
+)
+from windsched_gym.wind.cells.vocabulary import tags, units_in
 from windsched_gym.wind.options import NoSeriesError, WindFileError
-from windsched_gym.wind.sheets import Column, Sheet
-from windsched_gym.wind.stamps import is_dated, numeric_stamp, parse_clock, split_label, split_stamp
-from windsched_gym.wind.vocabulary import tags, units_in
 
 _HEAD_ROWS = 500
 _SAMPLE_CELLS = 200

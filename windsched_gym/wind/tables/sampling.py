@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from windsched_gym.wind.cells.stamps import DAY, HOUR, show_time
 from windsched_gym.wind.options import WindFileError
-from windsched_gym.wind.stamps import DAY, HOUR, show_time
 
 _USUAL_STEPS = np.array(
     [1, 2, 4, 5, 10, 15, 20, 30]

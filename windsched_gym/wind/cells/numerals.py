@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from windsched_gym.wind.cells.sheets import Column
 from windsched_gym.wind.options import WindFileError
-from windsched_gym.wind.sheets import Column
 
 _NUMERAL = re.compile(
     r"(\()?\s*([-+−–]?)\s*(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*(-?)\s*([kMG]Wh?)?\s*(?(1)\))"

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from windsched_gym.wind.cells.sheets import Column
+from windsched_gym.wind.cells.stamps import DAY, HOUR
+from windsched_gym.wind.cells.vocabulary import tags, units_in
 from windsched_gym.wind.options import Report
-from windsched_gym.wind.periods import DayColumns, may_change_clock, on_the_clock
-from windsched_gym.wind.sheets import Column
-from windsched_gym.wind.stamps import DAY, HOUR
-from windsched_gym.wind.values import Values, in_megawatts
-from windsched_gym.wind.vocabulary import tags, units_in
+from windsched_gym.wind.tables.periods import DayColumns, may_change_clock, on_the_clock
+from windsched_gym.wind.tables.values import Values, in_megawatts
 
 
 def load_days(

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from windsched_gym.wind.layout import Field
+from windsched_gym.wind.cells.stamps import DAY, HOUR, parse_clock
+from windsched_gym.wind.cells.vocabulary import tags
 from windsched_gym.wind.options import WindFileError
-from windsched_gym.wind.stamps import DAY, HOUR, parse_clock
-from windsched_gym.wind.vocabulary import tags
+from windsched_gym.wind.tables.layout import Field
 
 _PERIODS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
 _CHANGE_AT = 2 * HOUR

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from windsched_gym.wind.layout import Body, Field
-from windsched_gym.wind.numerals import decimal_mark, parse_numbers
+from windsched_gym.wind.cells.numerals import decimal_mark, parse_numbers
+from windsched_gym.wind.cells.sheets import Column
+from windsched_gym.wind.cells.stamps import HOUR
+from windsched_gym.wind.cells.vocabulary import units_in
 from windsched_gym.wind.options import MEGAWATTS, ReadOptions, Report, WindFileError
-from windsched_gym.wind.sampling import occurrences
-from windsched_gym.wind.sheets import Column
-from windsched_gym.wind.stamps import HOUR
-from windsched_gym.wind.vocabulary import units_in
+from windsched_gym.wind.tables.layout import Body, Field
+from windsched_gym.wind.tables.sampling import occurrences
 
 _MOST_UNREADABLE = 0.02
 

@@ -8,9 +8,9 @@ from operator import add
 import numpy as np
 import pandas as pd
 
+from windsched_gym.wind.cells.vocabulary import fold, tags, units_in
 from windsched_gym.wind.options import NoSeriesError, WindFileError
-from windsched_gym.wind.tracks import Track
-from windsched_gym.wind.vocabulary import fold, tags, units_in
+from windsched_gym.wind.tables.tracks import Track
 
 ROLES = ("wind", "forecast", "demand", "fixed")
 _PARTS = frozenset({"onshore", "offshore"})

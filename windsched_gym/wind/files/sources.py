@@ -11,10 +11,10 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from windsched_gym.files import unpacked_size
-from windsched_gym.wind.numerals import is_number
+from windsched_gym.wind.cells.numerals import is_number
+from windsched_gym.wind.cells.sheets import Column, Sheet, build_sheet, check_size, clean_cell
+from windsched_gym.wind.files.text import load_text
 from windsched_gym.wind.options import ReadOptions, Report, WindFileError
-from windsched_gym.wind.sheets import Column, Sheet, build_sheet, check_size, clean_cell
-from windsched_gym.wind.text import load_text
 
 MAX_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 1_500_000_000

@@ -7,17 +7,17 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from windsched_gym.wind.day_rows import load_days
-from windsched_gym.wind.layout import Body, Field, find_body
-from windsched_gym.wind.numerals import is_number, parse_numbers
+from windsched_gym.wind.cells.numerals import is_number, parse_numbers
+from windsched_gym.wind.cells.sheets import Sheet
+from windsched_gym.wind.cells.stamps import DAY
+from windsched_gym.wind.cells.vocabulary import tags
 from windsched_gym.wind.options import NoSeriesError, ReadOptions, Report, WindFileError
-from windsched_gym.wind.periods import find_day_columns
-from windsched_gym.wind.sampling import snap_times
-from windsched_gym.wind.sheets import Sheet
-from windsched_gym.wind.stamps import DAY
-from windsched_gym.wind.timing import RowTimes, row_times
-from windsched_gym.wind.values import Values, in_megawatts
-from windsched_gym.wind.vocabulary import tags
+from windsched_gym.wind.tables.day_rows import load_days
+from windsched_gym.wind.tables.layout import Body, Field, find_body
+from windsched_gym.wind.tables.periods import find_day_columns
+from windsched_gym.wind.tables.sampling import snap_times
+from windsched_gym.wind.tables.timing import RowTimes, row_times
+from windsched_gym.wind.tables.values import Values, in_megawatts
 
 _MOST_UNTIMED = 0.05
 _MOST_LABELS = 1000

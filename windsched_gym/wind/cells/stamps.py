@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from windsched_gym.wind.cells.sheets import Column
+from windsched_gym.wind.cells.vocabulary import fold, month_number
 from windsched_gym.wind.options import WindFileError
-from windsched_gym.wind.sheets import Column
-from windsched_gym.wind.vocabulary import fold, month_number
 
 DAY, HOUR = 86_400, 3600
 _EPOCH = dt.date(1970, 1, 1).toordinal()

@@ -9,6 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from windsched_gym.wind.cells.sheets import MAX_ROWS, Sheet
+from windsched_gym.wind.cells.vocabulary import tags
+from windsched_gym.wind.files.sources import load_file, load_frame
+from windsched_gym.wind.joining.roles import (
+    ROLES,
+    check_forecast,
+    choose,
+    total_of,
+    without_other_forecasts,
+)
+from windsched_gym.wind.joining.slots import to_slots, untangle
 from windsched_gym.wind.options import (
     PERSISTENCE,
     NoSeriesError,
@@ -16,19 +27,8 @@ from windsched_gym.wind.options import (
     Report,
     WindFileError,
 )
-from windsched_gym.wind.roles import (
-    ROLES,
-    check_forecast,
-    choose,
-    total_of,
-    without_other_forecasts,
-)
-from windsched_gym.wind.sampling import describe_step
-from windsched_gym.wind.sheets import MAX_ROWS, Sheet
-from windsched_gym.wind.slots import to_slots, untangle
-from windsched_gym.wind.sources import load_file, load_frame
-from windsched_gym.wind.tracks import Table
-from windsched_gym.wind.vocabulary import tags
+from windsched_gym.wind.tables.sampling import describe_step
+from windsched_gym.wind.tables.tracks import Table
 
 
 class Reader:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
+from windsched_gym.wind.cells.stamps import DAY, HOUR, show_time
 from windsched_gym.wind.options import Report, WindFileError
-from windsched_gym.wind.periods import may_change_clock
-from windsched_gym.wind.sampling import describe_step
-from windsched_gym.wind.stamps import DAY, HOUR, show_time
+from windsched_gym.wind.tables.periods import may_change_clock
+from windsched_gym.wind.tables.sampling import describe_step
 
 _MOST_CONFLICTS = 0.02
 _LEAST_COVER = 0.75

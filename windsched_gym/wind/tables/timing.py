@@ -6,12 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from windsched_gym.wind.layout import Body, Field
-from windsched_gym.wind.numerals import parse_numbers
-from windsched_gym.wind.options import NoSeriesError, ReadOptions
-from windsched_gym.wind.periods import on_the_clock, period_length
-from windsched_gym.wind.sheets import Column
-from windsched_gym.wind.stamps import (
+from windsched_gym.wind.cells.numerals import parse_numbers
+from windsched_gym.wind.cells.sheets import Column
+from windsched_gym.wind.cells.stamps import (
     DAY,
     HOUR,
     Stamps,
@@ -20,7 +17,10 @@ from windsched_gym.wind.stamps import (
     parse_stamps,
     split_stamp,
 )
-from windsched_gym.wind.vocabulary import tags, units_in
+from windsched_gym.wind.cells.vocabulary import tags, units_in
+from windsched_gym.wind.options import NoSeriesError, ReadOptions
+from windsched_gym.wind.tables.layout import Body, Field
+from windsched_gym.wind.tables.periods import on_the_clock, period_length
 
 _ROLES = {"wind", "forecast", "demand"}
 

@@ -1,0 +1,1 @@
+"""A grid of cells, and what one cell says: a word, a number or a time."""

@@ -1,0 +1,1 @@
+"""From the series of all tables to one even series for each role."""

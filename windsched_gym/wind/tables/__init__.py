@@ -1,0 +1,1 @@
+"""From one grid of cells to named series of samples."""
