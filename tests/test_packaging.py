@@ -1,5 +1,6 @@
 """The wheel is whole, and runs outside the checkout from a folder that cannot be written."""
 
+import ast
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import zipfile
 import pytest
 
 from harness import ROOT, python
+from windsched_gym import compiled
 
 PACKAGES = {
     "windsched": ".",
@@ -77,3 +79,62 @@ print(env.reset(options={"level": 0.125})[0][0, 0])
     physics = tmp_path / "windsched_gym" / "physics.py"
     physics.write_text(physics.read_text().replace("level += stored", "level += stored + 1"))
     assert python(code, tmp_path) == "1.0"
+
+
+def test_a_change_to_a_constant_reaches_cached_code(installed, tmp_path):
+    shutil.copytree(installed / "windsched_gym", tmp_path / "windsched_gym")
+    code = """
+import numpy as np
+from windsched_gym import Scenario
+from windsched_gym.envs.vector import _observe
+print(_observe(np.zeros(1), np.zeros(1), np.full(1, 1e6), Scenario().store, 1.0, 1.0)[0, 3])
+"""
+    assert python(code, tmp_path) != "123.0"
+    with (tmp_path / "windsched_gym" / "envs" / "spaces.py").open("a") as spaces:
+        spaces.write("ERROR_CLIP = 123.0\n")
+    assert python(code, tmp_path) == "123.0"
+
+
+def test_the_cache_follows_imports_across_packages_and_ignores_other_modules(installed, tmp_path):
+    for package in PACKAGES:
+        shutil.copytree(installed / package, tmp_path / package)
+    code = """
+from pathlib import Path
+from windsched_gym import compiled
+from windsched_solvers.scoring import regret, simulation
+
+def marks():
+    compiled._digest.cache_clear()
+    compiled._read.cache_clear()
+    return [compiled._digest(module.__name__) for module in (regret, simulation)]
+
+for name in [
+    "windsched_gym/envs/spaces.py",
+    "windsched_gym/physics.py",
+    "windsched_solvers/models/grids.py",
+    "windsched_gym/wind/reader.py",
+    "windsched/__init__.py",
+]:
+    before = marks()
+    Path(name).write_bytes(Path(name).read_bytes() + b"EDITED = True\\n")
+    print(sum(old != new for old, new in zip(before, marks())))
+"""
+    assert python(code, tmp_path).split() == ["2", "2", "2", "0", "0"]
+
+
+def imports_outside_functions(node):
+    if isinstance(node, ast.ImportFrom):
+        assert not node.level, "the cache does not follow relative imports"
+        yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+    elif isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif not isinstance(node, ast.FunctionDef):
+        for child in ast.iter_child_nodes(node):
+            yield from imports_outside_functions(child)
+
+
+def test_the_cache_sees_every_import_that_the_parser_sees(installed):
+    for path in installed.rglob("*.py"):
+        names = imports_outside_functions(ast.parse(path.read_bytes()))
+        files = {compiled._locate(name) for name in names if name.startswith("windsched")}
+        assert files - {None} <= set(compiled._read(path)[1]), path

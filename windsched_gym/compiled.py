@@ -1,9 +1,12 @@
 """Compilation under Numba. Importing this module loads Numba, so `gym.make` never does."""
 
 import hashlib
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -13,6 +16,11 @@ from windsched_gym import physics
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_FUNCTION = re.compile(r"\n( *)def .*(?:\n+\1[ )].*)*")
+_IMPORT = re.compile(
+    r"\n *(?:from (windsched[\w.]*) import (\([^)]*\)|.*)|import (windsched[\w.]*))"
+)
+
 
 def compiled(function: Function) -> Function:
     """Compile `function` on its first call. It releases the GIL, and is cached on disk.
@@ -20,7 +28,7 @@ def compiled(function: Function) -> Function:
     Numba caches beside the source or, where that is read-only, in the user's cache folder.
     Where it can write to neither, the function is compiled anew in each process.
     """
-    function.__qualname__ += f"_{_digest(function.__module__.partition('.')[0])}"
+    function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
         return cast(Function, numba.njit(nogil=True, error_model="numpy", cache=True)(function))
     except RuntimeError:
@@ -28,16 +36,57 @@ def compiled(function: Function) -> Function:
 
 
 @cache
-def _digest(package: str) -> str:
-    """A mark of all compiled source in `package`, for the names of its cache files.
+def _digest(module: str) -> str:
+    """A mark of all the source that code in `module` can reach, for the names of its cache files.
 
-    Numba itself watches only a function's own file, and would miss a change to one that it calls.
+    Numba itself watches only a function's own file. It would miss a change to a function or a
+    constant that comes from another.
     """
-    sources = (
-        path.read_bytes() for path in sorted(Path(*sys.modules[package].__path__).rglob("*.py"))
-    )
-    relevant = b"".join(source for source in sources if __name__.encode() in source)
-    return hashlib.sha256(relevant + Path(physics.__file__).read_bytes()).hexdigest()[:8]
+    sources = (_read(path)[0] for path in _reachable(module))
+    return hashlib.sha256(b"".join(sorted(sources))).hexdigest()[:8]
+
+
+def _reachable(module: str) -> set[Path]:
+    """The file of `module`, and those of ours that it imports, directly or through others."""
+    own = getattr(sys.modules.get(module), "__file__", None)
+    found: set[Path] = set()
+    waiting = [Path(own)] if own and own.endswith(".py") else []
+    while waiting:
+        if (path := waiting.pop()) not in found:
+            found.add(path)
+            waiting += _read(path)[1]
+    return found
+
+
+@cache
+def _read(path: Path) -> tuple[bytes, list[Path]]:
+    """The hash of a source file, and the files of ours that it imports outside its functions.
+
+    Imports must be absolute. They are found by pattern, because parsing would slow every start.
+    """
+    source = path.read_text(encoding="utf-8")
+    modules = []
+    for origin, names, whole in _IMPORT.findall(_FUNCTION.sub("", f"\n{source}")):
+        # What is taken from a package may be one of its modules.
+        modules += [origin, *(f"{origin}.{name}" for name in re.findall(r"\w+", names))]
+        # `import a.b` gives access to `a` as well.
+        modules += accumulate(whole.split("."), "{}.{}".format)
+    files = (_locate(module) for module in modules if module)
+    return hashlib.sha256(source.encode()).digest(), [file for file in files if file]
+
+
+@cache
+def _locate(module: str) -> Path | None:
+    """The source file of `module`, found without importing it."""
+    package, _, name = module.rpartition(".")
+    if not package:
+        spec = find_spec(name)
+        return Path(spec.origin) if spec and spec.origin else None
+    parent = _locate(package)
+    if parent is None or parent.name != "__init__.py":
+        return None
+    files = parent.parent / name / "__init__.py", parent.parent / f"{name}.py"
+    return next(filter(Path.is_file, files), None)
 
 
 def inlined(function: Function) -> Function:
