@@ -7,7 +7,7 @@ from scipy import stats
 from harness import cli_json
 from windsched_bench.assignments import parse_grid
 from windsched_bench.paper.claims import check_claims
-from windsched_bench.paper.transients import from_empty
+from windsched_bench.paper.from_empty import from_empty
 from windsched_bench.sweep import run_sweep
 from windsched_solvers import make_policy, simulate
 
