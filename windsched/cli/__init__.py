@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from windsched.cli import agents, experiments, leaderboard, operations, solve
+from windsched.cli import agents, experiments, fit, leaderboard, schedule, solve
 from windsched.cli.common import say
 
 app = typer.Typer(
@@ -23,8 +23,8 @@ for command in (
     agents.export,
     experiments.reproduce,
     experiments.sweep,
-    operations.fit,
-    operations.schedule,
+    fit.fit,
+    schedule.schedule,
 ):
     app.command()(command)
 

@@ -1,0 +1,76 @@
+"""`windsched fit`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windsched.cli import common
+from windsched.cli.data import Reading, reads_wind
+
+
+@reads_wind
+def fit(
+    files: Annotated[list[Path], typer.Argument(help="CSV, TSV, xls or xlsx files of wind power.")],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Gets scenario.toml and fit.png.")
+    ] = Path("results/fit"),
+    capacity_mwh: Annotated[float | None, typer.Option(help="The store's capacity.")] = None,
+    charge_mw: Annotated[float | None, typer.Option(help="Its charge limit.")] = None,
+    discharge_mw: Annotated[float | None, typer.Option(help="Its discharge limit.")] = None,
+    scenario: Annotated[
+        str, typer.Option(metavar="NAME|FILE", help="Gives the fields that are not fitted.")
+    ] = "paper",
+    fields: common.SetOption = None,
+    as_json: common.JsonOption = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Fit the error law of a wind file, and write a scenario."""
+    from windsched.operations.figures import plot_fit
+    from windsched.operations.fitting import fit_errors
+    from windsched_bench.assignments import parse_assignments
+    from windsched_gym.wind import forecast_errors
+
+    base, overrides = common.chosen_scenario(scenario, fields), parse_assignments(fields or ())
+    saved, plot = (
+        (out, out.with_suffix(".png"))
+        if out.suffix == ".toml"
+        else (out / "scenario.toml", out / "fit.png")
+    )
+    with common.working("Fitting"):
+        series = reading.read(files, base.slot_minutes)
+        found = fit_errors(forecast_errors(series, reading.lag))
+        fitted = found.scenario(
+            base, capacity_mwh=capacity_mwh, charge_mw=charge_mw, discharge_mw=discharge_mw
+        )
+        if (
+            overrides.get("error_correlation") == 0
+        ):  # the innovations are then the errors themselves
+            fitted = replace(fitted, error_rate=found.unbiased_rate)
+        fitted = replace(fitted, **overrides)
+        found.save(saved, fitted)
+        plot_fit(found, plot)
+    unit = series.mean_wind_mw
+    if as_json:
+        names = "error_rate", "error_correlation", "innovation_rate", "forecast_bias"
+        result = {"mean_wind_mw": unit, "slots": len(series), "forecast": found.errors.forecast}
+        result |= {name: getattr(found, name) for name in names}
+        result |= {"scenario": fitted.to_dict(), "report": series.report, "files": [saved, plot]}
+        return common.print_json(result)
+    return common.print_facts(
+        {
+            "mean wind": f"{unit:.6g} MW over {len(series):,} slots",
+            "forecast": found.errors.forecast,
+            "bias": f"{found.forecast_bias:+.4f} AWP ({found.forecast_bias * unit:+.1f} MW)",
+            "error rate": f"{found.error_rate:.4g} per AWP, with errors taken as independent",
+            "correlation": f"{found.error_correlation:.3f}",
+            "innovation rate": f"{found.innovation_rate:.4g} per AWP",
+            "max offset": f"{fitted.max_offset:g} AWP ({fitted.max_offset * unit:.4g} MW)",
+            "store": f"{fitted.capacity * unit:.6g} MWh, charging at "
+            f"{fitted.charge_limit * unit:.6g} MW and "
+            f"discharging at {fitted.discharge_limit * unit:.6g} MW",
+            "files": f"{saved}, {plot}",
+        }
+    )
