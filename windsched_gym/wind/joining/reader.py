@@ -19,7 +19,7 @@ from windsched_gym.wind.joining.roles import (
     total_of,
     without_other_forecasts,
 )
-from windsched_gym.wind.joining.slots import to_slots, untangle
+from windsched_gym.wind.joining.slots import to_slots, without_duplicates
 from windsched_gym.wind.options import (
     PERSISTENCE,
     NoSeriesError,
@@ -68,7 +68,7 @@ class Reader:
         if coarse := (samples.step > slot).sum():
             self.report.say(f"dropped {coarse:,} samples that are longer than a slot")
         is_local = not clocks.pop()
-        samples = untangle(samples[samples.step <= slot], is_local, self.report)
+        samples = without_duplicates(samples[samples.step <= slot], is_local, self.report)
         self.slots = to_slots(samples, slot, is_local, options.timezone, self.report)
 
     def _sheets(self, source: Any) -> Iterator[Sheet]:

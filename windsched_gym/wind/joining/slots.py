@@ -14,7 +14,7 @@ _MOST_CONFLICTS = 0.02
 _LEAST_COVER = 0.75
 
 
-def untangle(samples: pd.DataFrame, is_local: bool, report: Report) -> pd.DataFrame:
+def without_duplicates(samples: pd.DataFrame, is_local: bool, report: Report) -> pd.DataFrame:
     """Leave one row for each moment, in order, with `second` set in the repeat of an hour.
 
     `samples` has the columns time, step and wind, and any other roles.
@@ -69,7 +69,7 @@ def _mark_repeated_hour(samples: pd.DataFrame, day: pd.DataFrame, report: Report
 def to_slots(
     samples: pd.DataFrame, slot: int, is_local: bool, timezone: str | None, report: Report
 ) -> pd.DataFrame:
-    """Average `untangle`'s rows over slots of `slot` seconds.
+    """Average the rows of `without_duplicates` over slots of `slot` seconds.
 
     The index counts slots on an axis without clock changes, and `time` is each slot's start.
     """
