@@ -1,9 +1,11 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
 
-from harness import cli_error, cli_json
+from harness import cli, cli_error, cli_json
 from synthetic import wind_mw, write_plain
 from windsched.operations import fit_errors, schedule_next, schedule_series
 from windsched_gym import load_scenario
@@ -92,12 +94,28 @@ def test_a_benchmark_on_data_has_costs_and_no_gap(tmp_path, open_page):
 @pytest.mark.parametrize(
     "command", ["fit", "schedule", "evaluate zero --data", "benchmark --agent zero --data"]
 )
-def test_the_hint_for_hourly_data_works_in_every_command(tmp_path, monkeypatch, command):
+def test_hourly_data_give_hourly_slots_unless_others_are_asked_for(tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     arguments = *command.split(), write_plain(tmp_path / "hourly.csv", wind_mw(400), minutes=60)
-    hint = cli_error(*arguments).split()[-2:]
-    assert hint == ["--set", "slot_minutes=60"]
-    assert cli_json(*arguments, *hint)
+    result = cli(*arguments, "--json")
+    assert "slots are 60 minutes long" in result.err
+    assert json.loads(result.out).get("slots", 399) in (399, 400)
+    assert cli_error(*arguments, "--set", "slot_minutes=15").endswith("--set slot_minutes=60")
+
+
+@pytest.mark.parametrize("command", ["fit", "schedule --agent zero", "evaluate zero --data"])
+def test_a_forecast_that_comes_too_late_is_noted(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    arguments = *command.split(), write_plain(tmp_path / "wind.csv", wind_mw(100))
+    assert "Note: Persistence with lag 1 could not be made in time" in cli(*arguments).out
+    assert "--lag 2" in " ".join(cli_json(*arguments)["notes"])
+    assert "in time" not in " ".join(cli_json(*arguments, "--lag", 2)["notes"])
+
+
+def test_a_longer_lead_needs_a_longer_lag():
+    errors = forecast_errors(read_wind(wind_mw(100)), lag=4)
+    assert errors.notes(lead_slots=3) == fit_errors(errors).notes == ()
+    assert "--lag 5" in errors.notes(lead_slots=4)[0]
 
 
 def test_one_slot_by_hand():

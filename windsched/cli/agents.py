@@ -40,9 +40,10 @@ def evaluate(
             raise ValueError("--split applies to a wind file, and none is given")
     score: Evaluation | ReplayScore
     with common.working("Scoring") as progress, common.blaming(agent):
+        if data:
+            series, chosen = reading.read_for(data, scenario, fields)
         loaded = load_agent(agent, chosen, normalisation)
         if data:
-            series = reading.read(data, chosen.slot_minutes)
             errors = replay_errors(series, chosen, split, lag=reading.lag)
             about |= {"forecast": errors.forecast, "split": split}
             score = windsched_solvers.evaluate_replay(
@@ -52,7 +53,7 @@ def evaluate(
             score = windsched_solvers.evaluate(loaded, chosen, seed, progress=progress)
     if as_json:
         return common.print_json(about | asdict(score))
-    return common.print_facts(about | _facts(score), getattr(score, "notes", ()))
+    return common.print_facts(about | _facts(score), score.notes)
 
 
 def train(

@@ -3,15 +3,16 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from windsched.cli.common import say
+from windsched.cli.common import chosen_scenario, say
 
 if TYPE_CHECKING:
+    from windsched_gym import Scenario, Site
     from windsched_gym.wind import WindSeries
 
 DataOption = Annotated[
@@ -29,7 +30,7 @@ def _flag(metavar: str, text: str) -> Any:
 
 @dataclass(frozen=True)
 class Reading:
-    """The flags that settle what a wind file leaves open: `ReadOptions`, and `lag`."""
+    """The flags that settle what a wind file leaves open: `ReadOptions`, and two more."""
 
     wind: Annotated[_Columns, _flag("COLUMN", "By name or number. Repeat to add several.")] = None
     forecast: Annotated[
@@ -47,23 +48,48 @@ class Reading:
     encoding: Annotated[str | None, _flag("NAME", "A text file's encoding.")] = None
     sheet: Annotated[str | None, _flag("NAME", "Read this sheet only.")] = None
     sample_minutes: Annotated[float | None, _flag("N", "The spacing of rows with no times.")] = None
+    forget_options: Annotated[
+        bool | None,
+        typer.Option("--forget-options", help="Ignore the reading options that the fit remembers."),
+    ] = None
 
     @property
     def given(self) -> dict[str, Any]:
         """The flags that were given."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
-    def read(self, paths: list[Path], slot_minutes: float) -> "WindSeries":
-        """Read the files, and say what was understood and what was dropped."""
-        from windsched_gym.wind import read_wind
+    def read(
+        self, paths: list[Path], site: "Site | None", slot_minutes: float | None
+    ) -> "WindSeries":
+        """Read the files as `read_at_site` does, and say what was understood and dropped."""
+        from windsched_gym.wind.site import read_at_site
 
         if self.lag is not None and self.forecast not in (None, ["persistence"]):
             raise ValueError("--lag goes with the persistence forecast, not with a forecast column")
-        options = {name: value for name, value in self.given.items() if name != "lag"}
-        series = read_wind(paths, slot_minutes, **options)
+        options = {k: v for k, v in self.given.items() if k not in ("lag", "forget_options")}
+        if self.lag is not None:
+            options["forecast"] = "persistence"
+        series = read_at_site(paths, None if self.forget_options else site, slot_minutes, options)
         for line in series.report:
             say(line)
         return series
+
+    def read_for(
+        self, paths: list[Path], scenario: str, assignments: list[str] | None
+    ) -> tuple["WindSeries", "Scenario"]:
+        """Read the files for `--scenario` and `--set`, and return that scenario too.
+
+        Unless `--set` or a scenario file gives `slot_minutes`, the data decide it.
+        """
+        from windsched_bench.assignments import parse_assignments
+        from windsched_gym.scenario import SCENARIOS, read_scenario_file
+
+        chosen = chosen_scenario(scenario, assignments)
+        in_file = {} if scenario in SCENARIOS else read_scenario_file(scenario)
+        if "slot_minutes" in in_file | parse_assignments(assignments or ()):
+            return self.read(paths, chosen.site, chosen.slot_minutes), chosen
+        series = self.read(paths, chosen.site, None)
+        return series, replace(chosen, slot_minutes=series.slot_minutes)
 
     def require_unused(self) -> None:
         """Refuse these flags where there is no file for them to apply to."""

@@ -1,6 +1,5 @@
 """`windsched fit`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -33,32 +32,30 @@ def fit(
     from windsched_bench.assignments import parse_assignments
     from windsched_gym.wind import forecast_errors
 
-    base, overrides = common.chosen_scenario(scenario, fields), parse_assignments(fields or ())
     saved, plot = (
         (out, out.with_suffix(".png"))
         if out.suffix == ".toml"
         else (out / "scenario.toml", out / "fit.png")
     )
     with common.working("Fitting"):
-        series = reading.read(files, base.slot_minutes)
+        series, base = reading.read_for(files, scenario, fields)
         found = fit_errors(forecast_errors(series, reading.lag))
         fitted = found.scenario(
-            base, capacity_mwh=capacity_mwh, charge_mw=charge_mw, discharge_mw=discharge_mw
+            base,
+            capacity_mwh=capacity_mwh,
+            charge_mw=charge_mw,
+            discharge_mw=discharge_mw,
+            **parse_assignments(fields or ()),
         )
-        if (
-            overrides.get("error_correlation") == 0
-        ):  # the innovations are then the errors themselves
-            fitted = replace(fitted, error_rate=found.unbiased_rate)
-        fitted = replace(fitted, **overrides)
         found.save(saved, fitted)
         plot_fit(found, plot)
-    unit = series.mean_wind_mw
+    unit, notes = series.mean_wind_mw, found.errors.notes()
     if as_json:
         names = "error_rate", "error_correlation", "innovation_rate", "forecast_bias"
         result = {"mean_wind_mw": unit, "slots": len(series), "forecast": found.errors.forecast}
         result |= {name: getattr(found, name) for name in names}
         result |= {"scenario": fitted.to_dict(), "report": series.report, "files": [saved, plot]}
-        return common.print_json(result)
+        return common.print_json(result | {"notes": notes})
     return common.print_facts(
         {
             "mean wind": f"{unit:.6g} MW over {len(series):,} slots",
@@ -72,5 +69,6 @@ def fit(
             f"{fitted.charge_limit * unit:.6g} MW and "
             f"discharging at {fitted.discharge_limit * unit:.6g} MW",
             "files": f"{saved}, {plot}",
-        }
+        },
+        notes,
     )

@@ -136,20 +136,19 @@ def _on_data(
     paths: list[Path], reading: Reading, sources: list[str], fields: list[str] | None
 ) -> tuple[dict[str, Any], Any]:
     """The scenario, which is the one given or one fitted to the train part, and the errors."""
-    from windsched.operations import fit_errors
+    from windsched.operations.fitting import fit_train_part
+    from windsched_bench.assignments import parse_assignments
     from windsched_gym.envs.replay import replay_errors
 
     if len(sources) > 1:
         raise ValueError("--data takes one --scenario at most")
     source = sources[0] if sources else "paper"
-    chosen = common.chosen_scenario(source, fields)
-    series = reading.read(paths, chosen.slot_minutes)
+    series, chosen = reading.read_for(paths, source, fields)
     errors = replay_errors(series, chosen, "all", lag=reading.lag)
     if sources:
         return {Path(source).stem: chosen}, errors
-    fit = fit_errors(errors.split("train"))
-    fitted = common.chosen_scenario(fit.scenario(), fields)
-    return {"fitted": fitted}, errors.without_bias(fit.forecast_bias)
+    fitted, errors = fit_train_part(errors, **parse_assignments(fields or ()))
+    return {"fitted": fitted}, errors
 
 
 def _command(words: list[str], options: Mapping[str, Any]) -> str:
@@ -157,7 +156,8 @@ def _command(words: list[str], options: Mapping[str, Any]) -> str:
     for option, given in options.items():
         for value in given if isinstance(given, list) else [given]:
             if value is not None:
-                words = [*words, f"--{option.replace('_', '-')}", str(value)]
+                flag = f"--{option.replace('_', '-')}"
+                words = [*words, flag] if value is True else [*words, flag, str(value)]
     return shlex.join(["windsched", *words])
 
 

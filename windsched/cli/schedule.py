@@ -50,6 +50,7 @@ def schedule(
     """Schedule in MW: the next slot, or every slot of a wind file."""
     from windsched.operations import fit_errors, schedule_next, schedule_series
     from windsched_bench.agents.loading import load_agent
+    from windsched_bench.assignments import parse_assignments
     from windsched_gym import Site
     from windsched_gym.wind import forecast_errors
 
@@ -92,10 +93,10 @@ def schedule(
 
     written = [out / "schedule.csv", out / "schedule.png"]
     with common.working("Scheduling") as progress, common.blaming(agent):
-        series = reading.read(files, chosen.slot_minutes)
+        series, chosen = reading.read_for(files, scenario or "paper", fields)
         if scenario is None:
             found = fit_errors(forecast_errors(series, reading.lag, mean_wind_mw))
-            chosen, site = common.chosen_scenario(found.scenario(), fields), found.site
+            chosen, site = found.scenario(**parse_assignments(fields or ())), found.site
             common.say("No --scenario is given, so one is fitted to these same data.")
         result = schedule_series(
             series,

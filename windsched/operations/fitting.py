@@ -38,7 +38,13 @@ class Fit:
     @property
     def site(self) -> Site:
         """What ties the scenario to these data."""
-        return Site(self.errors.mean_wind_mw, self.forecast_bias, self.errors.lag)
+        errors = self.errors
+        return Site(errors.mean_wind_mw, self.forecast_bias, errors.lag, errors.read_options)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Doubts about the data, and a forecast that could not be made one slot ahead."""
+        return self.errors.notes()
 
     @property
     def unbiased_rate(self) -> float:
@@ -52,11 +58,25 @@ class Fit:
         capacity_mwh: float | None = None,
         charge_mw: float | None = None,
         discharge_mw: float | None = None,
+        **overrides: Any,
     ) -> Scenario:
-        """`base` with the fitted error law, and with any storage that is given in MWh and MW."""
+        """A scenario with the fitted error law.
+
+        Args:
+            base: Gives the fields that are not fitted. The default is `paper`.
+            capacity_mwh: The store's capacity.
+            charge_mw: Its charge limit.
+            discharge_mw: Its discharge limit.
+            **overrides: Scenario fields to set last. With `error_correlation=0` the error rate
+                is that of the errors themselves, and not of their innovations.
+
+        Returns:
+            The scenario, with this fit's site.
+        """
+        is_independent = overrides.get("error_correlation") == 0
         fields: dict[str, Any] = {
             "slot_minutes": self.errors.slot_minutes,
-            "error_rate": self.innovation_rate,
+            "error_rate": self.unbiased_rate if is_independent else self.innovation_rate,
             "error_correlation": self.error_correlation,
             "max_offset": self.max_offset,
             "site": self.site,
@@ -69,7 +89,7 @@ class Fit:
             if value is not None:
                 size = check_number(name, value, "of at least 0", lambda x: x >= 0)
                 fields[field] = size / self.errors.mean_wind_mw
-        return load_scenario(base, **fields)
+        return load_scenario(base, **fields | overrides)
 
     def save(self, path: PathLike, scenario: Scenario | None = None) -> None:
         """Write a scenario file, by default of `self.scenario()`, with its `[site]` table."""
@@ -80,7 +100,22 @@ class Fit:
 
 
 def fit_errors(errors: ForecastErrors) -> Fit:
-    """Fit `error(t) = bias + ρ (error(t-1) - bias) + innovation`, with Laplace innovations."""
+    """Fit `error(t) = bias + ρ (error(t-1) - bias) + innovation`, with Laplace innovations.
+
+    Args:
+        errors: From `forecast_errors`.
+
+    Returns:
+        The estimates. `Fit.scenario` turns them into a scenario.
+
+    Example:
+        >>> import numpy as np
+        >>> from windsched_gym.wind import forecast_errors, read_wind
+        >>> wind = 1000 + np.random.default_rng(0).laplace(0, 10, 500).cumsum()
+        >>> fit = fit_errors(forecast_errors(read_wind(wind)))
+        >>> abs(fit.error_correlation) < 0.1
+        True
+    """
     bias = float(errors.values.mean())
     earlier, later = errors.without_bias(bias).pairs()
     if earlier.size < LEAST_PAIRS:
@@ -110,3 +145,17 @@ def fit_errors(errors: ForecastErrors) -> Fit:
         innovation_rate=1 / size,
         max_offset=float(f"{correlation**2 * rare + 6 * size:.2g}"),
     )
+
+
+def fit_train_part(errors: ForecastErrors, **overrides: Any) -> tuple[Scenario, ForecastErrors]:
+    """Fit the train part alone, so that a score on the test part owes nothing to it.
+
+    Args:
+        errors: The errors of the whole series.
+        **overrides: As for `Fit.scenario`.
+
+    Returns:
+        The fitted scenario, and all the errors less the train part's bias.
+    """
+    fit = fit_errors(errors.split("train"))
+    return fit.scenario(**overrides), errors.without_bias(fit.forecast_bias)

@@ -1,6 +1,8 @@
 """The forecast errors of a wind series, and their split into a train part and a test part."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,9 @@ class ForecastErrors:
         index: Each slot's number, as in the series.
         mean_wind_mw: 1 AWP.
         lag: How many slots back the persistence forecast looks, or None for the file's forecast.
+        read_options: The keywords of `read_wind` that give this wind and this forecast again, as
+            plain JSON values. The choice of persistence is in `lag`, and not among them.
+        warnings: What a reader of any result from these errors should know about the data.
     """
 
     values: Floats
@@ -29,6 +34,8 @@ class ForecastErrors:
     mean_wind_mw: float
     slot_minutes: float
     lag: int | None
+    read_options: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return self.values.size
@@ -37,6 +44,25 @@ class ForecastErrors:
     def forecast(self) -> str:
         """The forecast, in words."""
         return "the file's forecast" if self.lag is None else f"persistence with lag {self.lag}"
+
+    def notes(self, lead_slots: int = 1) -> tuple[str, ...]:
+        """What to say beside any result from these errors.
+
+        Args:
+            lead_slots: How many slots ahead an offset is committed.
+
+        Returns:
+            The `warnings` and, if the forecast could not be made in time, a note that says so.
+        """
+        if self.lag is None or self.lag > lead_slots:
+            return self.warnings
+        ahead = f", {lead_slots} slots ahead" * (lead_slots > 1)
+        return (
+            *self.warnings,
+            f"Persistence with lag {self.lag} could not be made in time: it uses the wind of a "
+            f"slot that has not ended when the offset is committed{ahead}. Real errors and costs "
+            f"would be larger; --lag {lead_slots + 1} uses only what is known by then.",
+        )
 
     def pairs(self) -> tuple[Floats, Floats]:
         """Each error that has a next one with no gap between, and that next one."""
@@ -67,7 +93,20 @@ def forecast_errors(
 
     Persistence forecasts a slot's wind as that of `lag` slots before. The default lag of 1 is the
     paper's, but that slot has not ended when the offset is committed. A lag of 2 is strictly
-    causal. `mean_wind_mw` is 1 AWP; the default is the series' own mean.
+    causal.
+
+    Args:
+        series: From `read_wind`.
+        lag: Use persistence with this lag, even if the series has a forecast.
+        mean_wind_mw: 1 AWP. The default is the series' own mean.
+
+    Returns:
+        The errors in AWP.
+
+    Example:
+        >>> from windsched_gym.wind import read_wind
+        >>> forecast_errors(read_wind([100, 300, 200])).values.tolist()
+        [1.0, -0.5]
     """
     unit = series.mean_wind_mw if mean_wind_mw is None else mean_wind_mw
     unit = check_number("mean_wind_mw", unit, "above 0", lambda x: x > 0)
@@ -88,4 +127,7 @@ def forecast_errors(
             "no slot has both a wind value and a forecast; give a series with fewer gaps"
         )
     values = (series.wind[rows] - forecast[rows]) / unit
-    return ForecastErrors(values, rows, series.index[rows], unit, series.slot_minutes, lag)
+    options = series.options.to_dict()
+    if lag is not None:
+        options.pop("forecast", None)
+    return ForecastErrors(values, rows, series.index[rows], unit, series.slot_minutes, lag, options)

@@ -1,7 +1,11 @@
 """The options that settle what a wind file leaves open, and the reader's running report."""
 
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from windsched_gym.checks import check_choice, check_number
@@ -11,6 +15,12 @@ UNITS = (*MEGAWATTS, *(f"{power}h" for power in MEGAWATTS))
 PERSISTENCE = "persistence"
 
 Names = str | Sequence[str]
+
+
+def paths_in(source: Any) -> list[Path]:
+    """The files that a source of wind names. Data in memory name none."""
+    paths = source if isinstance(source, list | tuple) else [source]
+    return [Path(path) for path in paths] if paths and isinstance(paths[0], str | PathLike) else []
 
 
 class WindFileError(ValueError):
@@ -60,7 +70,10 @@ class ReadOptions:
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
         if self.sample_minutes is not None:
-            check_number("sample_minutes", self.sample_minutes, "from 1/60", lambda x: x >= 1 / 60)
+            minutes = check_number(
+                "sample_minutes", self.sample_minutes, "from 1/60", lambda x: x >= 1 / 60
+            )
+            object.__setattr__(self, "sample_minutes", minutes)
         if self.timezone is not None:
             try:
                 ZoneInfo(self.timezone)
@@ -68,6 +81,20 @@ class ReadOptions:
                 raise ValueError(
                     f"unknown timezone {self.timezone!r}; give a name such as Europe/Berlin"
                 ) from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The options that are set, as plain JSON values that `read_wind` takes as keywords."""
+        given = {name: value for name, value in vars(self).items() if value not in (None, ())}
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
+
+
+def as_flags(options: Mapping[str, Any]) -> str:
+    """Reading options as they are typed on the command line."""
+    return " ".join(
+        f"--{name.replace('_', '-')} {shlex.quote(str(value))}"
+        for name, given in options.items()
+        for value in (given if isinstance(given, list) else [given])
+    )
 
 
 class Report:

@@ -29,6 +29,7 @@ class WindSeries:
         report: What the reader understood, and what it dropped.
         unsettled: Why a forecast, demand or fixed generation that may be there was not read.
         asked_forecast: Whether the forecast, or persistence, was chosen by an option.
+        options: The options that the data were read with.
     """
 
     slot_minutes: float
@@ -41,6 +42,7 @@ class WindSeries:
     report: tuple[str, ...] = ()
     unsettled: Mapping[str, str] = field(default_factory=dict)
     asked_forecast: bool = False
+    options: ReadOptions = field(default_factory=ReadOptions)
 
     def __len__(self) -> int:
         return self.index.size
@@ -57,18 +59,33 @@ class WindSeries:
         return getattr(self, role)
 
 
-def read_wind(source: WindSource, slot_minutes: float = 15, **options: Any) -> WindSeries:
-    """Read an operator's export, and average it to slots. `options` are those of `ReadOptions`.
+def read_wind(source: WindSource, slot_minutes: float | None = None, **options: Any) -> WindSeries:
+    """Read an operator's export, and average it to slots.
 
-    Raises `ValueError`, naming the option that settles it, where the data are ambiguous.
+    Args:
+        source: A file, several files, a DataFrame, a Series, or an array of wind in MW.
+        slot_minutes: The length of a slot. The default is 15 minutes or, if the samples are
+            further apart than that, their own step.
+        **options: The fields of `ReadOptions`.
+
+    Returns:
+        The series in MW, with a report of what was understood and what was dropped.
+
+    Raises:
+        ValueError: The data are faulty or ambiguous. The message names the option that helps.
+
+    Example:
+        >>> read_wind([100, 300, 200, 400], slot_minutes=30, sample_minutes=15).wind.tolist()
+        [200.0, 300.0]
     """
     for name in options:
         check_choice("reader option", name, ReadOptions.__dataclass_fields__)
     chosen = ReadOptions(**options)
-    allowed = "of minutes, from one second to one day"
-    slot = round(
-        60 * check_number("slot_minutes", slot_minutes, allowed, lambda x: 1 <= 60 * x <= 86_400)
-    )
+    slot = None
+    if slot_minutes is not None:
+        allowed = "of minutes, from one second to one day"
+        check_number("slot_minutes", slot_minutes, allowed, lambda x: 1 <= 60 * x <= 86_400)
+        slot = round(60 * slot_minutes)
     require_extra("data", "pandas", "python_calamine", "charset_normalizer")
     from windsched_gym.wind.cells.stamps import show_time
     from windsched_gym.wind.joining.reader import Reader
@@ -100,11 +117,12 @@ def read_wind(source: WindSource, slot_minutes: float = 15, **options: Any) -> W
     roles = {role: slots[role].to_numpy() for role in slots if role != "time"}
     time = slots.time.to_numpy().astype("datetime64[s]") if reader.dated else None
     return WindSeries(
-        slot / 60,
+        reader.slot / 60,
         index,
         time,
         report=report.lines(),
         unsettled=reader.unsettled,
         asked_forecast=bool(chosen.forecast),
+        options=chosen,
         **roles,
     )

@@ -29,6 +29,7 @@ class ReplayScore:
     storage_loss: float
     slots: int
     block_slots: int
+    notes: tuple[str, ...] = ()
 
 
 def replay(
@@ -75,6 +76,7 @@ def evaluate_replay(
         storage_loss=float(run["storage_loss"].mean()),
         slots=len(errors),
         block_slots=block,
+        notes=errors.notes(),
     )
 
 

@@ -97,8 +97,8 @@ def test_an_unclear_forecast_matters_only_when_it_is_used(tmp_path, columns, mes
 def test_data_coarser_than_the_slot_get_a_hint(tmp_path):
     path = write_plain(tmp_path / "a.csv", WIND, minutes=60)
     with pytest.raises(ValueError, match=r"coarser.*slot_minutes=60"):
-        read_wind(path)
-    assert read_wind(path, 60).wind == pytest.approx(WIND)
+        read_wind(path, 15)
+    assert read_wind(path).wind == pytest.approx(WIND)
 
 
 def test_what_is_assumed_or_dropped_is_reported(tmp_path):

@@ -1,9 +1,7 @@
 """From sources to one frame of slots: the steps of the other modules, in order."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,9 +24,13 @@ from windsched_gym.wind.options import (
     ReadOptions,
     Report,
     WindFileError,
+    paths_in,
 )
 from windsched_gym.wind.tables.sampling import describe_step
 from windsched_gym.wind.tables.tracks import Table
+
+_USUAL_SLOT = 15 * 60
+_LONGEST_CHOSEN_SLOT = 6 * 3600
 
 
 class Reader:
@@ -36,11 +38,12 @@ class Reader:
 
     Attributes:
         slots: As `to_slots` gives them.
+        slot: Their length in seconds: the one asked for, or else one that suits the data.
         dated: Whether the data had times of their own.
         unsettled: For a role other than wind, why it could not be read.
     """
 
-    def __init__(self, source: Any, slot: int, options: ReadOptions) -> None:
+    def __init__(self, source: Any, slot: int | None, options: ReadOptions) -> None:
         self.report, self._options, self._slot = Report(), options, slot
         self.unsettled: dict[str, str] = {}
         self._skipped: list[tuple[str, str, bool]] = []
@@ -65,6 +68,11 @@ class Reader:
             raise WindFileError(
                 f"the data are over the limit of {MAX_ROWS:,} samples; give fewer years"
             )
+        if slot is None:
+            slot = max(int(samples.step.median()), _USUAL_SLOT)
+            if slot > _USUAL_SLOT:
+                self.report.say(f"slots are {describe_step(slot)} long, like the samples")
+        self.slot = slot
         if coarse := (samples.step > slot).sum():
             self.report.say(f"dropped {coarse:,} samples that are longer than a slot")
         is_local = not clocks.pop()
@@ -72,16 +80,17 @@ class Reader:
         self.slots = to_slots(samples, slot, is_local, options.timezone, self.report)
 
     def _sheets(self, source: Any) -> Iterator[Sheet]:
-        paths = [source] if isinstance(source, str | os.PathLike) else source
-        if isinstance(paths, list | tuple) and paths and isinstance(paths[0], str | os.PathLike):
+        if paths := paths_in(source):
             for path in paths:
-                yield from load_file(Path(path), self._options, self.report)
+                yield from load_file(path, self._options, self.report)
         else:
             sheet = load_frame(source)
             # A time column that cannot be read must not pass for evenly spaced rows.
             names_time = any("time" in tags(str(header)) for header in sheet.row(0))
             if self._options.sample_minutes is None and not names_time:
-                self._options = replace(self._options, sample_minutes=self._slot / 60)
+                self._options = replace(
+                    self._options, sample_minutes=(self._slot or _USUAL_SLOT) / 60
+                )
             yield sheet
 
     def _tables(self, source: Any) -> Iterator[Table]:
@@ -104,15 +113,16 @@ class Reader:
         return WindFileError("{}: {}".format(*ranked[0]) if ranked else "the workbook is empty")
 
     def _fine_enough(self, tables: list[Table]) -> list[Table]:
+        longest, slot = self._slot or _LONGEST_CHOSEN_SLOT, self._slot or _USUAL_SLOT
         for table in tables:
-            if table.step > self._slot:
+            if table.step > longest:
                 cause = WindFileError(
                     f"samples are {describe_step(table.step)} apart, which is coarser than the "
-                    f"slot of {describe_step(self._slot)}; export finer data, or use longer slots "
+                    f"slot of {describe_step(slot)}; export finer data, or use longer slots "
                     f"with --set slot_minutes={min(table.step / 60, 1440):g}"
                 )
                 self._skip(table.place, cause, table.is_file, has_times=True)
-        return [table for table in tables if table.step <= self._slot]
+        return [table for table in tables if table.step <= longest]
 
     def _assign(self, group: list[Table]) -> Iterator[tuple[list[Table], pd.DataFrame]]:
         """The samples of each role, from tables that cover the same time."""
