@@ -5,6 +5,7 @@ from windsched_solvers.mdp.policy_iteration import MDPSolution
 from windsched_solvers.mdp.potentials import ConvergenceError
 from windsched_solvers.policies.catalogue import POLICY_NAMES, make_policy
 from windsched_solvers.policies.table import Policy, load_policy
+from windsched_solvers.scoring.agents.wrapped import WrappedAgent
 from windsched_solvers.scoring.evaluation import Evaluation, evaluate
 from windsched_solvers.scoring.regret import RegretWrapper
 from windsched_solvers.scoring.replay import ReplayScore, evaluate_replay
@@ -23,6 +24,7 @@ __all__ = [
     "ReplayScore",
     "Simulation",
     "Solution",
+    "WrappedAgent",
     "evaluate",
     "evaluate_replay",
     "load_policy",

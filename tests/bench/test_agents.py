@@ -101,7 +101,7 @@ def test_a_zip_is_scored_with_its_normalisation_and_refused_without(tmp_path):
     by_hand = evaluate(
         lambda seen: model.predict(env.normalize_obs(seen), deterministic=True)[0], "small"
     )
-    assert gap == by_hand.gap != evaluate(model, "small").gap
+    assert gap == by_hand.gap == evaluate(model).gap
     assert list(callback.history) == [1008, 2000, 2048]
     assert callback.history[2048].gap == pytest.approx(gap, rel=0.05)
 

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from windsched_gym import Scenario, load_scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.envs import spaces
 from windsched_gym.files import PathLike
@@ -46,6 +47,12 @@ class NetworkAgent:
             width = bias.size
         if not fits or (width > 1) != (self.output == "argmax"):
             raise ValueError("the layers do not lead from 4 observations to one action")
+
+    @property
+    def scenario(self) -> Scenario | None:
+        """The scenario that it was trained in, if the record says."""
+        fields = self.record.get("scenario")
+        return None if fields is None else load_scenario(fields)
 
     @property
     def action_space(self) -> gymnasium.Space[Any]:

@@ -1,69 +1,72 @@
 """One calling convention for every kind of agent."""
 
-from collections.abc import Callable
-from typing import Any, Protocol
-
 import numpy as np
 from gymnasium.spaces import Discrete
-from numpy.typing import ArrayLike
 
-from windsched_gym.envs.spaces import as_indices, discrete_actions
+from windsched_gym import Scenario
+from windsched_gym.envs.spaces import DEFAULT_NUM_OFFSETS, as_indices, discrete_actions
 from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.scoring.agents.calling import Agent, Caller, Predictor
+from windsched_solvers.scoring.agents.fit import check_fit, with_own_wrappers
+from windsched_solvers.scoring.agents.randomness import AgentRandomness
 
+__all__ = ["Actor", "Agent", "Predictor"]
 
-class Predictor(Protocol):
-    """Anything with Stable-Baselines3's `predict`."""
-
-    def predict(
-        self,
-        observations: Any,
-        /,
-        state: Any = ...,
-        episode_start: Any = ...,
-        deterministic: bool = ...,
-    ) -> tuple[Any, Any]: ...
-
-
-Agent = Predictor | Callable[[np.ndarray], ArrayLike]
+_FAR, _TOLERATED_FAR_SHARE = 2.0, 0.05
 
 
 class Actor:
     """Drives `agent` through one batch of runs, and carries a recurrent agent's state.
 
-    An agent whose `action_space` is `Discrete` is taken to act in `WindStorageDiscrete-v0`.
+    An agent whose `action_space` is `Discrete` is taken to act in `WindStorageDiscrete-v0`. A
+    Stable-Baselines3 model acts through the wrappers of the environment that it holds.
+
+    Args:
+        agent: Any agent.
+        deterministic: Passed to its `predict`.
+        scenario: Where it will act. An agent that does not fit is refused.
+        seed: Decides a stochastic agent's draws inside `with actor.seeded():`.
     """
 
-    def __init__(self, agent: Agent, deterministic: bool = True) -> None:
-        if isinstance(agent, type) or not (hasattr(agent, "predict") or callable(agent)):
-            raise TypeError(
-                "an agent must be an object with predict(observations, ...) or a function of a "
-                f"batch of observations, got {agent!r:.80}"
-            )
-        self._agent: Any = agent
+    def __init__(
+        self,
+        agent: Agent,
+        deterministic: bool = True,
+        scenario: Scenario | None = None,
+        seed: int = 0,
+    ) -> None:
+        agent = Caller(agent).agent
+        self._notes = [] if scenario is None else check_fit(agent, scenario)
+        self.seeded = AgentRandomness(seed, getattr(agent, "action_space", None)).in_use
+        self._caller = Caller(with_own_wrappers(agent))
         self._deterministic = deterministic
-        self._state: Any = None
-        self._starting = True
-        space = getattr(agent, "action_space", None)
-        self._choices = discrete_actions(int(space.n)) if isinstance(space, Discrete) else None
+        self._state: object = None
+        self._actions = self._far_actions = 0
+        self._space = getattr(self._caller.agent, "action_space", None)
+        self._choices, self._first_index = None, 0
+        if isinstance(self._space, Discrete):
+            self._choices = discrete_actions(int(self._space.n))
+            self._first_index = int(self._space.start)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader should know about the agent, from all that it has done so far."""
+        if self._far_actions <= _TOLERATED_FAR_SHARE * self._actions:
+            return tuple(self._notes)
+        return (
+            *self._notes,
+            f"{self._far_actions / self._actions:.0%} of the agent's actions lay beyond "
+            f"{_FAR:g} either way, and were clipped. An action is the offset over max_offset, "
+            "from -1 to 1; for another scale or for indices, use WrappedAgent.",
+        )
 
     def __call__(self, observations: np.ndarray) -> Floats:
         """Continuous actions of shape (n, 1), not yet clipped."""
         count = len(observations)
-        if hasattr(self._agent, "predict"):
-            answer = self._agent.predict(
-                observations,
-                state=self._state,
-                episode_start=np.full(count, self._starting),
-                deterministic=self._deterministic,
-            )
-            if not isinstance(answer, tuple) or len(answer) != 2:
-                raise ValueError("the agent's predict must return a pair: (actions, state)")
-            answer, self._state = answer
-        else:
-            answer = self._agent(observations)
-        self._starting = False
-
-        actions = np.asarray(answer)
+        starts = np.full(count, not self._actions)
+        actions, self._state = self._caller.predict(
+            observations, self._state, starts, self._deterministic
+        )
         if actions.shape not in [(count,), (count, 1)] or actions.dtype.kind not in "fiu":
             raise ValueError(
                 f"the agent must return numbers of shape ({count}, 1) for {count} observations, "
@@ -71,6 +74,26 @@ class Actor:
             )
         if np.isnan(actions).any():
             raise ValueError("the agent returned NaN")
+        if self._choices is None and actions.dtype.kind != "f" and actions.max() > 1:
+            self._take_as_indices(actions)
         if self._choices is not None:
-            actions = self._choices[as_indices(actions.ravel(), (count,), len(self._choices))]
+            indices = actions.ravel() - self._first_index if self._first_index else actions.ravel()
+            try:
+                actions = self._choices[as_indices(indices, (count,), len(self._choices))]
+            except ValueError as error:
+                raise ValueError(f"the agent's {error}; {_DECLARE}") from None
+        self._actions += count
+        self._far_actions += int(np.count_nonzero(abs(actions) > _FAR))
         return actions.astype(np.float64).reshape(count, 1)
+
+    def _take_as_indices(self, actions: np.ndarray) -> None:
+        if self._actions or self._space is not None:
+            raise ValueError(f"the agent returned the integer {actions.max()}; {_DECLARE}")
+        self._choices = discrete_actions()
+        self._notes.append(
+            "The agent returns integers, which are taken as actions of WindStorageDiscrete-v0 "
+            f"with {DEFAULT_NUM_OFFSETS} offsets. To be sure, {_DECLARE}."
+        )
+
+
+_DECLARE = "give an agent that picks one of n offsets action_space = gymnasium.spaces.Discrete(n)"

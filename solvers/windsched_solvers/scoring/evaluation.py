@@ -5,13 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
-from windsched_gym import Scenario, ScenarioLike, load_scenario
+from windsched_gym import Scenario, ScenarioLike
 from windsched_gym.checks import check_count, check_number
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.scoring.actors import Actor, Agent
+from windsched_solvers.scoring.agents.fit import scenario_for
+from windsched_solvers.scoring.drift import RegretTally
 from windsched_solvers.scoring.regret import regret
 from windsched_solvers.scoring.simulation import warm_up_slots
 from windsched_solvers.solution import reference
@@ -51,23 +52,25 @@ class Rollout:
     def __init__(
         self, agent: Agent, scenario: Scenario, seed: int, deterministic: bool = True
     ) -> None:
-        self._act = Actor(agent, deterministic)
+        self.actor = Actor(agent, deterministic, scenario, check_count("seed", seed, 0))
         self._env = WindStorageVectorEnv(LANES, scenario, max_episode_steps=None)
         self._observations, _ = self._env.reset(seed=check_count("seed", seed, 0))
-        for _ in range(min(warm_up_slots(scenario), _LONGEST_WARM_UP)):
-            self._step()
+        with self.actor.seeded():
+            for _ in range(min(warm_up_slots(scenario), _LONGEST_WARM_UP)):
+                self._step()
 
     def advance(self, slots: int) -> Floats:
         """The level, offset, last error and decision of each step: shape (4, slots, LANES)."""
         env, steps = self._env, np.empty((4, slots, LANES))
-        for slot in range(slots):
-            steps[:3, slot] = env.level, env.offset, env.error
-            self._step()
-            steps[3, slot] = env.offset
+        with self.actor.seeded():
+            for slot in range(slots):
+                steps[:3, slot] = env.level, env.offset, env.error
+                self._step()
+                steps[3, slot] = env.offset
         return steps
 
     def _step(self) -> None:
-        self._observations = self._env.step(self._act(self._observations))[0]
+        self._observations = self._env.step(self.actor(self._observations))[0]
 
 
 def evaluate(
@@ -83,15 +86,21 @@ def evaluate(
     """Score an agent by the mean regret along its own runs.
 
     Args:
-        policy: An object with Stable-Baselines3's `predict`, or a function from a batch of
-            observations to actions. It may be stochastic or recurrent.
+        policy: An object with Stable-Baselines3's `predict`, a torch module, or a function from
+            a batch of observations to actions. It may be stochastic or recurrent.
+        scenario: The default is the one that the agent records, or else `paper`.
+        seed: Decides the errors, and what the agent draws from the global generators of
+            `random`, NumPy and torch. Those are left as they were found.
         precision: The runs go on until the gap's interval is this narrow. Past a gap of 4%, the
             width allowed grows a little faster than the gap.
         max_steps: They stop here at the latest, rounded up to a whole round.
         deterministic: Passed to `predict`.
         progress: Called now and then with the share of the work that is done.
+
+    Returns:
+        The cost and the gap, with their intervals and any notes.
     """
-    scenario = load_scenario(scenario)
+    scenario = scenario_for(policy, scenario)
     precision = check_number("precision", precision, "above 0", lambda x: x > 0)
     most_rounds = math.ceil(check_count("max_steps", max_steps) / (LANES * SLOTS_PER_ROUND))
     rollout = Rollout(policy, scenario, seed, deterministic)
@@ -99,29 +108,30 @@ def evaluate(
     gain, notes = optimum.gain, solution.notes
     has_gap = gain > 10 * optimum.error
 
-    totals = np.zeros(LANES)
+    tally = RegretTally()
     for rounds in range(1, most_rounds + 1):
-        totals += regret(scenario, *rollout.advance(SLOTS_PER_ROUND)).sum(axis=0)
-        means = totals / (rounds * SLOTS_PER_ROUND)
-        excess = float(means.mean())
-        margin = float(stdtrit(LANES - 1, 0.975) * means.std(ddof=1) / math.sqrt(LANES))
+        run = rollout.advance(SLOTS_PER_ROUND)
+        tally.add(regret(scenario, *run), states=run[:-1], decisions=run[-1])
+        excess, margin, _ = tally.estimate()
         distance = max(excess / (_CLOSE_GAP * (gain + optimum.error)), 1.0)
         wanted = precision / 2 * (gain + optimum.error) * distance ** (1.25 if has_gap else 1)
         allowed = max(wanted - optimum.error, wanted / 4, optimum.error / 4)
         if progress is not None:
             expected = max(_LEAST_ROUNDS, rounds * (margin / allowed) ** 2)
             progress(min(rounds / min(expected, most_rounds), 1.0))
-        if rounds >= _LEAST_ROUNDS and margin <= allowed:
+        if rounds >= _LEAST_ROUNDS and margin <= allowed and tally.is_settled():
             break
     else:
         notes += ("max_steps was reached before the interval was as narrow as asked.",)
+    (excess, margin, slots), drift_notes = tally.conclude()
+    notes += rollout.actor.notes + drift_notes
     if warm_up_slots(scenario) > _LONGEST_WARM_UP:
         notes += (
             f"The store is large: an agent that hardly steers its level may need more than the "
             f"{_LONGEST_WARM_UP:,} slots of warm-up to settle.",
         )
 
-    cost, steps = gain + excess, rounds * SLOTS_PER_ROUND * LANES
+    cost, steps = gain + excess, slots * LANES
     interval = cost - margin, cost + margin
     if not has_gap:
         notes += ("The optimal cost cannot be told from zero, so there is no gap.",)

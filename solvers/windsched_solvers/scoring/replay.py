@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windsched_gym import EPISODE_SLOTS, Scenario, ScenarioLike, load_scenario
+from windsched_gym import EPISODE_SLOTS, Scenario, ScenarioLike
 from windsched_gym.checks import check_count
 from windsched_gym.envs.replay import WindStorageReplayEnv
 from windsched_gym.envs.spaces import INFO_KEYS
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.scoring.actors import Actor, Agent
+from windsched_solvers.scoring.agents.fit import scenario_for
 
 _RESAMPLES = 2000
 _LEAST_BLOCKS = 20
@@ -33,7 +34,7 @@ class ReplayScore:
 
 
 def replay(
-    agent: Agent,
+    agent: Agent | Actor,
     scenario: Scenario,
     errors: ForecastErrors,
     level: float | None = None,
@@ -41,18 +42,21 @@ def replay(
 ) -> dict[str, Floats]:
     """One unbroken run over all `errors`, from `level` in AWPh or else from half full.
 
-    Returns each slot's `offset` in AWP, and the values of its `info`.
+    Returns each slot's `offset` in AWP, and the values of its `info`. Give an `Actor` to choose
+    the seed of a stochastic agent, or to read its notes afterwards.
     """
-    env, act = WindStorageReplayEnv(errors, scenario, split="all"), Actor(agent)
+    env = WindStorageReplayEnv(errors, scenario, split="all")
+    act = agent if isinstance(agent, Actor) else Actor(agent, scenario=scenario)
     start = scenario.capacity / 2 if level is None else level
     observation, _ = env.reset(seed=0, options={"start": 0, "level": start})
     rows = np.empty((len(errors), 1 + len(INFO_KEYS)))
-    for slot, row in enumerate(rows):
-        offset = env.offset
-        observation, _, _, _, info = env.step(act(observation[None])[0])
-        row[:] = offset, *(info[key] for key in INFO_KEYS)
-        if progress is not None and slot % 4096 == 0:
-            progress(slot / len(rows))
+    with act.seeded():
+        for slot, row in enumerate(rows):
+            offset = env.offset
+            observation, _, _, _, info = env.step(act(observation[None])[0])
+            row[:] = offset, *(info[key] for key in INFO_KEYS)
+            if progress is not None and slot % 4096 == 0:
+                progress(slot / len(rows))
     return dict(zip(("offset", *INFO_KEYS), rows.T, strict=True))
 
 
@@ -64,9 +68,21 @@ def evaluate_replay(
     *,
     progress: Callable[[float], None] | None = None,
 ) -> ReplayScore:
-    """Score an agent on real errors. `seed` moves the bootstrap interval, never the cost."""
-    rng = np.random.default_rng(check_count("seed", seed, 0))
-    run = replay(agent, load_scenario(scenario), errors, progress=progress)
+    """Score an agent on real errors.
+
+    Args:
+        agent: As for `evaluate`.
+        scenario: None means the one that the agent records, or else `paper`.
+        errors: The errors to run through, from first to last.
+        seed: Moves the bootstrap interval. It moves the cost only if the agent is stochastic.
+        progress: Called now and then with the share of the work that is done.
+
+    Returns:
+        The mean cost and its parts.
+    """
+    scenario, seed = scenario_for(agent, scenario), check_count("seed", seed, 0)
+    actor, rng = Actor(agent, scenario=scenario, seed=seed), np.random.default_rng(seed)
+    run = replay(actor, scenario, errors, progress=progress)
     block = max(min(EPISODE_SLOTS, len(errors) // _LEAST_BLOCKS), 1)
     return ReplayScore(
         cost=float(run["cost"].mean()),
@@ -76,7 +92,7 @@ def evaluate_replay(
         storage_loss=float(run["storage_loss"].mean()),
         slots=len(errors),
         block_slots=block,
-        notes=errors.notes(),
+        notes=errors.notes() + actor.notes,
     )
 
 

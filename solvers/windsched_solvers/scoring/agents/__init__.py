@@ -1,0 +1,1 @@
+"""What it takes to run a user's agent as it ran in training."""

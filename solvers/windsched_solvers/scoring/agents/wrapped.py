@@ -1,0 +1,86 @@
+"""`WrappedAgent`: an agent together with the wrappers that it was trained under."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from windsched_solvers.scoring.agents.calling import Agent, Caller
+from windsched_solvers.scoring.agents.wrappers import read_wrappers, single_space
+
+
+class WrappedAgent:
+    """An agent that sees and acts through the wrappers of its training environment.
+
+    The result takes the system's own observations and gives its own actions, so it can be scored,
+    entered, exported and scheduled with like any other agent. Running statistics are copied as
+    they stand and never updated, and each run has its own frame stack. `env` is not stepped.
+
+    Args:
+        agent: A model with `predict`, a torch module, or a function of a batch of observations.
+        env: The wrapped environment: a Gymnasium one, single or vector, or a Stable-Baselines3
+            `VecEnv`.
+
+    Attributes:
+        scenario: That of `env`. It is the default when the agent is scored.
+        observation_space: That of the environment inside the wrappers.
+        action_space: That of the environment inside the wrappers.
+        scoring_notes: What had to be assumed. Scores repeat it.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("windsched_gym:WindStorage-v0")
+        >>> env = gym.wrappers.RescaleAction(env, np.float32(0), np.float32(10))
+        >>> agent = WrappedAgent(lambda seen: np.full((len(seen), 1), 7.5), env)
+        >>> agent.predict(env.reset(seed=0)[0])[0].tolist()
+        [0.5]
+    """
+
+    def __init__(self, agent: Agent, env: Any) -> None:
+        setting = read_wrappers(env)
+        self._caller, self._stages = Caller(agent), setting.stages
+        self.scenario, self.scoring_notes = setting.scenario, tuple(setting.notes)
+        self.observation_space = single_space(setting.base, "observation")
+        self.action_space = single_space(setting.base, "action")
+        self._outer_actions = single_space(env, "action")
+        for kind in ("observation", "action"):
+            own = getattr(self._caller.agent, f"{kind}_space", None)
+            if hasattr(own, "shape") and own not in (
+                single_space(env, kind),
+                getattr(env, f"{kind}_space"),
+            ):
+                raise ValueError(
+                    f"the agent was trained with the {kind} space {own}, and this environment has "
+                    f"{single_space(env, kind)}; wrap it exactly as in training"
+                )
+
+    def predict(
+        self,
+        observations: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, Any]:
+        """Act, as Stable-Baselines3's `predict` does.
+
+        Args:
+            observations: One observation of the unwrapped environment, or a batch.
+            state: What the last call returned, or None at the start.
+            episode_start: For each run, whether it begins here.
+            deterministic: Passed on to the agent.
+
+        Returns:
+            The actions for the unwrapped environment, and the state for the next call.
+        """
+        seen = np.atleast_2d(np.asarray(observations, np.float32))
+        starts = np.full(len(seen), state is None if episode_start is None else episode_start, bool)
+        own, *memories = state or [None] * (1 + len(self._stages))
+        for i, stage in reversed(list(enumerate(self._stages))):
+            seen, memories[i] = stage.observe(seen, memories[i], starts)
+        actions, own = self._caller.predict(seen, own, starts, deterministic)
+        if isinstance(space := self._outer_actions, Box) and actions.size == len(seen):
+            actions = actions.clip(space.low.min(), space.high.max())
+        for stage in self._stages:
+            actions = stage.act(actions)
+        return actions[0] if np.ndim(observations) == 1 else actions, (own, *memories)
