@@ -52,7 +52,9 @@ def evaluate(
         else:
             score = windsched_solvers.evaluate(loaded, chosen, seed, progress=progress)
     if as_json:
-        return common.print_json(about | asdict(score))
+        return common.print_json(
+            about | asdict(score) | ({"reading": series.findings} if data else {})
+        )
     return common.print_facts(about | _facts(score), score.notes)
 
 

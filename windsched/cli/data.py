@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -22,6 +23,7 @@ DataOption = Annotated[
 
 
 _Columns = list[str] | None
+_PREFIXES = {"facts": "", "guesses": "Guess: ", "warnings": "Warning: "}
 
 
 def _flag(metavar: str, text: str) -> Any:
@@ -62,6 +64,7 @@ class Reading:
         self, paths: list[Path], site: "Site | None", slot_minutes: float | None
     ) -> "WindSeries":
         """Read the files as `read_at_site` does, and say what was understood and dropped."""
+        from windsched_gym.wind import WindFileWarning
         from windsched_gym.wind.site import read_at_site
 
         if self.lag is not None and self.forecast not in (None, ["persistence"]):
@@ -69,9 +72,13 @@ class Reading:
         options = {k: v for k, v in self.given.items() if k not in ("lag", "forget_options")}
         if self.lag is not None:
             options["forecast"] = "persistence"
-        series = read_at_site(paths, None if self.forget_options else site, slot_minutes, options)
-        for line in series.report:
-            say(line)
+        with warnings.catch_warnings(action="ignore", category=WindFileWarning):
+            series = read_at_site(
+                paths, None if self.forget_options else site, slot_minutes, options
+            )
+        for kind, lines in series.findings.items():
+            for line in lines:
+                say(_PREFIXES[kind] + line)
         return series
 
     def read_for(

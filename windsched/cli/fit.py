@@ -11,7 +11,7 @@ from windsched.cli.data import Reading, reads_wind
 
 @reads_wind
 def fit(
-    files: Annotated[list[Path], typer.Argument(help="CSV, TSV, xls or xlsx files of wind power.")],
+    files: Annotated[list[Path], typer.Argument(help="Files of wind power, as published.")],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Gets scenario.toml and fit.png.")
     ] = Path("results/fit"),
@@ -48,14 +48,14 @@ def fit(
             **parse_assignments(fields or ()),
         )
         found.save(saved, fitted)
-        plot_fit(found, plot)
+        plot_fit(found, plot, series)
     unit, notes = series.mean_wind_mw, found.errors.notes()
     if as_json:
         names = "error_rate", "error_correlation", "innovation_rate", "forecast_bias"
         result = {"mean_wind_mw": unit, "slots": len(series), "forecast": found.errors.forecast}
         result |= {name: getattr(found, name) for name in names}
         result |= {"scenario": fitted.to_dict(), "report": series.report, "files": [saved, plot]}
-        return common.print_json(result | {"notes": notes})
+        return common.print_json(result | {"reading": series.findings, "notes": notes})
     return common.print_facts(
         {
             "mean wind": f"{unit:.6g} MW over {len(series):,} slots",

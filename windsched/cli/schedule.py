@@ -114,6 +114,7 @@ def schedule(
     slots = len(result.columns["offset_mw"])
     if as_json:
         about = {"slots": slots, "mean_wind_mw": result.mean_wind_mw, "scenario": chosen.to_dict()}
+        about["reading"] = series.findings
         return common.print_json(about | result.totals | {"notes": result.notes, "files": written})
     facts = {
         name[:-4].replace("_", " "): f"{value:,.1f} MWh" for name, value in result.totals.items()

@@ -2,26 +2,37 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import ConciseDateFormatter
 from scipy import stats
 
 from windsched.operations.fitting import Fit
 from windsched.operations.scheduling import Schedule
+from windsched.operations.timeline import Timeline
 from windsched_bench.plots import COLOURS, new_figure, save_figure
 from windsched_gym.files import PathLike
+from windsched_gym.wind import WindSeries
 
-_MOST_POINTS = 1000
 
-
-def plot_fit(fit: Fit, path: PathLike) -> None:
-    """The errors and the innovations, each against a Laplace and a normal law."""
-    with new_figure(10, 4.2) as figure:
-        left, right = figure.subplots(1, 2)
+def plot_fit(fit: Fit, path: PathLike, series: WindSeries) -> None:
+    """The series as it was read, above its errors and innovations against two laws."""
+    with new_figure(10, 7.6) as figure:
+        top, left, right = figure.subplot_mosaic("AA;BC").values()
+        _series(top, series)
         _density(left, fit.errors.values - fit.forecast_bias, "error less its mean (AWP)")
         left.set_title(f"Errors of {fit.errors.forecast}")
         _density(right, fit.innovations, "innovation (AWP)")
         right.set_title(f"Innovations, with ρ = {fit.error_correlation:.2f}")
         save_figure(figure, path)
+
+
+def _series(axes: Axes, series: WindSeries) -> None:
+    timeline = Timeline(series.index if series.time is None else series.time)
+    if series.forecast is not None:
+        timeline.draw(axes, series.forecast, "the file's forecast", 1)
+    timeline.draw(axes, series.wind, "wind", 0)
+    timeline.label(axes)
+    axes.axhline(0, color=COLOURS[7], linewidth=0.5)
+    axes.set(title=f"As read: {timeline.caption}", ylabel="power (MW)", ymargin=0.12)
+    axes.legend(loc="upper left", ncols=2)
 
 
 def _density(axes: Axes, values: np.ndarray, label: str) -> None:
@@ -44,45 +55,24 @@ def _density(axes: Axes, values: np.ndarray, label: str) -> None:
 
 def plot_schedule(schedule: Schedule, path: PathLike) -> None:
     """Power, offset, level and running totals. A long run shows means with their range."""
-    name, times = next(iter(schedule.columns.items()))
-    starts = np.arange(0, times.size, -(-times.size // _MOST_POINTS))
-    sizes, shown = np.diff(starts, append=times.size), times[starts]
-    # A line is broken, not drawn straight, over a long gap.
-    spans = np.diff(shown).astype(float)
-    breaks = np.flatnonzero(spans > 3 * np.median(spans if spans.size else 0)) + 1
-    shown = np.insert(shown, breaks, shown[breaks])
-
-    def draw(axes: Axes, values: np.ndarray, label: str, index: int, dashes: str = "-") -> None:
-        low, high, total = (
-            np.insert(reduce.reduceat(values, starts), breaks, np.nan)
-            for reduce in (np.minimum, np.maximum, np.add)
-        )
-        mean, colour = total / np.insert(sizes, breaks, 1), COLOURS[index]
-        if not np.isnan(mean).all():
-            axes.fill_between(shown, low, high, color=colour, alpha=0.25, linewidth=0)
-            axes.plot(shown, mean, dashes, color=colour, linewidth=1, label=label)
-
     columns = schedule.columns
+    timeline = Timeline(next(iter(columns.values())))
     with new_figure(10, 8.5) as figure:
         power, offset, level, totals = figure.subplots(4, sharex=True)
         for index, role in enumerate(("wind", "demand", "balance")):
-            draw(power, columns[f"{role}_mw"], role, index)
-        draw(offset, columns["offset_mw"], "offset", 0)
-        draw(level, columns["level_mwh"], "level", 0)
-        draw(totals, columns["discarded_mwh"].cumsum(), "discarded", 1)
-        draw(totals, columns["reserve_mwh"].cumsum(), "reserve", 6, "--")
+            timeline.draw(power, columns[f"{role}_mw"], role, index)
+        timeline.draw(offset, columns["offset_mw"], "offset", 0)
+        timeline.draw(level, columns["level_mwh"], "level", 0)
+        timeline.draw(totals, columns["discarded_mwh"].cumsum(), "discarded", 1)
+        timeline.draw(totals, columns["reserve_mwh"].cumsum(), "reserve", 6, "--")
         power.set_ylabel("power (MW)")
         offset.set_ylabel("offset (MW)")
         level.set_ylabel("level (MWh)")
-        totals.set(ylabel="running total (MWh)", xlabel=name)
+        totals.set_ylabel("running total (MWh)")
+        timeline.label(totals)
         for axes in (power, totals):
             axes.legend(
                 loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0
             )
-        if name == "time":
-            totals.xaxis.set_major_formatter(ConciseDateFormatter(totals.xaxis.get_major_locator()))
-        averaged = f"; lines are means of {sizes[0]} slots, and bands their range" * int(
-            sizes[0] > 1
-        )
-        figure.suptitle(f"Schedule of {times.size:,} slots{averaged}")
+        figure.suptitle(f"Schedule of {timeline.caption}")
         save_figure(figure, path)

@@ -4,12 +4,13 @@
 """
 
 from windsched_gym.wind.forecast import ForecastErrors, forecast_errors
-from windsched_gym.wind.options import ReadOptions
+from windsched_gym.wind.options import ReadOptions, WindFileWarning
 from windsched_gym.wind.series import WindSeries, WindSource, read_wind
 
 __all__ = [
     "ForecastErrors",
     "ReadOptions",
+    "WindFileWarning",
     "WindSeries",
     "WindSource",
     "forecast_errors",

@@ -130,4 +130,6 @@ def forecast_errors(
     options = series.options.to_dict()
     if lag is not None:
         options.pop("forecast", None)
-    return ForecastErrors(values, rows, series.index[rows], unit, series.slot_minutes, lag, options)
+    return ForecastErrors(
+        values, rows, series.index[rows], unit, series.slot_minutes, lag, options, series.warnings
+    )

@@ -1,4 +1,4 @@
-"""The options that settle what a wind file leaves open, and the reader's running report."""
+"""The options that settle what a wind file leaves open, and the reader's errors."""
 
 import shlex
 from collections.abc import Mapping, Sequence
@@ -25,6 +25,10 @@ def paths_in(source: Any) -> list[Path]:
 
 class WindFileError(ValueError):
     """A wind file is faulty or ambiguous. The message names the cause and the fix."""
+
+
+class WindFileWarning(UserWarning):
+    """The series that was read shows a sign of a misreading."""
 
 
 class NoSeriesError(WindFileError):
@@ -95,31 +99,3 @@ def as_flags(options: Mapping[str, Any]) -> str:
         for name, given in options.items()
         for value in (given if isinstance(given, list) else [given])
     )
-
-
-class Report:
-    """What the reader understood and dropped. A line that holds for many sheets is said once."""
-
-    def __init__(self) -> None:
-        self._places: dict[str, list[str]] = {}
-
-    def say(self, line: str, place: str = "") -> None:
-        """Note `line`, which concerns the file or sheet called `place`."""
-        places = self._places.setdefault(line, [])
-        if place and place not in places:
-            places.append(place)
-
-    def include(self, other: "Report") -> None:
-        """Note all that `other` holds."""
-        for line, places in other._places.items():
-            for place in places or [""]:
-                self.say(line, place)
-
-    def lines(self) -> tuple[str, ...]:
-        """The report, in the order in which things were found."""
-        return tuple(
-            line
-            if not places
-            else f"{places[0]}{f' and {len(places) - 1} more' * (len(places) > 1)}: {line}"
-            for line, places in self._places.items()
-        )

@@ -1,5 +1,6 @@
 """`read_wind`, and the even series that it returns."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from windsched_gym.checks import check_choice, check_number
 from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike
-from windsched_gym.wind.options import ReadOptions, WindFileError
+from windsched_gym.wind.options import ReadOptions, WindFileError, WindFileWarning
+from windsched_gym.wind.report import GUESS, KINDS, WARNING
 
 WindSource = PathLike | Sequence[PathLike] | ArrayLike
 """A file, several files, a DataFrame, a Series, or an array of wind in MW."""
@@ -26,10 +28,12 @@ class WindSeries:
         index: Each slot's number. It jumps at a gap, and not at a clock change that was found.
         time: Each slot's start: in UTC if the data gave a zone, and otherwise on their own clock.
             None if they had no times.
-        report: What the reader understood, and what it dropped.
+        report: What the reader understood, and what it dropped: facts, guesses and warnings.
         unsettled: Why a forecast, demand or fixed generation that may be there was not read.
         asked_forecast: Whether the forecast, or persistence, was chosen by an option.
         options: The options that the data were read with.
+        guesses: The lines of the report that the data suggest, but do not prove.
+        warnings: The lines of the report that point to a misreading.
     """
 
     slot_minutes: float
@@ -43,6 +47,8 @@ class WindSeries:
     unsettled: Mapping[str, str] = field(default_factory=dict)
     asked_forecast: bool = False
     options: ReadOptions = field(default_factory=ReadOptions)
+    guesses: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return self.index.size
@@ -51,6 +57,12 @@ class WindSeries:
     def mean_wind_mw(self) -> float:
         """1 AWP in MW."""
         return float(self.wind.mean())
+
+    @property
+    def findings(self) -> dict[str, list[str]]:
+        """The report as plain JSON values, under the keys "facts", "guesses" and "warnings"."""
+        facts = [line for line in self.report if line not in self.guesses + self.warnings]
+        return {"facts": facts, "guesses": list(self.guesses), "warnings": list(self.warnings)}
 
     def column(self, role: str) -> Floats | None:
         """The "forecast", "demand" or "fixed" column. If the data leave it open, this raises."""
@@ -73,6 +85,9 @@ def read_wind(source: WindSource, slot_minutes: float | None = None, **options: 
 
     Raises:
         ValueError: The data are faulty or ambiguous. The message names the option that helps.
+
+    Warns:
+        WindFileWarning: The series shows a sign of a misreading, such as a jump in scale.
 
     Example:
         >>> read_wind([100, 300, 200, 400], slot_minutes=30, sample_minutes=15).wind.tolist()
@@ -114,13 +129,17 @@ def read_wind(source: WindSource, slot_minutes: float | None = None, **options: 
     )
     for role, cause in reader.unsettled.items():
         report.say(f"no {role} was read: {cause}")
+    for line in report.lines(WARNING):
+        warnings.warn(line, WindFileWarning, stacklevel=2)
     roles = {role: slots[role].to_numpy() for role in slots if role != "time"}
     time = slots.time.to_numpy().astype("datetime64[s]") if reader.dated else None
     return WindSeries(
         reader.slot / 60,
         index,
         time,
-        report=report.lines(),
+        report=report.lines(*KINDS),
+        guesses=report.lines(GUESS),
+        warnings=report.lines(WARNING),
         unsettled=reader.unsettled,
         asked_forecast=bool(chosen.forecast),
         options=chosen,

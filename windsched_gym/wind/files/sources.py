@@ -14,7 +14,8 @@ from windsched_gym.files import unpacked_size
 from windsched_gym.wind.cells.numerals import is_number
 from windsched_gym.wind.cells.sheets import Column, Sheet, build_sheet, check_size, clean_cell
 from windsched_gym.wind.files.text import load_text
-from windsched_gym.wind.options import ReadOptions, Report, WindFileError
+from windsched_gym.wind.options import ReadOptions, WindFileError
+from windsched_gym.wind.report import Report
 
 MAX_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 1_500_000_000

@@ -12,7 +12,8 @@ from charset_normalizer import from_bytes
 from windsched_gym.wind.cells.sheets import PADDING, Sheet, build_sheet, check_size, clean_cell
 from windsched_gym.wind.cells.stamps import is_dated
 from windsched_gym.wind.cells.vocabulary import tags
-from windsched_gym.wind.options import ReadOptions, Report, WindFileError
+from windsched_gym.wind.options import ReadOptions, WindFileError
+from windsched_gym.wind.report import Report
 
 _SAMPLE_BYTES = 1 << 16
 _BOMS = {

@@ -22,10 +22,10 @@ from windsched_gym.wind.options import (
     PERSISTENCE,
     NoSeriesError,
     ReadOptions,
-    Report,
     WindFileError,
     paths_in,
 )
+from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.sampling import describe_step
 from windsched_gym.wind.tables.tracks import Table
 

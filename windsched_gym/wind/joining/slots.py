@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from windsched_gym.wind.cells.stamps import DAY, HOUR, show_time
-from windsched_gym.wind.options import Report, WindFileError
+from windsched_gym.wind.options import WindFileError
+from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.periods import may_change_clock
 from windsched_gym.wind.tables.sampling import describe_step
 

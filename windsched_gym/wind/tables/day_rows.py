@@ -6,7 +6,7 @@ import pandas as pd
 from windsched_gym.wind.cells.sheets import Column
 from windsched_gym.wind.cells.stamps import DAY, HOUR
 from windsched_gym.wind.cells.vocabulary import tags, units_in
-from windsched_gym.wind.options import Report
+from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.periods import DayColumns, may_change_clock, on_the_clock
 from windsched_gym.wind.tables.values import Values, in_megawatts
 
@@ -43,7 +43,7 @@ def load_days(
     lengths[adds_up & (excess > 1.005) & (lengths == DAY)] = DAY + HOUR
     lengths[~packed | (per_hour == 0)] = DAY
     for day in dates[may_change_clock(dates) & (np.abs(lengths - DAY) == HOUR)]:
-        report.say(
+        report.guess(
             f"{np.datetime64(int(day // DAY), 'D')} has a clock change, and its values "
             "are packed to the left; those after 02:00 are moved by an hour",
             place,
@@ -58,7 +58,7 @@ def load_days(
     if adds_up and not (
         reader.options.unit or units or units_in(f"{label} {reader.body.preamble}")
     ):
-        report.say(
+        report.guess(
             "no unit is given, but each row's total is the sum of its cells, so they "
             "are read as MWh; --unit says otherwise",
             place,

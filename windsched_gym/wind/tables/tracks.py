@@ -11,7 +11,8 @@ from windsched_gym.wind.cells.numerals import is_number, parse_numbers
 from windsched_gym.wind.cells.sheets import Sheet
 from windsched_gym.wind.cells.stamps import DAY
 from windsched_gym.wind.cells.vocabulary import tags
-from windsched_gym.wind.options import NoSeriesError, ReadOptions, Report, WindFileError
+from windsched_gym.wind.options import NoSeriesError, ReadOptions, WindFileError
+from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.day_rows import load_days
 from windsched_gym.wind.tables.layout import Body, Field, find_body
 from windsched_gym.wind.tables.periods import find_day_columns

@@ -9,7 +9,8 @@ from windsched_gym.wind.cells.numerals import decimal_mark, parse_numbers
 from windsched_gym.wind.cells.sheets import Column
 from windsched_gym.wind.cells.stamps import HOUR
 from windsched_gym.wind.cells.vocabulary import units_in
-from windsched_gym.wind.options import MEGAWATTS, ReadOptions, Report, WindFileError
+from windsched_gym.wind.options import MEGAWATTS, ReadOptions, WindFileError
+from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.layout import Body, Field
 from windsched_gym.wind.tables.sampling import occurrences
 
@@ -32,8 +33,10 @@ class Values:
         if decimal is None:
             neighbours = (f.cells for f in self.numeric)
             decimal, remark = decimal_mark(cells, neighbours, self.body.sheet.separator)
-        if remark or decimal == ",":
-            report.say(remark or "numbers have a decimal comma", self.body.sheet.place)
+        if remark:
+            report.guess(remark, self.body.sheet.place)
+        elif decimal == ",":
+            report.say("numbers have a decimal comma", self.body.sheet.place)
         numbers = parse_numbers(cells, decimal)
         if count := numbers.garbled.sum():
             row = int(numbers.garbled.argmax())
@@ -69,7 +72,7 @@ class Values:
         if len(found) > 1:
             raise WindFileError(f"the unit may be {' or '.join(sorted(found))}; give --unit")
         if not found:
-            report.say(
+            report.guess(
                 "no unit is given, so values are read as MW; --unit says otherwise",
                 self.body.sheet.place,
             )
