@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
+from threading import Lock
 from typing import TypeVar
 
 import numba
@@ -14,6 +15,10 @@ from windsched_gym.checks import check_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_BLAS_LOCK = Lock()
+_blas_counts: list[int] = []
+_blas_users = 0
 
 
 def thread_map(
@@ -35,11 +40,43 @@ def chunks(size: int, length: int = 2048) -> list[slice]:
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Keep BLAS to one thread: on matrices this small, more are slower and change the rounding."""
-    with _controller().limit(limits=1, user_api="blas"):
-        yield
+    """Keep BLAS to one thread: on matrices this small, more are slower and change the rounding.
+
+    Where the limit is the whole process's, it lasts until the last thread that asked for it leaves.
+    """
+    global _blas_users, _blas_counts
+    shared, own = _controllers()
+    with _BLAS_LOCK:
+        if not _blas_users:
+            _blas_counts = [library.num_threads for library in shared.lib_controllers]
+        _set_threads(shared, [1] * len(_blas_counts))
+        _blas_users += 1
+    try:
+        with own.limit(limits=1) if own.lib_controllers else nullcontext():
+            yield
+    finally:
+        with _BLAS_LOCK:
+            _blas_users -= 1
+            if not _blas_users:
+                _set_threads(shared, _blas_counts)
+
+
+def _set_threads(controller: ThreadpoolController, counts: list[int]) -> None:
+    for library, count in zip(controller.lib_controllers, counts, strict=True):
+        library.set_num_threads(count)
+    # threadpoolctl reserves OpenBLAS for the thread that set it, until a limit ends there.
+    with controller.limit(limits=1):
+        pass
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+def _controllers() -> tuple[ThreadpoolController, ThreadpoolController]:
+    """The BLAS libraries with one limit for the process, and those with one for each thread."""
+    blas = ThreadpoolController().select(user_api="blas")
+    own = [
+        library["filepath"]
+        for library in blas.info()
+        if library["internal_api"] == "mkl" or library.get("threading_layer") == "openmp"
+    ]
+    shared = [library["filepath"] for library in blas.info() if library["filepath"] not in own]
+    return blas.select(filepath=shared), blas.select(filepath=own)
