@@ -14,6 +14,7 @@ several, D_i can change along with the policy, so it is formed anew in each roun
 replaced only by one that is better by more than a tolerance, which stops cycling on ties.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -62,6 +63,36 @@ class Model(Protocol):
         """
 
 
+Criterion = tuple[Floats, float]
+"""Values of states x choices, of which the least is best, and the distance at which they tie."""
+
+
+class Appraisal(Protocol):
+    """One evaluated policy. Its criteria are asked for in order, and only as far as needed.
+
+    Attributes:
+        gain: g.
+        actions: The action that each choice stands for.
+        current: The column of each state's current action among the choices.
+    """
+
+    gain: Floats
+    actions: Actions
+    current: NDArray[np.intp]
+
+    def by_gain(self) -> Criterion | None:
+        """`P g`, or None if the gain is the same in all states."""
+
+    def by_potential(self) -> Criterion:
+        """`f + P h`."""
+
+    def by_bias(self) -> Criterion:
+        """`P w`."""
+
+    def conclude(self, best: Floats) -> tuple[Floats, float]:
+        """The bias and the Bellman residual, given each state's least value `by_potential`."""
+
+
 @dataclass(frozen=True, eq=False)
 class MDPSolution:
     """A bias-optimal policy, with what is known about it.
@@ -95,58 +126,88 @@ def policy_iteration(
     `potentials` is "direct" for the model's own linear solver, or "iterative" for Algorithm 1.
     """
     check_choice("potentials", potentials, ["direct", "iterative"])
+    return improve(
+        lambda policy: _ModelAppraisal(model, policy, potentials), policy, max_iterations
+    )
+
+
+def improve(
+    appraise: Callable[[Actions], Appraisal], policy: Actions, max_iterations: int
+) -> MDPSolution:
+    """Algorithms 2 and 3, for a model that evaluates policies and judges ties in its own way."""
     gain_optimal: tuple[int, Actions] | None = None
     states = np.arange(len(policy))
     for iteration in range(1, check_count("max_iterations", max_iterations) + 1):
-        chain = model.chain(policy)
-        if potentials == "iterative":
-            chain = IteratedChain(chain)
-        gain, potential = chain.solve(chain.costs)
-        choices, current = model.choices(policy, potential)
-        contest = _Contest(current, model.tolerance)
-        cost_scale = np.abs(chain.costs).max()
-
-        settled = gain.min() == gain.max() or contest.holds(choices.expect(gain), cost_scale)
-        if settled:
-            action_values = choices.expect(potential)
-            action_values += choices.costs
-            scale = cost_scale + np.abs(potential).max()
-            settled = contest.holds(action_values, scale)
-        if settled:
+        appraisal = appraise(policy)
+        comparison = _Comparison(appraisal.current)
+        by_gain = appraisal.by_gain()
+        settled = by_gain is None or comparison.holds(*by_gain)
+        if settled and comparison.holds(*appraisal.by_potential()):
             gain_optimal = gain_optimal or (iteration, policy)
-            residual = np.abs(contest.best - gain - potential).max()
-            optimal_actions = contest.tied
-            shift, bias_potential = chain.solve(-potential)
-            if contest.holds(choices.expect(bias_potential), scale + np.abs(bias_potential).max()):
+            best, optimal_actions = comparison.best, comparison.tied
+            if comparison.holds(*appraisal.by_bias()):
+                bias, residual = appraisal.conclude(best)
                 return MDPSolution(
-                    gain=gain,
-                    bias=potential + shift,
+                    gain=appraisal.gain,
+                    bias=bias,
                     policy=policy,
                     iterations=gain_optimal[0],
                     bias_iterations=iteration - gain_optimal[0],
-                    residual=float(residual),
+                    residual=residual,
                     gain_optimal_policy=gain_optimal[1],
                     optimal_actions=optimal_actions,
                 )
-        policy = choices.actions[states, contest.winners]
-        del chain  # so that two large chains are never held at once
+        policy = appraisal.actions[states, comparison.winners]
+        del appraisal  # so that two large chains are never held at once
     raise ConvergenceError(
         f"policy iteration did not converge within max_iterations = {max_iterations}"
     )
 
 
-class _Contest:
+class _ModelAppraisal:
+    """A policy of a `Model`. Ties are judged on one scale for all states."""
+
+    def __init__(self, model: Model, policy: Actions, potentials: str) -> None:
+        chain = model.chain(policy)
+        self._chain = IteratedChain(chain) if potentials == "iterative" else chain
+        self.gain, self._potential = self._chain.solve(chain.costs)
+        self._choices, self.current = model.choices(policy, self._potential)
+        self._tolerance = model.tolerance
+        self._cost_scale = np.abs(chain.costs).max()
+        self._scale = self._cost_scale + np.abs(self._potential).max()
+        self.actions = self._choices.actions
+
+    def by_gain(self) -> Criterion | None:
+        if self.gain.min() == self.gain.max():
+            return None
+        return self._choices.expect(self.gain), self._tolerance * self._cost_scale
+
+    def by_potential(self) -> Criterion:
+        values = self._choices.expect(self._potential)
+        values += self._choices.costs
+        return values, self._tolerance * self._scale
+
+    def by_bias(self) -> Criterion:
+        self._shift, bias_potential = self._chain.solve(-self._potential)
+        scale = self._scale + np.abs(bias_potential).max()
+        return self._choices.expect(bias_potential), self._tolerance * scale
+
+    def conclude(self, best: Floats) -> tuple[Floats, float]:
+        residual = np.abs(best - self.gain - self._potential).max()
+        return self._potential + self._shift, float(residual)
+
+
+class _Comparison:
     """Compares choices on one criterion after another. Only those that tie go on to the next."""
 
     tied: Mask
     best: Floats
 
-    def __init__(self, current: NDArray[np.intp], tolerance: float) -> None:
+    def __init__(self, current: NDArray[np.intp]) -> None:
         self.winners = current
-        self._tolerance = tolerance
         self._first_round = True
 
-    def holds(self, values: Floats, scale: float) -> bool:
+    def holds(self, values: Floats, slack: float) -> bool:
         """Whether each current action is among the best. If not, `winners` holds better ones."""
         if not self._first_round:
             values = np.where(self.tied, values, np.inf)
@@ -154,7 +215,7 @@ class _Contest:
         states = np.arange(len(values))
         leaders = values.argmin(axis=1)
         self.best = values[states, leaders]
-        good_enough = self.best + self._tolerance * scale
+        good_enough = self.best + slack
         kept = values[states, self.winners] <= good_enough
         if kept.all():
             self.tied = values <= good_enough[:, None]
