@@ -1,6 +1,6 @@
 """The optimum of the wind-and-storage system, other policies for it, and their scores."""
 
-from windsched_solvers.mdp.dense import solve_mdp
+from windsched_solvers.mdp.finite import solve_mdp
 from windsched_solvers.mdp.policy_iteration import MDPSolution
 from windsched_solvers.mdp.potentials import ConvergenceError
 from windsched_solvers.policies.catalogue import POLICY_NAMES, make_policy

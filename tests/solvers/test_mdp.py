@@ -125,7 +125,7 @@ def test_all_zero_costs():
         ([[[0.9]]], [[0]], "sum to 1.*state 0, action 0"),
         ([[[1.5, -0.5]], [[1, 0]]], [[0], [0]], "negative"),
         ([[[np.nan]]], [[0]], "NaN"),
-        ([[[1]]], [[np.inf]], "finite"),
+        ([[[1]]], [[-np.inf]], "finite"),
         ([[[1], [1, 0]]], [[0]], "regular array"),
     ],
 )

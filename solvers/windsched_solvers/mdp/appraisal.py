@@ -1,0 +1,157 @@
+"""Compares the actions of a finite MDP, each on the scale of its own numbers.
+
+An action is judged by its advantage over the current one, such as `f - g + P h - h`. That is a sum
+of differences between a state and its successors, so what they have in common drops out, however
+large. The action ties if the sum is negligible beside its own terms.
+"""
+
+import hashlib
+import warnings
+
+import numpy as np
+from scipy.sparse import eye_array
+
+from windsched_solvers.mdp.arrays import FiniteModel
+from windsched_solvers.mdp.doubled import add, advantages, doubled
+from windsched_solvers.mdp.linear import LinearSystem, PrecisionError, generator
+from windsched_solvers.mdp.policy_iteration import Actions, Appraisal, Criterion
+from windsched_solvers.mdp.potentials import ConvergenceError, Floats
+from windsched_solvers.mdp.precise import Estimate, PreciseChain
+from windsched_solvers.mdp.routes import Routes
+
+_CLEAR = 1e-9
+_COARSE = 1e-6
+_LEAST_TOLERANCE = 1e-25
+_ENTRIES_AT_ONCE = 100_000
+_PLAIN_ITERATIONS = 5
+_DISCOUNT_RATE = 1e-9
+_ADVICE = "forbid actions with a cost of +inf in place of a huge one"
+
+
+class Appraiser:
+    """Appraises one policy after another, and breaks the cycles that a false tie can cause."""
+
+    def __init__(self, model: FiniteModel) -> None:
+        self._model = model
+        self._tolerance = model.tolerance
+        self._routes = Routes(model)
+        self._seen: set[bytes] = set()
+
+    def __call__(self, policy: Actions) -> Appraisal:
+        mark = hashlib.sha256(policy.tobytes()).digest()
+        if mark in self._seen:
+            self._seen.clear()
+            self._tolerance *= 1e-4
+            if self._tolerance < _LEAST_TOLERANCE:
+                raise ConvergenceError(
+                    f"rounding makes policy iteration cycle: {_ADVICE}, and set negligible "
+                    "probabilities to 0"
+                )
+        self._seen.add(mark)
+        routes = self._routes if len(self._seen) > _PLAIN_ITERATIONS else None
+        return _FiniteAppraisal(self._model, policy, self._tolerance, routes)
+
+
+class _FiniteAppraisal:
+    """Its criteria are advantages, which are exactly 0 for the actions that tie."""
+
+    def __init__(
+        self, model: FiniteModel, policy: Actions, tolerance: float, routes: Routes | None
+    ) -> None:
+        self.actions, self.current = model.actions, policy
+        self._model, self._tolerance, self._routes = model, tolerance, routes
+        self._taken = model.pairs(policy)
+        self._chain = PreciseChain(model.rows(self._taken), model.costs.flat[self._taken])
+        self._candidates = model.allowed
+        self._free = np.broadcast_to(0.0, model.costs.shape)
+        self._detour: Floats | None = None
+        try:
+            costs = doubled(self._chain.costs)
+            self._gain, self._potential = self._chain.estimate(costs, tolerance, centred=False)
+            self.gain = self._gain.values[0]
+        except PrecisionError:
+            self._detour = self._discounted()
+
+    def by_gain(self) -> Criterion | None:
+        if self._detour is not None:
+            return self._detour, 0.0
+        if not np.ptp(self._gain.values, axis=1).any():
+            return None
+        nothing = Estimate(np.zeros_like(self._gain.values), np.zeros_like(self.gain))
+        values = self._compare(self._free, nothing, self._gain)[0]
+        if self._routes and values.min() < 0:
+            values.flat[self._routes.to_least(self.gain)] = -np.inf
+        return values, 0.0
+
+    def by_potential(self) -> Criterion:
+        values, exact, noise = self._compare(self._model.costs, self._gain, self._potential)
+        self._tied = tied = self._candidates
+        self._residual, self._noise = abs(float(exact[tied].min())), noise[tied]
+        return values, 0.0
+
+    def by_bias(self) -> Criterion:
+        mean, potential = self._chain.estimate(-self._potential.values, centred=False)
+        self._bias = Estimate(
+            add(self._potential.values, mean.values), self._potential.error + mean.error
+        )
+        return self._compare(self._free, self._bias, potential)[0], 0.0
+
+    def conclude(self, best: Floats) -> tuple[Floats, float]:
+        sizes = np.abs(self._model.costs)
+        least = sizes.min(where=sizes > 0, initial=np.inf)
+        states = np.nonzero(self._tied)[0]
+        scale = np.maximum(sizes[self._tied] + np.abs(self.gain[states]), least)
+        if (doubtful := states[self._noise > _COARSE * scale]).size:
+            warnings.warn(
+                f"the policy may not be optimal: the bias of state {doubtful[0]} is too large "
+                f"to tell its actions apart; {_ADVICE}",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+        return self._bias.values[0], self._residual
+
+    def _compare(
+        self, costs: Floats, rate: Estimate, potential: Estimate
+    ) -> tuple[Floats, Floats, Floats]:
+        """The advantages `costs - rate + P potential - potential` of the remaining candidates.
+
+        Returns them with ties set to 0, then as they are, and then their possible errors.
+        """
+        model, x, y = self._model, potential.values[0], rate.values[0]
+        noise = model.expect(potential.error) + (potential.error + rate.error)[:, None]
+        exact = costs + model.expect(x) - (x + y)[:, None]
+        size = np.abs(costs) + model.expect(np.abs(x)) + (np.abs(x) + np.abs(y))[:, None]
+        # Ordinary arithmetic settles most actions.
+        close = self._candidates & ~(np.abs(exact) > _CLEAR * size + noise)
+        close.flat[self._taken] = False
+        exact.flat[self._taken] = noise.flat[self._taken] = 0.0
+        values = np.where(self._candidates, exact, np.inf)
+        unsettled = np.flatnonzero(close)
+        batch = max(1, _ENTRIES_AT_ONCE * costs.size // model.entries)
+        for start in range(0, unsettled.size, batch):
+            pairs = unsettled[start : start + batch]
+            states, own = pairs // costs.shape[1], costs.flat[pairs]
+            net = add(doubled(own), -rate.values[:, states])
+            sums, terms, _ = advantages(model.rows(pairs), states, net, potential.values)
+            slack = self._tolerance * (terms + np.abs(own)) + noise.flat[pairs]
+            exact.flat[pairs] = sums
+            values.flat[pairs] = np.where(np.abs(sums) <= slack, 0.0, sums)
+        if np.isnan(values).any():
+            raise PrecisionError
+        self._candidates = values == 0
+        return values, exact, noise
+
+    def _discounted(self) -> Floats:
+        """Advantages under slight discounting, to lead away from a policy that defies evaluation.
+
+        At least one is negative, so such a policy is never the answer.
+        """
+        model, costs = self._model, self._chain.costs
+        system = generator(model.rows(self._taken)) + _DISCOUNT_RATE * eye_array(costs.size)
+        totals = LinearSystem(system.tocsr()).solve(costs)
+        values = model.costs + model.expect(totals)
+        values -= values.flat[self._taken][:, None]
+        values[np.abs(values) <= 1e-14 * np.abs(totals)[:, None]] = 0.0
+        if not values.min() < 0:
+            raise PrecisionError
+        return values
