@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from windsched_gym import Scenario, compiled
-from windsched_gym.errors import draw_innovations
 from windsched_gym.physics import run_slot
+from windsched_gym.processes.laplace import draw_innovations
 
 STORE = (1.0, 0.5, 0.3, 0.8, 0.5)
 

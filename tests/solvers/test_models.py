@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, optimize, signal, stats
 
 from windsched_gym import SCENARIOS, Scenario
-from windsched_gym.errors import draw_innovations
 from windsched_gym.physics import run_slot
+from windsched_gym.processes.laplace import draw_innovations
 from windsched_solvers import (
     METHODS,
     POLICY_NAMES,

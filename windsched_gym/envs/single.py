@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from windsched_gym.checks import check_choice
 from windsched_gym.envs import spaces
 from windsched_gym.envs.spaces import ERROR_CLIP
-from windsched_gym.errors import draw_innovations
 from windsched_gym.physics import run_slot
+from windsched_gym.processes.laplace import draw_innovations
 from windsched_gym.rendering import Renderer
 from windsched_gym.scenario import ScenarioLike, load_scenario
 

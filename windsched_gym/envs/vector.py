@@ -13,8 +13,8 @@ from windsched_gym.checks import check_choice, check_count
 from windsched_gym.compiled import compiled, run_slot
 from windsched_gym.envs import spaces
 from windsched_gym.envs.spaces import ERROR_CLIP, INFO_KEYS
-from windsched_gym.errors import draw_innovations
 from windsched_gym.physics import Store
+from windsched_gym.processes.laplace import draw_innovations
 from windsched_gym.rendering import Renderer
 from windsched_gym.scenario import ScenarioLike, load_scenario
 

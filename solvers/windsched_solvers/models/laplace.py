@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 from windsched_gym import Scenario
 from windsched_gym.compiled import compiled
-from windsched_gym.errors import kept_mass
 from windsched_gym.physics import Store
+from windsched_gym.processes.laplace import kept_mass
 
 Law = tuple[float, float, float]
 """The scale τ/λ, the bound (infinite if none), and the Laplace mass within the bound."""

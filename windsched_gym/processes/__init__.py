@@ -1,0 +1,1 @@
+"""Error processes: where forecast errors come from, and what of their state is seen."""
