@@ -47,15 +47,15 @@ def test_compiled_code_works_where_the_install_cannot_be_written(
     installed, tmp_path, has_user_cache
 ):
     # A file in the cache folder's place stops even a superuser from writing there.
-    (installed / "windsched_gym" / "envs" / "__pycache__").touch()
+    (installed / "windsched_gym" / "__pycache__").touch()
     home = tmp_path / "home"
     home.mkdir() if has_user_cache else home.touch()
     code = """
 import gymnasium
 env = gymnasium.make_vec("windsched_gym:WindStorage-v0", 1)
 env.reset(seed=0)
-from windsched_gym.envs import vector
-print(vector.__file__, env.step([[0]])[1][0] < 0, len(vector._run_slots.stats.cache_hits))
+from windsched_gym import lanes
+print(lanes.__file__, env.step([[0]])[1][0] < 0, len(lanes.step_lanes.stats.cache_hits))
 """
     variables = {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache"), "NUMBA_CACHE_DIR": ""}
     first, second = (
@@ -84,14 +84,12 @@ print(env.reset(options={"level": 0.125})[0][0, 0])
 def test_a_change_to_a_constant_reaches_cached_code(installed, tmp_path):
     shutil.copytree(installed / "windsched_gym", tmp_path / "windsched_gym")
     code = """
-import numpy as np
-from windsched_gym import Scenario
-from windsched_gym.envs.vector import _observe
-print(_observe(np.zeros(1), np.zeros(1), np.full(1, 1e6), Scenario().store, 1.0, 1.0)[0, 3])
+from windsched_gym import Scenario, lanes
+print(lanes.observe_at(Scenario(), 0.0, error=1e6)[3])
 """
     assert python(code, tmp_path) != "123.0"
-    with (tmp_path / "windsched_gym" / "envs" / "spaces.py").open("a") as spaces:
-        spaces.write("ERROR_CLIP = 123.0\n")
+    with (tmp_path / "windsched_gym" / "dynamics.py").open("a") as dynamics:
+        dynamics.write("ERROR_CLIP = 123.0\n")
     assert python(code, tmp_path) == "123.0"
 
 
@@ -101,17 +99,18 @@ def test_the_cache_follows_imports_across_packages_and_ignores_other_modules(ins
     code = """
 from pathlib import Path
 from windsched_gym import compiled
-from windsched_solvers.scoring import regret, simulation
+from windsched_solvers.models import quadrature
+from windsched_solvers.policies import runs
 
 def marks():
     compiled._digest.cache_clear()
     compiled._read.cache_clear()
-    return [compiled._digest(module.__name__) for module in (regret, simulation)]
+    return [compiled._digest(module.__name__) for module in (quadrature, runs)]
 
 for name in [
-    "windsched_gym/envs/spaces.py",
+    "windsched_gym/dynamics.py",
     "windsched_gym/physics.py",
-    "windsched_solvers/models/grids.py",
+    "windsched_solvers/models/laplace.py",
     "windsched_gym/wind/reader.py",
     "windsched/__init__.py",
 ]:

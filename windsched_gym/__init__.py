@@ -2,10 +2,23 @@
 
 import gymnasium
 
+from windsched_gym.observation import Layout, observation_layout
+from windsched_gym.processes.base import ErrorProcess, Feature
 from windsched_gym.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
 from windsched_gym.site import Site
 
-__all__ = ["EPISODE_SLOTS", "SCENARIOS", "Scenario", "ScenarioLike", "Site", "load_scenario"]
+__all__ = [
+    "EPISODE_SLOTS",
+    "SCENARIOS",
+    "ErrorProcess",
+    "Feature",
+    "Layout",
+    "Scenario",
+    "ScenarioLike",
+    "Site",
+    "load_scenario",
+    "observation_layout",
+]
 
 EPISODE_SLOTS = 672
 

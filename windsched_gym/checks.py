@@ -6,6 +6,8 @@ from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 class UnknownKeywordError(TypeError, ValueError):
     """A keyword that is not taken. Callers that probe for keywords expect Python's `TypeError`."""
@@ -31,6 +33,13 @@ def check_count(name: str, value: Any, least: int = 1, most: int | None = None) 
         allowed = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
         raise ValueError(f"{name} must be a whole number {allowed}, got {value!r}")
     return count
+
+
+def check_flag(name: str, value: object) -> bool:
+    """Return `value` as a bool. Numbers and text are refused."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
 
 
 def check_choice(what: str, value: object, choices: Collection[str]) -> None:

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
-from windsched_gym import physics
+from windsched_gym import dynamics, physics
+from windsched_gym.processes import laplace
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -90,8 +92,21 @@ def _locate(module: str) -> Path | None:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small `function` into its compiled callers, so that their loops vectorise."""
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))
+    """Compile a small `function` into its compiled callers, so that their loops vectorise.
+
+    It counts no references, which would cost more than its work. So it may neither allocate an
+    array nor return one.
+    """
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))
 
 
-run_slot = inlined(physics.run_slot)
+# These stay plain Python where they are written, and compiled code may call them by those names.
+for _function in (
+    physics.run_slot,
+    physics.slot_cost,
+    dynamics.transition,
+    dynamics.observe,
+    laplace.next_error,
+    laplace.follow_volatility,
+):
+    register_jitable(error_model="numpy", forceinline=True)(_function)

@@ -1,10 +1,24 @@
-"""The physics of one slot (Eqs. 5 and 8-11 of Huo et al.).
+"""The physics and the cost of one slot (Eqs. 5 and 8-11 of Huo et al.).
 
-`run_slot` is the only statement of it. It runs as plain Python and compiles under Numba.
+Both run as plain Python and compile under Numba.
 """
 
-Store = tuple[float, float, float, float, float]
-"""Capacity, most taken in a slot, most given in a slot (all AWPh), η1 and η2."""
+from typing import Any, NamedTuple
+
+
+class Store(NamedTuple):
+    """Bmax, and the most that is taken and given in one slot, all in AWPh; then η1 and η2."""
+
+    capacity: float
+    most_taken: float
+    most_given: float
+    charge_efficiency: float
+    discharge_efficiency: float
+
+
+def slot_cost(discarded: Any, reserve: Any, loss: Any, reserve_weight: float) -> Any:
+    """The cost of energies in AWPh. It is linear, so it takes arrays, sums and means as well."""
+    return discarded + loss + reserve_weight * reserve
 
 
 def run_slot(level: float, surplus: float, store: Store) -> tuple[float, float, float, float]:

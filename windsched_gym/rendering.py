@@ -1,11 +1,12 @@
 """Pictures and text of an environment's last day. Matplotlib loads with the first picture."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from windsched_gym.processes.laplace import error_law, follow_volatility
 from windsched_gym.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 SLOTS_SHOWN = 96
 _BAR_WIDTH = 20
+_OFFSETS_SHOWN = 4
 _SIZE: dict[str, Any] = {"figsize": (6.4, 4.8), "dpi": 100}
 
 
@@ -23,6 +25,7 @@ class _Slot(NamedTuple):
     error: float = 0.0
     discarded: float = 0.0
     reserve: float = 0.0
+    volatility: float = 1.0  # s in the slot after
 
 
 class Renderer:
@@ -32,9 +35,10 @@ class Renderer:
     """
 
     def __init__(self, scenario: Scenario, mode: str) -> None:
-        self._scenario = scenario
+        self.scenario = scenario
         self._mode = mode
         self._slots = deque([_Slot(0, 0.0)], maxlen=SLOTS_SHOWN)
+        self._committed = [0.0] * scenario.lead_slots
         self._figure: Figure | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -43,14 +47,16 @@ class Renderer:
     def start(self, level: float) -> None:
         """Begin an episode."""
         self._slots.clear()
+        self._committed = [0.0] * self.scenario.lead_slots
         self._add(_Slot(0, level))
 
-    def record(self, offset: float, info: Mapping[str, float]) -> None:
-        """Add the slot that just ran with `offset`."""
-        number = self._slots[-1].number + 1
-        self._add(
-            _Slot(number, info["level"], offset, info["error"], info["discarded"], info["reserve"])
-        )
+    def record(self, actions: Sequence[float], info: Mapping[str, float]) -> None:
+        """Add the slot that just ran. `actions` are its own and then those still committed."""
+        offset, *self._committed = (action * self.scenario.max_offset for action in actions)
+        last, error = self._slots[-1], info["error"]
+        volatility = follow_volatility(error_law(self.scenario), last.volatility, last.error, error)
+        bill = info["discarded"], info["reserve"]
+        self._add(_Slot(last.number + 1, info["level"], offset, error, *bill, volatility))
 
     def render(self) -> str | np.ndarray | None:
         """The current frame. In "human" mode frames show themselves, and this returns None."""
@@ -89,13 +95,19 @@ class Renderer:
             pyplot.pause(0.01)
 
     def _line(self) -> str:
-        slot, capacity = self._slots[-1], self._scenario.capacity
+        slot, capacity = self._slots[-1], self.scenario.capacity
         filled = round(_BAR_WIDTH * slot.level / capacity) if capacity else 0
-        return (
+        line = (
             f"slot {slot.number:3d} [{'#' * filled:.<{_BAR_WIDTH}}] level {slot.level:.4f} AWPh  "
             f"offset {slot.offset:+.4f}  error {slot.error:+.4f} AWP  "
             f"discarded {slot.discarded:.4f}  reserve {slot.reserve:.4f} AWPh"
         )
+        if len(self._committed) > 1:
+            shown = " ".join(f"{offset:+.4f}" for offset in self._committed[:_OFFSETS_SHOWN])
+            line += f"  committed {shown}{' ...' * (len(self._committed) > _OFFSETS_SHOWN)} AWP"
+        if self.scenario.volatility_response:
+            line += f"  volatility {slot.volatility:.2f}"
+        return line
 
     def _draw(self, figure: "Figure") -> None:
         if not figure.axes:
@@ -104,17 +116,25 @@ class Renderer:
         top, middle, bottom = figure.axes
         for axes in figure.axes:
             axes.clear()
-        number, level, offset, error, discarded, reserve = np.array(self._slots).T
+        number, level, offset, error, discarded, reserve, volatility = np.array(self._slots).T
         top.fill_between(number, level, color="#56B4E9")
-        top.set(ylabel="level (AWPh)", ylim=(0, self._scenario.capacity or 1))
+        top.set(ylabel="level (AWPh)", ylim=(0, self.scenario.capacity or 1))
         middle.plot(number, error, color="#999999", label="error")
         middle.plot(number, offset, color="#0072B2", label="offset")
-        reach = max(self._scenario.max_offset, np.abs(error).max())
+        ahead = len(self._committed) if len(self._committed) > 1 else 0
+        if ahead:
+            slots, offsets = number[-1] + np.arange(ahead + 1), [offset[-1], *self._committed]
+            middle.plot(slots, offsets, ":", color="#0072B2", label="committed")
+        if self.scenario.volatility_response:
+            size = volatility / self.scenario.error_rate
+            style: dict[str, Any] = {"color": "#E69F00", "alpha": 0.3, "linewidth": 0}
+            middle.fill_between(number + 1, -size, size, label="expected size", **style)
+        reach = max(self.scenario.max_offset, np.abs(error).max())
         middle.set(ylabel="power (AWP)", ylim=(-reach, reach))
         bottom.vlines(number, 0, discarded, color="#E69F00", linewidth=3, label="discarded")
         bottom.vlines(number, -reserve, 0, color="#000000", linewidth=3, label="reserve")
-        reach = 1.1 * max(self._scenario.cost_unit, discarded.max(), reserve.max())
+        reach = 1.1 * max(self.scenario.cost_unit, discarded.max(), reserve.max())
         bottom.set(ylabel="energy (AWPh)", xlabel="slot", ylim=(-reach, reach))
-        bottom.set_xlim(number[0], number[0] + SLOTS_SHOWN)
+        bottom.set_xlim(number[0], number[0] + SLOTS_SHOWN + ahead)
         for axes in (middle, bottom):
-            axes.legend(loc="upper left", ncols=2, fontsize=8)
+            axes.legend(loc="upper left", ncols=4, fontsize=8)

@@ -4,6 +4,7 @@ Power is in AWP, multiples of the average wind power, and energy is in AWPh.
 """
 
 import codecs
+import json
 import os
 import tomllib
 from collections.abc import Callable, Mapping
@@ -12,12 +13,13 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
-from windsched_gym.checks import check_count, check_keywords, check_number
+from windsched_gym.checks import check_count, check_flag, check_keywords, check_number
 from windsched_gym.files import PathLike, check_format_version
 from windsched_gym.physics import Store
 from windsched_gym.site import Site, as_site
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+MAX_LEAD_SLOTS = 192
 MAX_FILE_BYTES = 1_000_000
 
 _RULES: dict[str, tuple[str, Callable[[float], bool]]] = {
@@ -32,7 +34,10 @@ _RULES: dict[str, tuple[str, Callable[[float], bool]]] = {
     "error_correlation": ("above -1 and below 1", lambda x: -1 < x < 1),
     "error_bound": ("above 0 (AWP), or None for no bound", lambda x: x > 0),
     "max_offset": ("above 0 (AWP)", lambda x: x > 0),
+    "volatility_response": ("of at least 0 and below 1", lambda x: 0 <= x < 1),
+    "volatility_persistence": ("of at least 0 and below 1", lambda x: 0 <= x < 1),
 }
+_FIELDS = [*_RULES, "lead_slots", "volatility_observed"]
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,10 @@ class Scenario:
         error_correlation: ρ in `error(t) = ρ error(t-1) + innovation(t)`.
         error_bound: The innovation is conditioned to lie within this many AWP of zero.
         max_offset: The largest offset that may be scheduled either way, in AWP.
+        lead_slots: L, how many slots ahead an offset is committed, from 1 to 192.
+        volatility_response: κ, how strongly a large innovation raises the scale s of later ones.
+        volatility_persistence: φ, how much of s is kept from one slot to the next.
+        volatility_observed: Whether s is in the observation. It only counts where κ is above 0.
         site: What ties a fitted scenario to megawatts, or None. It is kept by `load_scenario` and
             `dataclasses.replace`, but is no field: comparisons and `to_dict` leave it out.
     """
@@ -66,6 +75,10 @@ class Scenario:
     error_correlation: float = 0.0
     error_bound: float | None = None
     max_offset: float = 0.16
+    lead_slots: int = 1
+    volatility_response: float = 0.0
+    volatility_persistence: float = 0.0
+    volatility_observed: bool = True
     _: KW_ONLY
     if TYPE_CHECKING:  # checkers do not see that the InitVar is stored
         site: Site | None = None
@@ -73,7 +86,7 @@ class Scenario:
         site: InitVar[Site | None] = None
 
     def __new__(cls, *args: Any, **fields: Any) -> Self:
-        check_keywords("Scenario", (name for name in fields if name != "site"), _RULES)
+        check_keywords("Scenario", (name for name in fields if name != "site"), _FIELDS)
         return super().__new__(cls)
 
     def __post_init__(self, site: object = None) -> None:  # noqa: RUF033
@@ -82,6 +95,20 @@ class Scenario:
             value = getattr(self, name)
             if name != "error_bound" or value is not None:
                 object.__setattr__(self, name, check_number(name, value, allowed, test))
+        lead = check_count("lead_slots", self.lead_slots, 1, MAX_LEAD_SLOTS)
+        object.__setattr__(self, "lead_slots", lead)
+        observed = check_flag("volatility_observed", self.volatility_observed)
+        object.__setattr__(self, "volatility_observed", observed)
+        if not (total := self.volatility_response + self.volatility_persistence) < 1:
+            raise ValueError(
+                "volatility_response + volatility_persistence must be below 1, or the errors have "
+                f"no long-run size; got {total:g}"
+            )
+        if self.volatility_response and self.error_bound is not None:
+            raise ValueError(
+                "error_bound cannot be combined with a volatility_response above 0: cut errors "
+                "would change the mean of the volatility; set error_bound to None"
+            )
 
     @property
     def slot_hours(self) -> float:
@@ -96,7 +123,7 @@ class Scenario:
     @property
     def store(self) -> Store:
         """The store as `run_slot` takes it, with its limits as energy per slot."""
-        return (
+        return Store(
             self.capacity,
             self.charge_limit * self.slot_hours,
             self.discharge_limit * self.slot_hours,
@@ -111,16 +138,20 @@ class Scenario:
     def to_toml(self) -> str:
         """The text of a scenario file that `load_scenario` reads back exactly."""
         fields = {"format_version": FORMAT_VERSION, **self.to_dict()}
-        text = "".join(f"{k} = {v!r}\n" for k, v in fields.items() if v is not None)
+        text = "".join(f"{k} = {json.dumps(v)}\n" for k, v in fields.items() if v is not None)
         return text if self.site is None else f"{text}\n{self.site.to_toml()}"
 
 
+_VOLATILE = Scenario(reserve_weight=10, volatility_response=0.16, volatility_persistence=0.8)
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     {
         "paper": Scenario(),
         "small": Scenario(capacity=0.05),
         "lossy": Scenario(charge_efficiency=0.7, discharge_efficiency=0.7, reserve_weight=10),
         "correlated": Scenario(error_rate=61.1, error_correlation=0.79),
+        "delayed": Scenario(error_rate=61.1, error_correlation=0.79, lead_slots=4),
+        "volatile": _VOLATILE,
+        "hidden": replace(_VOLATILE, volatility_observed=False),
     }
 )
 

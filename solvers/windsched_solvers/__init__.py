@@ -4,7 +4,8 @@ from windsched_solvers.mdp.finite import solve_mdp
 from windsched_solvers.mdp.policy_iteration import MDPSolution
 from windsched_solvers.mdp.potentials import ConvergenceError
 from windsched_solvers.policies.catalogue import POLICY_NAMES, make_policy
-from windsched_solvers.policies.table import Policy, load_policy
+from windsched_solvers.policies.loading import load_policy
+from windsched_solvers.policies.table import Policy
 from windsched_solvers.scoring.agents.wrapped import WrappedAgent
 from windsched_solvers.scoring.evaluation import Evaluation, evaluate
 from windsched_solvers.scoring.regret import RegretWrapper

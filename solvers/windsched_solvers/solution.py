@@ -98,6 +98,8 @@ def reference(scenario: Scenario) -> Reference:
 
 
 def _solve_exactly(scenario: Scenario, step: float | None) -> Reference:
+    if scenario.lead_slots > 1 or scenario.volatility_response:
+        raise ValueError("no optimum is known with a lead time above 1 or with volatility")
     optimum = find_optimum(scenario, step)
     levels, unit = optimum.system.levels, scenario.max_offset * scenario.slot_hours
     policy = Policy(

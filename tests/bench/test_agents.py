@@ -56,7 +56,7 @@ def test_a_checkpoint_has_learnt_from_no_later_step():
     assert first == before != at == still != last
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", ["paper", "small", "lossy", "correlated"])
 def test_shipped_agents_meet_their_targets_on_a_fresh_seed(name):
     gaps = [
         evaluate(load_agent(a, SCENARIOS[name]), name, 99, max_steps=500_000).gap

@@ -1,5 +1,4 @@
 import copy
-import dataclasses
 import pickle
 
 import gymnasium as gym
@@ -8,7 +7,6 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from harness import python
-from windsched_gym import Scenario
 from windsched_gym.envs.single import WindStorageDiscreteEnv, WindStorageEnv
 from windsched_gym.envs.spaces import INFO_KEYS
 
@@ -69,7 +67,7 @@ def test_cost_is_surplus_less_storage_plus_weighted_reserve():
         level, offset = info["level"], 0.1 * np.clip(action.item(), -1, 1)
 
 
-@pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Scenario)])
+@pytest.mark.parametrize("field", [*UNEVEN, "error_rate", "error_bound"])
 def test_every_parameter_has_an_effect(field):
     changed = gym.make("WindStorage-v0", **{field: (UNEVEN.get(field) or 0.05) / 2} | _but(field))
     costs = [[step[2]["cost"] for step in fresh_run(env)] for env in (changed, _uneven())]

@@ -4,10 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from windsched_gym import Scenario, compiled
+from windsched_gym import Scenario
+from windsched_gym.compiled import inlined
 from windsched_gym.physics import run_slot
 from windsched_gym.processes.laplace import draw_innovations
 
+COMPILED = inlined(run_slot)
 STORE = (1.0, 0.5, 0.3, 0.8, 0.5)
 
 
@@ -38,7 +40,7 @@ def test_energy_is_conserved_within_bounds_in_python_and_compiled(store, fullnes
     assert 0 <= after <= store[0]
     assert min(discarded, reserve, loss) >= 0
     assert surplus + reserve == pytest.approx(after - level + discarded + loss, abs=1e-12)
-    assert compiled.run_slot(level, surplus, store) == result
+    assert COMPILED(level, surplus, store) == result
 
 
 @pytest.mark.parametrize("bound", [None, 0.03])

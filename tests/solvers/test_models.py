@@ -73,7 +73,7 @@ EDGES = [
 
 @pytest.mark.parametrize(
     "scenario",
-    [*SCENARIOS.values(), *(Scenario(**f) for f in EDGES), *map(random_scenario, range(8))],
+    [*map(SCENARIOS.get, OPTIMA), *(Scenario(**f) for f in EDGES), *map(random_scenario, range(8))],
 )
 def test_the_optimal_policy_really_costs_the_optimal_gain(scenario):
     solution = reference(scenario).solution

@@ -8,7 +8,7 @@ from scipy import stats
 
 from windsched_gym import Scenario
 from windsched_solvers import RegretWrapper, evaluate, make_policy, simulate
-from windsched_solvers.scoring.streams import draw_laplace, seed_streams
+from windsched_solvers.policies.draws import draw_laplace, seed_streams
 
 NO_RAMP = Scenario(charge_limit=1e6, discharge_limit=1e6, capacity=0.05)
 

@@ -6,14 +6,17 @@ from typing import Any
 from windsched_gym import EPISODE_SLOTS
 from windsched_gym.checks import check_count
 from windsched_gym.envs.single import Observation, WindStorageEnv
-from windsched_gym.scenario import Scenario, ScenarioLike
+from windsched_gym.processes.base import ErrorProcess
+from windsched_gym.processes.replay import POSITION, ReplayErrors
+from windsched_gym.processes.streams import Stream
+from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
 from windsched_gym.wind import ForecastErrors, WindSeries, WindSource, read_wind
 from windsched_gym.wind.forecast import TRAIN_FRACTION
 from windsched_gym.wind.site import site_errors
 
 ReplayData = WindSource | WindSeries | ForecastErrors | None
 
-_ERRORS_AT_ONCE = 1024
+_NOT_FIELDS = ("render_mode", "error_process")
 
 
 def replay_errors(
@@ -31,18 +34,33 @@ def replay_errors(
         data = read_wind(data, scenario.slot_minutes, **(read_options or {}))
     if isinstance(data, WindSeries):
         data = site_errors(data, scenario.site, lag)
-    if round(60 * data.slot_minutes) != round(60 * scenario.slot_minutes):
+    _check_slot(data, scenario)
+    return data.split(split, train_fraction)
+
+
+def replay_process(
+    errors: ForecastErrors, scenario: Scenario, slots: int, given: ErrorProcess | None
+) -> ReplayErrors:
+    """The process that replays `errors` in episodes of `slots`. None other may be `given`."""
+    if given is not None:
+        raise ValueError("a replay takes its errors from data=; leave out error_process")
+    _check_slot(errors, scenario)
+    return ReplayErrors(scenario, errors.values, slots)
+
+
+def _check_slot(errors: ForecastErrors, scenario: Scenario) -> None:
+    if round(60 * errors.slot_minutes) != round(60 * scenario.slot_minutes):
         raise ValueError(
-            f"the data have slots of {data.slot_minutes:g} minutes and the scenario of "
+            f"the data have slots of {errors.slot_minutes:g} minutes and the scenario of "
             f"{scenario.slot_minutes:g}; read them with the scenario's slot_minutes"
         )
-    return data.split(split, train_fraction)
 
 
 class WindStorageReplayEnv(WindStorageEnv):
     """`WindStorageEnv` with real errors in their order, so that any agent carries over.
 
-    The scenario's error law is not used. At a gap in the data the run goes on with the next
+    The scenario's error law draws nothing. Volatility, if it has any, follows the real errors.
+    At a gap in the data the run goes on with the next
     error that there is; no error is taken across the gap.
 
     ## Start and end
@@ -73,9 +91,11 @@ class WindStorageReplayEnv(WindStorageEnv):
         read_options: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(scenario, **options)
-        self.errors = replay_errors(data, self.scenario, split, train_fraction, lag, read_options)
-        self._position = 0
+        own = {name: options.pop(name) for name in _NOT_FIELDS if name in options}
+        scenario = load_scenario(scenario, **options)
+        self.errors = replay_errors(data, scenario, split, train_fraction, lag, read_options)
+        super().__init__(scenario, **own)
+        self._start = self._position = 0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -85,16 +105,26 @@ class WindStorageReplayEnv(WindStorageEnv):
         if start is not None:
             start = check_count("start", start, 0, len(self.errors) - 1)
         observation, info = super().reset(seed=seed, options=options)
-        drawn = int(self.np_random.integers(max(len(self.errors) - EPISODE_SLOTS, 0) + 1))
-        self._position = drawn if start is None else start
-        return observation, info | {"start": self._position}
+        self._start = int(self.process_state[0, POSITION]) if start is None else start
+        self._go_to(self._start)
+        return observation, info | {"start": self._start}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         observation, reward, _, _, info = super().step(action)
         self._position += 1
         at_end = self._position == len(self.errors)
         self._started = not at_end
+        info["start"] = self._start
         return observation, reward, False, at_end, info
 
-    def _next_errors(self) -> list[float]:
-        return self.errors.values[self._position : self._position + _ERRORS_AT_ONCE].tolist()
+    def _make_process(self, scenario: Scenario) -> ErrorProcess:
+        return replay_process(self.errors, scenario, EPISODE_SLOTS, self.error_process)
+
+    def _carry_over(self, action_factor: float) -> None:
+        super()._carry_over(action_factor)
+        self._go_to(self._position)
+
+    def _go_to(self, position: int) -> None:
+        state = self.process_state.copy()
+        state[0, POSITION] = self._position = position
+        self._stream = Stream(self._process, state)

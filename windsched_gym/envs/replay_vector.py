@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
-from windsched_gym.envs.replay import ReplayData, replay_errors
-from windsched_gym.envs.vector import Floats, WindStorageDiscreteVectorEnv, WindStorageVectorEnv
-from windsched_gym.scenario import ScenarioLike
+from windsched_gym.envs.replay import ReplayData, replay_errors, replay_process
+from windsched_gym.envs.vector import WindStorageDiscreteVectorEnv, WindStorageVectorEnv
+from windsched_gym.processes.base import ErrorProcess
+from windsched_gym.scenario import Scenario, ScenarioLike
+from windsched_gym.wind import ForecastErrors
 
 _REPLAY_OPTIONS = ("split", "train_fraction", "lag", "read_options")
 
@@ -14,8 +14,10 @@ _REPLAY_OPTIONS = ("split", "train_fraction", "lag", "read_options")
 class WindStorageReplayVectorEnv(WindStorageVectorEnv):
     """`num_envs` copies of `WindStorageReplayEnv`, each from a random slot of its own.
 
-    All copies are truncated together, so an episode is never longer than the split.
+    Every start leaves room for a whole episode, so an episode is never longer than the split.
     """
+
+    errors: ForecastErrors
 
     def __init__(
         self,
@@ -25,19 +27,15 @@ class WindStorageReplayVectorEnv(WindStorageVectorEnv):
         **options: Any,
     ) -> None:
         own = {name: options.pop(name) for name in _REPLAY_OPTIONS if name in options}
+        self._unread: dict[str, Any] = {"data": data, **own}
         super().__init__(num_envs, scenario, **options)
-        self.errors = replay_errors(data, self.scenario, **own)
-        self.max_episode_steps = min(self.max_episode_steps or len(self.errors), len(self.errors))
-        self._latest_start = len(self.errors) - self.max_episode_steps
-        self._starts = np.zeros(self.num_envs, np.int64)
 
-    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
-        result = super().reset(**arguments)
-        self._starts = self.np_random.integers(self._latest_start + 1, size=self.num_envs)
-        return result
-
-    def _next_errors(self) -> Floats:
-        return self.errors.values[self._starts + (self._slot or 0)]
+    def _make_process(self, scenario: Scenario) -> ErrorProcess:
+        if self._unread:  # reading needs the scenario, which is first known here
+            self.errors, self._unread = replay_errors(scenario=scenario, **self._unread), {}
+        slots = min(self.max_episode_steps or len(self.errors), len(self.errors))
+        self.max_episode_steps = slots
+        return replay_process(self.errors, scenario, slots, self.error_process)
 
 
 class DiscreteReplayVectorEnv(WindStorageReplayVectorEnv, WindStorageDiscreteVectorEnv):

@@ -44,6 +44,10 @@ class WindStorageVecEnv(VecEnv):
         step_info: bool = True,
         **options: Any,
     ) -> None:
+        if "autoreset_mode" in options:
+            raise ValueError(
+                "Stable-Baselines3 always resets in the same step; drop autoreset_mode"
+            )
         kind: type[WindStorageVectorEnv]
         kind = WindStorageDiscreteVectorEnv if discrete else WindStorageVectorEnv
         if "data" in options:
@@ -91,7 +95,8 @@ class WindStorageVecEnv(VecEnv):
         self.env.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
-        return self.env.render() or [None] * self.num_envs
+        frames = self.env_method("render")
+        return frames if self.render_mode == "rgb_array" else [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         value = getattr(self.env, attr_name)
@@ -100,10 +105,28 @@ class WindStorageVecEnv(VecEnv):
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise NotImplementedError("the environments share one array; use DummyVecEnv for set_attr")
+        if attr_name != "scenario" or set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise NotImplementedError(
+                "the environments share one array, so only the scenario of all can be set; use "
+                "DummyVecEnv for more"
+            )
+        self.env.scenario = value
 
-    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
-        raise NotImplementedError("the environments share one array; use DummyVecEnv for methods")
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name != "render":
+            raise NotImplementedError(
+                "the environments share one array; use DummyVecEnv for methods other than render"
+            )
+        frames = self.env.render() or [None] * self.num_envs
+        return [frames[i] for i in self._get_indices(indices)]
+
+    def render(self, mode: str | None = None) -> Any:
+        """One tiled picture, or a line of text for each environment."""
+        if self.render_mode == "ansi" and mode in (None, "ansi"):
+            return "\n".join(self.env_method("render"))
+        return super().render(mode)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

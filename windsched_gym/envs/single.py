@@ -7,78 +7,137 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windsched_gym.checks import check_choice
+from windsched_gym.dynamics import State, StateValues, observe, start_state, transition
 from windsched_gym.envs import spaces
-from windsched_gym.envs.spaces import ERROR_CLIP
-from windsched_gym.physics import run_slot
-from windsched_gym.processes.laplace import draw_innovations
+from windsched_gym.envs.common import WindStorageBase
+from windsched_gym.processes.base import ErrorProcess
+from windsched_gym.processes.laplace import LaplaceErrors
+from windsched_gym.processes.streams import Stream
 from windsched_gym.rendering import Renderer
-from windsched_gym.scenario import ScenarioLike, load_scenario
+from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
 
-_DRAWS_AT_ONCE = 256
 _FLOAT32 = np.dtype(np.float32)
 
 Observation = NDArray[np.float32]
 
 
-class WindStorageEnv(gymnasium.Env[Observation, Any]):
-    """Schedule conventional power one slot ahead of uncertain wind, with a store to fall back on.
+class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
+    """Schedule conventional power ahead of uncertain wind, with a store to fall back on.
 
     The operator schedules `demand - wind forecast + offset`. A slot's surplus is
     `(offset + error) τ`. The store absorbs what it can; the rest is discarded, or is made up by
-    reserve. The action commits the offset of the *next* slot. The running slot then plays out
-    with the offset committed a step earlier, and is billed.
+    reserve. The action commits the offset of the slot that starts `lead_slots` later, by default
+    the *next* one. The running slot then plays out with the offset that was committed for it,
+    and is billed.
 
     ## Action
 
-    float32 `Box(-1, 1, (1,))`: the next slot's offset over `max_offset`. Values out of range are
+    float32 `Box(-1, 1, (1,))`: the offset to commit, over `max_offset`. Values out of range are
     clipped. NaN or another shape raises `ValueError`.
 
     ## Observation
 
-    | index | value                                                         | range     |
-    | ----- | ------------------------------------------------------------- | --------- |
-    | 0     | forecast level (after the running slot, if no error)/capacity | 0 to 1    |
-    | 1     | level/capacity                                                | 0 to 1    |
-    | 2     | committed offset/max_offset                                   | -1 to 1   |
-    | 3     | last error/max_offset, clipped                                | -10 to 10 |
+    | index | value                                                             | range     |
+    | ----- | ----------------------------------------------------------------- | --------- |
+    | 0     | forecast level (after the committed slots, if no error)/capacity  | 0 to 1    |
+    | 1     | level/capacity                                                    | 0 to 1    |
+    | 2     | the running slot's offset/max_offset                              | -1 to 1   |
+    | 3     | last error/max_offset, clipped                                    | -10 to 10 |
+    | 4...  | the other `lead_slots - 1` committed offsets/max_offset, in order | -1 to 1   |
+    | last  | log s, if there is volatility and it is observed                  | up to 10  |
 
-    Both levels read 0 when the capacity is 0.
+    Both levels read 0 when the capacity is 0. `layout` describes the entries.
 
     ## Reward
 
     `-cost / (τ/λ)`, where `cost = discarded + storage_loss + γ reserve`. `info` holds `cost`,
-    `discarded`, `reserve`, `storage_loss` and the new `level` in AWPh, and `error` in AWP.
+    `discarded`, `reserve`, `storage_loss` and the new `level` in AWPh, and `error` in AWP. After
+    `reset` it has the same keys, and all but `level` are 0.
 
     ## Start and end
 
-    The level starts uniform on [0, capacity], or at `options={"level": ...}` in AWPh. The offset
+    The level starts uniform on [0, capacity], or at `options={"level": ...}` in AWPh. The offsets
     and the last error start at 0. An episode never terminates; `gym.make` truncates it after 672
     slots.
 
-    ## Arguments
-
-    `scenario` is a `Scenario`, a dict, a TOML path or a name. Any field of `Scenario` given as a
-    keyword overrides it. `render_mode` is "human", "rgb_array" or "ansi".
+    Args:
+        scenario: A `Scenario`, a dict, a TOML path or a name.
+        render_mode: "human", "rgb_array" or "ansi".
+        error_process: Gives the errors, in place of the scenario's law.
+        **fields: Override fields of the scenario.
     """
 
     metadata = {"render_modes": spaces.RENDER_MODES, "render_fps": 10}  # noqa: RUF012
 
     def __init__(
-        self, scenario: ScenarioLike = None, render_mode: str | None = None, **fields: Any
+        self,
+        scenario: ScenarioLike = None,
+        render_mode: str | None = None,
+        *,
+        error_process: ErrorProcess | None = None,
+        **fields: Any,
     ) -> None:
-        self.scenario = scenario = load_scenario(scenario, **fields)
+        super().__init__(load_scenario(scenario, **fields), error_process)
         if render_mode is not None:
             check_choice("render_mode", render_mode, spaces.RENDER_MODES)
         self.render_mode = render_mode
-        self.observation_space = spaces.observation_space()
+        self.observation_space = self.layout.space()
         self.action_space = spaces.action_space()
-        self.level = self.offset = self.error = 0.0
-        self._renderer = Renderer(scenario, render_mode) if render_mode else None
-        self._store = scenario.store
-        self._hours = scenario.slot_hours
-        self._reward_per_cost = -1.0 / scenario.cost_unit
+        self._state: StateValues = start_state(self.scenario, 0.0)
+        self._renderer = Renderer(self.scenario, render_mode) if render_mode else None
+        self._shows_process = bool(self._process.features)
         self._started = False
-        self._upcoming: list[float] = []
+        self._start_errors(np.random.default_rng(0))  # so that `observe` works before `reset`
+
+    @property
+    def state(self) -> State:
+        """The level, the committed offsets and the last error."""
+        return State(*self._state)
+
+    @state.setter
+    def state(self, state: State) -> None:
+        self._state = state
+
+    @property
+    def level(self) -> float:
+        """The level, in AWPh."""
+        return self.state.level
+
+    @level.setter
+    def level(self, level: float) -> None:
+        self.state = self.state._replace(level=level)
+
+    @property
+    def offset(self) -> float:
+        """The running slot's offset, in AWP."""
+        return self.state.committed[0] * self.scenario.max_offset
+
+    @offset.setter
+    def offset(self, offset: float) -> None:
+        committed = offset / self.scenario.max_offset, *self.state.committed[1:]
+        self.state = self.state._replace(committed=committed)
+
+    @property
+    def error(self) -> float:
+        """The last error, in AWP."""
+        return self.state.error
+
+    @error.setter
+    def error(self, error: float) -> None:
+        self.state = self.state._replace(error=error)
+
+    @property
+    def process_state(self) -> np.ndarray:
+        """The state of the error process, as an array of one row."""
+        return self._stream.state
+
+    @property
+    def has_own_errors(self) -> bool:
+        """Whether the errors come from anything but the scenario's law."""
+        supplier = getattr(self._next_errors, "__func__", None)
+        return (
+            type(self._process) is not LaplaceErrors or supplier is not WindStorageEnv._next_errors
+        )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -86,38 +145,34 @@ class WindStorageEnv(gymnasium.Env[Observation, Any]):
         level = spaces.requested_level(options, self.scenario)
         super().reset(seed=seed)
         drawn = self.np_random.random() * self.scenario.capacity
-        self.level = drawn if level is None else level
-        self.offset = self.error = 0.0
-        self._upcoming = []
+        self.state = start_state(self.scenario, drawn if level is None else level)
+        self._start_errors(self.np_random)
         self._started = True
         if self._renderer is not None:
             self._renderer.start(self.level)
-        return self.observe(), {"level": self.level}
+        return self.observe(), dict.fromkeys(spaces.INFO_KEYS, 0.0) | {"level": self.level}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        choice = self._read_action(action)
-        if not self._upcoming:
-            if not self._started:
-                raise gymnasium.error.ResetNeeded("call reset() before step()")
-            self._upcoming = self._next_errors()[::-1]
-        self.error = error = self._upcoming.pop()
-        level, discarded, reserve, loss = run_slot(
-            self.level, (self.offset + error) * self._hours, self._store
-        )
-        cost = discarded + loss + self.scenario.reserve_weight * reserve
+        choice, before = self._read_action(action), self._state
+        error = (self._stream.upcoming or self._draw_errors()).pop()
+        state, (cost, discarded, reserve, loss) = transition(self._constants, before, choice, error)
+        self._state = state
         info = {
             "cost": cost,
             "discarded": discarded,
             "reserve": reserve,
             "storage_loss": loss,
-            "level": level,
+            "level": state[0],
             "error": error,
         }
         if self._renderer is not None:
-            self._renderer.record(self.offset, info)
-        self.level = level
-        self.offset = choice * self.scenario.max_offset
+            self._renderer.record([*State(*before).committed, choice], info)
         return self.observe(), cost * self._reward_per_cost, False, False, info
+
+    def observe(self) -> Observation:
+        """The observation of the present state."""
+        entries = observe(self._constants, self._state)
+        return np.array(entries + self._stream.seen if self._shows_process else entries, _FLOAT32)
 
     def render(self) -> Any:
         if self._renderer is None:
@@ -129,34 +184,46 @@ class WindStorageEnv(gymnasium.Env[Observation, Any]):
         if self._renderer is not None:
             self._renderer.close()
 
+    def _configure(self, scenario: Scenario) -> None:
+        super()._configure(scenario)
+        # Python unpacks plain tuples several times faster than named ones.
+        self._constants: Any = (tuple(self._plant.store), *self._plant[1:])
+
+    def _start_errors(self, rng: np.random.Generator) -> None:
+        self._stream = Stream(self._process, self._process.start(rng, 1))
+
+    def _draw_errors(self) -> list[float]:
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("call reset() before step()")
+        states = self._stream.block
+        self._stream.upcoming = self._next_errors()[::-1]
+        if self._shows_process and self._stream.block is states:
+            raise TypeError(
+                "errors from an overridden _next_errors cannot be shown as "
+                f"{self.layout.names[-1]}; give error_process= instead"
+            )
+        return self._stream.upcoming
+
     def _next_errors(self) -> list[float]:
-        """The errors of the next few slots, in AWP. Override this to supply your own."""
-        errors = draw_innovations(self.np_random, self.scenario, _DRAWS_AT_ONCE).tolist()
-        if correlation := self.scenario.error_correlation:
-            last = self.error
-            errors = [last := correlation * last + innovation for innovation in errors]
-        return errors
+        """The errors of the next few slots, in AWP."""
+        return self._stream.draw(self.np_random)
+
+    def _carry_over(self, action_factor: float) -> None:
+        level, committed, error = self.state
+        committed = tuple(min(max(action * action_factor, -1.0), 1.0) for action in committed)
+        self.state = State(min(level, self.scenario.capacity), committed, error)
+        self._start_errors(self.np_random)
+        if self._renderer is not None:
+            self._renderer.scenario = self.scenario
 
     def _read_action(self, action: Any) -> float:
-        if type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == (1,):
-            choice = action.item()
-            if -1.0 <= choice <= 1.0:
+        try:
+            [choice] = action.tolist()
+            if type(choice) is float and -1.0 <= choice <= 1.0:
                 return choice
+        except (AttributeError, TypeError, ValueError):
+            pass
         return min(max(spaces.as_actions(action, (1,)).item(), -1.0), 1.0)
-
-    def observe(self) -> Observation:
-        """The observation of the state in `level` (AWPh), `offset` and `error` (AWP)."""
-        level, offset, max_offset = self.level, self.offset, self.scenario.max_offset
-        capacity = self._store[0] or 1.0
-        error = self.error / max_offset
-        observation = np.empty(4, _FLOAT32)
-        observation[0] = run_slot(level, offset * self._hours, self._store)[0] / capacity
-        observation[1] = level / capacity
-        observation[2] = offset / max_offset
-        observation[3] = (
-            ERROR_CLIP if error > ERROR_CLIP else -ERROR_CLIP if error < -ERROR_CLIP else error
-        )
-        return observation
 
 
 class WindStorageDiscreteEnv(WindStorageEnv):

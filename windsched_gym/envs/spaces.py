@@ -1,29 +1,21 @@
-"""The spaces, reset options and `info` keys that every environment shares."""
+"""The actions, reset options and `info` keys that every environment shares."""
 
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Space
+from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from windsched_gym.checks import check_choice, check_count, check_number
 from windsched_gym.scenario import Scenario
 
-ERROR_CLIP = 10.0
 DEFAULT_NUM_OFFSETS = 33
 INFO_KEYS = ("cost", "discarded", "reserve", "storage_loss", "level", "error")
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 
 
-def observation_space() -> Space[Any]:
-    """Forecast level, level, committed offset and last error, each scaled."""
-    low = np.array([0, 0, -1, -ERROR_CLIP], dtype=np.float32)
-    high = np.array([1, 1, 1, ERROR_CLIP], dtype=np.float32)
-    return Box(low, high, dtype=np.float32)
-
-
 def action_space() -> Box:
-    """The next slot's offset over `max_offset`."""
+    """The offset to commit, over `max_offset`."""
     return Box(-1.0, 1.0, (1,), dtype=np.float32)
 
 

@@ -4,65 +4,45 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from windsched_gym import EPISODE_SLOTS
+from windsched_gym import EPISODE_SLOTS, lanes
 from windsched_gym.checks import check_choice, check_count
-from windsched_gym.compiled import compiled, run_slot
-from windsched_gym.envs import spaces
-from windsched_gym.envs.spaces import ERROR_CLIP, INFO_KEYS
-from windsched_gym.physics import Store
-from windsched_gym.processes.laplace import draw_innovations
+from windsched_gym.envs import spaces, vector_conventions
+from windsched_gym.envs.common import WindStorageBase
+from windsched_gym.envs.spaces import INFO_KEYS
+from windsched_gym.envs.vector_conventions import Mask, Seeds, vector_info
+from windsched_gym.processes.base import ErrorProcess, Floats
+from windsched_gym.processes.streams import Batch
 from windsched_gym.rendering import Renderer
 from windsched_gym.scenario import ScenarioLike, load_scenario
 
 MAX_ENVS = 10_000_000
-_MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
-
-Floats = NDArray[np.float64]
 
 
-@compiled
-def _run_slots(
-    level: Floats, offset: Floats, error: Floats, store: Store, hours: float, weight: float
-) -> Floats:
-    """One slot in each environment, as a row for each of `INFO_KEYS`."""
-    result = np.empty((6, level.size))
-    cost, discarded, reserve, loss, after = result[0], result[1], result[2], result[3], result[4]
-    for i in range(level.size):
-        surplus = (offset[i] + error[i]) * hours
-        after[i], discarded[i], reserve[i], loss[i] = run_slot(level[i], surplus, store)
-    for i in range(level.size):
-        cost[i] = discarded[i] + loss[i] + weight * reserve[i]
-        result[5, i] = error[i]
-    return result
-
-
-@compiled
-def _observe(
-    level: Floats, offset: Floats, error: Floats, store: Store, hours: float, max_offset: float
-) -> NDArray[np.float32]:
-    flat = np.empty(4 * level.size, np.float32)
-    capacity = store[0] if store[0] > 0 else 1.0
-    for i in range(level.size):
-        flat[4 * i] = run_slot(level[i], offset[i] * hours, store)[0] / capacity
-        flat[4 * i + 1] = level[i] / capacity
-        flat[4 * i + 2] = offset[i] / max_offset
-        flat[4 * i + 3] = min(max(error[i] / max_offset, -ERROR_CLIP), ERROR_CLIP)
-    return flat.reshape(level.size, 4)
-
-
-class WindStorageVectorEnv(VectorEnv):
+class WindStorageVectorEnv(WindStorageBase, VectorEnv):
     """`num_envs` independent copies of `WindStorageEnv`, held in arrays.
 
-    All copies are truncated together after `max_episode_steps` (None for never). The step after
-    that resets them: it ignores its actions and returns zero rewards, and its `info` masks mark
-    every key but `level` as absent. One generator feeds all copies, so runs with neighbouring
-    seeds share no errors.
+    With one seed, one generator feeds all copies, so runs with neighbouring seeds share no errors.
+    With a list of seeds each copy has its own, and repeats the single environment with that seed.
+    That is slower. `options={"reset_mask": mask}` resets some copies and leaves the others.
 
-    `level` (AWPh), `offset` and `error` (AWP) hold the state in float64. Each step replaces them.
+    Args:
+        num_envs: How many copies.
+        scenario: A `Scenario`, a dict, a TOML path or a name.
+        max_episode_steps: A copy is truncated after this many slots. None is for never.
+        render_mode: "human", "rgb_array" or "ansi".
+        autoreset_mode: When a truncated copy is reset, as in Gymnasium. By default it is on the
+            next step, which ignores the copy's action, gives it a zero reward, and marks every
+            `info` key but `level` as absent.
+        error_process: Gives the errors, in place of the scenario's law.
+        **fields: Override fields of the scenario.
+
+    Attributes:
+        states: A column for each copy, as `windsched_gym.lanes` lays it out.
     """
 
     metadata = {  # noqa: RUF012
@@ -77,66 +57,91 @@ class WindStorageVectorEnv(VectorEnv):
         scenario: ScenarioLike = None,
         max_episode_steps: int | None = EPISODE_SLOTS,
         render_mode: str | None = None,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        error_process: ErrorProcess | None = None,
         **fields: Any,
     ) -> None:
-        self.scenario = load_scenario(scenario, **fields)
         self.num_envs = check_count("num_envs", num_envs, 1, MAX_ENVS)
         if max_episode_steps is not None:
             max_episode_steps = check_count("max_episode_steps", max_episode_steps)
         self.max_episode_steps = max_episode_steps
-        self.metadata = dict(self.metadata)
+        super().__init__(load_scenario(scenario, **fields), error_process)
+        self.autoreset_mode = vector_conventions.as_autoreset_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self._renderers: list[Renderer] = []
         if render_mode is not None:
             check_choice("render_mode", render_mode, spaces.RENDER_MODES)
             shown = 1 if render_mode == "human" else self.num_envs
             self._renderers = [Renderer(self.scenario, render_mode) for _ in range(shown)]
-        self.single_observation_space = spaces.observation_space()
+        self.single_observation_space = self.layout.space()
         self.single_action_space: gymnasium.Space[Any] = spaces.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.level, self.offset, self.error = np.zeros((3, self.num_envs))
-        self._slot: int | None = None
+        self.states = lanes.start_lanes(self.scenario, np.zeros(self.num_envs))
+        self._blank = lanes.blank_queue(self.scenario)
+        self._errors: Batch | None = None
+        self._clock = 0
+        self._ends = np.full(self.num_envs, np.inf)
+        self._first_end = np.inf
+
+    @property
+    def level(self) -> Floats:
+        """Each copy's level, in AWPh."""
+        return self.states[lanes.LEVEL_ROW]
+
+    @property
+    def offset(self) -> Floats:
+        """The offset of each copy's running slot, in AWP."""
+        return self.states[lanes.FIRST_ACTION_ROW] * self.scenario.max_offset
+
+    @property
+    def error(self) -> Floats:
+        """Each copy's last error, in AWP."""
+        return self.states[lanes.ERROR_ROW]
+
+    @property
+    def process_state(self) -> np.ndarray:
+        """The state of the error process, with a row for each copy."""
+        return self._batch().state
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        options = dict(options or {})
+        mask = vector_conventions.as_reset_mask(options.pop("reset_mask", None), self.num_envs)
         level = spaces.requested_level(options, self.scenario)
-        super().reset(seed=seed)
-        self.level = self.np_random.random(self.num_envs) * self.scenario.capacity
-        if level is not None:
-            self.level[:] = level
-        self.offset, self.error = np.zeros((2, self.num_envs))
-        self._slot = 0
-        for renderer, start in zip(self._renderers, self.level, strict=False):
-            renderer.start(start)
-        info = {"level": self.level.copy(), "_level": np.ones(self.num_envs, bool)}
-        return self._observe(), info
+        if not mask.all():
+            self._batch()
+        shared, own = vector_conventions.split_seeds(seed, mask)
+        if shared is not None:
+            super().reset(seed=shared)
+            self._errors = None
+        self._restart(mask, level, {run: seeding.np_random(s)[0] for run, s in own.items()})
+        return self._observe(), self._start_info(mask)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        if self._slot is None:
-            raise gymnasium.error.ResetNeeded("call reset() before step()")
-        scenario, count = self.scenario, self.num_envs
-        terminated, truncated = np.zeros((2, count), bool)
-        if self._slot == self.max_episode_steps:
-            observations, info = self.reset()
-            blank = _info(np.zeros((len(INFO_KEYS), count)), present=False)
-            return observations, np.zeros(count), terminated, truncated, blank | info
-
-        choices = self._read_actions(actions)
-        self.error = self._next_errors()
-        hours, weight = scenario.slot_hours, scenario.reserve_weight
-        result = _run_slots(self.level, self.offset, self.error, scenario.store, hours, weight)
-        info = _info(result, present=True)
-        for i, renderer in enumerate(self._renderers):
-            renderer.record(self.offset[i], {key: info[key][i] for key in INFO_KEYS})
-        self.level = info["level"].copy()
-        self.offset = choices * scenario.max_offset
-        self._slot += 1
-        if self._slot == self.max_episode_steps:
-            truncated[:] = True
-        rewards = info["cost"] * (-1.0 / scenario.cost_unit)
-        return self._observe(), rewards, terminated, truncated, info
+        self._batch()
+        terminated, truncated = np.zeros((2, self.num_envs), bool)
+        if self._clock < self._first_end:
+            info = self._run_slot(actions)
+        elif self.autoreset_mode is AutoresetMode.NEXT_STEP:
+            info = self._run_and_restart(actions, self._ends <= self._clock)
+        else:
+            raise gymnasium.error.ResetNeeded(
+                "with autoreset disabled, reset the truncated environments before step(), with "
+                'options={"reset_mask": truncated}'
+            )
+        observations, rewards = self._observe(), info["cost"] * self._reward_per_cost
+        if self._clock >= self._first_end:
+            truncated = self._ends <= self._clock
+            if self.autoreset_mode is AutoresetMode.SAME_STEP:
+                self._restart(truncated)
+                start = self._start_info(truncated)
+                info = vector_conventions.with_final(info, start, observations, truncated)
+                observations = self._observe()
+        return observations, rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode in (None, "human"):
@@ -147,20 +152,83 @@ class WindStorageVectorEnv(VectorEnv):
         for renderer in self._renderers:
             renderer.close()
 
+    def _batch(self) -> Batch:
+        if self._errors is None:
+            raise gymnasium.error.ResetNeeded("call reset(), for all environments, first")
+        return self._errors
+
+    def _run_slot(self, actions: Any, running: Mask | None = None) -> dict[str, Any]:
+        choices, before = self._read_actions(actions), self.states
+        errors = (
+            self._next_errors() if running is None else self._batch().step(self.np_random, running)
+        )
+        self.states, rows = lanes.step_lanes(self._plant, self._blank, before, choices, errors)
+        self._clock += 1
+        info = vector_info(rows, True)
+        for i, renderer in enumerate(self._renderers):
+            if running is None or running[i]:
+                committed = before[lanes.FIRST_ACTION_ROW :, i].tolist()
+                renderer.record([*committed, choices[i]], {key: info[key][i] for key in INFO_KEYS})
+        return info
+
+    def _run_and_restart(self, actions: Any, ended: Mask) -> dict[str, Any]:
+        """A step in which the `ended` copies do nothing but reset."""
+        ran = None if ended.all() else self._run_slot(actions, ~ended)
+        self._restart(ended)
+        start = self._start_info(ended)
+        return start if ran is None else vector_conventions.merged(ran, start, ended)
+
+    def _restart(
+        self,
+        mask: Mask,
+        level: float | None = None,
+        seeded: dict[int, np.random.Generator] | None = None,
+    ) -> None:
+        runs = np.flatnonzero(mask)
+        kept = self._errors.generators if self._errors else {}
+        own = {run: rng for run, rng in kept.items() if mask[run]} | (seeded or {})
+        fullness = np.zeros(self.num_envs)
+        fullness[runs] = self.np_random.random(runs.size)
+        fullness[list(own)] = [rng.random() for rng in own.values()]
+        levels = fullness * self.scenario.capacity if level is None else np.full(mask.size, level)
+        self.states = np.where(mask, lanes.start_lanes(self.scenario, levels), self.states)
+        state = self._process.start(self.np_random, runs.size)
+        if runs.size == self.num_envs:
+            self._errors = Batch(self._process, state)
+        else:
+            self._batch().restart(runs, state)
+        self._batch().separate(own)
+        self._ends[runs] = self._clock + (self.max_episode_steps or np.inf)
+        self._first_end = float(self._ends.min())
+        for i in runs[runs < len(self._renderers)]:
+            self._renderers[i].start(levels[i])
+
+    def _start_info(self, mask: Mask) -> dict[str, Any]:
+        info = vector_info(np.zeros((len(INFO_KEYS), self.num_envs)), False)
+        return info | {"level": self.level * mask, "_level": mask.copy()}
+
+    def _carry_over(self, action_factor: float) -> None:
+        states = self.states = self.states.copy()
+        states[lanes.LEVEL_ROW] = states[lanes.LEVEL_ROW].clip(0, self.scenario.capacity)
+        actions = states[lanes.FIRST_ACTION_ROW :]
+        np.clip(actions * action_factor, -1, 1, out=actions)
+        if self._errors is not None:
+            own = self._errors.generators
+            self._errors = Batch(self._process, self._process.start(self.np_random, self.num_envs))
+            self._errors.separate(own)
+        for renderer in self._renderers:
+            renderer.scenario = self.scenario
+
     def _next_errors(self) -> Floats:
-        """The running slot's errors, in AWP. Override this to supply your own."""
-        errors = draw_innovations(self.np_random, self.scenario, self.num_envs)
-        if self.scenario.error_correlation:
-            errors += self.scenario.error_correlation * self.error
-        return errors
+        return self._batch().step(self.np_random)
 
     def _read_actions(self, actions: Any) -> Floats:
         choices = spaces.as_actions(actions, (self.num_envs, 1)).ravel()
         return choices.clip(-1.0, 1.0, out=choices)
 
     def _observe(self) -> NDArray[np.float32]:
-        store, hours = self.scenario.store, self.scenario.slot_hours
-        return _observe(self.level, self.offset, self.error, store, hours, self.scenario.max_offset)
+        seen = self._process.observe(self.process_state) if self._process.features else None
+        return lanes.observe_lanes(self._plant, self._blank, self.states, seen)
 
 
 class WindStorageDiscreteVectorEnv(WindStorageVectorEnv):
@@ -176,8 +244,3 @@ class WindStorageDiscreteVectorEnv(WindStorageVectorEnv):
 
     def _read_actions(self, actions: Any) -> Floats:
         return self._choices[spaces.as_indices(actions, (self.num_envs,), len(self._choices))]
-
-
-def _info(rows: Floats, present: bool) -> dict[str, Any]:
-    masks = np.full(rows.shape, present)
-    return dict(zip(INFO_KEYS + _MASK_KEYS, (*rows, *masks), strict=True))

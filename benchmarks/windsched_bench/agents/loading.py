@@ -15,7 +15,7 @@ from windsched_bench.training.settings import ALGORITHMS
 from windsched_gym import SCENARIOS, Scenario
 from windsched_gym.files import PathLike
 from windsched_solvers import POLICY_NAMES, load_policy, make_policy
-from windsched_solvers.policies import table
+from windsched_solvers.policies import base as policy_file
 from windsched_solvers.policies.archive import read_archive
 from windsched_solvers.policies.discrete import best_discrete
 from windsched_solvers.scoring.actors import Agent
@@ -51,8 +51,8 @@ def load_agent(source: str, scenario: Scenario, normalisation: PathLike | None =
     if source in ALGORITHMS:
         return shipped_agent(source, scenario)
     if is_file:
-        formats = {module.FORMAT: module.FORMAT_VERSION for module in (table, network)}
-        is_table = read_archive(source, formats)[0]["format"] == table.FORMAT
+        formats = {module.FORMAT: module.FORMAT_VERSION for module in (policy_file, network)}
+        is_table = read_archive(source, formats)[0]["format"] == policy_file.FORMAT
         return load_policy(source) if is_table else network.load_network(source)
     if match := _IMPORT_PATH.fullmatch(source):
         return _import_agent(*match.groups())

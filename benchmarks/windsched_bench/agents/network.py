@@ -11,8 +11,8 @@ from windsched_gym import Scenario, load_scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.envs import spaces
 from windsched_gym.files import PathLike
+from windsched_gym.observation import as_observations
 from windsched_solvers.policies.archive import read_archive, write_archive
-from windsched_solvers.policies.table import as_observations
 
 FORMAT, FORMAT_VERSION = "windsched agent", 1
 
@@ -69,7 +69,9 @@ class NetworkAgent:
         deterministic: bool = True,
     ) -> tuple[np.ndarray, None]:
         """The actor's noise-free actions, as Stable-Baselines3's `predict` gives them."""
-        values = (as_observations(observations).astype(np.float32) - self.centre) * self.scale
+        values = (
+            as_observations(observations, self.centre.size).astype(np.float32) - self.centre
+        ) * self.scale
         for weights, bias in self.layers[:-1]:
             values = values @ weights + bias
             values = np.tanh(values) if self.activation == "tanh" else np.maximum(values, 0)

@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from windsched_gym import Scenario
-from windsched_gym.compiled import compiled, run_slot
+from windsched_gym.compiled import compiled
+from windsched_gym.physics import run_slot
 from windsched_solvers.limits import check_memory
 from windsched_solvers.mdp.policy_iteration import Actions, Choices
 from windsched_solvers.mdp.potentials import Chain, Floats

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import simpson
@@ -9,17 +10,22 @@ from scipy.optimize import brentq
 
 from windsched_gym import Scenario
 from windsched_gym.compiled import compiled
-from windsched_gym.physics import Store
-from windsched_gym.processes.laplace import kept_mass
+from windsched_gym.physics import Store, slot_cost
+from windsched_gym.processes.laplace import LaplaceErrors, kept_mass
 
-Law = tuple[float, float, float]
-"""The scale τ/λ, the bound (infinite if none), and the Laplace mass within the bound."""
+
+class Law(NamedTuple):
+    """The scale τ/λ, the bound (infinite if none), and the Laplace mass within the bound."""
+
+    scale: float
+    bound: float
+    mass: float
 
 
 def surplus_law(scenario: Scenario) -> Law:
     """The law of one innovation times τ."""
     bound = math.inf if scenario.error_bound is None else scenario.error_bound
-    return scenario.cost_unit, bound * scenario.slot_hours, kept_mass(scenario)
+    return Law(scenario.cost_unit, bound * scenario.slot_hours, kept_mass(scenario))
 
 
 @compiled
@@ -51,10 +57,9 @@ def excess(threshold: float, law: Law) -> float:
 @compiled
 def headroom(level: float, store: Store) -> tuple[float, float]:
     """The largest surplus and the largest shortfall that the store can cover in one slot."""
-    capacity, most_taken, most_given, charge_efficiency, discharge_efficiency = store
     return (
-        min(most_taken, (capacity - level) / charge_efficiency),
-        min(most_given, discharge_efficiency * level),
+        min(store.most_taken, (store.capacity - level) / store.charge_efficiency),
+        min(store.most_given, store.discharge_efficiency * level),
     )
 
 
@@ -64,7 +69,8 @@ def expected_cost(level: float, mean: float, store: Store, weight: float, law: L
     room, cover = headroom(level, store)
     discarded, reserve = excess(room - mean, law), excess(cover + mean, law)
     taken, given = excess(-mean, law) - discarded, excess(mean, law) - reserve
-    return discarded + (1 - store[3]) * taken + (1 / store[4] - 1) * given + weight * reserve
+    loss = (1 - store.charge_efficiency) * taken + (1 / store.discharge_efficiency - 1) * given
+    return slot_cost(discarded, reserve, loss, weight)
 
 
 def mean_size(scenario: Scenario) -> float:
@@ -74,14 +80,15 @@ def mean_size(scenario: Scenario) -> float:
 
 def as_independent(scenario: Scenario) -> Scenario:
     """The scenario with independent errors of the same mean absolute size, and the same range."""
-    correlation = abs(scenario.error_correlation)
+    correlation, steady = abs(scenario.error_correlation), replace(scenario, volatility_response=0)
     if not correlation:
-        return scenario
-    target = _mean_correlated_size(scenario)
+        return steady
+    is_volatile = scenario.volatility_response > 0
+    target = (_mean_volatile_size if is_volatile else _mean_correlated_size)(scenario)
     bound = scenario.error_bound and scenario.error_bound / (1 - correlation)
 
     def with_rate(rate: float) -> Scenario:
-        return replace(scenario, error_correlation=0, error_rate=rate, error_bound=bound)
+        return replace(steady, error_correlation=0, error_rate=rate, error_bound=bound)
 
     rate = scenario.slot_hours / target
     if bound is not None:
@@ -92,6 +99,25 @@ def as_independent(scenario: Scenario) -> Scenario:
         low, high = 1e-6 * rate, 1.001 * rate
         rate = brentq(surplus, low, high) if surplus(low) > 0 else low
     return with_rate(rate)
+
+
+def _mean_volatile_size(scenario: Scenario) -> float:
+    """The mean of |ε| τ over seeded runs. With volatility and correlation it has no closed form."""
+    process, rng = LaplaceErrors(scenario), np.random.default_rng(0)
+    state, sizes = process.start(rng, 2048), []
+    for _ in range(2 * min(memory_slots(scenario) + 100, 5000)):
+        errors, state = process.step(rng, state)
+        sizes.append(np.abs(errors).mean())
+    return float(np.mean(sizes[len(sizes) // 2 :])) * scenario.slot_hours
+
+
+def memory_slots(scenario: Scenario) -> int:
+    """Slots in which the errors and their volatility forget how they started."""
+    kept = (
+        scenario.volatility_response
+        and scenario.volatility_response + scenario.volatility_persistence
+    )
+    return math.ceil(10 / (1 - max(abs(scenario.error_correlation), kept)))
 
 
 def _mean_correlated_size(scenario: Scenario) -> float:

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windsched_gym import Scenario
-from windsched_gym.compiled import compiled, inlined, run_slot
-from windsched_gym.physics import Store
+from windsched_gym.compiled import compiled, inlined
+from windsched_gym.physics import Store, run_slot
 from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.laplace import Law, headroom, surplus_law
 

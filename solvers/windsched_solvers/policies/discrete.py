@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from windsched_gym import Scenario, ScenarioLike, load_scenario
 from windsched_gym.envs.spaces import DEFAULT_NUM_OFFSETS, discrete_actions
+from windsched_gym.observation import as_observations
 from windsched_solvers.mdp.policy_iteration import Actions, policy_iteration
 from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.exact import ExactModel
 from windsched_solvers.models.optimum import Optimum
-from windsched_solvers.policies.table import as_observations
 from windsched_solvers.scoring.regret import adjusted_costs
 from windsched_solvers.solution import reference
 from windsched_solvers.threads import serial_blas
@@ -40,7 +40,7 @@ class DiscretePolicy:
         deterministic: bool = True,
     ) -> tuple[np.ndarray, None]:
         """Action indices, as Stable-Baselines3's `predict` gives them."""
-        scenario, seen = self.scenario, as_observations(observations)
+        scenario, seen = self.scenario, as_observations(observations, 4)
         wanted = reference(scenario).solution.policy.predict(seen)[0][..., 0]
         below = _index_below(self.choices, wanted)
         level, offset, error = seen[..., 1] * scenario.capacity, seen[..., 2], seen[..., 3]

@@ -10,11 +10,11 @@ from windsched_gym import Scenario, ScenarioLike
 from windsched_gym.checks import check_count, check_number
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.scoring.actors import Actor, Agent
 from windsched_solvers.scoring.agents.fit import scenario_for
 from windsched_solvers.scoring.drift import RegretTally
 from windsched_solvers.scoring.regret import regret
-from windsched_solvers.scoring.simulation import warm_up_slots
 from windsched_solvers.solution import reference
 
 LANES = 512

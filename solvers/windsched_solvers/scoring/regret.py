@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 
 from windsched_gym import Scenario
 from windsched_gym.compiled import compiled
-from windsched_gym.envs.replay import WindStorageReplayEnv
 from windsched_gym.envs.single import WindStorageEnv
 from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.laplace import expected_cost
@@ -82,13 +81,15 @@ class RegretWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     def __init__(self, env: gymnasium.Env) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         gymnasium.Wrapper.__init__(self, env)
-        if isinstance(env.unwrapped, WindStorageReplayEnv):
-            raise TypeError("no optimum is known for real errors, so a replay has no regret")
         if not isinstance(env.unwrapped, WindStorageEnv):
             raise TypeError(
                 f"RegretWrapper takes WindStorage-v0 or WindStorageDiscrete-v0, got {env}"
             )
         self._inner = env.unwrapped
+        if self._inner.has_own_errors:
+            raise TypeError(
+                "no optimum is known for real errors or your own, so there is no regret"
+            )
         self.optimal_cost = reference(self._inner.scenario).solution.gain
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:

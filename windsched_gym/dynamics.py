@@ -1,0 +1,99 @@
+"""The dynamics, stated once: a named state, `transition` and `observe`.
+
+Both are pure functions of floats and tuples. They run as plain Python in the single environment,
+and `windsched_gym.lanes` compiles them for everything that steps many runs at once.
+"""
+
+from typing import NamedTuple
+
+from windsched_gym.physics import Store, run_slot, slot_cost
+from windsched_gym.scenario import Scenario
+
+ERROR_CLIP = 10.0
+"""The last error is seen up to this many times `max_offset`, either way."""
+
+Bill = tuple[float, float, float, float]
+"""A slot's cost, discarded energy, reserve and storage loss, in AWPh."""
+
+
+class Plant(NamedTuple):
+    """The part of a scenario that the dynamics need, in a form that compiled code takes."""
+
+    store: Store
+    hours: float
+    reserve_weight: float
+    max_offset: float
+    per_level: float
+    per_offset: float
+
+
+class State(NamedTuple):
+    """What the operator knows at the start of a slot.
+
+    Attributes:
+        level: B, the energy in the store, in AWPh.
+        committed: The offsets d that are already committed, over `max_offset`. There is one for
+            each slot of lead time, and the running slot's comes first.
+        error: ε, the forecast error of the slot that has just ended, in AWP.
+    """
+
+    level: float
+    committed: tuple[float, ...]
+    error: float
+
+
+StateValues = tuple[float, tuple[float, ...], float]
+"""A `State`, or its values in a plain tuple: naming them takes Python a seventh of a whole step."""
+
+
+def make_plant(scenario: Scenario) -> Plant:
+    """The constants of `scenario`'s dynamics."""
+    return Plant(
+        scenario.store,
+        scenario.slot_hours,
+        scenario.reserve_weight,
+        scenario.max_offset,
+        1 / max(scenario.capacity, 1e-300),
+        1 / max(scenario.max_offset, 1e-300),
+    )
+
+
+def start_state(scenario: Scenario, level: float) -> State:
+    """The state at `level`, with zero offsets committed and no last error."""
+    return State(level, (0.0,) * scenario.lead_slots, 0.0)
+
+
+def transition(
+    plant: Plant, state: StateValues, action: float, error: float
+) -> tuple[StateValues, Bill]:
+    """Commit `action`, run the slot whose offset was committed earliest, and bill it.
+
+    Args:
+        plant: The system.
+        state: The state at the start of the running slot.
+        action: The offset to commit, over `max_offset`.
+        error: The running slot's forecast error, in AWP.
+
+    Returns:
+        The state at the start of the next slot, and the running slot's bill.
+    """
+    store, hours, reserve_weight, max_offset, _, _ = plant
+    level, committed, _ = state
+    surplus = (committed[0] * max_offset + error) * hours
+    level, discarded, reserve, loss = run_slot(level, surplus, store)
+    cost = slot_cost(discarded, reserve, loss, reserve_weight)
+    queue = committed[1:] + (action,)  # noqa: RUF005  (Numba cannot unpack into a tuple)
+    return (level, queue, error), (cost, discarded, reserve, loss)
+
+
+def observe(plant: Plant, state: StateValues) -> tuple[float, ...]:
+    """The entries of the observation that come from `state`. `observation_layout` names them."""
+    store, hours, _, max_offset, per_level, per_offset = plant
+    level, committed, error = state
+    forecast = level
+    for action in committed:
+        forecast = run_slot(forecast, action * max_offset * hours, store)[0]
+    error *= per_offset
+    error = ERROR_CLIP if error > ERROR_CLIP else -ERROR_CLIP if error < -ERROR_CLIP else error
+    first = (forecast * per_level, level * per_level, committed[0], error)
+    return first + committed[1:]

@@ -1,0 +1,88 @@
+"""What the single and the vector environments share: their scenario, error process and spec."""
+
+import copy
+import os
+from dataclasses import asdict
+from typing import Any
+
+from gymnasium.envs.registration import EnvSpec
+
+from windsched_gym.dynamics import make_plant
+from windsched_gym.observation import observation_layout
+from windsched_gym.processes.base import ErrorProcess
+from windsched_gym.processes.checked import CheckedProcess
+from windsched_gym.processes.laplace import LaplaceErrors
+from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
+
+
+class WindStorageBase:
+    """Holds all that follows from the scenario, so that it changes as a whole or not at all.
+
+    Attributes:
+        layout: What each entry of the observation is.
+        error_process: The process that was given, or None for the scenario's own law.
+    """
+
+    _spec: EnvSpec | None = None
+
+    def __init__(self, scenario: Scenario, error_process: ErrorProcess | None) -> None:
+        self.error_process = error_process
+        self._configure(scenario)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The system. Assign another to change it at once, as in a curriculum.
+
+        The level and the committed offsets are cut to the new limits, and the error process
+        starts afresh. The observation's entries must stay the same.
+        """
+        return self._scenario
+
+    @scenario.setter
+    def scenario(self, scenario: ScenarioLike) -> None:
+        old, new = self._scenario, load_scenario(scenario)
+        if (space := observation_layout(new, self.error_process).space()) != self.layout.space():
+            raise ValueError(
+                f"this scenario changes the observation space to {space}, through lead_slots or "
+                "the volatility; make a new environment for it"
+            )
+        self._configure(new)
+        self._carry_over(old.max_offset / new.max_offset)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """How the environment was made, with paths and scenarios as plain JSON values."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = copy.copy(spec)
+        if self._spec is not None:
+            self._spec.kwargs = _plain(self._spec.kwargs)
+
+    def _configure(self, scenario: Scenario) -> None:
+        self._process = self._make_process(scenario)
+        self._scenario, self._plant = scenario, make_plant(scenario)
+        self._reward_per_cost = -1.0 / scenario.cost_unit
+        self.layout = observation_layout(scenario, self._process)
+
+    def _make_process(self, scenario: Scenario) -> ErrorProcess:
+        if self.error_process is None:
+            return LaplaceErrors(scenario)
+        return CheckedProcess(self.error_process)
+
+    def _carry_over(self, action_factor: float) -> None:
+        """Fit the state to a new scenario. Committed actions grow by `action_factor`."""
+        raise NotImplementedError
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Scenario):
+        return value.to_dict() | ({"site": _plain(asdict(value.site))} if value.site else {})
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_plain, value))
+    return value.item() if getattr(value, "shape", None) == () else value

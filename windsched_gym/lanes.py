@@ -1,0 +1,129 @@
+"""The dynamics, compiled for many runs at once. Each run is a lane of the processor's vectors.
+
+A batch of states is an array with a column for each lane. Its rows are the level, the last error
+and then the committed actions. Code is compiled for each lead time, which it learns from the
+length of `blank`, a tuple with a zero for each slot of lead.
+"""
+
+import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
+from numpy.typing import ArrayLike, NDArray
+
+from windsched_gym.compiled import compiled, inlined
+from windsched_gym.dynamics import (
+    Plant,
+    State,
+    StateValues,
+    make_plant,
+    observe,
+    start_state,
+    transition,
+)
+from windsched_gym.processes.base import Floats
+from windsched_gym.processes.laplace import LaplaceErrors
+from windsched_gym.scenario import Scenario
+
+LEVEL_ROW, ERROR_ROW, FIRST_ACTION_ROW = range(3)
+
+Blank = tuple[float, ...]
+
+
+def blank_queue(scenario: Scenario) -> Blank:
+    """The `blank` of a scenario."""
+    return start_state(scenario, 0.0).committed
+
+
+def start_lanes(scenario: Scenario, levels: Floats) -> Floats:
+    """A batch of states at `levels`, with zero offsets committed and no last error."""
+    states = np.zeros((FIRST_ACTION_ROW + scenario.lead_slots, levels.size))
+    states[LEVEL_ROW] = levels
+    return states
+
+
+@inlined
+def load_state(states: Floats, lane: int, blank: Blank) -> State:
+    """One lane's state."""
+    committed = blank
+    for k in range(len(blank)):
+        committed = tuple_setitem(committed, k, states[FIRST_ACTION_ROW + k, lane])
+    return State(states[LEVEL_ROW, lane], committed, states[ERROR_ROW, lane])
+
+
+@inlined
+def save_state(states: Floats, lane: int, state: StateValues) -> None:
+    """Set one lane's state."""
+    states[LEVEL_ROW, lane], committed, states[ERROR_ROW, lane] = state
+    for k, action in enumerate(committed):
+        states[FIRST_ACTION_ROW + k, lane] = action
+
+
+@compiled
+def step_lanes(
+    plant: Plant, blank: Blank, states: Floats, actions: Floats, errors: Floats
+) -> tuple[Floats, Floats]:
+    """The next states, and a row for each of the `info` keys."""
+    after, info = np.empty_like(states), np.empty((6, errors.size))
+    for i in range(errors.size):
+        state, bill = transition(plant, load_state(states, i, blank), actions[i], errors[i])
+        save_state(after, i, state)
+        info[0, i], info[1, i], info[2, i], info[3, i] = bill
+    for i in range(errors.size):
+        info[4, i], info[5, i] = after[LEVEL_ROW, i], errors[i]
+    return after, info
+
+
+@compiled
+def _observe_lanes(plant: Plant, blank: Blank, states: Floats) -> NDArray[np.float32]:
+    width, lanes = len(observe(plant, State(0.0, blank, 0.0))), states.shape[1]
+    flat = np.empty(lanes * width, np.float32)
+    for i in range(lanes):
+        for k, entry in enumerate(observe(plant, load_state(states, i, blank))):
+            flat[i * width + k] = entry
+    return flat.reshape(lanes, width)
+
+
+def observe_lanes(
+    plant: Plant, blank: Blank, states: Floats, seen: Floats | None = None
+) -> NDArray[np.float32]:
+    """An observation for each lane, ending in what is `seen` of the error process."""
+    observations = _observe_lanes(plant, blank, states)
+    if seen is None or not seen.size:
+        return observations
+    return _joined(observations, seen)
+
+
+@compiled
+def _joined(observations: NDArray[np.float32], seen: Floats) -> NDArray[np.float32]:
+    lanes, width = observations.shape
+    whole = np.empty((lanes, width + seen.shape[1]), np.float32)
+    for k in range(whole.shape[1]):
+        for i in range(lanes):
+            whole[i, k] = observations[i, k] if k < width else seen[i, k - width]
+    return whole
+
+
+def observe_at(
+    scenario: Scenario,
+    level: ArrayLike,
+    offsets: ArrayLike = 0.0,
+    error: ArrayLike = 0.0,
+    volatility: ArrayLike = 1.0,
+) -> NDArray[np.float32]:
+    """The observations of states that are given in physical units, and are broadcast together.
+
+    Args:
+        scenario: The system.
+        level: In AWPh.
+        offsets: The committed offsets in AWP. The last axis runs over the slots of lead time.
+        error: The last error, in AWP.
+        volatility: s in the running slot.
+
+    Returns:
+        An array whose last axis is the observation.
+    """
+    actions = np.asarray(offsets) / scenario.max_offset * np.ones(scenario.lead_slots)
+    rows = np.broadcast_arrays(volatility, level, error, *np.moveaxis(actions, -1, 0))
+    flat = np.array([row.ravel() for row in rows], np.float64)
+    seen = LaplaceErrors(scenario).observe_volatility(flat[0])
+    observations = observe_lanes(make_plant(scenario), blank_queue(scenario), flat[1:], seen)
+    return observations.reshape(*rows[0].shape, -1)
