@@ -10,7 +10,7 @@ from clock import in_new_process, show_seconds
 from windsched_bench.plots import line_style, new_figure, save_figure
 from windsched_gym import Scenario
 from windsched_solvers.models.grids import surplus_knots
-from windsched_solvers.solution import reference
+from windsched_solvers.solving.solution import reference
 
 MEMORY_LIMIT = 2e9
 SIMULATE, CHAIN, EXACT, READ = "simulate", "the paper's chain", "the exact model", "read_wind"

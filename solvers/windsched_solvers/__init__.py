@@ -3,7 +3,6 @@
 from windsched_solvers.mdp.finite import solve_mdp
 from windsched_solvers.mdp.policy_iteration import MDPSolution
 from windsched_solvers.mdp.potentials import ConvergenceError
-from windsched_solvers.policies.catalogue import POLICY_NAMES, make_policy
 from windsched_solvers.policies.loading import load_policy
 from windsched_solvers.policies.table import Policy
 from windsched_solvers.scoring.agents.wrapped import WrappedAgent
@@ -11,7 +10,8 @@ from windsched_solvers.scoring.evaluation import Evaluation, evaluate
 from windsched_solvers.scoring.regret import RegretWrapper
 from windsched_solvers.scoring.replay import ReplayScore, evaluate_replay
 from windsched_solvers.scoring.simulation import Simulation, simulate
-from windsched_solvers.solution import METHODS, OffsetBoundWarning, Solution, solve
+from windsched_solvers.solving.catalogue import POLICY_NAMES, make_policy
+from windsched_solvers.solving.solution import METHODS, OffsetBoundWarning, Solution, solve
 
 __all__ = [
     "METHODS",

@@ -24,7 +24,7 @@ from windsched_solvers.models import laplace, quadrature
 from windsched_solvers.models.exact import ExactModel
 from windsched_solvers.models.grids import level_grid, surplus_knots
 from windsched_solvers.models.paper_chain import PaperChain
-from windsched_solvers.solution import reference
+from windsched_solvers.solving.solution import reference
 
 OPTIMA = {"paper": 7.2095e-4, "small": 1.3487e-3, "lossy": 2.4623e-3, "correlated": 5.9837e-4}
 UNEVEN = Scenario(0.08, 0.05, 0.2, 0.7, 0.95, 5)

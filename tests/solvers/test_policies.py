@@ -8,7 +8,7 @@ from scipy.interpolate import RegularGridInterpolator
 from windsched_gym import Scenario
 from windsched_solvers import POLICY_NAMES, Policy, evaluate, load_policy, make_policy, simulate
 from windsched_solvers.policies.archive import write_archive
-from windsched_solvers.policies.discrete import best_discrete
+from windsched_solvers.solving.discrete import best_discrete
 
 SEEN = np.random.default_rng(0).uniform([0, 0, -1, -1], 1, (500, 4)).astype(np.float32)
 

@@ -17,8 +17,8 @@ from windsched_gym.files import PathLike
 from windsched_solvers import POLICY_NAMES, load_policy, make_policy
 from windsched_solvers.policies import base as policy_file
 from windsched_solvers.policies.archive import read_archive
-from windsched_solvers.policies.discrete import best_discrete
 from windsched_solvers.scoring.actors import Agent
+from windsched_solvers.solving.discrete import best_discrete
 
 PUBLISHED = Path(__file__).parent.parent / "published"
 BEST_DISCRETE = "best-discrete"

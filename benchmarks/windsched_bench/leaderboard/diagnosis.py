@@ -11,7 +11,7 @@ from windsched_solvers.models.laplace import as_independent, mean_size
 from windsched_solvers.scoring.actors import Actor, Agent
 from windsched_solvers.scoring.evaluation import LANES, Rollout
 from windsched_solvers.scoring.regret import regret
-from windsched_solvers.solution import reference
+from windsched_solvers.solving.solution import reference
 
 _CURVE_POINTS = 51
 _LEVEL_BINS, _SURPLUS_BINS = 20, 15

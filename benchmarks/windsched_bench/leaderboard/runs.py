@@ -19,8 +19,8 @@ from windsched_gym import Scenario
 from windsched_gym.extras import MissingExtraError
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers import evaluate, evaluate_replay
-from windsched_solvers.policies.discrete import best_discrete
 from windsched_solvers.scoring.actors import Agent
+from windsched_solvers.solving.discrete import best_discrete
 from windsched_solvers.threads import serial_blas
 
 FORMAT_VERSION = 1

@@ -1,1 +1,1 @@
-"""Policies held as tables, the heuristics among them, and their file format."""
+"""Policies, their file format, and long plain runs of them."""

@@ -15,7 +15,7 @@ from windsched_solvers.scoring.actors import Actor, Agent
 from windsched_solvers.scoring.agents.fit import scenario_for
 from windsched_solvers.scoring.drift import RegretTally
 from windsched_solvers.scoring.regret import regret
-from windsched_solvers.solution import reference
+from windsched_solvers.solving.solution import reference
 
 LANES = 512
 SLOTS_PER_ROUND = 256

@@ -26,7 +26,7 @@ from windsched_solvers.models.quadrature import (
     outcomes,
     potential_at,
 )
-from windsched_solvers.solution import reference
+from windsched_solvers.solving.solution import reference
 from windsched_solvers.threads import chunks, thread_map
 
 

@@ -2,9 +2,9 @@
 
 from windsched_gym import ScenarioLike, load_scenario
 from windsched_gym.checks import check_choice
-from windsched_solvers.policies import heuristics
 from windsched_solvers.policies.table import Policy
-from windsched_solvers.solution import METHODS, reference, solve
+from windsched_solvers.solving import heuristics
+from windsched_solvers.solving.solution import METHODS, reference, solve
 
 _HEURISTICS = {
     "proportional": heuristics.proportional,

@@ -15,7 +15,7 @@ from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.exact import ExactModel
 from windsched_solvers.models.optimum import Optimum
 from windsched_solvers.scoring.regret import adjusted_costs
-from windsched_solvers.solution import reference
+from windsched_solvers.solving.solution import reference
 from windsched_solvers.threads import serial_blas
 
 

@@ -1,0 +1,1 @@
+"""From a scenario to a policy: the optimum, the other solved models, and tuned rules."""
