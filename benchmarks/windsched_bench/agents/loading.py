@@ -1,28 +1,29 @@
-"""From a name on the command line to an agent."""
+"""From a name, on the command line or in Python, to an agent."""
 
-import importlib
 import inspect
 import os
 import re
-import sys
 import zipfile
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from windsched_bench.agents import network
-from windsched_bench.training.settings import ALGORITHMS
-from windsched_gym import SCENARIOS, Scenario
+from windsched_bench.agents import importing, network
+from windsched_gym import SCENARIOS, ScenarioLike, load_scenario
 from windsched_gym.files import PathLike
 from windsched_solvers import POLICY_NAMES, load_policy, make_policy
 from windsched_solvers.policies import base as policy_file
 from windsched_solvers.policies.archive import read_archive
 from windsched_solvers.scoring.actors import Agent
+from windsched_solvers.scoring.agents.calling import agent_code
 from windsched_solvers.solving.discrete import best_discrete
 
 PUBLISHED = Path(__file__).parent.parent / "published"
 BEST_DISCRETE = "best-discrete"
+ALGORITHMS = ("ppo", "sac", "td3", "dqn")
 BUILT_IN = (*POLICY_NAMES, BEST_DISCRETE, *ALGORITHMS)
+
+AgentLike = Agent | PathLike
 
 _IMPORT_PATH = re.compile(r"(.+\.py|[\w.]+):([\w.]+)")
 
@@ -31,17 +32,39 @@ class AgentNotFoundError(ValueError):
     """The name points at nothing, as opposed to an agent that exists and fails."""
 
 
-def load_agent(source: str, scenario: Scenario, normalisation: PathLike | None = None) -> Agent:
-    """Load a built-in name, a saved agent, a Stable-Baselines3 zip or `module:attribute`.
+def load_agent(
+    source: AgentLike, scenario: ScenarioLike = None, normalisation: PathLike | None = None
+) -> Agent:
+    """Load an agent by any name that the command line takes.
 
-    The last two run code when they are loaded, and so does `normalisation`, the saved
-    `VecNormalize` of a zip. Load only those that you trust.
+    A zip, its normalisation and a module run code when they are loaded. Load only those that you
+    trust.
+
+    Args:
+        source: A built-in name, a file from `solve` or `train`, a Stable-Baselines3 zip,
+            `module:attribute` or `file.py:attribute`. An agent is returned as it is.
+        scenario: What a built-in agent is made for, and a zip is checked against. The default is
+            `paper`.
+        normalisation: For a zip, the file from `VecNormalize.save`.
+
+    Returns:
+        An object with `predict`, or whatever agent the attribute gives.
+
+    Examples:
+        >>> load_agent("ppo", "small").scenario.capacity
+        0.05
     """
+    if not isinstance(source, str | os.PathLike):
+        if normalisation is not None:
+            raise ValueError("a normalisation goes with a zip's path; for a model use WrappedAgent")
+        return source
+    source = os.fspath(source)
     is_file = source not in BUILT_IN and os.path.isfile(source)
     if is_file and _is_sb3_zip(source):
         from windsched_bench.agents.sb3_zip import load_sb3_zip
 
-        return load_sb3_zip(source, normalisation)
+        with agent_code():
+            return load_sb3_zip(source, normalisation, scenario)
     if normalisation is not None:
         raise AgentNotFoundError(f"a normalisation goes with a Stable-Baselines3 zip, not {source}")
     if source in POLICY_NAMES:
@@ -62,15 +85,18 @@ def load_agent(source: str, scenario: Scenario, normalisation: PathLike | None =
     )
 
 
-def shipped_agent(algorithm: str, scenario: Scenario) -> network.NetworkAgent:
+def shipped_agent(algorithm: str, scenario: ScenarioLike) -> network.NetworkAgent:
     """The median training seed of the published benchmark, for one of the named scenarios."""
-    for name, named in SCENARIOS.items():
-        if named == scenario:
-            return network.load_network(PUBLISHED / "agents" / f"{algorithm}-{name}.npz")
-    raise AgentNotFoundError(
-        f"{algorithm} ships trained for the scenarios {', '.join(SCENARIOS)} only; train one for "
-        f"yours with: windsched train {algorithm} --scenario FILE"
-    )
+    scenario = load_scenario(scenario)
+    files = {name: PUBLISHED / "agents" / f"{algorithm}-{name}.npz" for name in SCENARIOS}
+    shipped = [name for name, path in files.items() if path.is_file()]
+    name = next((name for name, named in SCENARIOS.items() if named == scenario), "FILE")
+    if name not in shipped:
+        raise AgentNotFoundError(
+            f"{algorithm} ships trained for the scenarios {', '.join(shipped)} only; train one for "
+            f"yours with: windsched train {algorithm} --scenario {name}"
+        )
+    return network.load_network(files[name])
 
 
 def _is_sb3_zip(path: str) -> bool:
@@ -83,20 +109,22 @@ def _is_sb3_zip(path: str) -> bool:
 
 def _import_agent(module: str, attribute: str) -> Any:
     """The attribute itself or, if it is a class or takes no argument, what calling it returns."""
-    folder = Path.cwd()
-    if module.endswith(".py"):
-        folder, module = Path(module).resolve().parent, Path(module).stem
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
+    is_path = module.endswith(".py")
+    if is_path and not os.path.isfile(module):
+        raise AgentNotFoundError(f"the agent's file {module} does not exist")
     try:
-        imported = importlib.import_module(module)
+        with agent_code():
+            imported = (
+                importing.import_file(Path(module)) if is_path else importing.import_module(module)
+            )
     except ModuleNotFoundError as error:
-        if not f"{module}.".startswith(f"{error.name}."):
+        if is_path or not f"{module}.".startswith(f"{error.name}."):
             raise
-        raise AgentNotFoundError(f"no module {module!r} is installed or in {folder}") from None
+        raise AgentNotFoundError(f"no module {module!r} is installed or in {Path.cwd()}") from None
     try:
         found: Any = reduce(getattr, attribute.split("."), imported)
     except AttributeError:
         raise AgentNotFoundError(f"module {module!r} has no attribute {attribute!r}") from None
     is_factory = inspect.isfunction(found) and not inspect.signature(found).parameters
-    return found() if is_factory or inspect.isclass(found) else found
+    with agent_code():
+        return found() if is_factory or inspect.isclass(found) else found

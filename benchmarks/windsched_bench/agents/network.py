@@ -11,7 +11,7 @@ from windsched_gym import Scenario, load_scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.envs import spaces
 from windsched_gym.files import PathLike
-from windsched_gym.observation import as_observations
+from windsched_gym.observation import as_observations, observation_layout
 from windsched_solvers.policies.archive import read_archive, write_archive
 
 FORMAT, FORMAT_VERSION = "windsched agent", 1
@@ -40,19 +40,25 @@ class NetworkAgent:
     def __post_init__(self) -> None:
         check_choice("activation", self.activation, ["tanh", "relu"])
         check_choice("output", self.output, ["clip", "tanh", "argmax"])
-        width = 4
+        width = self.centre.size
         fits = self.centre.shape == self.scale.shape == (width,)
         for weights, bias in self.layers:
             fits = fits and bias.ndim == 1 and weights.shape == (width, bias.size)
             width = bias.size
         if not fits or (width > 1) != (self.output == "argmax"):
-            raise ValueError("the layers do not lead from 4 observations to one action")
+            raise ValueError("the layers do not lead from an observation to one action")
 
     @property
     def scenario(self) -> Scenario | None:
         """The scenario that it was trained in, if the record says."""
         fields = self.record.get("scenario")
         return None if fields is None else load_scenario(fields)
+
+    @property
+    def observation_space(self) -> gymnasium.Space[Any] | None:
+        """That of its scenario, or None if its inputs are not that scenario's entries."""
+        layout = observation_layout(self.scenario)
+        return layout.space() if layout.width == self.centre.size else None
 
     @property
     def action_space(self) -> gymnasium.Space[Any]:
@@ -69,9 +75,8 @@ class NetworkAgent:
         deterministic: bool = True,
     ) -> tuple[np.ndarray, None]:
         """The actor's noise-free actions, as Stable-Baselines3's `predict` gives them."""
-        values = (
-            as_observations(observations, self.centre.size).astype(np.float32) - self.centre
-        ) * self.scale
+        seen = as_observations(observations, self.centre.size).astype(np.float32)
+        values = (seen - self.centre) * self.scale
         for weights, bias in self.layers[:-1]:
             values = values @ weights + bias
             values = np.tanh(values) if self.activation == "tanh" else np.maximum(values, 0)

@@ -1,13 +1,16 @@
 """A user's own Stable-Baselines3 model. Its zip and its normalisation run code when loaded."""
 
 import pickle
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
+from windsched_gym import ScenarioLike, load_scenario
 from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike
+from windsched_solvers.scoring.agents.fit import check_spaces
+from windsched_solvers.scoring.agents.traces import check_last_observations
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,12 @@ class SB3Agent:
 
     policy: Any
     normaliser: Any = None
+    scoring_notes: tuple[str, ...] = ()
+
+    @property
+    def observation_space(self) -> Any:
+        """The policy's own."""
+        return self.policy.observation_space
 
     @property
     def action_space(self) -> Any:
@@ -35,17 +44,31 @@ class SB3Agent:
         return self.policy.predict(observations, state, episode_start, deterministic)
 
 
-def load_sb3_zip(path: PathLike, normalisation: PathLike | None = None) -> SB3Agent:
-    """Load the policy of any algorithm from `model.save`, and a file from `VecNormalize.save`."""
+def load_sb3_zip(
+    path: PathLike, normalisation: PathLike | None = None, scenario: ScenarioLike = None
+) -> SB3Agent:
+    """Load the policy of any algorithm, and refuse one that was trained in another setting.
+
+    Args:
+        path: The file from `model.save`.
+        normalisation: The file from `VecNormalize.save`.
+        scenario: Where the agent will act.
+
+    Returns:
+        The policy behind its normalisation.
+    """
     require_extra("rl", "stable_baselines3")
     from stable_baselines3.common.save_util import load_from_zip_file
-    from stable_baselines3.common.vec_env import VecNormalize
 
     data, parameters, _ = load_from_zip_file(Path(path), device="cpu")
     if not data or "policy_class" not in data:
         raise ValueError(f"{path} does not name a policy class that can be imported here")
-    if data["observation_space"].shape != (4,):
-        raise ValueError(f"{path} was trained on {data['observation_space']}, not on WindStorage")
+    scenario = load_scenario(scenario)
+    try:
+        check_spaces(SimpleNamespace(**data), scenario, strict=True)
+        notes = check_last_observations(data, scenario) if normalisation is None else []
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
     # The zip does not name its algorithm, but it holds all that the policy is built from.
     options = {k: v for k, v in data["policy_kwargs"].items() if k != "device"}
     if data.get("use_sde"):
@@ -53,23 +76,24 @@ def load_sb3_zip(path: PathLike, normalisation: PathLike | None = None) -> SB3Ag
     spaces = data["observation_space"], data["action_space"]
     policy = data["policy_class"](*spaces, lambda _: 0.0, **options)
     policy.load_state_dict(parameters["policy"])
-
     if normalisation is None:
-        # The zip keeps the last observations seen. Normalised ones mostly lie outside the space.
-        seen = data.get("_last_obs")
-        if seen is not None and not all(row in spaces[0] for row in seen.astype("float32")):
-            raise ValueError(
-                f"{path} was trained on normalised observations; give the file from "
-                "VecNormalize.save with --normalisation"
-            )
-        if data.get("_last_original_obs") is not None and "buffer_size" not in data:
-            warnings.warn(f"{path} was trained under VecNormalize, and none is given", stacklevel=2)
-        return SB3Agent(policy)
-    with open(normalisation, "rb") as file:
+        return SB3Agent(policy, scoring_notes=tuple(notes))
+    normaliser = _load_normaliser(normalisation)
+    if normaliser.observation_space != policy.observation_space:
+        raise ValueError(f"{normalisation} is for other observations than {path} was trained on")
+    if normaliser.norm_obs and data.get("num_timesteps") and data["_last_original_obs"] is None:
+        notes = ["The agent was not trained under VecNormalize, and is scored with one."]
+    return SB3Agent(policy, normaliser, tuple(notes))
+
+
+def _load_normaliser(path: PathLike) -> Any:
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    with open(path, "rb") as file:
         try:
             normaliser = pickle.load(file)
         except (pickle.UnpicklingError, EOFError):
             normaliser = None
     if not isinstance(normaliser, VecNormalize):
-        raise ValueError(f"{normalisation} is not a file from VecNormalize.save")
-    return SB3Agent(policy, normaliser)
+        raise ValueError(f"{path} is not a file from VecNormalize.save")
+    return normaliser

@@ -1,10 +1,11 @@
 """A Stable-Baselines3 callback that logs the gap to the optimum during your own training."""
 
-from windsched_bench.agents.sb3_zip import SB3Agent
 from windsched_gym import ScenarioLike, load_scenario
 from windsched_gym.checks import check_count
 from windsched_gym.extras import require_extra
 from windsched_solvers import Evaluation, evaluate
+from windsched_solvers.scoring.actors import Actor
+from windsched_solvers.scoring.agents.fit import scenario_for
 
 require_extra("rl", "stable_baselines3")
 
@@ -15,11 +16,13 @@ class GapCallback(BaseCallback):
     """Scores the policy `every` so many environment steps, and when training ends.
 
     It logs `eval/gap`, `eval/gap_low`, `eval/gap_high` and `eval/cost`, and keeps each score in
-    `history` by its step. The model's `VecNormalize`, if any, is applied. Training's own random
-    numbers are left untouched.
+    `history` by its step. The model acts through the wrappers that it trains under. Training's
+    own random numbers are left untouched.
 
     Args:
         scenario: The default is the training environment's own.
+        every: Environment steps between scores.
+        seed: The seed of every score.
         max_steps: The most slots scored each time. More gives a narrower interval.
     """
 
@@ -39,7 +42,8 @@ class GapCallback(BaseCallback):
         self._due = 0
 
     def _on_training_start(self) -> None:
-        self._scenario = self._scenario or self.training_env.get_attr("scenario", 0)[0]
+        self._scenario = scenario_for(self.model, self._scenario)
+        Actor(self.model, scenario=self._scenario)  # refuse before training, not in the middle
         self._due = self.num_timesteps + self._every
 
     def _on_step(self) -> bool:
@@ -52,8 +56,7 @@ class GapCallback(BaseCallback):
         self._score()
 
     def _score(self) -> None:
-        agent = SB3Agent(self.model.policy, self.model.get_vec_normalize_env())
-        score = evaluate(agent, self._scenario, self._seed, max_steps=self._max_steps)
+        score = evaluate(self.model, self._scenario, self._seed, max_steps=self._max_steps)
         self.history[self.num_timesteps] = score
         self.logger.record("eval/cost", score.cost)
         if score.gap_interval is not None:

@@ -4,10 +4,11 @@ import tomllib
 from importlib.resources import files
 from typing import Any
 
+from windsched_bench.agents.loading import ALGORITHMS
 from windsched_gym import Scenario
 from windsched_gym.checks import check_choice
 
-ALGORITHMS = ("ppo", "sac", "td3", "dqn")
+__all__ = ["ALGORITHMS", "tuned_settings"]
 
 
 def tuned_settings(algorithm: str, scenario: Scenario) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from gymnasium.spaces import Discrete
 from windsched_gym import Scenario
 from windsched_gym.envs.spaces import DEFAULT_NUM_OFFSETS, as_indices, discrete_actions
 from windsched_solvers.mdp.potentials import Floats
-from windsched_solvers.scoring.agents.calling import Agent, Caller, Predictor
+from windsched_solvers.scoring.agents.calling import Agent, Caller, Predictor, agent_code
 from windsched_solvers.scoring.agents.fit import check_fit, with_own_wrappers
 from windsched_solvers.scoring.agents.randomness import AgentRandomness
 
@@ -64,9 +64,10 @@ class Actor:
         """Continuous actions of shape (n, 1), not yet clipped."""
         count = len(observations)
         starts = np.full(count, not self._actions)
-        actions, self._state = self._caller.predict(
-            observations, self._state, starts, self._deterministic
-        )
+        with agent_code():
+            actions, self._state = self._caller.predict(
+                observations, self._state, starts, self._deterministic
+            )
         if actions.shape not in [(count,), (count, 1)] or actions.dtype.kind not in "fiu":
             raise ValueError(
                 f"the agent must return numbers of shape ({count}, 1) for {count} observations, "

@@ -1,7 +1,8 @@
 """One way to ask for actions, whether the agent has `predict`, is a function or a torch module."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,6 +24,25 @@ class Predictor(Protocol):
 Agent = Predictor | Callable[[Any], Any]
 
 
+_AGENT_NOTE = "This error came from the agent."
+
+
+@contextmanager
+def agent_code() -> Iterator[None]:
+    """Mark whatever is raised here as the agent's doing, for `is_from_agent`."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if not is_from_agent(error):
+            error.add_note(_AGENT_NOTE)
+        raise
+
+
+def is_from_agent(error: BaseException) -> bool:
+    """Whether `error` came from an agent's own code, and not from the solver or the scoring."""
+    return _AGENT_NOTE in getattr(error, "__notes__", ())
+
+
 class Caller:
     """Gives any agent a `predict` that takes and returns NumPy arrays.
 
@@ -32,10 +52,12 @@ class Caller:
 
     def __init__(self, agent: Agent) -> None:
         if isinstance(agent, type) or not (hasattr(agent, "predict") or callable(agent)):
-            raise TypeError(
-                "an agent must be an object with predict(observations, ...), a torch module, or a "
-                f"function of a batch of observations, got {agent!r:.80}"
-            )
+            hint = "; windsched.load_agent takes a name" if isinstance(agent, str) else ""
+            with agent_code():
+                raise TypeError(
+                    "an agent must be an object with predict(observations, ...), a torch module, "
+                    f"or a function of a batch of observations, got {agent!r:.80}{hint}"
+                )
         self.agent: Any = agent
         if getattr(agent, "__name__", "") == "predict" and is_sb3(getattr(agent, "__self__", None)):
             self.agent = agent.__self__  # type: ignore[union-attr]

@@ -1,15 +1,15 @@
 """Whether an agent belongs in the scenario that it is about to act in."""
 
-from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from gymnasium import Space
 from gymnasium.spaces import Box, Discrete
 
 from windsched_gym import SCENARIOS, Scenario, ScenarioLike, load_scenario
-from windsched_gym.envs.single import WindStorageEnv
+from windsched_gym.envs.spaces import action_space
+from windsched_gym.observation import Layout, observation_layout
 from windsched_solvers.scoring.agents.calling import is_sb3
+from windsched_solvers.scoring.agents.traces import check_last_observations
 from windsched_solvers.scoring.agents.wrapped import WrappedAgent
 
 USE_WRAPPERS = (
@@ -24,9 +24,15 @@ def with_own_wrappers(agent: Any) -> Any:
     return agent if env is None else WrappedAgent(agent, env)
 
 
+def own_scenario(agent: object) -> Scenario | None:
+    """The scenario that `agent` was made for, if it records one."""
+    found = getattr(with_own_wrappers(agent), "scenario", None)
+    return found if isinstance(found, Scenario) else None
+
+
 def scenario_for(agent: object, scenario: ScenarioLike = None) -> Scenario:
     """`scenario` if one is given, or else the one that `agent` records, or else `paper`."""
-    return load_scenario(_recorded(with_own_wrappers(agent)) if scenario is None else scenario)
+    return load_scenario(own_scenario(agent) if scenario is None else scenario)
 
 
 def check_fit(agent: Any, scenario: Scenario) -> list[str]:
@@ -35,9 +41,9 @@ def check_fit(agent: Any, scenario: Scenario) -> list[str]:
     notes = list(getattr(acting, "scoring_notes", ()))
     # A user's own class may declare loose spaces, but a model's are those of its training.
     notes += check_spaces(acting, scenario, strict=is_sb3(agent) or isinstance(agent, WrappedAgent))
-    if is_sb3(agent) and getattr(agent, "_vec_normalize_env", True) is None:
-        notes += check_last_observations(vars(agent), scenario) if acting is agent else []
-    recorded = _recorded(acting)
+    if is_sb3(agent) and acting is agent:
+        notes += check_last_observations(vars(agent), scenario)
+    recorded = own_scenario(acting)
     if recorded is not None and recorded != scenario:
         notes.append(_other_scenario(recorded, scenario))
     return notes
@@ -45,43 +51,35 @@ def check_fit(agent: Any, scenario: Scenario) -> list[str]:
 
 def check_spaces(agent: Any, scenario: Scenario, strict: bool) -> list[str]:
     """Compare the spaces that `agent` declares, if any, with the environment's."""
-    env, faults = WindStorageEnv(scenario), []
     seen, acted = (getattr(agent, f"{kind}_space", None) for kind in ("observation", "action"))
-    if isinstance(seen, Space) and seen != env.observation_space:
-        shape = seen.shape if strict else (seen.shape or ())[-1:]
-        strict = strict or shape != env.observation_space.shape
-        faults.append(f"observes {seen}, and this scenario gives {env.observation_space}")
-    if isinstance(acted, Space) and not _is_offset(acted):
-        strict = strict or isinstance(acted, Box)
-        faults.append(f"acts in {acted}, and the environment takes {env.action_space}")
-    messages = [f"agent {fault}. {USE_WRAPPERS}" for fault in faults]
-    if strict and messages:
-        raise ValueError(f"the {messages[0]}")
-    return [f"The {message}." for message in messages]
-
-
-def check_last_observations(saved: Mapping[str, Any], scenario: Scenario) -> list[str]:
-    """Look for signs of a lost normalisation in the attributes that a model is saved with."""
-    space: Any = WindStorageEnv(scenario).observation_space
-    seen = saved.get("_last_obs")
-    if seen is not None and not all(row in space for row in seen.astype(np.float32)):
+    if isinstance(acted, Box) and not _is_offset(acted):
+        raise ValueError(f"the agent acts in {acted}, not in {action_space()}. {USE_WRAPPERS}")
+    if strict and not isinstance(acted, Box | Discrete):
+        raise ValueError(f"the agent acts in {acted}, not on one offset. {USE_WRAPPERS}")
+    if not isinstance(seen, Space):
+        return []
+    layout, own = observation_layout(scenario), observation_layout(scenario_for(agent))
+    if seen == layout.space() or (seen == own.space() and own.names == layout.names):
+        return []
+    if seen == own.space():
         raise ValueError(
-            "the agent was trained on normalised observations; give the file from "
-            f"VecNormalize.save with --normalisation. {USE_WRAPPERS}"
+            f"the agent observes {own.width} entries ({_listed(own)}), and this scenario gives "
+            f"{layout.width} ({_listed(layout)}); train an agent for this scenario"
         )
-    return []
+    fault = f"agent observes {seen}, and this scenario gives {layout.space()}. {USE_WRAPPERS}"
+    if strict or (seen.shape or ())[-1:] != (layout.width,):
+        raise ValueError(f"the {fault}")
+    return [f"The {fault}."]
 
 
-def _is_offset(space: Space[Any]) -> bool:
-    if not isinstance(space, Box):
-        return isinstance(space, Discrete)
+def _listed(layout: Layout) -> str:
+    names = layout.names
+    return ", ".join(names if len(names) <= 6 else [*names[:5], "...", names[-1]])
+
+
+def _is_offset(space: Box) -> bool:
     unbounded = not space.bounded_below.any() and not space.bounded_above.any()  # as ClipAction's
     return unbounded or bool((space.low == -1).all() and (space.high == 1).all())
-
-
-def _recorded(agent: object) -> Scenario | None:
-    found = getattr(agent, "scenario", None)
-    return found if isinstance(found, Scenario) else None
 
 
 def _other_scenario(recorded: Scenario, scenario: Scenario) -> str:

@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
-from windsched_solvers.scoring.agents.calling import Agent, Caller
+from windsched_solvers.scoring.agents.calling import Agent, Caller, is_sb3
+from windsched_solvers.scoring.agents.stages import Normalise
+from windsched_solvers.scoring.agents.traces import note_lost_normalisation
 from windsched_solvers.scoring.agents.wrappers import read_wrappers, single_space
 
 
@@ -44,16 +46,16 @@ class WrappedAgent:
         self.observation_space = single_space(setting.base, "observation")
         self.action_space = single_space(setting.base, "action")
         self._outer_actions = single_space(env, "action")
+        model = self._caller.agent
         for kind in ("observation", "action"):
-            own = getattr(self._caller.agent, f"{kind}_space", None)
-            if hasattr(own, "shape") and own not in (
-                single_space(env, kind),
-                getattr(env, f"{kind}_space"),
-            ):
+            own, given = getattr(model, f"{kind}_space", None), single_space(env, kind)
+            if isinstance(own, Space) and own not in (given, getattr(env, f"{kind}_space")):
                 raise ValueError(
                     f"the agent was trained with the {kind} space {own}, and this environment has "
-                    f"{single_space(env, kind)}; wrap it exactly as in training"
+                    f"{given}; wrap it exactly as in training"
                 )
+        if is_sb3(model) and not any(isinstance(stage, Normalise) for stage in self._stages):
+            self.scoring_notes += tuple(note_lost_normalisation(vars(model)))
 
     def predict(
         self,
