@@ -142,6 +142,10 @@ def test_a_minari_dataset_loads_back_and_holds_real_transitions(tmp_path, monkey
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     dataset = minari.load_dataset("windsched/paper-v0")
     assert (dataset.total_episodes, dataset.total_steps) == (3, 3 * 672)
+    optimum = -672 * evaluate(make_policy("zero", "small"), max_steps=1).optimal_cost
+    best = minari.get_normalized_score(dataset, optimum / SCENARIOS["small"].cost_unit)
+    assert best == pytest.approx(1, abs=0.01)
+    assert 0.9 < minari.get_normalized_score(dataset, dataset[0].rewards.sum()) < 1.1
     episode, env = dataset[2], dataset.recover_environment()
     assert episode.actions == pytest.approx(
         make_policy("paper", "small").predict(episode.observations[:-1])[0]
