@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import re
 import subprocess
 import sys
@@ -9,8 +10,9 @@ import pytest
 from PIL import Image
 
 from harness import COMMAND, cli, cli_error, cli_json
+from windsched_bench.leaderboard.protocol import protocol_seed
 from windsched_gym import extras
-from windsched_solvers import load_policy
+from windsched_solvers import ConvergenceError, load_policy
 
 
 @pytest.fixture(autouse=True)
@@ -44,12 +46,42 @@ def test_the_seed_reaches_the_score():
 
 
 def test_json_output_is_one_object_even_if_the_agent_prints(tmp_path):
-    code = "import os\nprint('hello')\nos.write(1, b'raw')\ndef act(seen): return 0 * seen[:, :1]\n"
+    code = """
+import atexit, ctypes, os
+print("hello")
+os.write(1, b"raw")
+ctypes.CDLL(None).puts(b"from C")
+atexit.register(print, "at exit")
+def act(seen): return 0 * seen[:, :1]
+"""
     (tmp_path / "chatty.py").write_text(code)
     arguments = ["evaluate", "chatty:act", "--scenario", "small", "--json"]
     done = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, check=True)
     assert json.loads(done.stdout)["gap"] == pytest.approx(1.17, abs=0.02)
-    assert "hello" in done.stderr
+    assert all(text in done.stderr for text in ("hello", "raw", "from C", "at exit"))
+
+
+def test_a_narrow_encoding_spells_out_what_it_lacks(tmp_path):
+    (tmp_path / "ρ風.py").write_text("def act(seen): return 0 * seen[:, :1]")
+    arguments = ["evaluate", "ρ風.py:act", "--scenario", "small"]
+    variables = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run([*COMMAND, *arguments], capture_output=True, env=variables, check=True)
+    assert rb"rho\u98a8.py:act" in done.stdout
+
+
+def test_a_solvers_failure_is_not_put_down_to_the_agent(monkeypatch):
+    def fail(*_):
+        raise ConvergenceError("no convergence")
+
+    monkeypatch.setattr("windsched_solvers.solution.find_optimum", fail)
+    result = cli("evaluate", "zero", "--set", "capacity=0.0123")
+    assert (result.status, result.err.splitlines()[-1]) == (1, "Error: no convergence")
+
+
+def test_train_keeps_off_the_protocols_evaluation_seed():
+    trained = cli_json("train", "--scenario", "small", "--steps", 1, "--out", "a.npz")
+    again = cli_json("evaluate", "a.npz", "--seed", protocol_seed("tuning evaluation"))
+    assert trained["cost"] == again["cost"]
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,13 @@
 """The `windsched` command."""
 
 import sys
+from contextlib import nullcontext
+from typing import Annotated
 
 import typer
 
-from windsched.cli import agents, experiments, fit, leaderboard, schedule, solve
+import windsched
+from windsched.cli import agents, experiments, fit, leaderboard, schedule, solve, streams
 from windsched.cli.common import say
 
 app = typer.Typer(
@@ -29,10 +32,28 @@ for command in (
     app.command()(command)
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"windsched {windsched.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     """Run a command. Bad input ends with one message and status 2, and failed work with 1."""
+    streams.tolerate_narrow_encodings()
+    wants_json = "--json" in sys.argv and "--help" not in sys.argv
     try:
-        app(prog_name="windsched")
+        with streams.result_alone() if wants_json else nullcontext():
+            app(prog_name="windsched")
     except OSError as error:
         _fail(2, f"{error.filename}: {error.strerror}" if error.filename else error)
     except (ImportError, ValueError) as error:

@@ -8,6 +8,7 @@ import typer
 
 from windsched.cli import common
 from windsched.cli.data import DataOption, Reading, reads_wind
+from windsched_gym import SCENARIOS, Scenario
 
 if TYPE_CHECKING:
     from windsched_solvers import Evaluation, ReplayScore
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 @reads_wind
 def evaluate(
     agent: common.AgentArgument,
-    scenario: common.ScenarioOption = "paper",
+    scenario: common.AgentScenarioOption = None,
     fields: common.SetOption = None,
     seed: common.SeedOption = 0,
     normalisation: common.NormalisationOption = None,
@@ -33,16 +34,23 @@ def evaluate(
     from windsched_bench.agents.loading import load_agent
     from windsched_gym.envs.replay import replay_errors
 
-    chosen, about = common.chosen_scenario(scenario, fields), {"agent": agent, "scenario": scenario}
+    chosen = common.chosen_scenario(scenario or "paper", fields)
+    about = {"agent": agent, "scenario": scenario or "paper"}
     if not data:
         reading.require_unused()
         if split != "all":
             raise ValueError("--split applies to a wind file, and none is given")
     score: Evaluation | ReplayScore
-    with common.working("Scoring") as progress, common.blaming(agent):
-        if data:
-            series, chosen = reading.read_for(data, scenario, fields)
-        loaded = load_agent(agent, chosen, normalisation)
+    with common.working("Scoring") as progress, common.naming_agent_errors(agent):
+        loaded, own = common.recorded_scenario(agent, scenario, fields, normalisation)
+        if own is not None:
+            chosen, about["scenario"] = own, _scenario_name(own)
+        if data and own is not None:
+            series = reading.read(data, own.site, own.slot_minutes)
+        elif data:
+            series, chosen = reading.read_for(data, scenario or "paper", fields)
+        if loaded is None:
+            loaded = load_agent(agent, chosen, normalisation)
         if data:
             errors = replay_errors(series, chosen, split, lag=reading.lag)
             about |= {"forecast": errors.forecast, "split": split}
@@ -103,7 +111,7 @@ def train(
         agent.save(out)
     with common.working("Scoring") as progress:
         score = windsched_solvers.evaluate(
-            agent, chosen, protocol_seed("evaluation"), progress=progress
+            agent, chosen, protocol_seed("tuning evaluation"), progress=progress
         )
     if as_json:
         return common.print_json({"path": out, "training": agent.record} | asdict(score))
@@ -113,7 +121,7 @@ def train(
 def export(
     agent: common.AgentArgument,
     dataset_id: Annotated[str, typer.Argument(help="Such as windsched/optimal-v0.")],
-    scenario: common.ScenarioOption = "paper",
+    scenario: common.AgentScenarioOption = None,
     fields: common.SetOption = None,
     episodes: Annotated[int, typer.Option(help="Week-long episodes.")] = 100,
     seed: common.SeedOption = 0,
@@ -125,19 +133,29 @@ def export(
     as_json: common.JsonOption = False,
 ) -> None:
     """Save an agent's runs as a Minari dataset."""
-    from windsched_bench.agents.loading import load_agent
     from windsched_bench.offline import export_minari
 
-    chosen = common.chosen_scenario(scenario, fields)
-    with common.working("Recording"), common.blaming(agent):
-        loaded = load_agent(agent, chosen, normalisation)
+    chosen = common.chosen_scenario(scenario or "paper", fields)
+    with common.working("Recording"), common.naming_agent_errors(agent):
+        loaded, own = common.recorded_scenario(agent, scenario, fields, normalisation)
         path = export_minari(
-            loaded, dataset_id, chosen, episodes, seed, root=root, algorithm_name=Path(agent).name
+            agent if loaded is None else loaded,
+            dataset_id,
+            own or chosen,
+            episodes,
+            seed,
+            root=root,
+            algorithm_name=Path(agent).name,
+            normalisation=normalisation if loaded is None else None,
         )
     result = {"dataset_id": dataset_id, "episodes": episodes, "path": path}
     if as_json:
         return common.print_json(result)
     return common.print_facts({name: str(value) for name, value in result.items()})
+
+
+def _scenario_name(scenario: Scenario) -> str:
+    return next((name for name, named in SCENARIOS.items() if named == scenario), "the agent's own")
 
 
 def _facts(score: "Evaluation | ReplayScore") -> dict[str, str]:

@@ -4,20 +4,25 @@ Commands import the solvers inside their functions, so that `--help` stays quick
 """
 
 import json
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from windsched_gym import Scenario
+from windsched.cli import streams
+from windsched_gym import SCENARIOS, Scenario, load_scenario
 
-ScenarioOption = Annotated[
-    str, typer.Option(metavar="NAME|FILE", help="paper, small, lossy, correlated, or a TOML file.")
+if TYPE_CHECKING:
+    from windsched_solvers.scoring.actors import Agent
+
+_SCENARIO_HELP = f"{', '.join(SCENARIOS)}, or a TOML file."
+ScenarioOption = Annotated[str, typer.Option(metavar="NAME|FILE", help=_SCENARIO_HELP)]
+AgentScenarioOption = Annotated[
+    str | None,
+    typer.Option(metavar="NAME|FILE", help=_SCENARIO_HELP, show_default="the agent's, or paper"),
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -38,7 +43,8 @@ AgentArgument = Annotated[
     typer.Argument(
         help="A built-in name (optimal, paper, dynamic-offset, proportional, fixed-offset, "
         "fixed-level, zero, best-discrete, ppo, sac, td3, dqn), a saved policy or agent, a "
-        "Stable-Baselines3 zip, or module:attribute. The last two run code when loaded."
+        "Stable-Baselines3 zip, module:attribute or "
+        "file.py:attribute. The last three run code when loaded."
     ),
 ]
 NormalisationOption = Annotated[
@@ -47,10 +53,9 @@ NormalisationOption = Annotated[
 ]
 
 
-def chosen_scenario(scenario: "str | Scenario", assignments: Iterable[str] | None) -> "Scenario":
+def chosen_scenario(scenario: str | Scenario, assignments: Iterable[str] | None) -> Scenario:
     """The scenario that `--scenario` and `--set` describe."""
     from windsched_bench.assignments import parse_assignments
-    from windsched_gym import load_scenario
 
     base = load_scenario(scenario)
     return load_scenario(
@@ -76,7 +81,7 @@ def working(description: str) -> Iterator[Callable[[float], None]]:
             shown = int(10 * share)
             say(f"{description}: {share:.0%}")
 
-    with redirect_stdout(sys.stderr), _descriptor_redirected(), warnings.catch_warnings():
+    with streams.diverted(), warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
         warnings.filterwarnings("ignore", "max_offset = ")  # each command prints it as a note
         if console.is_terminal:
@@ -88,32 +93,36 @@ def working(description: str) -> Iterator[Callable[[float], None]]:
                 bar.stop()
 
 
-@contextmanager
-def _descriptor_redirected() -> Iterator[None]:
-    """Send what compiled code and child processes write to standard output to standard error."""
-    if sys.__stdout__ is not None:
-        sys.__stdout__.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        if sys.__stdout__ is not None:
-            sys.__stdout__.flush()
-        os.dup2(saved, 1)
-        os.close(saved)
+def recorded_scenario(
+    agent: str, scenario: str | None, assignments: Iterable[str] | None, normalisation: str | None
+) -> tuple["Agent | None", Scenario | None]:
+    """For a command without `--scenario`: the user's agent, and its own scenario with `--set`.
+
+    A built-in agent is made for its scenario, so it is left to be loaded once that is known.
+    Either is None where there is none.
+    """
+    from windsched_bench.agents.loading import BUILT_IN, load_agent
+    from windsched_solvers.scoring.agents.fit import own_scenario
+
+    if scenario is not None or agent in BUILT_IN:
+        return None, None
+    loaded = load_agent(agent, chosen_scenario("paper", assignments), normalisation)
+    own = own_scenario(loaded)
+    return loaded, None if own is None else chosen_scenario(own, assignments)
 
 
 @contextmanager
-def blaming(agent: str) -> Iterator[None]:
-    """Report whatever a user's agent raises as bad input, in one line."""
+def naming_agent_errors(agent: str) -> Iterator[None]:
+    """Report what a user's agent raises as bad input, in one line. Other failures pass through."""
     from windsched_gym.extras import MissingExtraError
+    from windsched_solvers import ConvergenceError
+    from windsched_solvers.scoring.agents.calling import is_from_agent
 
     try:
         yield
-    except (MissingExtraError, OSError, ValueError):
-        raise
     except (Exception, SystemExit) as error:
+        if not is_from_agent(error) or isinstance(error, ConvergenceError | MissingExtraError):
+            raise
         raise ValueError(f"agent {agent} failed with {type(error).__name__}: {error}") from error
 
 
@@ -124,7 +133,7 @@ def say(message: str) -> None:
 
 def print_json(result: Mapping[str, Any]) -> None:
     """Print the one object that `--json` promises."""
-    print(json.dumps(result, allow_nan=False, default=str))
+    streams.print_result(json.dumps(result, allow_nan=False, default=str))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> None:

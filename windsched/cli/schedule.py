@@ -21,7 +21,7 @@ def schedule(
         typer.Option(
             metavar="NAME|FILE",
             help="Usually a file from fit.",
-            show_default="fitted to the files, or paper",
+            show_default="the agent's, or fitted to the files, or paper",
         ),
     ] = None,
     fields: common.SetOption = None,
@@ -54,7 +54,9 @@ def schedule(
     from windsched_gym import Site
     from windsched_gym.wind import forecast_errors
 
-    chosen = common.chosen_scenario(scenario or "paper", fields)
+    with common.working("Loading"), common.naming_agent_errors(agent):
+        loaded, own = common.recorded_scenario(agent, scenario, fields, normalisation)
+    chosen = own or common.chosen_scenario(scenario or "paper", fields)
     site = chosen.site
     if mean_wind_mw is not None:
         site = replace(site, mean_wind_mw=mean_wind_mw) if site else Site(mean_wind_mw)
@@ -65,7 +67,7 @@ def schedule(
             raise ValueError(
                 "give a wind file or, for one slot, --demand-mw, --wind-forecast-mw and --level-mwh"
             )
-        with common.working("Scheduling"), common.blaming(agent):
+        with common.working("Scheduling"), common.naming_agent_errors(agent):
             plan = schedule_next(
                 chosen,
                 demand_mw=demand_mw,
@@ -74,7 +76,7 @@ def schedule(
                 fixed_mw=fixed_mw or 0.0,
                 committed_offset_mw=committed_offset_mw or 0.0,
                 last_error_mw=last_error_mw,
-                agent=load_agent(agent, chosen, normalisation),
+                agent=loaded or load_agent(agent, chosen, normalisation),
                 site=site,
             )
         if as_json:
@@ -92,9 +94,13 @@ def schedule(
     from windsched_bench.writers import write_csv
 
     written = [out / "schedule.csv", out / "schedule.png"]
-    with common.working("Scheduling") as progress, common.blaming(agent):
-        series, chosen = reading.read_for(files, scenario or "paper", fields)
-        if scenario is None:
+    with common.working("Scheduling") as progress, common.naming_agent_errors(agent):
+        if own is None:
+            series, chosen = reading.read_for(files, scenario or "paper", fields)
+        else:
+            series = reading.read(files, own.site, own.slot_minutes)
+            common.say("No --scenario is given, so the agent's own is used.")
+        if scenario is None and own is None:
             found = fit_errors(forecast_errors(series, reading.lag, mean_wind_mw))
             chosen, site = found.scenario(**parse_assignments(fields or ())), found.site
             common.say("No --scenario is given, so one is fitted to these same data.")
@@ -105,7 +111,7 @@ def schedule(
             fixed_mw=fixed_mw,
             level_mwh=level_mwh,
             lag=reading.lag,
-            agent=load_agent(agent, chosen, normalisation),
+            agent=loaded or load_agent(agent, chosen, normalisation),
             site=site,
             progress=progress,
         )

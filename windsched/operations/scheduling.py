@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from windsched_gym import ScenarioLike, Site, load_scenario
+from windsched_bench.agents.loading import AgentLike, load_agent
+from windsched_gym import Scenario, ScenarioLike, Site
 from windsched_gym.checks import check_number
 from windsched_gym.envs.single import WindStorageEnv
 from windsched_gym.wind import WindSeries
 from windsched_gym.wind.site import site_errors
-from windsched_solvers import make_policy
-from windsched_solvers.scoring.actors import Actor, Agent
+from windsched_solvers.scoring.actors import Actor
+from windsched_solvers.scoring.agents.fit import scenario_for
 from windsched_solvers.scoring.replay import replay
 
 _TOO_MUCH = "wind and fixed generation exceed demand, and the model does not limit that."
@@ -64,7 +65,7 @@ def schedule_next(
     fixed_mw: float = 0.0,
     committed_offset_mw: float = 0.0,
     last_error_mw: float | None = None,
-    agent: Agent | None = None,
+    agent: AgentLike | None = None,
     site: Site | None = None,
 ) -> SlotPlan:
     """Schedule the slot after the one that is starting.
@@ -75,9 +76,9 @@ def schedule_next(
         level_mwh: The store's level now.
         committed_offset_mw: The offset of the slot that is starting.
         last_error_mw: Wind less its uncorrected forecast in the slot that has just ended.
-        agent: The default is the optimal policy.
+        agent: An agent, or any name that `load_agent` takes. The default is the optimal policy.
     """
-    chosen = load_scenario(scenario)
+    actor, chosen = _actor_and_scenario(agent, scenario)
     site = site or chosen.site
     if site is None:
         raise ValueError(
@@ -100,7 +101,8 @@ def schedule_next(
         env.error = error / unit - site.forecast_bias
     elif chosen.error_correlation:
         notes = ("Errors are correlated, and the offset is better with --last-error-mw.",)
-    action = Actor(agent or make_policy("optimal", chosen))(env.observe()[None])
+    action = actor(env.observe()[None])
+    notes += actor.notes
     offset = float(action.clip(-1, 1).item()) * most * unit
     forecast = wind_forecast_mw + site.forecast_bias * unit
     scheduled = demand_mw - forecast + offset
@@ -117,7 +119,7 @@ def schedule_series(
     fixed_mw: float | None = None,
     level_mwh: float | None = None,
     lag: int | None = None,
-    agent: Agent | None = None,
+    agent: AgentLike | None = None,
     site: Site | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Schedule:
@@ -129,9 +131,9 @@ def schedule_series(
         demand_mw, fixed_mw: Constants to use instead of the series' columns.
         level_mwh: The level at the start. The default is half full.
         lag: Use persistence with this lag, even if the series has a forecast.
-        agent: The default is the optimal policy.
+        agent: An agent, or any name that `load_agent` takes. The default is the optimal policy.
     """
-    chosen = load_scenario(scenario)
+    actor, chosen = _actor_and_scenario(agent, scenario)
     site = site or chosen.site
     unit = site.mean_wind_mw if site else series.mean_wind_mw
     errors = site_errors(series, site, lag, unit)
@@ -148,7 +150,7 @@ def schedule_series(
         )
 
     demand, fixed = column("demand", demand_mw, np.nan), column("fixed", fixed_mw, 0.0)
-    run = replay(agent or make_policy("optimal", chosen), chosen, errors, level, progress)
+    run = replay(actor, chosen, errors, level, progress)
     wind, error, offset = series.wind[errors.rows], unit * run["error"], unit * run["offset"]
     scheduled = demand - (wind - error) + offset
     energies = {f"{k}_mwh": unit * run[k] for k in ("discarded", "reserve", "storage_loss", "cost")}
@@ -166,7 +168,7 @@ def schedule_series(
         **energies,
     }
 
-    notes = [f"The forecast is {errors.forecast}.", *errors.notes()]
+    notes = [f"The forecast is {errors.forecast}.", *errors.notes(), *actor.notes]
     if unknown := np.isnan(scheduled - fixed).sum():
         notes.append(
             f"Demand or fixed generation is unknown in {unknown:,} slots, so their scheduled or "
@@ -183,6 +185,12 @@ def schedule_series(
         )
     totals = {name: float(values.sum()) for name, values in energies.items()}
     return Schedule(columns, totals, unit, tuple(notes))
+
+
+def _actor_and_scenario(agent: AgentLike | None, scenario: ScenarioLike) -> tuple[Actor, Scenario]:
+    loaded = load_agent("optimal" if agent is None else agent, scenario)
+    chosen = scenario_for(loaded, scenario)
+    return Actor(loaded, scenario=chosen), chosen
 
 
 def _check_power(name: str, value: float) -> float:

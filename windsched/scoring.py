@@ -1,0 +1,93 @@
+"""The scoring calls, for agents that are given by name as on the command line."""
+
+from typing import Any
+
+import windsched_solvers
+from windsched_bench.agents.loading import AgentLike, load_agent
+from windsched_gym import ScenarioLike
+from windsched_gym.files import PathLike
+from windsched_gym.wind import ForecastErrors
+from windsched_solvers import Evaluation, ReplayScore, Simulation
+from windsched_solvers.scoring.agents.fit import scenario_for
+
+
+def evaluate(
+    policy: AgentLike,
+    scenario: ScenarioLike = None,
+    seed: int = 0,
+    *,
+    normalisation: PathLike | None = None,
+    **options: Any,
+) -> Evaluation:
+    """Score an agent: its long-run cost, and its gap to the optimum.
+
+    Args:
+        policy: An agent, or any name or file that `load_agent` takes.
+        scenario: The default is the one that the agent records, or else `paper`.
+        seed: Decides the errors, and the draws of a stochastic agent.
+        normalisation: For a Stable-Baselines3 zip, the file from `VecNormalize.save`.
+        **options: Those of `windsched_solvers.evaluate`, such as `precision` and `max_steps`.
+
+    Returns:
+        The cost and the gap, with their intervals and any notes.
+
+    Examples:
+        >>> round(evaluate("zero", "small", max_steps=100_000).gap, 1)
+        1.2
+    """
+    agent = load_agent(policy, scenario, normalisation)
+    return windsched_solvers.evaluate(agent, scenario, seed, **options)
+
+
+def evaluate_replay(
+    agent: AgentLike,
+    scenario: ScenarioLike,
+    errors: ForecastErrors,
+    seed: int = 0,
+    *,
+    normalisation: PathLike | None = None,
+    **options: Any,
+) -> ReplayScore:
+    """Score an agent on real errors. No optimum is known there, so there is no gap.
+
+    Args:
+        agent: An agent, or any name or file that `load_agent` takes.
+        scenario: None means the one that the agent records, or else `paper`.
+        errors: The errors to run through, from `forecast_errors`.
+        seed: Moves the interval. It moves the cost only if the agent is stochastic.
+        normalisation: For a Stable-Baselines3 zip, the file from `VecNormalize.save`.
+        **options: Those of `windsched_solvers.evaluate_replay`.
+
+    Returns:
+        The mean cost and its parts.
+    """
+    loaded = load_agent(agent, scenario, normalisation)
+    return windsched_solvers.evaluate_replay(loaded, scenario, errors, seed, **options)
+
+
+def simulate(
+    policy: AgentLike,
+    scenario: ScenarioLike = None,
+    steps: int = 10_000_000,
+    seed: int = 0,
+    **options: Any,
+) -> Simulation:
+    """Run a solved or heuristic policy in compiled code, and average what happens.
+
+    Args:
+        policy: A `Policy`, its name or its file. Other agents are scored with `evaluate`.
+        scenario: The default is the policy's own, or `paper` for a name.
+        steps: The slots to run.
+        seed: Decides the errors.
+        **options: Those of `windsched_solvers.simulate`, such as `conditional`.
+
+    Returns:
+        The cost, its parts, and how often energy was discarded or reserve was called on.
+
+    Examples:
+        >>> simulate("zero", "small", 1000).steps
+        1000
+    """
+    loaded: Any = load_agent(policy, scenario)
+    chosen = scenario_for(loaded, scenario)
+    return windsched_solvers.simulate(loaded, chosen, steps, seed, **options)
