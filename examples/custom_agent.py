@@ -1,10 +1,13 @@
-"""Two agents of your own: a plain function, and one with memory.
+"""Three agents of your own: a plain function, one with memory, and one behind wrappers.
 
 python examples/custom_agent.py
 windsched enter examples/custom_agent.py:Smoothed --name smoothed
 """
 
+import gymnasium as gym
 import numpy as np
+
+import windsched
 
 
 def steer(observations):
@@ -22,8 +25,12 @@ class Smoothed:
         return action, action
 
 
-if __name__ == "__main__":
-    from windsched_solvers import evaluate
+def stacked():
+    """`steer` on the mean of two frames. The agent comes with the wrapper that it relies on."""
+    env = gym.wrappers.FrameStackObservation(gym.make("WindStorage-v0"), 2)
+    return windsched.WrappedAgent(lambda frames: steer(frames.mean(axis=1)), env)
 
-    for name, agent in {"steer": steer, "Smoothed": Smoothed()}.items():
-        print(f"{name}: gap {evaluate(agent, 'paper').gap:.2%}")
+
+if __name__ == "__main__":
+    for name, agent in {"steer": steer, "stacked": stacked(), "Smoothed": Smoothed()}.items():
+        print(f"{name}: gap {windsched.evaluate(agent, 'paper').gap:.2%}")
