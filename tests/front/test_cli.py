@@ -70,11 +70,11 @@ def test_a_narrow_encoding_spells_out_what_it_lacks(tmp_path):
 
 
 def test_a_solvers_failure_is_not_put_down_to_the_agent(monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise ConvergenceError("no convergence")
 
-    monkeypatch.setattr("windsched_solvers.solution.find_optimum", fail)
-    result = cli("evaluate", "zero", "--set", "capacity=0.0123")
+    monkeypatch.setattr("windsched_solvers.evaluate", fail)
+    result = cli("evaluate", "zero")
     assert (result.status, result.err.splitlines()[-1]) == (1, "Error: no convergence")
 
 
