@@ -110,6 +110,7 @@ def test_a_forecast_that_comes_too_late_is_noted(tmp_path, monkeypatch, command)
     assert "Note: Persistence with lag 1 could not be made in time" in cli(*arguments).out
     assert "--lag 2" in " ".join(cli_json(*arguments)["notes"])
     assert "in time" not in " ".join(cli_json(*arguments, "--lag", 2)["notes"])
+    assert "--lag 4" in " ".join(cli_json(*arguments, "--lag", 2, "--set", "lead_slots=3")["notes"])
 
 
 def test_a_longer_lead_needs_a_longer_lag():

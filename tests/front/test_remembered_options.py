@@ -2,6 +2,7 @@
 
 import json
 
+import gymnasium as gym
 import pytest
 
 from harness import cli, cli_error, cli_json
@@ -28,6 +29,11 @@ def test_a_forecast_chosen_by_name_is_used_by_the_next_commands(fitted, tmp_path
     result = cli("schedule", data, "--scenario", scenario, "--agent", "zero", "--out", tmp_path)
     assert "the fit remembers --forecast plan" in result.err
     assert "The forecast is the file's forecast" in result.out
+
+
+def test_the_replay_environment_reads_with_the_remembered_options(fitted):
+    env = gym.make("WindStorageReplay-v0", data=fitted[0], scenario=fitted[1])
+    assert env.unwrapped.errors.forecast == "the file's forecast"
 
 
 def test_a_file_without_the_remembered_column_is_refused_with_the_way_out(fitted, tmp_path):

@@ -49,7 +49,7 @@ def fit(
         )
         found.save(saved, fitted)
         plot_fit(found, plot, series)
-    unit, notes = series.mean_wind_mw, found.errors.notes()
+    unit, notes = series.mean_wind_mw, found.errors.notes(fitted.lead_slots)
     if as_json:
         names = "error_rate", "error_correlation", "innovation_rate", "forecast_bias"
         result = {"mean_wind_mw": unit, "slots": len(series), "forecast": found.errors.forecast}

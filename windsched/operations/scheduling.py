@@ -168,7 +168,7 @@ def schedule_series(
         **energies,
     }
 
-    notes = [f"The forecast is {errors.forecast}.", *errors.notes(), *actor.notes]
+    notes = [f"The forecast is {errors.forecast}.", *errors.notes(chosen.lead_slots), *actor.notes]
     if unknown := np.isnan(scheduled - fixed).sum():
         notes.append(
             f"Demand or fixed generation is unknown in {unknown:,} slots, so their scheduled or "

@@ -10,9 +10,9 @@ from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.processes.replay import POSITION, ReplayErrors
 from windsched_gym.processes.streams import Stream
 from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
-from windsched_gym.wind import ForecastErrors, WindSeries, WindSource, read_wind
+from windsched_gym.wind import ForecastErrors, WindSeries, WindSource
 from windsched_gym.wind.forecast import TRAIN_FRACTION
-from windsched_gym.wind.site import site_errors
+from windsched_gym.wind.site import read_at_site, site_errors
 
 ReplayData = WindSource | WindSeries | ForecastErrors | None
 
@@ -31,7 +31,7 @@ def replay_errors(
     if data is None:
         raise ValueError("WindStorageReplay-v0 needs data=, such as the path of a wind file")
     if not isinstance(data, WindSeries | ForecastErrors):
-        data = read_wind(data, scenario.slot_minutes, **(read_options or {}))
+        data = read_at_site(data, scenario.site, scenario.slot_minutes, read_options)
     if isinstance(data, WindSeries):
         data = site_errors(data, scenario.site, lag)
     _check_slot(data, scenario)
@@ -78,7 +78,7 @@ class WindStorageReplayEnv(WindStorageEnv):
     - `split`: "train" for the first `train_fraction` of the errors, "test" for the rest, or "all".
     - `lag`: use persistence with this lag, even if the data have a forecast. A scenario file from
       `windsched fit` supplies its own choice of forecast, and that forecast's bias.
-    - `read_options`: keywords of `read_wind`.
+    - `read_options`: keywords of `read_wind`, over those that a fitted scenario remembers.
     """
 
     def __init__(

@@ -92,7 +92,7 @@ def evaluate_replay(
         storage_loss=float(run["storage_loss"].mean()),
         slots=len(errors),
         block_slots=block,
-        notes=errors.notes() + actor.notes,
+        notes=errors.notes(scenario.lead_slots) + actor.notes,
     )
 
 
