@@ -5,13 +5,16 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 from harness import COMMAND, cli_json, wait_until
-from windsched_bench.pool import WorkersLostError, run_jobs
+from windsched_bench.pool import WorkersLostError, local, run_jobs
 
 RUN = "benchmark --scenario small --agent ppo --steps 30000 --seeds 4".split()  # noqa: SIM905
 
@@ -77,48 +80,74 @@ def test_a_lost_local_worker_loses_no_result(tmp_path, start, undisturbed):
     assert json.loads(run.communicate(timeout=240)[0]) == undisturbed
 
 
+def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(local, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(local, "_cores", lambda: 128)
+    monkeypatch.setattr(local, "_processes", lambda n: sizes.append(n) or ThreadPoolExecutor(1))
+    for workers in (None, 100, 5):
+        assert dict(run_jobs(abs, range(200), workers)) == {i: i for i in range(200)}
+    assert sizes == [61, 61, 5]
+
+
 def test_jobs_that_always_kill_their_worker_end_in_an_error():
     with pytest.raises(WorkersLostError):
         list(run_jobs(os._exit, [1]))
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(tmp_path, start, undisturbed):
-    from distributed import Client
-
-    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    contact, out = tmp_path / "scheduler.json", tmp_path / "out"
-    start(
-        sys.executable,
-        "-m",
-        "distributed.cli.dask_scheduler",
-        *local,
-        "--port",
-        0,
-        "--scheduler-file",
-        contact,
+@pytest.fixture
+def cluster(tmp_path, start):
+    """A Dask scheduler on this machine, with a way to add workers to it."""
+    private = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    contact, dask = tmp_path / "scheduler.json", (sys.executable, "-m")
+    scheduler = start(
+        *dask, "distributed.cli.dask_scheduler", *private, "--port", 0, "--scheduler-file", contact
     )
     wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-    address, workers = json.loads(contact.read_text())["address"], {}
-    for name in ("first", "second"):
-        (tmp_path / name).mkdir()
-        options = (
-            "--name",
-            name,
-            "--nthreads",
-            1,
-            "--no-nanny",
-            "--local-directory",
-            tmp_path / "spill",
-        )
-        command = sys.executable, "-m", "distributed.cli.dask_worker", address, *local, *options
-        workers[name] = start(*command, cwd=tmp_path / name)
+    address = json.loads(contact.read_text())["address"]
 
-    with Client(address, set_as_default=False) as client:
+    def add_worker(folder):
+        folder.mkdir(exist_ok=True)
+        options = "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path / "spill"
+        return start(*dask, "distributed.cli.dask_worker", address, *private, *options, cwd=folder)
+
+    return SimpleNamespace(address=address, scheduler=scheduler, add_worker=add_worker)
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(
+    tmp_path, start, cluster, undisturbed
+):
+    from distributed import Client
+
+    workers = {name: cluster.add_worker(tmp_path / name) for name in ("first", "second")}
+    with Client(cluster.address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)
-        arguments = *RUN, "--scheduler", address, "--out", "out", "--json"
+        arguments = *RUN, "--scheduler", cluster.address, "--out", "out", "--json"
         run = start(*COMMAND, *arguments, cwd=tmp_path, stdout=subprocess.PIPE)
         wait_until(lambda: all(client.processing().values()))
         workers["first"].kill()
-        assert len(saved(out)) < 5
+        assert len(saved(tmp_path / "out")) < 5
         assert json.loads(run.communicate(timeout=240)[0]) == undisturbed
     assert not any(list((tmp_path / name).iterdir()) for name in workers)
+
+
+def test_a_worker_of_another_release_is_refused_and_a_lost_scheduler_is_named(tmp_path, cluster):
+    # `python -m` looks in its working folder first, so the worker finds this release there.
+    metadata = tmp_path / "other" / "windsched-9.9.dist-info" / "METADATA"
+    metadata.parent.mkdir(parents=True)
+    metadata.write_text("Name: windsched\nVersion: 9.9\n")
+    cluster.add_worker(tmp_path / "same")
+    jobs = run_jobs(time.sleep, [0.2] * 600, scheduler=cluster.address)
+    next(jobs)
+    late = cluster.add_worker(tmp_path / "other")
+    for attempt in (jobs, run_jobs(abs, [1], scheduler=cluster.address)):
+        with pytest.raises(ValueError, match=r"has windsched 9\.9"):
+            list(attempt)
+
+    late.kill()
+    late.wait()
+    jobs = run_jobs(time.sleep, [0.2] * 600, scheduler=cluster.address)
+    next(jobs)
+    cluster.scheduler.kill()
+    with pytest.raises(WorkersLostError, match=r"scheduler at .* was lost"):
+        list(jobs)

@@ -1,4 +1,4 @@
-"""Many jobs, on local processes or a Dask cluster. Results travel by value: no disk is shared."""
+"""Jobs on processes of this machine, which end when their parent does."""
 
 import multiprocessing
 import os
@@ -10,38 +10,24 @@ from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
-from typing import TypeVar
+from typing import Any
 
-from windsched_gym.checks import check_count
-from windsched_gym.extras import require_extra
-
-Job = TypeVar("Job")
-Result = TypeVar("Result")
+from windsched_bench.pool.errors import WorkersLostError
 
 _MOST_IDLE_RESTARTS = 3
-_CONNECT_SECONDS = 10
+_MOST_ON_WINDOWS = 61  # the limit of `ProcessPoolExecutor` there
 
 
-class WorkersLostError(RuntimeError):
-    """Workers keep dying without finishing anything."""
-
-
-def run_jobs(
-    function: Callable[[Job], Result],
-    jobs: Sequence[Job],
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> Iterator[tuple[int, Result]]:
-    """Yield each job's index and result as it finishes. A lost worker's job is run again.
-
-    Args:
-        workers: The number of local processes. The default is one for each core.
-        scheduler: The address of a Dask scheduler, to use instead.
-    """
-    workers = _cores() if workers is None else check_count("workers", workers, 1, 1024)
+def run_locally(
+    function: Callable[[Any], Any], jobs: Sequence[Any], workers: int | None
+) -> Iterator[tuple[int, Any]]:
+    """Yield each job's index and result as it finishes, with a process a core by default."""
+    workers = workers or _cores()
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_ON_WINDOWS)
     pending, idle_restarts = dict(enumerate(jobs)), 0
     while pending:
-        with _cluster(scheduler) if scheduler else _local(min(workers, len(pending))) as executor:
+        with _processes(min(workers, len(pending))) as executor:
             try:
                 futures = {executor.submit(function, job): i for i, job in pending.items()}
                 for future in as_completed(futures):
@@ -62,7 +48,7 @@ def _cores() -> int:
 
 
 @contextmanager
-def _local(workers: int) -> Iterator[Executor]:
+def _processes(workers: int) -> Iterator[Executor]:
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(workers, context, initializer=_start_worker, initargs=(lifeline,))
@@ -88,21 +74,3 @@ def _start_worker(lifeline: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr
     threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    require_extra("cluster", "distributed")
-    from distributed import Client, KilledWorker
-
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        if not client.nthreads():
-            print(f"Waiting for a worker to join {address}", file=sys.stderr)
-        try:
-            yield client.get_executor(pure=False)
-        except KilledWorker as error:
-            raise WorkersLostError(f"one job keeps killing its worker: {error}") from None

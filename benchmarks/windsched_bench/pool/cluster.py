@@ -1,0 +1,77 @@
+"""Jobs on a Dask cluster, whose workers must have this release of windsched."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, as_completed
+from typing import Any
+
+from windsched_bench.pool.errors import WorkersLostError
+from windsched_bench.provenance import package_versions
+from windsched_gym.extras import require_extra
+
+_CONNECT_SECONDS = 10
+
+
+def run_on_cluster(
+    function: Callable[[Any], Any], jobs: Sequence[Any], address: str
+) -> Iterator[tuple[int, Any]]:
+    """Yield each job's index and result as it finishes on the workers of the scheduler."""
+    require_extra("cluster", "distributed")
+    import cloudpickle
+    from distributed import Client, KilledWorker
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
+
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
+    call = _checked_call(package_versions().get("windsched"))
+    with client:
+        try:
+            # This refuses the present workers at once. Each job checks for one that joins later.
+            present = client.run(call, cloudpickle.dumps((str, "")), on_error="return")
+            for answer in present.values():
+                if isinstance(answer, ValueError):
+                    raise answer
+            if not present:
+                print(f"Waiting for a worker to join {address}", file=sys.stderr)
+            executor = client.get_executor(pure=False)
+            futures = {
+                executor.submit(call, cloudpickle.dumps((function, job))): index
+                for index, job in enumerate(jobs)
+            }
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+        except KilledWorker as error:
+            raise WorkersLostError(f"one job keeps killing its worker: {error}") from None
+        except (CancelledError, ClosedClientError, CommClosedError):
+            raise WorkersLostError(
+                f"the Dask scheduler at {address} was lost. Finished work is saved: start the "
+                "scheduler, and run the same command again"
+            ) from None
+
+
+def _checked_call(release: str | None) -> Callable[[bytes], Any]:
+    """A function that does a pickled job, on a worker of `release` only."""
+
+    # Dask sends a nested function by value, so any worker can run it, whatever it has installed.
+    def call(job: bytes) -> Any:
+        import pickle
+        import socket
+        from importlib import metadata
+
+        try:
+            found = metadata.version("windsched")
+        except metadata.PackageNotFoundError:
+            found = None
+        if found != release:
+            raise ValueError(
+                f"a Dask worker on {socket.gethostname()} has "
+                f"{f'windsched {found}' if found else 'no windsched'}, and this command has "
+                f"{release}; install the same release on every worker, and run it again"
+            )
+        function, argument = pickle.loads(job)
+        return function(argument)
+
+    return call
