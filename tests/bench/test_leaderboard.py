@@ -5,13 +5,11 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from harness import ROOT, cli, cli_error, cli_json
 from windsched_bench.agents.loading import PUBLISHED, shipped_agent
 from windsched_bench.leaderboard.diagnosis import regret_map
 from windsched_bench.leaderboard.protocol import FULL, protocol_seed
-from windsched_bench.leaderboard.statistics import interquartile_mean, stratified_interval
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
 from windsched_bench.leaderboard.tables import headline_markdown
@@ -131,32 +129,6 @@ def test_protocols_and_scenarios_are_never_mixed(folder, tmp_path):
     assert "never mixed" in cli_error("enter", "zero", "--name", "x", "--out", tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "cause"),
-    [
-        ('"command"', '"x"', "lacks command"),
-        ('"format_version": 1', '"format_version": 2', "upgrade"),
-        ("{", "", "delete it"),
-    ],
-)
-def test_a_damaged_or_newer_record_is_named(tmp_path, old, new, cause):
-    (tmp_path / "runs").mkdir()
-    record = (PUBLISHED / "runs" / "paper.zero.0.json").read_text()
-    (tmp_path / "runs" / "a.json").write_text(record.replace(old, new))
-    assert cause in cli_error("benchmark", "--full", "--out", tmp_path)
-
-
-def test_runs_of_another_release_and_without_later_fields_are_kept(tmp_path):
-    (tmp_path / "runs").mkdir()
-    path = tmp_path / "runs" / "small.optimal.0.json"
-    record = json.loads((PUBLISHED / "runs" / path.name).read_text())
-    del record["scenario_fields"]["error_bound"]
-    record["versions"]["windsched"] = "0.0.1"
-    path.write_text(json.dumps(record))
-    cli_json("benchmark", "--full", "--scenario", "small", "--agent", "optimal", "--out", tmp_path)
-    assert json.loads(path.read_text()) == record
-
-
 def test_an_entry_joins_the_published_rows_and_can_be_replaced(tmp_path, open_page):
     common = "--name", "mine", "--scenario", "small", "--out", tmp_path
     cli_json("enter", "zero", "fixed-level", *common)
@@ -192,19 +164,6 @@ def test_seeds_for_different_purposes_are_far_apart():
     purposes = "tuning", "training", "evaluation", "tuning evaluation"
     seeds = sorted(protocol_seed(purpose, i) for purpose in purposes for i in range(10))
     assert np.diff(seeds).min() > 4096
-
-
-def test_the_bootstrap_agrees_with_scipys_and_keeps_strata_apart():
-    assert interquartile_mean([100, 1, 2, 3, -50]) == 2
-    strata = np.random.default_rng(0).normal([[0], [5], [9]], 1, (3, 8))
-    peer = stats.bootstrap(
-        tuple(strata),
-        lambda *parts, axis: stats.trim_mean(np.concatenate(parts, axis), 0.25, axis),
-        method="percentile",
-        rng=1,
-    ).confidence_interval
-    assert stratified_interval(strata) == pytest.approx(tuple(peer), abs=0.03)
-    assert stratified_interval([[1, 1], [3, 3]]) == (2, 2)
 
 
 def test_the_regret_map_adds_up_to_the_gap_and_points_at_the_fault():

@@ -1,0 +1,54 @@
+"""A leaderboard's 95% interval holds the value of endless seeds about 95 times in 100."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from windsched_bench.leaderboard.statistics import interquartile_mean, stratified_interval
+from windsched_bench.leaderboard.summary import _pool
+
+LAWS = {
+    "normal": lambda rng, size: rng.normal(5, 1, size),
+    "skewed": lambda rng, size: rng.lognormal(0, 1, size),
+    "some diverge": lambda rng, size: (
+        rng.lognormal(0, 0.3, size) * 10 ** rng.binomial(1, 0.15, size)
+    ),
+}
+TRIALS = 1000
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize(
+    ("scenarios", "seeds"), [(1, 2), (1, 3), (1, 5), (1, 8), (1, 20), (4, 2), (4, 5)]
+)
+def test_the_interval_covers(law, scenarios, seeds):
+    rng, sizes = np.random.default_rng(0), np.array([[1], [1.5], [2], [5]])[:scenarios]
+    truth = stats.trim_mean(sizes * LAWS[law](rng, (scenarios, 100_000)), 0.25, axis=None)
+    trials = sizes * LAWS[law](rng, (TRIALS, scenarios, seeds))
+    low, high = np.transpose([stratified_interval(strata) for strata in trials])
+    assert np.mean((low <= truth) & (truth <= high)) > 0.94
+    if seeds >= 5:  # and not by being vast
+        assert np.median(high - low) < 5 * trials.std(axis=2).mean()
+
+
+def test_a_row_covers_when_all_its_seeds_share_one_scoring_error():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(300):
+        gaps = rng.normal(0.01, 0.0001, 5) + rng.normal(0, 0.001)
+        scores = [{"gap": gap, "gap_interval": [gap - 0.00196, gap + 0.00196]} for gap in gaps]
+        low, high = _pool([scores], ["gap"])["gap_interval"]
+        covered += low <= 0.01 <= high
+    assert covered > 0.94 * 300
+
+
+def test_it_is_scipys_trimmed_interval_where_that_is_the_wider():
+    values = np.random.default_rng(0).uniform(-1, 1, 12)
+    assert interquartile_mean(values) == pytest.approx(stats.trim_mean(values, 0.25))
+    # Yuen's test of a sample against a copy has √2 times the sample's own standard error.
+    error = 1 / stats.ttest_ind(values + 1, values, equal_var=False, trim=0.25).statistic / 2**0.5
+    low, high = stratified_interval([values])
+    assert (high - low) / 2 == pytest.approx(stats.t.ppf(0.975, 5) * error)
+
+
+def test_differences_between_scenarios_are_not_luck():
+    assert stratified_interval([[1, 1], [3, 3]]) == stratified_interval([[1], [3]]) == (2, 2)
