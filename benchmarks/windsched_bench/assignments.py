@@ -8,6 +8,8 @@ import numpy as np
 
 from windsched_gym.checks import check_count, check_number
 
+_WORDS = {"none": None, "null": None, "true": True, "false": False}
+
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     """Read `name=value` texts. A value is TOML, `none`, or else a bare word."""
@@ -23,8 +25,8 @@ def _split(assignment: str) -> tuple[str, str]:
 
 def parse_value(text: str) -> Any:
     """A number, a TOML value, None for `none`, or else the text itself."""
-    if text.lower() in ("none", "null"):
-        return None
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -32,6 +34,11 @@ def parse_value(text: str) -> Any:
             return float(text)
         except ValueError:
             return text
+
+
+def show(value: float | None) -> str:
+    """A field's value as the command line takes it."""
+    return str(value).lower() if value is None or isinstance(value, bool) else f"{value:g}"
 
 
 def parse_grid(assignments: Iterable[str]) -> dict[str, list[Any]]:
@@ -52,5 +59,6 @@ def parse_grid(assignments: Iterable[str]) -> dict[str, list[Any]]:
         test = (lambda x: x > 0) if is_log else (lambda _: True)
         low, high = (check_number(name, end, allowed, test) for end in (low, high))
         values = np.geomspace(low, high, count) if is_log else np.linspace(low, high, count)
-        grid[name] = [float(f"{value:.{4 if is_log else 12}g}") for value in values]
+        rounded = [float(f"{value:.{4 if is_log else 12}g}") for value in values]
+        grid[name] = [int(value) if value.is_integer() else value for value in rounded]
     return grid

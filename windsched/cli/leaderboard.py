@@ -26,7 +26,11 @@ def benchmark(
     ] = False,
     scenario: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME|FILE", help="Repeatable.", show_default="all four named ones"),
+        typer.Option(
+            metavar="NAME|FILE",
+            help="Repeatable.",
+            show_default="paper, small, lossy and correlated",
+        ),
     ] = None,
     agent: Annotated[
         list[str] | None,
@@ -34,6 +38,9 @@ def benchmark(
     ] = None,
     steps: Annotated[int | None, typer.Option(help="Train for this many steps instead.")] = None,
     seeds: Annotated[int | None, typer.Option(help="Train this many seeds instead.")] = None,
+    redo: Annotated[
+        bool, typer.Option("--redo", help="Also do the runs that are already in --out.")
+    ] = False,
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
     tensorboard: Annotated[
@@ -71,13 +78,22 @@ def benchmark(
             scenarios,
             agent,
             errors=errors,
+            redo=redo,
             workers=workers,
             scheduler=scheduler,
             tensorboard=tensorboard,
             command=command,
             progress=progress,
         )
-    _report(board, out, as_json, [row for row in board["rows"] if row["kind"] != "entry"])
+    built_in = [row for row in board["rows"] if row["kind"] != "entry"]
+    shown = {(row["scenario"], row["agent"]) for row in built_in}
+    refused = [
+        {"scenario": name, "agent": asked, "error": "it cannot be made there, as the notes say"}
+        for name in scenarios or protocol.scenarios
+        for asked in agent or ()
+        if (name, asked) not in shown
+    ]
+    _report(board, out, as_json, built_in + refused)
 
 
 def enter(
@@ -172,7 +188,7 @@ def _report(board: dict[str, Any], out: Path, as_json: bool, asked: list[dict[st
             common.print_table(table.header, table.text_rows, table.title)
         facts = {"protocol": board["protocol"]["version"], "page": str(out / "index.html")}
         common.print_facts(facts, board["notes"])
-    if failed := [row for row in asked if row["error"]]:
+    if failed := board.get("unsaved", []) + [row for row in asked if row["error"]]:
         for row in failed:
             common.say(f"Error: {row['agent']} failed on {row['scenario']}: {row['error']}")
         raise typer.Exit(1)

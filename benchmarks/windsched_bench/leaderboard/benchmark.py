@@ -1,27 +1,26 @@
-"""Run a protocol, enter a user's agent, and write the leaderboard's files."""
+"""Run a protocol: do the runs that a folder lacks, and write its leaderboard."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN, PUBLISHED
-from windsched_bench.leaderboard import tables
-from windsched_bench.leaderboard.page import write_leaderboard_page
+from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN
+from windsched_bench.folders import ResultsFolder, lock_folder
+from windsched_bench.leaderboard.entries import enter
 from windsched_bench.leaderboard.protocol import POLICIES, QUICK, Protocol
+from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute
 from windsched_bench.leaderboard.store import RunStore
-from windsched_bench.leaderboard.summary import group_runs, summarise
 from windsched_bench.pool import run_jobs
+from windsched_bench.provenance import warn_of_other_releases
 from windsched_bench.training.settings import ALGORITHMS, tuned_settings
 from windsched_bench.training.trainer import require_training
-from windsched_bench.writers import write_csv, write_json
 from windsched_gym import SCENARIOS, Scenario
 from windsched_gym.checks import check_choice
-from windsched_gym.files import PathLike, write_text
+from windsched_gym.files import PathLike
 from windsched_gym.wind import ForecastErrors
 
-MAX_NAME_LENGTH = 80
-
-Progress = Callable[[float], None]
+__all__ = ["enter", "run_benchmark"]
 
 
 def run_benchmark(
@@ -31,22 +30,32 @@ def run_benchmark(
     agents: Sequence[str] | None = None,
     *,
     errors: ForecastErrors | None = None,
+    redo: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     tensorboard: PathLike | None = None,
     command: str = "",
-    progress: Progress | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Record:
-    """Do the runs that `out` lacks, write the leaderboard there, and return it.
+    """Do the runs that a folder lacks, and write the leaderboard there.
+
+    A row that has good runs is replaced only once all of its new runs have succeeded.
 
     Args:
+        out: The leaderboard's folder.
+        protocol: What is trained, and how it is scored.
         scenarios: By name. The default is the protocol's.
         agents: Built-in names. The default is the protocol's policies and algorithms.
         errors: Real errors: agents train on the train part, and are scored on the test part.
+        redo: Whether to do the runs that the folder already has, too.
         workers: The number of local processes. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use instead.
         tensorboard: A folder for TensorBoard logs, on whichever machine trains.
         command: Recorded with each result.
+        progress: Called now and then with the share of the work that is done.
+
+    Returns:
+        The content of `leaderboard.json`. Failures that replaced nothing are under `unsaved`.
     """
     scenarios = scenarios or {name: SCENARIOS[name] for name in protocol.scenarios}
     if errors is not None:
@@ -61,98 +70,51 @@ def run_benchmark(
         for agent in dict.fromkeys(["optimal", *agents])
         for kind, index, settings in _plan(protocol, scenario, agent)
     ]
-    store = RunStore(out)
-    store.check_compatible(runs)
-    # Training goes first, so that short runs fill the end and no worker waits long.
-    missing = sorted((run for run in runs if not store.has(run)), key=lambda r: r.kind != "trained")
-    if missing and missing[0].kind == "trained" and not scheduler:
-        require_training(log)
-    (store.folder / "runs").mkdir(parents=True, exist_ok=True)
+    with lock_folder(out) as folder:
+        store = RunStore(out)
+        store.check_compatible(runs)
+        # Training goes first, so that short runs fill the end and no worker waits long.
+        runs.sort(key=lambda run: run.kind != "trained")
+        missing = [run for run in runs if redo or not store.has(run)]
+        if missing and missing[0].kind == "trained" and not scheduler:
+            require_training(log)
+        if not redo:
+            kept = (record for run in runs if store.has(run) and (record := store.good_record(run)))
+            warn_of_other_releases((record["versions"] for record in kept), "add --redo")
+        finished = _with_progress(run_jobs(execute, missing, workers, scheduler), missing, progress)
+        unsaved = _save_runs(folder, store, missing, finished)
+        with folder.change() as change:
+            return write_leaderboard(change, store, unsaved)
 
-    left = total = sum(map(_effort, missing))
-    for index, outcome in run_jobs(execute, missing, workers, scheduler):
-        store.save(outcome)
-        left -= _effort(missing[index])
+
+def _with_progress(
+    finished: Iterable[tuple[int, Outcome]],
+    runs: Sequence[Run],
+    progress: Callable[[float], None] | None,
+) -> Iterator[Outcome]:
+    left = total = sum(map(_effort, runs))
+    for index, outcome in finished:
+        yield outcome
+        left -= _effort(runs[index])
         if progress is not None:
             progress(1 - left / total)
-    return write_leaderboard(store)
 
 
-def enter(
-    out: PathLike,
-    name: str,
-    sources: Sequence[str],
-    scenarios: Sequence[str] | None = None,
-    normalisations: Sequence[str] | None = None,
-    *,
-    command: str = "",
-    progress: Progress | None = None,
-) -> Record:
-    """Score a user's agent, add it to the leaderboard in `out` as `name`, and return that.
-
-    A folder with no runs starts from the published results. An earlier entry of the same name
-    is replaced in the scenarios that are scored.
-
-    Args:
-        sources: What `load_agent` takes, once for each training seed.
-        scenarios: Names on the leaderboard. The default is all of them.
-        normalisations: A saved `VecNormalize` for each source.
-    """
-    if not name.strip() or len(name) > MAX_NAME_LENGTH or not name.isprintable():
-        raise ValueError(f"name must be 1 to {MAX_NAME_LENGTH} printable characters, got {name!r}")
-    if name.strip().lower() in BUILT_IN:
-        raise ValueError(f"name {name!r} belongs to a built-in row; choose another")
-    if normalisations and len(normalisations) != len(sources):
-        raise ValueError(f"give one normalisation for each of the {len(sources)} agents, or none")
-    store = RunStore(out)
-    base = store if store.records else RunStore(PUBLISHED)
-    protocol = base.protocol
-    assert protocol is not None
-    if protocol.real_errors:
-        raise ValueError(
-            f"{out} is a leaderboard on real errors, which it does not keep; score your agent "
-            "with: windsched evaluate AGENT --data FILE --split test"
-        )
-    known = {r["scenario"]: Scenario(**r["scenario_fields"]) for r in base.records.values()}
-    for scenario in scenarios or ():
-        check_choice("scenario of this leaderboard", scenario, known)
-    runs = []
-    for scenario in dict.fromkeys(scenarios or known):
-        for i, source in enumerate(sources):
-            settings = {
-                "source": source,
-                "normalisation": normalisations[i] if normalisations else None,
-            }
-            runs.append(
-                Run(protocol, scenario, known[scenario], name, "entry", i, settings, command)
-            )
-
-    # An entry runs in this process: it may exist on this machine only.
-    outcomes = []
-    for run in runs:
-        outcomes.append(execute(run))
-        if progress is not None:
-            progress(len(outcomes) / len(runs))
-    if base is not store:
-        outcomes = [*map(Outcome, base.records.values()), *outcomes]
-    for outcome in outcomes:
-        store.save(outcome)
-    for record in list(store.records.values()):
-        replaced = record["agent"] == name and record["scenario"] in (scenarios or known)
-        if replaced and record["index"] >= len(sources):
-            store.remove(record)
-    return write_leaderboard(store)
-
-
-def write_leaderboard(store: RunStore) -> Record:
-    """Write the JSON, Markdown, CSV and HTML files from every run in `store`."""
-    groups = group_runs(store.records.values())
-    board = summarise(groups)
-    write_json(store.folder / "leaderboard.json", board)
-    write_text(store.folder / "leaderboard.md", tables.markdown(board))
-    write_csv(store.folder / "leaderboard.csv", tables.csv_rows(board))
-    write_leaderboard_page(store.folder / "index.html", board, groups)
-    return board
+def _save_runs(
+    folder: ResultsFolder, store: RunStore, runs: Sequence[Run], finished: Iterable[Outcome]
+) -> list[Record]:
+    """Save each run as it finishes, but replace a row as a whole. Returns the unsaved failures."""
+    sizes = Counter((run.scenario_name, run.agent) for run in runs)
+    replaced = {(run.scenario_name, run.agent) for run in runs if store.good_record(run)}
+    waiting: dict[tuple[str, str], list[Outcome]] = defaultdict(list)
+    for outcome in finished:
+        row = outcome.record["scenario"], outcome.record["agent"]
+        waiting[row].append(outcome)
+        is_whole = sum(not each.record["error"] for each in waiting[row]) == sizes[row]
+        if is_whole or row not in replaced:
+            with folder.change() as change:
+                store.save(change, waiting.pop(row))
+    return [each.record for row in waiting.values() for each in row if each.record["error"]]
 
 
 def _plan(protocol: Protocol, scenario: Scenario, agent: str) -> Iterator[tuple[str, int, Record]]:

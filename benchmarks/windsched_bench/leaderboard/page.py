@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from windsched_bench.leaderboard.runs import Record
-from windsched_bench.leaderboard.summary import Groups, median_run
+from windsched_bench.assignments import show
+from windsched_bench.leaderboard.runs import Groups, Record
+from windsched_bench.leaderboard.summary import median_run
 from windsched_bench.leaderboard.tables import (
     overall_table,
     percent,
@@ -14,7 +15,6 @@ from windsched_bench.leaderboard.tables import (
     short_count,
 )
 from windsched_bench.plots import COLOURS, data_uri, line_style, new_figure, plain
-from windsched_bench.training.settings import ALGORITHMS
 from windsched_bench.writers import write_page
 from windsched_gym.files import PathLike
 
@@ -54,29 +54,31 @@ def _section(board: Record, groups: Groups, scenario: str) -> dict[str, Any]:
     ]
     return {
         "table": scenario_table(board, scenario),
-        "fields": ", ".join(f"{k} {v:g}" for k, v in fields.items() if v is not None),
+        "fields": ", ".join(f"{k} {show(v)}" for k, v in fields.items() if v is not None),
         "learning": _learning_plot(rows) if any(row["checkpoints"] for row in rows) else None,
         "cards": cards,
     }
 
 
 def _learning_plot(rows: list[Record]) -> str:
-    key, unit = ("cost", 1) if rows[0]["gap"] is None else ("gap", 100)
+    key, unit = ("cost", 1) if any(row["gap"] is None for row in rows) else ("gap", 100)
+    learners = sorted(row["agent"] for row in rows if row["checkpoints"])
     with new_figure(4.8, 3.6) as figure:
-        axes = figure.subplots()
+        axes, bands = figure.subplots(), []
         for row in rows:
             if marks := row["checkpoints"]:
-                steps, style = (
-                    [m["steps"] for m in marks],
-                    line_style(ALGORITHMS.index(row["agent"])),
-                )
+                steps = [mark["steps"] for mark in marks]
+                style = line_style(learners.index(row["agent"]))
                 low, high = unit * np.array([mark[f"{key}_interval"] for mark in marks]).T
                 axes.plot(steps, [unit * m[key] for m in marks], label=plain(row["agent"]), **style)
-                axes.fill_between(steps, low, high, color=style["color"], alpha=0.15, linewidth=0)
+                bands.append((steps, low, high, style["color"]))
             elif dashes := {"paper": "--", "dynamic-offset": ":"}.get(row["agent"]):
                 axes.axhline(unit * row[key], color="#555555", linestyle=dashes, label=row["agent"])
         label = "gap (%)" if key == "gap" else "cost (AWPh per slot)"
         axes.set(xscale="log", yscale="log", xlabel="environment steps", ylabel=label)
+        axes.set_ylim(axes.get_ylim())  # an interval may reach zero, which a log scale cannot show
+        for steps, low, high, colour in bands:
+            axes.fill_between(steps, low, high, color=colour, alpha=0.15, linewidth=0)
         axes.set_xticks(steps, map(short_count, steps))
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))

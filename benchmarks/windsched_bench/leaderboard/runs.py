@@ -1,6 +1,7 @@
 """One run of the benchmark: an agent made or trained for a scenario, and scored."""
 
 import hashlib
+import json
 import re
 import threading
 import time
@@ -18,7 +19,7 @@ from windsched_bench.training.trainer import train_checkpoints
 from windsched_gym import Scenario
 from windsched_gym.extras import MissingExtraError
 from windsched_gym.wind import ForecastErrors
-from windsched_solvers import evaluate, evaluate_replay
+from windsched_solvers import ConvergenceError, evaluate, evaluate_replay
 from windsched_solvers.scoring.actors import Agent
 from windsched_solvers.solving.discrete import best_discrete
 from windsched_solvers.threads import serial_blas
@@ -27,6 +28,7 @@ FORMAT_VERSION = 1
 _EVALUATION_SEED = protocol_seed("evaluation")
 
 Record = dict[str, Any]
+Groups = dict[tuple[str, str], list[Record]]  # the runs of each scenario and agent
 
 # The BLAS thread limit is the whole process's, so runs on one Dask worker take turns.
 _ONE_RUN = threading.Lock()
@@ -86,28 +88,37 @@ class Outcome(NamedTuple):
 def execute(run: Run) -> Outcome:
     """Carry out `run`. If its agent fails, the record says why."""
     with _ONE_RUN, serial_blas():
-        started, actor = time.perf_counter(), None
+        started, actor, agents = time.perf_counter(), None, None
         record = run.describe() | {"command": run.command, "versions": package_versions()}
         try:
             agents = _make_agents(run)
+            record |= _results(run, agents)
             *_, agent = agents.values()
-            record |= {
-                "scores": [
-                    _score(run, steps, each, each is agent) for steps, each in agents.items()
-                ],
-                "curve": policy_curve(agent, run.scenario),
-                "regret_map": None
-                if run.errors
-                else regret_map(agent, run.scenario, _EVALUATION_SEED),
-                "error": None,
-            }
             if run.kind == "trained" and isinstance(agent, NetworkAgent):
                 actor = agent
         except (AgentNotFoundError, MissingExtraError):
             raise
         except (Exception, SystemExit) as error:
-            record |= {"scores": [], "error": f"{type(error).__name__}: {error}"[:500]}
+            cause = "the solver failed" if isinstance(error, ConvergenceError) else None
+            record |= {"scores": [], "error": f"{cause or type(error).__name__}: {error}"[:500]}
+            if run.kind == "policy" and agents is None and isinstance(error, ValueError):
+                record |= {"error": str(error)[:500], "refused": True}
         return Outcome(record | {"seconds": round(time.perf_counter() - started, 1)}, actor)
+
+
+def _results(run: Run, agents: Mapping[Any, Agent]) -> Record:
+    """The score at each checkpoint, and the data for the last one's pictures."""
+    *_, agent = agents.values()
+    scores = [_score(run, steps, each, each is agent) for steps, each in agents.items()]
+    has_optimum = scores[-1].get("optimal_cost") is not None
+    results = {
+        "scores": scores,
+        "curve": policy_curve(agent, run.scenario),
+        "regret_map": regret_map(agent, run.scenario, _EVALUATION_SEED) if has_optimum else None,
+        "error": None,
+    }
+    json.dumps(results, allow_nan=False)  # a result that cannot be saved fails its own row alone
+    return results
 
 
 def _make_agents(run: Run) -> Mapping[Any, Agent]:

@@ -1,49 +1,56 @@
 """A leaderboard's folder of finished runs: a JSON file each, so that work can resume."""
 
 import json
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+from windsched_bench.folders import Change
 from windsched_bench.leaderboard.protocol import Protocol
-from windsched_bench.leaderboard.runs import FORMAT_VERSION, Outcome, Record, Run, slug
+from windsched_bench.leaderboard.records import protocol_of, read_record
+from windsched_bench.leaderboard.runs import Outcome, Record, Run, slug
 from windsched_bench.writers import write_json
-from windsched_gym import Scenario
-from windsched_gym.files import PathLike, check_format_version
-
-_KEYS = {"protocol", "scenario", "scenario_fields", "agent", "kind", "index", "settings"}
-_KEYS |= {"command", "versions", "scores", "error"}
+from windsched_gym.files import PathLike
 
 
 class RunStore:
-    """The runs under `folder/runs`, which all belong to one protocol version."""
+    """The runs under `folder/runs`, which all belong to one protocol version.
+
+    Attributes:
+        records: Each run's record, by `record_name`.
+    """
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
-        if self.folder.exists() and not self.folder.is_dir():
-            raise NotADirectoryError(f"{folder} is a file; give a folder for the leaderboard")
-        self.records = {path: _read(path) for path in sorted(self.folder.glob("runs/*.json"))}
-        versions = sorted({record["protocol"]["version"] for record in self.records.values()})
-        if len(versions) > 1:
-            raise ValueError(
-                f"{folder} holds runs of the protocols {' and '.join(versions)}, which are never "
-                "mixed; move the runs of each to a folder of their own"
-            )
+        self.records: dict[str, Record] = {}
+        for path in sorted(self.folder.glob("runs/[!.]*.json")):
+            record = read_record(path)
+            name = record_name(record)
+            if path == self.folder / name:
+                self.records[name] = record
+            else:
+                warnings.warn(
+                    f"{path} is left out: it is a copy of the run {name}. Delete it, or give it "
+                    "that name",
+                    stacklevel=1,
+                )
+        self._check_unmixed()
 
     @property
     def protocol(self) -> Protocol | None:
         """The protocol of the runs, if there are any."""
-        for record in self.records.values():
-            fields = record["protocol"].items()
-            values: Record = {k: tuple(v) if isinstance(v, list) else v for k, v in fields}
-            return Protocol(**values)
-        return None
+        return next(map(protocol_of, self.records.values()), None)
+
+    @property
+    def scenarios(self) -> dict[str, Record]:
+        """The fields of each scenario that has runs, by its name."""
+        return {record["scenario"]: record["scenario_fields"] for record in self.records.values()}
 
     def check_compatible(self, runs: Iterable[Run]) -> None:
         """Refuse runs of another protocol, or of another scenario under a name that is taken."""
-        stored = self.protocol
-        scenarios = {r["scenario"]: r["scenario_fields"] for r in self.records.values()}
+        stored, scenarios = self.protocol, self.scenarios
         for run in runs:
-            if stored is not None and stored.version != run.protocol.version:
+            if stored not in (None, run.protocol):
                 raise ValueError(
                     f"{self.folder} holds results of protocol {stored.version}, which are never "
                     f"mixed with those of {run.protocol.version}; choose another --out"
@@ -54,44 +61,50 @@ class RunStore:
                     f"{run.scenario_name!r}; rename yours, or choose another --out"
                 )
 
+    def good_record(self, run: Run) -> Record | None:
+        """The record in the place of `run`, unless there is none or it is a failure."""
+        record = self.records.get(record_name(run.describe()))
+        return None if record is None or record["error"] else record
+
     def has(self, run: Run) -> bool:
-        """Whether `run` has succeeded here, with the same settings, under any release."""
-        wanted = json.loads(json.dumps(run.describe()))
-        record = self.records.get(self.path(wanted))
-        return (
-            record is not None
-            and record["error"] is None
-            and all(record.get(key) == value for key, value in wanted.items())
-        )
+        """Whether `run` has succeeded here with the same settings, under any release."""
+        wanted, record = json.loads(json.dumps(run.describe())), self.good_record(run)
+        del wanted["format_version"]
+        return record is not None and all(record.get(key) == wanted[key] for key in wanted)
 
-    def save(self, outcome: Outcome) -> None:
-        """Write a run atomically. The record goes last, so it vouches for the actor."""
-        path = self.path(outcome.record)
-        if outcome.actor is not None:
-            outcome.actor.save(path.with_suffix(".npz"))
-        write_json(path, outcome.record, indent=None)
-        self.records[path] = _read(path)
+    def save(self, change: Change, outcomes: Iterable[Outcome]) -> None:
+        """Add runs, with their actors, as part of `change`."""
+        for record, actor in outcomes:
+            path = change.folder / record_name(record)
+            if actor is not None:
+                actor.save(path.with_suffix(".npz"))
+            write_json(path, record, indent=None)
+            self.records[record_name(record)] = read_record(path)
 
-    def remove(self, record: Record) -> None:
-        """Delete a run."""
-        self.path(record).unlink()
-        del self.records[self.path(record)]
+    def remove(self, change: Change, records: Iterable[Record]) -> None:
+        """Delete runs, with their actors, as part of `change`."""
+        for name in list(map(record_name, records)):
+            change.remove(name)
+            change.remove(Path(name).with_suffix(".npz"))
+            del self.records[name]
 
-    def path(self, record: Record) -> Path:
-        """Where a run's record goes. Its actor has the same name, ending in `.npz`."""
-        name = f"{slug(record['scenario'])}.{slug(record['agent'])}.{record['index']}.json"
-        return self.folder / "runs" / name
+    def _check_unmixed(self) -> None:
+        protocols = set(map(protocol_of, self.records.values()))
+        if len(protocols) > 1:
+            versions = " and ".join(sorted(protocol.version for protocol in protocols))
+            raise ValueError(
+                f"{self.folder} holds runs of the differing protocols {versions}, which are never "
+                "mixed; move the runs of each to a folder of their own"
+            )
+        scenarios = self.scenarios
+        for record in self.records.values():
+            if record["scenario_fields"] != scenarios[record["scenario"]]:
+                raise ValueError(
+                    f"{self.folder} holds runs of two scenarios called {record['scenario']!r}, "
+                    "which are never mixed; move the runs of each to a folder of their own"
+                )
 
 
-def _read(path: Path) -> Record:
-    try:
-        record = json.loads(path.read_bytes())
-        version = int(record["format_version"])
-        if version == FORMAT_VERSION and (missing := _KEYS - record.keys()):
-            raise ValueError(f"it lacks {', '.join(sorted(missing))}")
-        if version == FORMAT_VERSION:  # a field that the record lacks has its default
-            record["scenario_fields"] = Scenario(**record["scenario_fields"]).to_dict()
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is not a run's record ({error}); delete it to redo it") from None
-    check_format_version(path, version, FORMAT_VERSION)
-    return record
+def record_name(record: Record) -> str:
+    """Where in a folder a run's record goes. Its actor has the same name, ending in `.npz`."""
+    return f"runs/{slug(record['scenario'])}.{slug(record['agent'])}.{record['index']}.json"

@@ -3,18 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
-from windsched_bench.leaderboard.runs import Record
+from windsched_bench.leaderboard.notes import board_notes
+from windsched_bench.leaderboard.runs import Groups, Record
 from windsched_bench.leaderboard.statistics import interquartile_mean, stratified_interval
 from windsched_gym import SCENARIOS
 
 FORMAT_VERSION = 1
-_REAL_ERRORS = (
-    "Costs are on the test part of real errors, with block-bootstrap intervals. The row optimal is "
-    "optimal for the scenario's error law only, so another row may beat it here."
-)
-
-Groups = dict[tuple[str, str], list[Record]]
 
 
 def group_runs(records: Iterable[Record]) -> Groups:
@@ -35,7 +31,7 @@ def summarise(groups: Groups) -> Record:
     """The content of `leaderboard.json`."""
     first = next(iter(groups.values()))[0]
     scenarios = {name: runs[0]["scenario_fields"] for (name, _), runs in groups.items()}
-    rows = [_row(runs) for runs in groups.values()]
+    rows = [_row(runs) for runs in groups.values() if not runs[0].get("refused")]
     rows.sort(key=lambda row: (list(scenarios).index(row["scenario"]), _rank(row["cost"])))
     return {
         "format_version": FORMAT_VERSION,
@@ -43,7 +39,7 @@ def summarise(groups: Groups) -> Record:
         "scenarios": scenarios,
         "rows": rows,
         "overall": _overall(groups, list(scenarios)),
-        "notes": _notes(groups, rows),
+        "notes": board_notes(groups, rows),
     }
 
 
@@ -95,19 +91,26 @@ def _checkpoints(strata: list[list[Record]], keys: Sequence[str] = ("cost", "gap
 def _pool(strata: list[list[Record]], keys: Sequence[str] = ("cost", "gap")) -> Record:
     """The interquartile mean of scores. Its interval spans both the seeds and the scoring."""
     pooled: Record = {}
-    scores = [score for stratum in strata for score in stratum]
+    scores = list(chain(*strata))
     for key in keys:
         pooled[key] = pooled[f"{key}_interval"] = None
         if all(score[key] is not None for score in scores):
             pooled[key] = interquartile_mean([score[key] for score in scores])
-            pooled[f"{key}_interval"] = [_pooled_end(strata, key, end) for end in (0, 1)]
+            pooled[f"{key}_interval"] = _pooled_interval(strata, key)
     return pooled
 
 
-def _pooled_end(strata: list[list[Record]], key: str, end: int) -> float:
-    """The low (0) or high (1) end of the bootstrap over that same end of each score's interval."""
-    ends = [[score[f"{key}_interval"][end] for score in stratum] for stratum in strata]
-    return stratified_interval(ends)[end]
+def _pooled_interval(strata: list[list[Record]], key: str) -> list[float]:
+    """Each end comes from that same end of every score's own interval, above the optimum."""
+    first = strata[0][0]
+    best = first["optimal_cost"] if key == "cost" and first["gap"] is not None else 0.0
+    lows, highs = (
+        [[score[f"{key}_interval"][end] - best for score in stratum] for stratum in strata]
+        for end in (0, 1)
+    )
+    # No agent is better than the optimum, but a score that says so is not hidden.
+    low = max(stratified_interval(lows)[0], min(0.0, *chain(*lows)))
+    return [best + low, best + stratified_interval(highs)[1]]
 
 
 def _overall(groups: Groups, scenarios: list[str]) -> list[Record]:
@@ -121,18 +124,3 @@ def _overall(groups: Groups, scenarios: list[str]) -> list[Record]:
             if row["gap"] is not None:
                 rows.append({"agent": agent, **row, "checkpoints": _checkpoints(strata, ["gap"])})
     return sorted(rows, key=lambda row: row["gap"])
-
-
-def _notes(groups: Groups, rows: list[Record]) -> list[str]:
-    notes = [
-        f"{scenario}: {note}"
-        for (scenario, agent), runs in groups.items()
-        if agent == "optimal" and not runs[0]["error"]
-        for note in runs[0]["scores"][-1].get("notes", [_REAL_ERRORS])
-    ]
-    return notes + [
-        f"{row['scenario']}: {row['agent']} beats the optimum beyond its error bar, which is a "
-        "fault in windsched. Please report it."
-        for row in rows
-        if row["gap"] is not None and row["gap_interval"][1] < 0
-    ]

@@ -100,12 +100,14 @@ def headline_markdown(board: Record) -> str:
     """One table of gaps, with agents down and scenarios across."""
     rows = {(row["agent"], row["scenario"]): row for row in board["rows"]}
 
-    def text(row: Record) -> str:
+    def text(row: Record | None) -> str:
+        if row is None or row["gap"] is None:
+            return ""
         low, high = row["gap_interval"]
         return percent(row["gap"]) + (f" ({percent(low)} to {percent(high)})" * (row["seeds"] > 1))
 
     agents = dict.fromkeys(agent for agent, _ in rows)
-    lines = [[a, *(text(rows[a, scenario]) for scenario in board["scenarios"])] for a in agents]
+    lines = [[a, *(text(rows.get((a, name))) for name in board["scenarios"])] for a in agents]
     return markdown_table(["agent", *board["scenarios"]], lines)
 
 
@@ -122,7 +124,7 @@ def csv_rows(board: Record) -> Iterator[Record]:
 
 
 def _early_marks(rows: Sequence[Record]) -> list[int]:
-    longest = max((row.get("checkpoints", []) for row in rows), key=len)
+    longest: list[Record] = max((row.get("checkpoints", []) for row in rows), key=len, default=[])
     return [mark["steps"] for mark in longest[:-1]]
 
 

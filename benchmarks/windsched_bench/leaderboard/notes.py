@@ -1,0 +1,69 @@
+"""What a reader of a leaderboard should know besides its numbers."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from windsched_bench.leaderboard.runs import Groups, Record
+from windsched_bench.leaderboard.tables import short_count
+
+_REAL_ERRORS = (
+    "Costs are on the test part of real errors, with block-bootstrap intervals. The row optimal is "
+    "optimal for the scenario's error law only, so another row may beat it here."
+)
+# The protocol cuts early checkpoints short on purpose.
+_CUT_SHORT = "max_steps was reached"
+
+
+def board_notes(groups: Groups, rows: list[Record]) -> list[str]:
+    """The notes on each scenario and on each of its rows, and then those on the whole."""
+    notes = []
+    for scenario in dict.fromkeys(name for name, _ in groups):
+        own = {agent: runs for (name, agent), runs in groups.items() if name == scenario}
+        shared = _shared_notes([run for runs in own.values() for run in runs])
+        notes += [f"{scenario}: {note}" for note in shared]
+        for agent, runs in own.items():
+            found = *_score_notes(runs, shared), *_run_notes(runs)
+            notes += [f"{scenario}, {agent}: {note}" for note in found]
+    notes += [
+        f"{row['scenario']}: {row['agent']} beats the optimum beyond its error bar, which is a "
+        "fault in windsched. Please report it."
+        for row in rows
+        if row["gap"] is not None and row["gap_interval"][1] < 0
+    ]
+    releases = {run["versions"].get("windsched", "?") for runs in groups.values() for run in runs}
+    if len(releases) > 1:
+        notes.append(f"The runs were made by windsched {' and '.join(sorted(releases))}.")
+    return notes
+
+
+def _shared_notes(runs: list[Record]) -> list[str]:
+    """The notes that every score in a scenario has, which are about the scenario."""
+    lists = [run["scores"][-1].get("notes", []) for run in runs if not run["error"]]
+    shared = [note for first in lists[:1] for note in first if all(note in own for own in lists)]
+    return [_REAL_ERRORS, *shared] if runs[0]["protocol"]["real_errors"] else shared
+
+
+def _score_notes(runs: list[Record], shared: list[str]) -> Iterator[str]:
+    """Each note on a row's scores, with the checkpoint and the number of seeds that it is for."""
+    counts = Counter(
+        (None if score is run["scores"][-1] else score["training_steps"], note)
+        for run in runs
+        for score in run["scores"]
+        for note in score.get("notes", [])
+    )
+    for (early, note), count in counts.items():
+        if note not in shared and not (early and note.startswith(_CUT_SHORT)):
+            where = [f"at {short_count(early)} steps"] if early else []
+            where += [f"{count} of {len(runs)} seeds"] if len(runs) > 1 else []
+            yield f"{note} ({', '.join(where)})" if where else note
+
+
+def _run_notes(runs: list[Record]) -> Iterator[str]:
+    if runs[0].get("refused"):
+        yield f"This policy cannot be made here, so it has no row: {runs[0]['error']}"
+    wanted = runs[0]["protocol"]["training_seeds"]
+    if runs[0]["kind"] == "trained" and len(runs) < wanted:
+        yield f"Only {len(runs)} of {wanted} seeds have run. Run the benchmark again for the rest."
+    costs = [run["scores"][-1]["cost"] for run in runs if not run["error"]]
+    if len(set(costs)) < len(costs):
+        yield "Some seeds score exactly alike. If they are one agent, the interval is too narrow."

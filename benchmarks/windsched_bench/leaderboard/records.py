@@ -1,0 +1,144 @@
+"""Reading a run's record, and checking every part of it that the leaderboard uses."""
+
+import json
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from windsched_bench.leaderboard.protocol import Protocol
+from windsched_bench.leaderboard.runs import FORMAT_VERSION, Record
+from windsched_gym import Scenario
+from windsched_gym.checks import check_count
+from windsched_gym.files import check_format_version
+
+Test = Callable[[Any], bool]
+
+
+def _is(kind: type) -> Test:
+    return lambda value: type(value) is kind
+
+
+def _number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max
+
+
+def _count(value: Any) -> bool:
+    return type(value) is int and value > 0
+
+
+def _none_or(test: Test) -> Test:
+    return lambda value: value is None or test(value)
+
+
+def _list_of(test: Test, least: int = 0) -> Test:
+    return lambda value: type(value) is list and len(value) >= least and all(map(test, value))
+
+
+def _interval(value: Any) -> bool:
+    return _list_of(_number)(value) and len(value) == 2
+
+
+def _grid(value: Any) -> bool:
+    return _list_of(_list_of(_number, 1), 1)(value) and len(set(map(len, value))) == 1
+
+
+_text, _table = _is(str), _is(dict)
+_RECORD: dict[str, Test] = {
+    "protocol": _table,
+    "scenario": _text,
+    "scenario_fields": _table,
+    "agent": _text,
+    "kind": lambda value: value in ("policy", "trained", "entry"),
+    "index": lambda value: type(value) is int and value >= 0,
+    "settings": _table,
+    "command": _text,
+    "versions": lambda value: _table(value) and all(map(_text, value.values())),
+    "scores": _list_of(_table),
+    "error": _none_or(lambda value: _text(value) and value != ""),
+}
+_PROTOCOL: dict[str, Test] = {
+    "version": _text,
+    "algorithms": _list_of(_text),
+    "training_seeds": _count,
+    "scenarios": _list_of(_text),
+    "checkpoints": _list_of(_count, 1),
+    "precision": _number,
+    "max_steps": _count,
+    "early_max_steps": _count,
+    "real_errors": _is(bool),
+}
+_PICTURES = {"curve": _list_of(_number, 1), "regret_map": _none_or(_table)}
+_REGRET_MAP = {"reach": _number, "cells": _grid}
+_SCORE = {
+    "cost": _number,
+    "cost_interval": _interval,
+    "gap": _none_or(_number),
+    "gap_interval": _none_or(_interval),
+    "training_steps": _none_or(_count),
+}
+_SCORE_WITH_GAP = {
+    "gap_interval": _interval,
+    "optimal_cost": lambda value: _number(value) and value > 0,
+    "optimal_cost_error": _number,
+}
+
+
+def read_record(path: Path) -> Record:
+    """Read one file of a leaderboard's `runs/`.
+
+    Args:
+        path: The JSON file.
+
+    Returns:
+        The record. A scenario field that it lacks has its default.
+    """
+    version = FORMAT_VERSION
+    try:
+        record = json.loads(path.read_bytes())
+        if not _table(record):
+            raise ValueError("it is not a JSON object")
+        version = check_count("format_version", record.get("format_version"))
+        if version <= FORMAT_VERSION:
+            _check_record(record)
+            json.dumps(record, allow_nan=False)
+            record["scenario_fields"] = Scenario(**record["scenario_fields"]).to_dict()
+    except (RecursionError, ValueError) as error:
+        raise ValueError(f"{path} is not a run's record ({error}); delete it to redo it") from None
+    check_format_version(path, version, FORMAT_VERSION)
+    return record
+
+
+def protocol_of(record: Record) -> Protocol:
+    """The protocol that `record` was made under."""
+    values = (record["protocol"][field.name] for field in fields(Protocol))
+    arguments: list[Any] = [tuple(value) if type(value) is list else value for value in values]
+    return Protocol(*arguments)
+
+
+def _check_record(record: Record) -> None:
+    _check(record, _RECORD)
+    _check(record["protocol"], _PROTOCOL, "protocol.")
+    if record["error"]:
+        return
+    _check(record, _PICTURES)
+    if record["regret_map"] is not None:
+        _check(record["regret_map"], _REGRET_MAP, "regret_map.")
+    for score in record["scores"]:
+        _check(score, _SCORE, "scores.")
+        _check({"notes": []} | score, {"notes": _list_of(_text)}, "scores.")
+        if score["gap"] is not None:
+            _check(score, _SCORE_WITH_GAP, "scores.")
+    marks = [score["training_steps"] for score in record["scores"]]
+    is_trained = record["kind"] == "trained"
+    if marks != (sorted(set(record["protocol"]["checkpoints"])) if is_trained else [None]):
+        raise ValueError("its scores are not those that the protocol asks for")
+
+
+def _check(table: Record, tests: Mapping[str, Test], within: str = "") -> None:
+    for key, test in tests.items():
+        if key not in table:
+            raise ValueError(f"it lacks {within}{key}")
+        if not test(table[key]):
+            raise ValueError(f"{within}{key} cannot be {json.dumps(table[key]):.40}")

@@ -1,0 +1,37 @@
+"""What a command that changes a leaderboard writes and returns."""
+
+import warnings
+from collections.abc import Sequence
+
+from windsched_bench.folders import Change
+from windsched_bench.leaderboard import tables
+from windsched_bench.leaderboard.page import write_leaderboard_page
+from windsched_bench.leaderboard.runs import Record
+from windsched_bench.leaderboard.store import RunStore
+from windsched_bench.leaderboard.summary import group_runs, summarise
+from windsched_bench.writers import write_csv, write_json
+from windsched_gym.files import write_text
+
+
+def write_leaderboard(change: Change, store: RunStore, unsaved: Sequence[Record] = ()) -> Record:
+    """Write the JSON, Markdown, CSV and HTML files from every run in `store`.
+
+    Args:
+        change: The change to the folder that the files are part of.
+        store: The runs.
+        unsaved: Failed runs that were not saved, because they would have replaced good ones.
+
+    Returns:
+        The content of `leaderboard.json`. If there are `unsaved` runs, each gets a warning, and
+        the key `unsaved` lists the `scenario`, `agent` and `error` of each.
+    """
+    groups = group_runs(store.records.values())
+    board = summarise(groups)
+    write_json(change.folder / "leaderboard.json", board)
+    write_text(change.folder / "leaderboard.md", tables.markdown(board))
+    write_csv(change.folder / "leaderboard.csv", tables.csv_rows(board))
+    write_leaderboard_page(change.folder / "index.html", board, groups)
+    for agent in dict.fromkeys(record["agent"] for record in unsaved):
+        warnings.warn(f"{agent} failed this time, so its earlier result stays", stacklevel=3)
+    failures = [{key: run[key] for key in ("scenario", "agent", "error")} for run in unsaved]
+    return board | {"unsaved": failures} if failures else board

@@ -1,0 +1,241 @@
+"""A leaderboard keeps its good rows, counts each run once, and passes on what its scores note."""
+
+import copy
+import json
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
+
+import pytest
+
+from harness import cli, cli_error, cli_json
+from windsched_bench.agents.loading import PUBLISHED
+from windsched_bench.leaderboard import benchmark, entries, report, runs, tables
+from windsched_bench.leaderboard.records import read_record
+from windsched_bench.leaderboard.store import RunStore
+from windsched_bench.leaderboard.summary import group_runs, summarise
+from windsched_solvers import ConvergenceError, Evaluation
+
+RESUME = "benchmark", "--full", "--scenario", "small", "--agent", "ppo"
+
+
+def published(name):
+    return json.loads((PUBLISHED / "runs" / f"{name}.json").read_text())
+
+
+def files(folder, pattern="*"):
+    return {path: path.read_bytes() for path in folder.rglob(pattern) if path.is_file()}
+
+
+def rows(board, agent):
+    return [row for row in board["rows"] if row["agent"] == agent]
+
+
+def edit(path, change):
+    record = json.loads(path.read_text())
+    change(record)
+    path.write_text(json.dumps(record))
+
+
+@pytest.fixture
+def out(tmp_path):
+    (tmp_path / "runs").mkdir()
+    for pattern in ("small.ppo.*", "small.optimal.*", "lossy.optimal.*"):
+        for path in PUBLISHED.glob(f"runs/{pattern}"):
+            shutil.copy(path, tmp_path / "runs")
+    return tmp_path
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    def run_jobs(function, jobs, *_):
+        return enumerate(map(function, jobs))
+
+    monkeypatch.setattr(benchmark, "run_jobs", run_jobs)
+
+
+@pytest.fixture
+def failing(monkeypatch, in_process):
+    """Runs take published scores and draw no page. Those whose (scenario, index) is listed fail."""
+    listed = set()
+
+    def execute(run):
+        source = published(f"small.{'ppo' if run.kind == 'trained' else 'zero'}.0")
+        error = "RuntimeError: broken" if (run.scenario_name, run.index) in listed else None
+        return runs.Outcome(source | run.describe() | {"command": "again", "error": error})
+
+    for module in (benchmark, entries):
+        monkeypatch.setattr(module, "execute", execute)
+    monkeypatch.setattr(report, "write_leaderboard_page", lambda *_: None)
+    return listed
+
+
+def test_an_entry_that_fails_anywhere_replaces_none_of_its_good_rows(out, failing):
+    good = cli_json("enter", "a", "b", "--name", "mine", "--out", out)
+    before = files(out)
+    failing.add(("lossy", 0))
+    result = cli("enter", "c", "--name", "mine", "--out", out, "--json")
+    assert (result.status, files(out)) == (1, before)
+    assert "earlier result stays" in result.err
+    assert "mine failed on lossy: RuntimeError: broken" in result.err
+    assert json.loads(result.out)["rows"] == good["rows"]
+
+
+def test_an_interrupted_first_entry_leaves_no_short_leaderboard(tmp_path, failing, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(tables, "csv_rows", interrupt)
+        assert cli("enter", "a", "--name", "mine", "--out", tmp_path).status
+    assert not files(tmp_path)
+    board = cli_json("enter", "a", "--name", "mine", "--out", tmp_path)
+    assert len(board["rows"]) == len(group_runs(RunStore(PUBLISHED).records.values())) + 4
+
+
+def test_entries_made_at_once_all_arrive(out, failing):
+    both_scored = Barrier(2, timeout=60)
+
+    def enter(name):
+        benchmark.enter(out, name, ["a"], ["small"], progress=lambda _: both_scored.wait())
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(enter, ["first", "second"]))
+    board = json.loads((out / "leaderboard.json").read_text())
+    assert len(rows(board, "first")) == len(rows(board, "second")) == 1
+
+
+def test_a_stray_copy_is_no_seed(out, failing):
+    expected = cli_json(*RESUME, "--out", out)
+    for name in ("small.ppo.0 (1).json", "small.ppo.5.json"):
+        shutil.copy(out / "runs" / "small.ppo.0.json", out / "runs" / name)
+    (out / "runs" / "._small.ppo.0.json").write_bytes(b"\0\5\26\7")
+    result = cli(*RESUME, "--out", out, "--json")
+    assert json.loads(result.out) == expected
+    assert result.err.count("is a copy") == 2
+
+
+def test_runs_of_another_release_and_without_later_fields_are_kept(out, failing):
+    def age(record):
+        del record["scenario_fields"]["error_bound"]
+        record["versions"]["windsched"] = "0.0.1"
+
+    edit(out / "runs" / "small.ppo.3.json", age)
+    before = files(out / "runs")
+    result = cli(*RESUME, "--out", out)
+    assert (result.status, files(out / "runs")) == (0, before)
+    assert "--redo" in result.err
+    assert "windsched 0.0.1 and" in result.out
+
+
+def test_a_row_is_redone_wholly_or_not_at_all(out, failing):
+    before = files(out, "small.ppo.*")
+    failing.add(("small", 3))
+    assert cli(*RESUME, "--redo", "--out", out).status == 1
+    assert files(out, "small.ppo.*") == before
+    failing.clear()
+    cli_json(*RESUME, "--redo", "--out", out)
+    assert {json.loads(text)["command"] for text in files(out, "small.*").values()} == {"again"}
+
+
+def test_two_scenarios_of_one_name_are_refused(out):
+    edit(out / "runs" / "small.ppo.3.json", lambda run: run["scenario_fields"].update(capacity=1))
+    assert "two scenarios called 'small'" in cli_error(*RESUME, "--out", out)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"command"', '"x"', "lacks command"),
+        ('"cost_interval"', '"x"', "lacks scores.cost_interval"),
+        ('"index": 0', '"index": "0"', 'index cannot be "0"'),
+        ('"format_version": 1', '"format_version": 2', "upgrade"),
+        ("{", "", "delete it"),
+    ],
+)
+def test_a_damaged_or_newer_record_is_named(out, old, new, cause):
+    path = out / "runs" / "small.ppo.0.json"
+    path.write_text(path.read_text().replace(old, new))
+    message = cli_error(*RESUME, "--out", out)
+    assert cause in message
+    assert path.name in message
+
+
+def damaged(value):
+    """Copies of a JSON value, each with one part missing or of another type."""
+    yield from (None, "x", [], {}, True, float("nan"), [None])
+    keys = value if isinstance(value, dict) else [0] if value and isinstance(value, list) else []
+    for key in keys:
+        without = copy.copy(value)
+        del without[key]
+        yield without
+        for part in damaged(value[key]):
+            changed = copy.copy(value)
+            changed[key] = part
+            yield changed
+
+
+def test_any_damage_to_a_record_is_named_or_harmless(tmp_path):
+    path, other, messages = tmp_path / "run.json", published("small.ppo.1"), []
+    for record in damaged(published("small.ppo.0")):
+        path.write_text(json.dumps(record))
+        try:
+            read = read_record(path)
+        except ValueError as error:
+            messages.append(str(error))
+            continue
+        board = summarise(group_runs([read, other]))
+        assert "ppo" in tables.markdown(board) + json.dumps(board, allow_nan=False)
+    assert len(messages) > 300
+    assert all(message.startswith(f"{path} is not a run's record") for message in messages)
+
+
+def test_notes_on_scores_and_seeds_reach_the_leaderboard():
+    records = [published(f"small.{name}") for name in ("optimal.0", "ppo.0", "ppo.1", "zero.0")]
+    records += [records[3] | {"agent": "mine", "kind": "entry", "index": i} for i in (0, 1)]
+    records = json.loads(json.dumps(records))
+    for record in records:
+        for score in record["scores"]:
+            score["notes"] = ["Shared."]
+    records[1]["scores"][0]["notes"] += ["Early.", "max_steps was reached."]
+    records[2]["scores"][-1]["notes"].append("Drifts.")
+    records[3]["scores"][-1]["notes"].append("Made for lossy.")
+    assert [note.partition(". ")[::2] for note in summarise(group_runs(records))["notes"]] == [
+        ("small: Shared.", ""),
+        (
+            "small, mine: Some seeds score exactly alike",
+            "If they are one agent, the interval is too narrow.",
+        ),
+        ("small, ppo: Early", "(at 10k steps, 1 of 2 seeds)"),
+        ("small, ppo: Drifts", "(1 of 2 seeds)"),
+        ("small, ppo: Only 2 of 5 seeds have run", "Run the benchmark again for the rest."),
+        ("small, zero: Made for lossy.", ""),
+    ]
+
+
+def test_a_scenario_without_an_optimum_is_ranked_by_cost(tmp_path, in_process, monkeypatch):
+    def load_agent(name, scenario):
+        if name == "optimal":
+            raise ValueError("too many states")
+        return lambda seen: seen[:, 0] * 0
+
+    score = Evaluation(2.0, (1.0, 3.0), None, None, None, None, 1, ("No optimum.",))
+    monkeypatch.setattr(runs, "load_agent", load_agent)
+    monkeypatch.setattr(runs, "evaluate", lambda *_, **__: score)
+    monkeypatch.setattr(runs, "regret_map", None)
+    command = "benchmark", "--scenario", "small", "--out", tmp_path, "--agent"
+    assert cli(*command, "optimal").status == 1
+    board = cli_json(*command, "zero")
+    assert [(row["agent"], row["cost"], row["gap"]) for row in board["rows"]] == [("zero", 2, None)]
+    assert board["notes"][0] == "small: No optimum."
+    assert "too many states" in (tmp_path / "index.html").read_text()
+
+
+def test_a_solvers_failure_is_not_the_agents(out, monkeypatch):
+    def evaluate(*_, **__):
+        raise ConvergenceError("no luck")
+
+    monkeypatch.setattr(runs, "evaluate", evaluate)
+    monkeypatch.setattr(report, "write_leaderboard_page", lambda *_: None)
+    [row] = rows(benchmark.enter(out, "mine", ["zero"], ["small"]), "mine")
+    assert row["error"] == "the solver failed: no luck"
