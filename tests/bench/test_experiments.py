@@ -1,14 +1,20 @@
+import csv
+import json
+import shutil
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-from harness import cli_json
+from harness import ROOT, cli, cli_error, cli_json
+from windsched_bench import measure
 from windsched_bench.assignments import parse_grid
-from windsched_bench.paper.claims import check_claims
+from windsched_bench.paper.catalogue import EXPERIMENTS
 from windsched_bench.paper.from_empty import from_empty
 from windsched_bench.sweep import run_sweep
+from windsched_bench.writers import markdown_table
 from windsched_solvers import make_policy, simulate
 
 
@@ -54,7 +60,7 @@ def test_verdicts_follow_the_data(paper):
 
     def verdict(small):
         changed = rows.assign(pl=np.where(small, 1e-4, 0.1), pg=1e-4)
-        return next(check_claims({"figure-6": changed.to_dict("records")})).verdict
+        return next(EXPERIMENTS["figure-6"].claims(changed.to_dict("records"))).verdict
 
     is_cut = rows.errors == "cut"
     assert [
@@ -74,6 +80,54 @@ def test_only_writes_the_one_figure(tmp_path):
         "figure-3.png",
         "index.html",
     ]
+
+
+@pytest.fixture
+def measured(monkeypatch):
+    """The points that get measured, which happens in this process."""
+    points = []
+
+    def run_jobs(function, jobs, *_):
+        for index, job in enumerate(jobs):
+            points.append(job)
+            yield index, function(job)
+
+    monkeypatch.setattr(measure, "run_jobs", run_jobs)
+    return points
+
+
+def test_reproduce_resumes_and_keeps_the_other_experiments(paper, tmp_path, measured):
+    names = "figure-7.csv", "figure-8.csv", "table-1.csv"
+    for name in names:
+        shutil.copy(paper[0] / name, tmp_path)
+    shutil.copytree(paper[0] / "points", tmp_path / "points")
+    command = "reproduce", "--only", "figure-7", "--slots", 200_000, "--out", tmp_path
+    assert len(cli_json(*command)["claims"]) == 1
+    assert not measured
+    for name in names:
+        assert (tmp_path / name).read_bytes() == (paper[0] / name).read_bytes()
+    kept = [c for c in paper[1]["claims"] if c["where"] in ("Figure 7", "Figure 8", "Table 1")]
+    assert pd.read_csv(tmp_path / "claims.csv").to_dict("records") == kept
+    (tmp_path / "figure-8.csv").write_text("edited\n1")
+    assert "figure-8.csv is not as" in cli_error(*command)
+
+
+def test_verdicts_against_dynamic_offset_say_that_it_is_a_reconstruction(paper):
+    claims = paper[1]["claims"]
+    against = [claim for claim in claims if "dynamic offset" in claim["published"]]
+    assert len(against) == 3
+    assert against == [claim for claim in claims if "reconstruction" in claim["verdict"]]
+
+
+def test_the_manual_shows_the_verdicts_that_reproduce_wrote(paper):
+    with (ROOT / "docs" / "claims.csv").open(encoding="utf-8", newline="") as file:
+        header, *rows = csv.reader(file)
+    assert markdown_table(header, rows) in (ROOT / "docs" / "paper.md").read_text("utf-8")
+    # A short run has the same claims, and the same verdicts on those that need no simulation.
+    for (where, published, _, verdict), claim in zip(rows, paper[1]["claims"], strict=True):
+        assert (where, published) == (claim["where"], claim["published"])
+        if where in ("Figure 8", "Table 1") and "seconds" not in published:
+            assert verdict == claim["verdict"]
 
 
 def test_expected_costs_from_empty_match_the_environment():
@@ -120,3 +174,32 @@ def test_a_sweep_ignores_the_number_of_workers_and_claims_no_more_than_it_saw(tm
     assert one.curves()["optimal, reserve_weight 100"][0]["reserve_probability"] < 1e-9
     assert not any(one.smallest_within(1e-9).values())
     one.plot(tmp_path / "sweep.png")
+
+
+def test_a_sweep_keeps_the_other_points_when_one_is_refused(tmp_path, measured):
+    options = "--policy", "paper", "--slots", 1e4, "--out", tmp_path
+    result = cli("sweep", "--vary", "capacity=0.05,1e6,0.1", *options, "--json")
+    assert result.status == 1
+    assert "paper was refused at capacity=1e+06" in result.err
+    assert [row["capacity"] for row in json.loads(result.out)["rows"]] == [0.05, 0.1]
+    table = pd.read_csv(tmp_path / "sweep.csv")
+    assert table.cost.isna().tolist() == table.error.notna().tolist() == [False, False, True]
+    assert "every point" in cli_error("sweep", "--vary", "capacity=1e6", *options)
+    assert pd.read_csv(tmp_path / "sweep.csv").equals(table)
+
+
+def test_a_sweep_resumes_and_measures_a_damaged_point_again(tmp_path, measured):
+    def interrupt(share):
+        if share > 0.5:
+            raise KeyboardInterrupt
+
+    arguments = {"capacity": [0.1, 0.2, 0.3, 0.4]}, "paper", ["zero"], 10_000
+    whole = run_sweep(*arguments)
+    with pytest.raises(KeyboardInterrupt):
+        run_sweep(*arguments, out=tmp_path, progress=interrupt)
+    damaged, _, _ = tmp_path.glob("points/*")
+    damaged.write_text(damaged.read_text().replace('"cost": ', '"cost": "x", "was": '))
+    measured.clear()
+    assert run_sweep(*arguments, out=tmp_path) == whole
+    assert len(measured) == 2
+    assert run_sweep(*arguments, seed=1, out=tmp_path) != whole

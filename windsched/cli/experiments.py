@@ -1,7 +1,7 @@
 """`windsched reproduce` and `windsched sweep`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,7 +10,11 @@ from windsched.cli import common
 
 def reproduce(
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Gets the figures, their data and index.html.")
+        Path,
+        typer.Option(
+            metavar="DIR",
+            help="Gets the figures, their data and index.html. Resumes.",
+        ),
     ] = Path("results/paper"),
     only: Annotated[
         list[str] | None,
@@ -60,66 +64,67 @@ def sweep(
         float | None,
         typer.Option(help="Find the first field's smallest value that keeps PG under this."),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets sweep.csv and sweep.png.")] = Path(
-        "results/sweep"
-    ),
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="Gets sweep.csv and sweep.png. Resumes."),
+    ] = Path("results/sweep"),
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Vary scenario fields over a grid, and tabulate and plot cost, PL and PG."""
-    from windsched_bench.assignments import parse_grid
-    from windsched_bench.sweep import check_limit, run_sweep, show
-    from windsched_bench.writers import write_csv
+    from windsched_bench.assignments import parse_grid, show
+    from windsched_bench.sweep.running import PICTURE, TABLE, run_sweep
     from windsched_gym.checks import check_count
-    from windsched_gym.files import check_writable
 
-    base = common.chosen_scenario(scenario, fields)
-    site = base.site
-    files = [out / "sweep.csv", out / "sweep.png"]
-    check_writable(files[0])
-    if pg_limit is not None:
-        check_limit(pg_limit)
     with common.working("Sweeping") as progress:
         result = run_sweep(
             parse_grid(vary),
-            base,
+            common.chosen_scenario(scenario, fields),
             policy or ["optimal"],
             check_count("slots", slots),
             seed,
+            out=out,
+            pg_limit=pg_limit,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
         )
-        if site and "capacity" in result.fields:
-            for row in result.rows:
-                row["capacity_mwh"] = row["capacity"] * site.mean_wind_mw
-        write_csv(files[0], result.rows)
-        result.plot(files[1], pg_limit)
+    files = [out / TABLE, out / PICTURE]
     smallest = {} if pg_limit is None else result.smallest_within(pg_limit)
     if as_json:
-        return common.print_json(
-            {"rows": result.rows, "smallest_within_limit": smallest, "files": files}
+        found = {"rows": result.rows, "refused": result.refused}
+        common.print_json(found | {"smallest_within_limit": smallest, "files": files})
+    else:
+        common.print_table(
+            [*result.fields, "policy", "cost (AWPh/slot)", "PL", "PG"],
+            [
+                [*(show(row[name]) for name in result.fields), row["policy"], f"{row['cost']:.4e}"]
+                + [f"{row[f'{event}_probability']:.2e}" for event in ("discard", "reserve")]
+                for row in result.rows
+            ],
         )
-    common.print_table(
-        [*result.fields, "policy", "cost (AWPh/slot)", "PL", "PG"],
-        [
-            [*(show(row[name]) for name in result.fields), row["policy"], f"{row['cost']:.4e}"]
-            + [f"{row[f'{event}_probability']:.2e}" for event in ("discard", "reserve")]
-            for row in result.rows
-        ],
-    )
-    first, notes = result.fields[0], []
-    for name, found in smallest.items():
-        if found is None:
-            notes.append(
-                f"{name}: no {first} tried is shown to keep PG under {pg_limit:g}. PG also depends "
-                "on discharge_limit and reserve_weight, and a very small one needs more --slots."
-            )
-        else:
-            size = f" ({found['capacity_mwh']:.4g} MWh)" if site and first == "capacity" else ""
-            notes.append(
-                f"{name}: the smallest {first} with PG under {pg_limit:g} is "
-                f"{show(found[first])}{size}."
-            )
-    return common.print_facts({"files": ", ".join(map(str, files))}, notes)
+        notes = (
+            f"{name}: {_limit_note(result.fields[0], row, pg_limit)}"
+            for name, row in smallest.items()
+        )
+        common.print_facts({"files": ", ".join(map(str, files))}, notes)
+    for row in result.refused:
+        where = ", ".join(f"{name}={show(row[name])}" for name in result.fields)
+        common.say(f"Error: {row['policy']} was refused at {where}: {row['error']}")
+    if result.refused:
+        raise typer.Exit(1)
+
+
+def _limit_note(field: str, row: dict[str, Any] | None, limit: float | None) -> str:
+    """What to say of the first `row` of a curve whose PG is under `limit`."""
+    from windsched_bench.assignments import show
+
+    if row is None:
+        return (
+            f"no {field} tried is shown to keep PG under {limit:g}. PG also depends on "
+            "discharge_limit and reserve_weight, and a very small one needs more --slots."
+        )
+    has_size = field == "capacity" and "capacity_mwh" in row
+    size = f" ({row['capacity_mwh']:.4g} MWh)" if has_size else ""
+    return f"the smallest {field} with PG under {limit:g} is {show(row[field])}{size}."

@@ -1,8 +1,9 @@
 """Table 1: iterations and time of the paper's algorithm, beside the published ones."""
 
 import time
-from typing import Any
+from collections.abc import Iterator
 
+from windsched_bench.paper.experiment import FAILS, Claim, Experiment, Rows
 from windsched_bench.paper.tradeoffs import CAPACITIES, STEPS, dividing_step
 from windsched_solvers import solve
 
@@ -17,7 +18,7 @@ _PUBLISHED = (
 _REPEATS = 5
 
 
-def iteration_rows() -> list[dict[str, Any]]:
+def iteration_rows() -> Rows:
     """A row for each capacity and step. The time is the least of a few runs."""
     rows = []
     for capacity, published in zip(CAPACITIES, _PUBLISHED, strict=True):
@@ -33,3 +34,42 @@ def iteration_rows() -> list[dict[str, Any]]:
                 | {"seconds": round(min(times), 5), "published_seconds": seconds}
             )
     return rows
+
+
+def _claims(rows: Rows) -> Iterator[Claim]:
+    for name, own in [
+        ("h of 0.005 or more", [row for row in rows if row["step"] >= 0.005]),
+        ("h = 0.001", [row for row in rows if row["step"] < 0.005]),
+    ]:
+        worst = max(abs(row["iterations"] - row["published_iterations"]) for row in own)
+        yield Claim(
+            "Table 1",
+            f"{_span(own, 'published_iterations')} iterations with {name}",
+            f"{_span(own, 'iterations')}, at most {worst} from the published count",
+            "holds with α and β read as power (within 1)" if worst <= 1 else FAILS,
+        )
+    quick = all(row["seconds"] <= row["published_seconds"] for row in rows)
+    times = (f"{_span(rows, key)} seconds" for key in ("published_seconds", "seconds"))
+    yield Claim("Table 1", next(times), next(times), "holds (no slower)" if quick else FAILS)
+
+
+def _span(rows: Rows, key: str) -> str:
+    low, high = min(row[key] for row in rows), max(row[key] for row in rows)
+    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
+
+
+EXPERIMENT = Experiment(
+    "table-1",
+    "Table 1: iterations and time",
+    run=lambda _: iteration_rows(),
+    claims=_claims,
+    columns=(
+        "Bmax (AWPh)",
+        "h (AWPh)",
+        "h used",
+        "iterations",
+        "published",
+        "seconds",
+        "published",
+    ),
+)

@@ -1,16 +1,19 @@
 """Figure 8: expected cost over time from an empty store, the bias, and what Algorithm 3 changes."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from windsched_bench.paper.experiment import FAILS, HOLDS, Claim, Experiment, Rows
 from windsched_bench.paper.from_empty import from_empty
+from windsched_bench.paper.two_level_store import two_level_costs
 from windsched_bench.plots import COLOURS, new_figure, save_figure
 from windsched_gym import Scenario
 from windsched_gym.files import PathLike
-from windsched_solvers import make_policy, solve_mdp
+from windsched_solvers import make_policy
 from windsched_solvers.mdp.policy_iteration import policy_iteration
-from windsched_solvers.mdp.potentials import DenseChain, Floats
+from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.paper_chain import PaperChain
 from windsched_solvers.policies.table import forecast_policy
 from windsched_solvers.threads import serial_blas
@@ -18,15 +21,11 @@ from windsched_solvers.threads import serial_blas
 BOTH_LEVELS, ONE_LEVEL = "Algorithms 2 and 3", "Algorithm 2 alone"
 REAL, TOY = "real dynamics", "two-level store"
 
-# Empty: buy reserve for 1, or pay 3 to fill up. Full: free, and empty next with probability 1/2.
-# It is Puterman and Chan's example 7.11, with each reward r turned into the cost 3 - r.
-_TOY_TRANSITIONS = np.array([[[1, 0], [0, 1]], [[0.5, 0.5], [0.5, 0.5]]])
-_TOY_COSTS = np.array([[1.0, 3.0], [0.0, 0.0]])
-
-Row = dict[str, Any]
+# The paper does not define dynamic offset, so every comparison with it rests on ours.
+_RECONSTRUCTED = ", against a reconstruction of dynamic offset"
 
 
-def transient_rows() -> list[Row]:
+def transient_rows() -> Rows:
     """A row for each system, policy and slot."""
     scenario, rows = Scenario(), []
     with serial_blas():
@@ -44,16 +43,12 @@ def transient_rows() -> list[Row]:
         for name, policy in policies.items():
             rows += _rows(REAL, name, *from_empty(policy))
 
-    toy = solve_mdp(_TOY_TRANSITIONS, _TOY_COSTS, initial_policy=[1, 0])
-    for name, actions in {BOTH_LEVELS: toy.policy, ONE_LEVEL: toy.gain_optimal_policy}.items():
-        matrix, costs = _TOY_TRANSITIONS[[0, 1], actions], _TOY_COSTS[[0, 1], actions]
-        gain, bias = DenseChain(matrix, costs).solve(costs)
-        expected = [(np.linalg.matrix_power(matrix, slot) @ costs)[0] for slot in range(12)]
-        rows += _rows(TOY, name, np.array(expected), gain[0], bias[0])
+    for name in stages:
+        rows += _rows(TOY, name, *two_level_costs(with_algorithm_3=name == BOTH_LEVELS))
     return rows
 
 
-def _rows(system: str, policy: str, costs: Floats, gain: float, bias: float) -> list[Row]:
+def _rows(system: str, policy: str, costs: Floats, gain: float, bias: float) -> Rows:
     return [
         {"system": system, "policy": policy, "slot": slot, "expected_cost": float(cost)}
         | {"summed_excess": float(excess), "gain": float(gain), "bias": float(bias)}
@@ -61,7 +56,7 @@ def _rows(system: str, policy: str, costs: Floats, gain: float, bias: float) -> 
     ]
 
 
-def plot_transients(title: str, rows: list[Row], path: PathLike) -> None:
+def plot_transients(title: str, rows: Rows, path: PathLike) -> None:
     """Expected cost and its summed excess on the real dynamics, and the latter for the toy."""
     styles: dict[str, dict[str, Any]] = {
         BOTH_LEVELS: {"color": COLOURS[0]},
@@ -97,3 +92,57 @@ def plot_transients(title: str, rows: list[Row], path: PathLike) -> None:
         )
         figure.suptitle(title)
         save_figure(figure, path)
+
+
+def _claims(rows: Rows) -> Iterator[Claim]:
+    def claim(published: str, ours: str, holds: bool, proviso: str = "", how: str = "") -> Claim:
+        return Claim("Figure 8", published, ours, (HOLDS + how if holds else FAILS) + proviso)
+
+    def first_day(policy: str) -> float:
+        return sum(row["expected_cost"] for row in real if row["policy"] == policy)
+
+    real = [row for row in rows if row["system"] == REAL]
+    last = {row["policy"]: row for row in real}
+    both, one, dynamic = last[BOTH_LEVELS], last[ONE_LEVEL], last["dynamic offset"]
+    gap, lead = both["gain"] / last["optimum"]["gain"] - 1, both["gain"] / dynamic["gain"] - 1
+    extra = first_day(BOTH_LEVELS) / first_day("dynamic offset") - 1
+    yield claim(
+        "The policy minimises the long-run cost", f"{gap:.1%} above the optimum", gap < 1e-3
+    )
+    yield claim(
+        "It has the same long-run cost as dynamic offset",
+        f"{both['gain']:.3e} against {dynamic['gain']:.3e} AWPh per slot, {lead:+.1%}",
+        abs(lead) < 1e-3,
+        _RECONSTRUCTED,
+    )
+    yield claim(
+        "Algorithm 3 improves the short term",
+        f"a bias of {both['bias']:.3e} AWPh with it and {one['bias']:.3e} without",
+        both["bias"] < one["bias"],
+    )
+    yield claim(
+        "Its bias from an empty store is lower than dynamic offset's",
+        f"{both['bias']:.3e} against {dynamic['bias']:.3e} AWPh",
+        both["bias"] < dynamic["bias"],
+        _RECONSTRUCTED,
+        " with each bias above its own gain",
+    )
+    yield claim(
+        "It outperforms dynamic offset in the short term (read as: the first day from empty)",
+        f"{extra:+.1%} in expected cost",
+        extra < 0,
+        _RECONSTRUCTED,
+    )
+
+
+EXPERIMENT = Experiment(
+    "figure-8",
+    "Figure 8: the short term, from an empty store",
+    run=lambda _: transient_rows(),
+    plot=plot_transients,
+    claims=_claims,
+    caption="The paper does not define dynamic offset, so that curve is a reconstruction. In the "
+    "two-level store, an empty store costs 1 a slot, or 3 to fill; a full one costs nothing and "
+    "empties with probability 1/2. Both choices have the same gain, so Algorithm 2 keeps "
+    "whichever it starts from.",
+)
