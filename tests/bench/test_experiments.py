@@ -203,3 +203,20 @@ def test_a_sweep_resumes_and_measures_a_damaged_point_again(tmp_path, measured):
     assert run_sweep(*arguments, out=tmp_path) == whole
     assert len(measured) == 2
     assert run_sweep(*arguments, seed=1, out=tmp_path) != whole
+
+
+def test_a_sweep_varies_whole_numbers_and_flags(tmp_path, measured):
+    grid = "--vary", "volatility_observed=true,False", "--vary", "lead_slots=1:2:2"
+    options = "--policy", "zero", "--slots", 1e3, "--out", tmp_path
+    assert cli("sweep", *grid, *options).out.split().count("false") == 2
+    table = pd.read_csv(tmp_path / "sweep.csv", dtype=str)
+    assert table.volatility_observed.tolist() == ["True", "True", "False", "False"]
+    assert table.lead_slots.tolist() == ["1", "2", "1", "2"]
+    assert "whole number" in cli_error("sweep", "--vary", "lead_slots=1:4:3", *options)
+
+
+def test_values_that_do_not_go_together_cost_a_sweep_only_their_own_point(measured):
+    grid = {"volatility_response": [0, 0.6], "volatility_persistence": [0, 0.6]}
+    sweep = run_sweep(grid, policies=["zero"], steps=1000)
+    assert len(sweep.rows) == 3
+    assert [[row[name] for name in grid] for row in sweep.refused] == [[0.6, 0.6]]

@@ -15,17 +15,19 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from windsched_bench.agents.network import NetworkAgent
+from windsched_bench.training.rules import checked_settings
 from windsched_gym import Scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.sb3 import WindStorageVecEnv
+from windsched_gym.observation import observation_layout
 from windsched_gym.wind import ForecastErrors
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
-_CENTRE = (0.5, 0.5, 0.0, 0.0)
 _SHARED = ["num_envs", "observation_scale", "reward_scale", "net_arch", "activation"]
 _OWN = {"ppo": ["log_std_init"], "sac": [], "td3": ["noise_std"], "dqn": ["num_offsets"]}
 _FIXED = {"self", "policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "verbose"}
+_FIXED |= {"_init_setup_model"}
 
 
 class ScaledObservations(BaseFeaturesExtractor):
@@ -34,9 +36,14 @@ class ScaledObservations(BaseFeaturesExtractor):
     centre: torch.Tensor
     scale: torch.Tensor
 
-    def __init__(self, observation_space: gymnasium.Space[Any], scale: Sequence[float]) -> None:
-        super().__init__(observation_space, len(_CENTRE))
-        self.register_buffer("centre", torch.tensor(_CENTRE))
+    def __init__(
+        self,
+        observation_space: gymnasium.Space[Any],
+        centre: Sequence[float],
+        scale: Sequence[float],
+    ) -> None:
+        super().__init__(observation_space, len(centre))
+        self.register_buffer("centre", torch.tensor(centre, dtype=torch.float32))
         self.register_buffer("scale", torch.tensor(scale, dtype=torch.float32))
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
@@ -81,8 +88,13 @@ def build_model(
     passed_on = [name for name in inspect.signature(kind).parameters if name not in _FIXED]
     for name in settings:
         check_choice(f"{algorithm} setting", name, _SHARED + _OWN[algorithm] + passed_on)
-    options = dict(settings)
-    check_choice("activation", options["activation"], _ACTIVATIONS)
+    options, layout = checked_settings(settings), observation_layout(scenario)
+    if len(scale := options.pop("observation_scale")) != layout.width:
+        raise ValueError(
+            f"observation_scale needs a factor for each of {', '.join(layout.names)}, got {scale}"
+        )
+    if kind is TD3 and "action_noise" in options:
+        raise ValueError("td3 takes its action_noise from the setting noise_std; set that instead")
     variant: dict[str, Any] = {} if errors is None else {"data": errors, "split": "all"}
     if kind is DQN:
         variant |= {"discrete": True, "num_offsets": options.pop("num_offsets")}
@@ -91,13 +103,15 @@ def build_model(
         env = _ScaledRewards(env, options.pop("reward_scale"))
     policy = {
         "features_extractor_class": ScaledObservations,
-        "features_extractor_kwargs": {"scale": options.pop("observation_scale")},
+        "features_extractor_kwargs": {"centre": layout.centres.tolist(), "scale": scale},
         "net_arch": options.pop("net_arch"),
         "activation_fn": _ACTIVATIONS[options.pop("activation")],
         "optimizer_kwargs": {"fused": True} | ({"eps": 1e-5} if kind is PPO else {}),
     }
     if kind is PPO:
         policy["log_std_init"] = options.pop("log_std_init")
+    if kind is SAC:
+        policy["clip_mean"] = 0.0  # `use_sde` would add a clipping layer, which no saved agent has
     if kind is TD3:
         options["action_noise"] = _BatchNoise(options.pop("noise_std"), env.num_envs, seed)
     options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
@@ -126,6 +140,8 @@ def export_actor(model: Any, record: Mapping[str, Any]) -> NetworkAgent:
         output = "tanh"
 
     def copy(tensor: torch.Tensor) -> np.ndarray:
+        if not tensor.isfinite().all():
+            raise ValueError("training diverged to weights that are not finite")
         return tensor.detach().numpy().copy()
 
     linear = [module for module in modules if isinstance(module, torch.nn.Linear)]

@@ -7,6 +7,7 @@ from typing import Any
 from windsched_bench.agents.loading import ALGORITHMS
 from windsched_gym import Scenario
 from windsched_gym.checks import check_choice
+from windsched_gym.observation import OFFSET, observation_layout
 
 __all__ = ["ALGORITHMS", "tuned_settings"]
 
@@ -19,8 +20,13 @@ def tuned_settings(algorithm: str, scenario: Scenario) -> dict[str, Any]:
     applies = {
         "default": True,
         "small_store": scenario.capacity < 15 * scenario.cost_unit,
-        "dear_reserve": scenario.reserve_weight >= 5,
+        "costly_reserve": scenario.reserve_weight >= 5,
         "correlated": scenario.error_correlation != 0,
     }
     chosen = (tables.get(name, {}) for name in applies if applies[name])
-    return {key: value for table in chosen for key, value in table.items()}
+    settings = {key: value for table in chosen for key, value in table.items()}
+    # The files scale the first four entries. Later offsets are scaled like the running slot's.
+    layout, scale = observation_layout(scenario), settings["observation_scale"]
+    later = range(len(scale), layout.width)
+    scale += [scale[OFFSET] if entry in layout.offsets else 1.0 for entry in later]
+    return settings

@@ -1,8 +1,12 @@
 """`train`: one training run, from a scenario to actors."""
 
+import math
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
+
+import numpy as np
 
 from windsched_bench.agents.network import NetworkAgent
 from windsched_bench.provenance import package_versions
@@ -29,7 +33,18 @@ def train(
     seed: int = 0,
     **options: Any,
 ) -> NetworkAgent:
-    """Train "ppo", "sac", "td3" or "dqn". The options are those of `train_checkpoints`."""
+    """Train a Stable-Baselines3 agent with tuned settings.
+
+    Args:
+        algorithm: "ppo", "sac", "td3" or "dqn".
+        scenario: A `Scenario`, a dict, a TOML path or a name.
+        steps: The environment steps to learn from.
+        seed: The seed of the random numbers.
+        **options: `settings`, `errors`, `tensorboard` and `progress`, as for `train_checkpoints`.
+
+    Returns:
+        The noise-free actor, which can be saved and runs without torch.
+    """
     return train_checkpoints(algorithm, scenario, [steps], seed, **options).popitem()[1]
 
 
@@ -50,13 +65,21 @@ def train_checkpoints(
     rewards alone.
 
     Args:
+        algorithm: "ppo", "sac", "td3" or "dqn".
+        scenario: A `Scenario`, a dict, a TOML path or a name.
+        checkpoints: The environment steps at which to copy the actor.
+        seed: The seed of the random numbers.
         settings: Overrides of the tuned settings.
         errors: Real errors to train on, instead of the scenario's law.
         tensorboard: A folder for TensorBoard logs.
         progress: Called now and then with the share of the work that is done.
+
+    Returns:
+        The actor at each checkpoint, in rising order.
     """
     scenario = load_scenario(scenario)
-    settings = tuned_settings(algorithm, scenario) | dict(settings or {})
+    overrides = dict(settings or {})
+    settings = tuned_settings(algorithm, scenario) | overrides
     pending = sorted({check_count("steps", steps) for steps in checkpoints})
     seed, total = check_count("seed", seed, 0, 2**32 - 1), pending[-1]
     require_training(tensorboard)
@@ -68,7 +91,7 @@ def train_checkpoints(
         "algorithm": algorithm,
         "scenario": scenario.to_dict(),
         "seed": seed,
-        "settings": settings,
+        "settings": _as_json(settings),
         "versions": package_versions(),
     }
     actors: dict[int, NetworkAgent] = {}
@@ -89,13 +112,37 @@ def train_checkpoints(
         torch.set_num_threads(1)  # quicker on networks this small, and repeatable
         try:
             log = None if tensorboard is None else str(tensorboard)
-            try:
+            with _blamed_on_settings(algorithm, overrides):
                 model = build_model(algorithm, scenario, settings, seed, log, errors)
-            except (AssertionError, TypeError) as error:
-                raise ValueError(f"{algorithm} refuses these settings: {error}") from None
-            model.learn(total, callback=on_step, tb_log_name=algorithm)
-            model.logger.close()
+                export_actor(model, record)  # so that nothing is trained that cannot be saved
+                model.learn(total, callback=on_step, tb_log_name=algorithm)
+                model.logger.close()
+                take_checkpoints(math.inf)
         finally:
             torch.set_num_threads(threads)
-    take_checkpoints(float("inf"))
     return actors
+
+
+@contextmanager
+def _blamed_on_settings(algorithm: str, overrides: Mapping[str, Any]) -> Iterator[None]:
+    """Report a failure under settings of the user's own as bad input, in one line."""
+    try:
+        yield
+    except Exception as error:
+        if not overrides or isinstance(error, OSError):
+            raise
+        given = ", ".join(f"{name}={value!r}" for name, value in overrides.items())
+        cause = str(error).strip().partition("\n")[0] or type(error).__name__
+        raise ValueError(f"{algorithm} cannot train with {given}: {cause}") from error
+
+
+def _as_json(value: Any) -> Any:
+    """A setting as an agent's file can hold it. An object such as a function becomes its `repr`."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _as_json(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_json(part) for part in value]
+    is_number = isinstance(value, int | float) and abs(value) < math.inf
+    return value if is_number or isinstance(value, str | None) else repr(value)

@@ -1,0 +1,83 @@
+"""A setting is either refused in one line, or trains an agent that can be saved."""
+
+import numpy as np
+import pytest
+
+from harness import cli_error
+from windsched_bench.agents.network import load_network
+from windsched_bench.training.models import build_model, export_actor
+from windsched_bench.training.settings import ALGORITHMS, tuned_settings
+from windsched_bench.training.trainer import train
+from windsched_gym import Scenario
+
+SHORT = {"num_envs": 4, "batch_size": 8, "net_arch": [8]}
+
+
+def assert_saved_actor_acts_as_model(model, path):
+    seen = np.random.default_rng(0).uniform(-1, 1, (200, *model.observation_space.shape))
+    seen = seen.astype(np.float32)
+    export_actor(model, {}).save(path)
+    expected = model.predict(seen, deterministic=True)[0]
+    assert load_network(path).predict(seen)[0] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "settings"),
+    [
+        ("sac", {"use_sde": True}),
+        ("ppo", {"use_sde": True, "n_steps": 8}),
+        ("ppo", {"net_arch": [], "n_steps": 8}),
+        ("td3", {"net_arch": {"pi": [4], "qf": [8]}, "train_freq": [2, "step"]}),
+    ],
+)
+def test_an_unusual_network_is_saved_as_it_acts(tmp_path, algorithm, settings):
+    early = {} if algorithm == "ppo" else {"learning_starts": 8}
+    settings = tuned_settings(algorithm, Scenario()) | SHORT | early | settings
+    model = build_model(algorithm, Scenario(), settings, seed=0).learn(32)
+    for weights in model.policy.parameters():
+        weights.data *= 4  # far enough out for any clipping to show
+    assert_saved_actor_acts_as_model(model, tmp_path / "agent.npz")
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_lead_time_and_volatility_widen_the_network(tmp_path, algorithm):
+    scenario = Scenario(lead_slots=3, volatility_response=0.1)
+    settings = tuned_settings(algorithm, scenario)
+    first = tuned_settings(algorithm, Scenario())["observation_scale"]
+    assert settings["observation_scale"] == [*first, first[2], first[2], 1]
+    model = build_model(algorithm, scenario, settings | SHORT, seed=0)
+    assert export_actor(model, {}).centre.tolist() == [0.5, 0.5, 0, 0, 0, 0, 0]
+    assert_saved_actor_acts_as_model(model, tmp_path / "agent.npz")
+
+
+def test_settings_that_json_cannot_hold_are_saved_as_text(tmp_path):
+    settings = SHORT | {"n_steps": np.int64(8), "clip_range": lambda left: 0.1 * left}
+    train("ppo", steps=32, settings=settings).save(tmp_path / "agent.npz")
+    saved = load_network(tmp_path / "agent.npz").record["settings"]
+    assert (saved["n_steps"], saved["clip_range"][:9]) == (8, "<function")
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "setting", "cause"),
+    [
+        ("ppo", "learning_rate=fast", "number of at least 0"),
+        ("ppo", "learning_rate=1e38", "cannot train with"),
+        ("ppo", "gamma=2", "from 0 to 1"),
+        ("ppo", "gamma=nan", "from 0 to 1"),
+        ("ppo", "n_epochs=0", "whole number"),
+        ("ppo", "net_arch=64", "a list"),
+        ("ppo", "net_arch=[-1]", "each entry"),
+        ("ppo", "observation_scale=[1,2]", "a factor for each"),
+        ("ppo", "reward_scale=2020-01-01", "above 0"),
+        ("ppo", "use_sde=no", "true or false"),
+        ("ppo", "ent_coef=auto", "cannot train with ent_coef"),
+        ("ppo", "_init_setup_model=false", "unknown"),
+        ("sac", "replay_buffer_class=big", "cannot train with replay_buffer_class"),
+        ("td3", "action_noise=0.1", "noise_std"),
+        ("dqn", "train_freq=[1,'week']", "step, episode"),
+    ],
+)
+def test_a_bad_setting_gets_one_message(tmp_path, algorithm, setting, cause):
+    options = "--setting", setting, "--steps", 8192, "--out", tmp_path / "agent.npz"
+    assert cause in cli_error("train", algorithm, *options)
+    assert not any(tmp_path.iterdir())
