@@ -1,9 +1,14 @@
 """What a result needs beside it to be made again."""
 
+import math
+import os
 import platform
 import warnings
 from collections.abc import Iterable, Mapping
 from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
 
 _PACKAGES = ("windsched", "gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch")
 
@@ -30,3 +35,17 @@ def warn_of_other_releases(kept: Iterable[Mapping[str, str]], remedy: str) -> No
             f"them with this release, {remedy}",
             stacklevel=3,
         )
+
+
+def as_json(value: Any) -> Any:
+    """A setting as a record can hold it. An object such as a function becomes its `repr`."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return {str(key): as_json(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(part) for part in value]
+    is_number = isinstance(value, int | float) and abs(value) < math.inf
+    return value if is_number or isinstance(value, str | None) else repr(value)[:200]

@@ -105,6 +105,11 @@ def test_entries_made_at_once_all_arrive(out, failing):
     assert len(rows(board, "first")) == len(rows(board, "second")) == 1
 
 
+def test_an_agent_in_memory_and_a_path_can_be_entered(out, failing):
+    [row] = rows(benchmark.enter(out, "mine", [abs, out / "agent.npz"], ["small"]), "mine")
+    assert (row["seeds"], row["settings"]["source"]) == (2, "<built-in function abs>")
+
+
 def test_a_stray_copy_is_no_seed(out, failing):
     expected = cli_json(*RESUME, "--out", out)
     for name in ("small.ppo.0 (1).json", "small.ppo.5.json"):

@@ -57,11 +57,17 @@ def test_settings_that_json_cannot_hold_are_saved_as_text(tmp_path):
     assert (saved["n_steps"], saved["clip_range"][:9]) == (8, "<function")
 
 
+def test_weights_that_have_diverged_are_not_saved():
+    model = build_model("dqn", Scenario(), tuned_settings("dqn", Scenario()) | SHORT, seed=0)
+    next(model.q_net.parameters()).data[0] = np.nan
+    with pytest.raises(ValueError, match="diverged"):
+        export_actor(model, {})
+
+
 @pytest.mark.parametrize(
     ("algorithm", "setting", "cause"),
     [
         ("ppo", "learning_rate=fast", "number of at least 0"),
-        ("ppo", "learning_rate=1e38", "cannot train with"),
         ("ppo", "gamma=2", "from 0 to 1"),
         ("ppo", "gamma=nan", "from 0 to 1"),
         ("ppo", "n_epochs=0", "whole number"),

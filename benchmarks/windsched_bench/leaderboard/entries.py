@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from windsched_bench.agents.loading import BUILT_IN, PUBLISHED
+from windsched_bench.agents.loading import BUILT_IN, PUBLISHED, AgentLike
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.report import write_leaderboard
@@ -19,7 +19,7 @@ MAX_NAME_LENGTH = 80
 def enter(
     out: PathLike,
     name: str,
-    sources: Sequence[str],
+    sources: Sequence[AgentLike],
     scenarios: Sequence[str] | None = None,
     normalisations: Sequence[str] | None = None,
     *,
@@ -34,7 +34,7 @@ def enter(
     Args:
         out: The leaderboard's folder. One with no runs starts from the published results.
         name: The name of the row.
-        sources: What `load_agent` takes, once for each training seed.
+        sources: For each training seed, an agent, or a name or path that `load_agent` takes.
         scenarios: Names on the leaderboard. The default is all of them.
         normalisations: A saved `VecNormalize` for each source.
         command: Recorded with each result.
@@ -47,7 +47,7 @@ def enter(
         raise ValueError(f"name must be 1 to {MAX_NAME_LENGTH} printable characters, got {name!r}")
     if name.strip().lower() in BUILT_IN:
         raise ValueError(f"name {name!r} belongs to a built-in row; choose another")
-    if not sources or isinstance(sources, str):
+    if isinstance(sources, str) or not isinstance(sources, Sequence) or not sources:
         raise ValueError(f"sources must be a list of at least one agent, got {sources!r}")
     if normalisations and len(normalisations) != len(sources):
         raise ValueError(f"give one normalisation for each of the {len(sources)} agents, or none")

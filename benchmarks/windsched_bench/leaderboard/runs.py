@@ -14,7 +14,7 @@ from windsched_bench.agents.loading import BEST_DISCRETE, AgentNotFoundError, lo
 from windsched_bench.agents.network import NetworkAgent
 from windsched_bench.leaderboard.diagnosis import policy_curve, regret_map
 from windsched_bench.leaderboard.protocol import Protocol, protocol_seed
-from windsched_bench.provenance import package_versions
+from windsched_bench.provenance import as_json, package_versions
 from windsched_bench.training.trainer import train_checkpoints
 from windsched_gym import Scenario
 from windsched_gym.extras import MissingExtraError
@@ -69,7 +69,7 @@ class Run:
             "index": self.index,
             "training_seed": self.training_seed,
             "evaluation_seed": _EVALUATION_SEED,
-            "settings": self.settings,
+            "settings": as_json(self.settings),
         }
 
     @property

@@ -6,10 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
 from windsched_bench.agents.network import NetworkAgent
-from windsched_bench.provenance import package_versions
+from windsched_bench.provenance import as_json, package_versions
 from windsched_bench.training.settings import tuned_settings
 from windsched_gym import ScenarioLike, load_scenario
 from windsched_gym.checks import check_count
@@ -91,7 +89,7 @@ def train_checkpoints(
         "algorithm": algorithm,
         "scenario": scenario.to_dict(),
         "seed": seed,
-        "settings": _as_json(settings),
+        "settings": as_json(settings),
         "versions": package_versions(),
     }
     actors: dict[int, NetworkAgent] = {}
@@ -134,15 +132,3 @@ def _blamed_on_settings(algorithm: str, overrides: Mapping[str, Any]) -> Iterato
         given = ", ".join(f"{name}={value!r}" for name, value in overrides.items())
         cause = str(error).strip().partition("\n")[0] or type(error).__name__
         raise ValueError(f"{algorithm} cannot train with {given}: {cause}") from error
-
-
-def _as_json(value: Any) -> Any:
-    """A setting as an agent's file can hold it. An object such as a function becomes its `repr`."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _as_json(part) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [_as_json(part) for part in value]
-    is_number = isinstance(value, int | float) and abs(value) < math.inf
-    return value if is_number or isinstance(value, str | None) else repr(value)
