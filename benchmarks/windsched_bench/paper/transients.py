@@ -129,7 +129,7 @@ def _claims(rows: Rows) -> Iterator[Claim]:
     )
     yield claim(
         "It outperforms dynamic offset in the short term (read as: the first day from empty)",
-        f"{extra:+.1%} in expected cost",
+        f"an expected cost that differs by {extra:+.1%}",
         extra < 0,
         _RECONSTRUCTED,
     )
