@@ -1,6 +1,7 @@
 """Interrupted and distributed benchmarks give the numbers of an undisturbed one."""
 
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -131,7 +132,9 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(
     assert not any(list((tmp_path / name).iterdir()) for name in workers)
 
 
-def test_a_worker_of_another_release_is_refused_and_a_lost_scheduler_is_named(tmp_path, cluster):
+def test_a_worker_of_another_release_is_refused_and_a_lost_scheduler_is_named(
+    tmp_path, cluster, caplog, monkeypatch
+):
     # `python -m` looks in its working folder first, so the worker finds this release there.
     metadata = tmp_path / "other" / "windsched-9.9.dist-info" / "METADATA"
     metadata.parent.mkdir(parents=True)
@@ -148,6 +151,8 @@ def test_a_worker_of_another_release_is_refused_and_a_lost_scheduler_is_named(tm
     late.wait()
     jobs = run_jobs(time.sleep, [0.2] * 600, scheduler=cluster.address)
     next(jobs)
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     cluster.scheduler.kill()
     with pytest.raises(WorkersLostError, match=r"scheduler at .* was lost"):
         list(jobs)
+    assert "Traceback" not in caplog.text

@@ -1,8 +1,11 @@
 """Jobs on a Dask cluster, whose workers must have this release of windsched."""
 
+import asyncio
+import logging
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, as_completed
+from contextlib import contextmanager
 from typing import Any
 
 from windsched_bench.pool.errors import WorkersLostError
@@ -27,7 +30,7 @@ def run_on_cluster(
     except (OSError, ValueError) as error:
         raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
     call = _checked_call(package_versions().get("windsched"))
-    with client:
+    with _quiet_reconnection(), client:
         try:
             # This refuses the present workers at once. Each job checks for one that joins later.
             present = client.run(call, cloudpickle.dumps((str, "")), on_error="return")
@@ -50,6 +53,21 @@ def run_on_cluster(
                 f"the Dask scheduler at {address} was lost. Finished work is saved: start the "
                 "scheduler, and run the same command again"
             ) from None
+
+
+@contextmanager
+def _quiet_reconnection() -> Iterator[None]:
+    """Drop the traceback that Dask logs when a client closes while it seeks a lost scheduler."""
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_shown)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_shown)
 
 
 def _checked_call(release: str | None) -> Callable[[bytes], Any]:
