@@ -1,6 +1,8 @@
 """An agent is scored in the setting that it learnt in, or is refused, or gets a note."""
 
+import contextlib
 import functools
+import shutil
 
 import gymnasium as gym
 import numpy as np
@@ -12,7 +14,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecEnv, VecFrameStack, VecNormalize
 
 import windsched
-from harness import cli_json
+from harness import ROOT, cli_json
 from synthetic import wind_mw, write_plain
 from windsched import WrappedAgent
 from windsched_gym.envs.sb3 import WindStorageVecEnv
@@ -224,3 +226,18 @@ def test_an_agent_fits_only_the_observations_that_it_learnt_on(tmp_path):
     assert not windsched.load_agent(tmp_path / "model.zip", delayed).scoring_notes
     with pytest.raises(ValueError, match="observes"):
         windsched.load_agent(tmp_path / "model.zip", "paper")
+
+
+def test_statistics_in_another_process_are_refused():
+    env = gym.vector.AsyncVectorEnv([lambda: wrappers.NormalizeObservation(single())])
+    with contextlib.closing(env), pytest.raises(ValueError, match="other processes"):
+        WrappedAgent(steer, env)
+
+
+def test_a_wrapped_agent_is_entered_with_its_note(tmp_path):
+    shutil.copytree(ROOT / "tests/released/0.1.0/leaderboard", tmp_path, dirs_exist_ok=True)
+    name = f"{ROOT}/examples/custom_agent.py:stacked"
+    board = cli_json("enter", name, "--name", "mine", "--out", tmp_path)
+    [row] = [row for row in board["rows"] if row["agent"] == "mine"]
+    assert row["gap"] == pytest.approx(score(name, "small").gap, rel=0.05)
+    assert "another scenario (paper)" in " ".join(board["notes"])

@@ -29,6 +29,7 @@ _HARMLESS = {
 }
 # These count time in episodes or skip slots, and a score is of one endless run.
 _UNSCORABLE = {"TimeAwareObservation", "MaxAndSkipObservation", "StickyAction", "RepeatAction"}
+_OUT_OF_REACH = "the agent's wrappers are in other processes; give WrappedAgent the same ones in"
 
 
 @dataclass
@@ -62,7 +63,10 @@ def _inner(env: Any) -> Any:
     if isinstance(env, gymnasium.Wrapper | vector.VectorWrapper):
         return env.env
     if isinstance(env, vector.AsyncVectorEnv):
-        return env.env_fns[0]()
+        twin = env.env_fns[0]()
+        if twin.has_wrapper_attr("obs_rms"):
+            raise ValueError(f"{_OUT_OF_REACH} a SyncVectorEnv, with their statistics")
+        return twin
     return vars(env).get("venv") or next(iter(vars(env).get("envs", ())), None)
 
 
@@ -77,10 +81,7 @@ def _scenario(base: Any) -> Scenario | None:
         base.env_is_wrapped(kind, 0)[0]
         for kind in (gymnasium.ObservationWrapper, gymnasium.ActionWrapper)
     ):
-        raise ValueError(
-            "the agent's wrappers are in other processes, out of reach; give WrappedAgent the "
-            "same wrappers around a DummyVecEnv"
-        )
+        raise ValueError(f"{_OUT_OF_REACH} a DummyVecEnv")
     else:
         found = base.get_attr("scenario", 0)[0] if base.has_attr("scenario") else None
     return found if isinstance(found, Scenario) else None
