@@ -64,10 +64,11 @@ def measure(point: Point) -> Simulation | str:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", OffsetBoundWarning)  # the result has `clipped_share`
-            if point.policy in METHODS:
-                policy = solve(model, point.policy, point.step).policy
-            else:
-                policy = make_policy(point.policy, model)
+            policy = (
+                solve(model, point.policy, point.step).policy
+                if point.policy in METHODS
+                else make_policy(point.policy, model)
+            )
         result = simulate(policy, point.scenario, point.steps, point.seed, conditional=True)
         return _checked(asdict(result))
     except (ArithmeticError, ConvergenceError, MemoryError, ValueError) as error:

@@ -136,7 +136,7 @@ def test_a_huge_store_approaches_the_lower_bound_from_above():
     ],
 )
 def test_every_policy_works_at_the_edges_and_none_beats_the_optimum(fields):
-    for name in POLICY_NAMES:
+    for name in sorted({*POLICY_NAMES} - {"mpc", "pathwise"}):  # test_planning.py has those
         score = evaluate(make_policy(name, fields), fields, max_steps=1)
         assert score.gap_interval[1] >= 0, name
 

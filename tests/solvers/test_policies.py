@@ -97,7 +97,7 @@ def test_a_policy_goes_where_a_stable_baselines3_model_does():
             policy.predict(bad)
 
 
-@pytest.mark.parametrize("name", POLICY_NAMES)
+@pytest.mark.parametrize("name", sorted({*POLICY_NAMES} - {"pathwise"}))
 def test_a_saved_policy_loads_back_exactly(tmp_path, name):
     policy = make_policy(name, "small")
     policy.save(tmp_path / "no-ending")

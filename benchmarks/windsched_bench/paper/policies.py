@@ -7,13 +7,13 @@ import numpy as np
 from windsched_bench.plots import COLOURS, new_figure, save_figure
 from windsched_bench.policy_report import next_offsets
 from windsched_gym.files import PathLike
-from windsched_solvers import METHODS, make_policy
+from windsched_solvers import METHODS, solve
 
 
 def policy_rows() -> list[dict[str, Any]]:
     """Each policy's offset at the paper's 51 levels. The optimum has no committed offset."""
     levels = np.linspace(0, 0.25, 51)
-    offsets = {name: next_offsets(make_policy(name), levels) for name in METHODS}
+    offsets = {name: next_offsets(solve(method=name).policy, levels) for name in METHODS}
     return [
         {"state": i, "level_awph": round(level, 6)}
         | {f"{name}_offset_awp": round(values[i], 6) for name, values in offsets.items()}

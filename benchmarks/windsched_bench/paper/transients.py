@@ -11,7 +11,7 @@ from windsched_bench.paper.two_level_store import two_level_costs
 from windsched_bench.plots import COLOURS, new_figure, save_figure
 from windsched_gym import Scenario
 from windsched_gym.files import PathLike
-from windsched_solvers import make_policy
+from windsched_solvers import solve
 from windsched_solvers.mdp.policy_iteration import policy_iteration
 from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.paper_chain import PaperChain
@@ -37,8 +37,8 @@ def transient_rows() -> Rows:
             for name, actions in stages.items()
         }
         policies |= {
-            "dynamic offset": make_policy("dynamic-offset"),
-            "optimum": make_policy("optimal"),
+            "dynamic offset": solve(method="dynamic-offset").policy,
+            "optimum": solve().policy,
         }
         for name, policy in policies.items():
             rows += _rows(REAL, name, *from_empty(policy))

@@ -7,9 +7,11 @@ from windsched_gym.checks import check_choice
 from windsched_gym.files import PathLike
 from windsched_solvers.policies.archive import read_archive
 from windsched_solvers.policies.base import FORMAT, FORMAT_VERSION, BuiltInPolicy
+from windsched_solvers.policies.mpc import MpcPolicy
+from windsched_solvers.policies.pathwise import PathwisePolicy
 from windsched_solvers.policies.table import Policy
 
-_KINDS: dict[str, Any] = {kind.kind: kind for kind in (Policy,)}
+_KINDS: dict[str, Any] = {kind.kind: kind for kind in (Policy, MpcPolicy, PathwisePolicy)}
 
 
 def load_policy(path: PathLike) -> BuiltInPolicy:

@@ -1,12 +1,18 @@
 """The built-in policies, by name."""
 
+from collections.abc import Callable
+
 from windsched_gym import ScenarioLike, load_scenario
 from windsched_gym.checks import check_choice
-from windsched_solvers.policies.table import Policy
+from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.solving import heuristics
+from windsched_solvers.solving.mpc import mpc
+from windsched_solvers.solving.pathwise import pathwise
 from windsched_solvers.solving.solution import METHODS, reference, solve
 
-_HEURISTICS = {
+_HEURISTICS: dict[str, Callable[[ScenarioLike], BuiltInPolicy]] = {
+    "mpc": mpc,
+    "pathwise": pathwise,
     "proportional": heuristics.proportional,
     "fixed-offset": heuristics.fixed_offset,
     "fixed-level": heuristics.fixed_level,
@@ -15,7 +21,7 @@ _HEURISTICS = {
 POLICY_NAMES = (*METHODS, *_HEURISTICS)
 
 
-def make_policy(name: str, scenario: ScenarioLike = None) -> Policy:
+def make_policy(name: str, scenario: ScenarioLike = None) -> BuiltInPolicy:
     """Solve or tune the policy called `name`, one of `POLICY_NAMES`, for `scenario`."""
     check_choice("policy", name, POLICY_NAMES)
     if name == "optimal":

@@ -1,0 +1,72 @@
+"""`mpc`: the certainty-equivalent controller, which plans as if its predictions were sure."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from windsched_gym.compiled import compiled
+from windsched_gym.dynamics import Plant
+from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.policies.courses import Course, Trace, commit, look_ahead, start_trace
+from windsched_solvers.policies.planning import PlanningPolicy, checked_array
+
+
+class Steering(NamedTuple):
+    """Cancel the predicted error, and steer the predicted level towards a target.
+
+    Attributes:
+        target: The level to steer to, in AWPh.
+        rate: The share of the distance to it that one slot makes up, within the power limits.
+        margin: A surplus that is planned on top, in AWP, against the cost of reserve.
+    """
+
+    target: float
+    rate: float
+    margin: float
+
+    def run(self, plant: Plant, course: Course, level: Floats, committed: Floats) -> Trace:
+        """Run through `course`, from each lane's level and its offsets of shape (lead, lanes)."""
+        trace = start_trace(course, level, committed)
+        surpluses, levels = np.empty((2, len(committed) + 1, len(level)))
+        _run(plant, course, trace, self, surpluses, levels)
+        return trace
+
+
+@compiled
+def _run(
+    plant: Plant, course: Course, trace: Trace, rule: Steering, surpluses: Floats, levels: Floats
+) -> None:
+    _, most_taken, most_given, charge_efficiency, discharge_efficiency = plant.store
+    for slot in range(len(course.errors)):
+        look_ahead(plant, course, trace, slot, surpluses, levels)
+        wanted, level = surpluses[-1], levels[-1]
+        for i in range(wanted.size):
+            move = rule.rate * (rule.target - level[i])
+            energy = move / charge_efficiency if move > 0 else move * discharge_efficiency
+            energy = min(max(energy, -most_given), most_taken)
+            wanted[i] = rule.margin + energy / plant.hours - wanted[i]
+        commit(plant, course, trace, slot, wanted)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MpcPolicy(PlanningPolicy):
+    """The policy `mpc`.
+
+    Attributes:
+        settings: The target, the rate and the margin of its `Steering`.
+    """
+
+    kind = "mpc"
+
+    settings: Floats
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "settings", checked_array("settings", self.settings, (3,)))
+
+    @property
+    def rule(self) -> Steering:
+        return Steering(*self.settings.tolist())
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"settings": self.settings}

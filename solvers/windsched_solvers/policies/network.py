@@ -1,0 +1,141 @@
+"""A small network as a rule: it says what surplus to plan for the slot that is decided.
+
+All its values for one slot are rows of one array: the inputs, a row of ones, and two layers of
+rectified units. The output is a weighted sum of all the rows, so with no units it is a linear rule.
+
+The inputs are the level, how far the predicted level is from empty and from full, the expected
+surplus of the committed slots in up to `MOST_GROUPS` groups, and the course's extras.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from windsched_gym.compiled import compiled, inlined
+from windsched_gym.dynamics import Plant
+from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.policies.courses import Course, Trace, commit, look_ahead, start_trace
+from windsched_solvers.policies.planning import checked_array
+
+LEVEL_ROW, HELD_ROW, ROOM_ROW, FIRST_GROUP_ROW = range(4)
+MOST_GROUPS = 4
+NEARNESS_SPAN = 4.0
+
+
+class Network(NamedTuple):
+    """The weights of a network, and the units that it works in.
+
+    Attributes:
+        first: From the inputs and the one to the first layer.
+        second: From the one and the first layer to the second.
+        last: From every row to the output.
+        units: The surplus that is an input of 1, and the one that is an output of 1, in AWP. Then
+            the energy in AWPh within which the store is near empty or near full.
+    """
+
+    first: Floats
+    second: Floats
+    last: Floats
+    units: Floats
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], lead: int, extras: int) -> Self:
+        """The network that has these fields, if they suit the lead and the number of extras."""
+        shapes = weight_shapes(lead, extras, len(arrays["first"]))
+        network = cls(
+            *(
+                checked_array(k, arrays[k], s)
+                for k, s in zip(cls._fields, [*shapes, (3,)], strict=True)
+            )
+        )
+        if network.units.min() <= 0:
+            raise ValueError("units must be above 0")
+        return network
+
+    def run(self, plant: Plant, course: Course, level: Floats, committed: Floats) -> Trace:
+        """Run through `course`, from each lane's level and its offsets of shape (lead, lanes)."""
+        return self.record(
+            plant, course, level, committed, np.empty((1, len(self.last), len(level)))
+        )
+
+    def record(
+        self, plant: Plant, course: Course, level: Floats, committed: Floats, rows: Floats
+    ) -> Trace:
+        """`run`, which leaves the values of slot t in `rows[t % len(rows)]`."""
+        if (
+            weight_shapes(len(committed), course.extras.shape[1], len(self.first))[0]
+            != self.first.shape
+        ):
+            raise ValueError("the network was made for another lead time or for other inputs")
+        trace = start_trace(course, level, committed)
+        surpluses, levels = np.empty((2, len(committed) + 1, len(level)))
+        _run(plant, course, trace, self, rows, surpluses, levels)
+        return trace
+
+
+def weight_shapes(lead: int, extras: int, width: int) -> list[tuple[int, ...]]:
+    """The shapes of `first`, `second` and `last`, with `width` units in each layer."""
+    inputs = FIRST_GROUP_ROW + min(lead, MOST_GROUPS) + extras
+    return [(width, inputs + 1), (width, 1 + width), (inputs + 1 + 2 * width,)]
+
+
+@inlined
+def group_of(k: int, lead: int) -> tuple[int, float]:
+    """The input that takes the k-th committed slot's surplus, and that slot's weight in it."""
+    groups = min(lead, MOST_GROUPS)
+    return FIRST_GROUP_ROW + k * groups // lead, groups / lead
+
+
+@compiled
+def _run(
+    plant: Plant,
+    course: Course,
+    trace: Trace,
+    network: Network,
+    kept: Floats,
+    surpluses: Floats,
+    levels: Floats,
+) -> None:
+    first, second, last, units = network
+    (width, ones), lead, lanes = first.shape, len(levels) - 1, levels.shape[1]
+    ones, extras = ones - 1, course.extras.shape[1]
+    capacity, reach = plant.store.capacity, units[2]
+    for slot in range(len(course.errors)):
+        look_ahead(plant, course, trace, slot, surpluses, levels)
+        rows = kept[slot % len(kept)]
+        rows[:ones].fill(0.0)
+        for i in range(lanes):
+            held, room = levels[lead, i], capacity - levels[lead, i]
+            rows[LEVEL_ROW, i] = 2 * levels[0, i] * plant.per_level - 1
+            rows[HELD_ROW, i] = NEARNESS_SPAN * (held / (held + reach) - 0.5)
+            rows[ROOM_ROW, i] = NEARNESS_SPAN * (room / (room + reach) - 0.5)
+            rows[ones, i] = 1.0
+        for k in range(lead):
+            row, weight = group_of(k, lead)
+            add_scaled(rows[row], weight / units[0], surpluses[k])
+        for k in range(extras):
+            add_scaled(rows[ones - extras + k], 1.0, course.extras[slot, k])
+        if width:
+            _layer(first, rows[: ones + 1], rows[ones + 1 : ones + 1 + width])
+            _layer(second, rows[ones : ones + 1 + width], rows[ones + 1 + width :])
+        wanted = surpluses[lead]
+        for i in range(lanes):
+            wanted[i] = -wanted[i]
+        for k in range(len(last)):
+            add_scaled(wanted, last[k] * units[1], rows[k])
+        commit(plant, course, trace, slot, wanted)
+
+
+@compiled
+def _layer(weights: Floats, inputs: Floats, units: Floats) -> None:
+    sums = np.dot(weights, inputs, units).ravel()
+    for i in range(sums.size):
+        sums[i] = sums[i] if sums[i] > 0 else 0.0
+
+
+@inlined
+def add_scaled(total: Floats, weight: float, values: Floats) -> None:
+    """`total += weight * values`, with no array in between."""
+    for i in range(total.size):
+        total[i] += weight * values[i]

@@ -1,0 +1,39 @@
+"""`pathwise`: a small network that was trained by gradients through the physics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windsched_gym import Scenario
+from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.policies.network import Network
+from windsched_solvers.policies.planning import PlanningPolicy
+
+
+def count_extras(scenario: Scenario) -> int:
+    """The extras of a `law_course`: the last error and log s, where each tells something."""
+    return bool(scenario.error_correlation) + bool(scenario.volatility_response)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PathwisePolicy(PlanningPolicy):
+    """The policy `pathwise`. Its arrays are the fields of a `Network`."""
+
+    kind = "pathwise"
+
+    first: Floats
+    second: Floats
+    last: Floats
+    units: Floats
+
+    def __post_init__(self) -> None:
+        lead, extras = self.scenario.lead_slots, count_extras(self.scenario)
+        for name, array in Network.from_arrays(self.arrays(), lead, extras)._asdict().items():
+            object.__setattr__(self, name, array)
+
+    @property
+    def rule(self) -> Network:
+        return Network(self.first, self.second, self.last, self.units)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return self.rule._asdict()

@@ -1,0 +1,41 @@
+"""Training `pathwise` on a scenario's own law. It uses no grid, so it checks those that do."""
+
+from functools import lru_cache
+
+from windsched_gym import Scenario, ScenarioLike, load_scenario
+from windsched_gym.dynamics import make_plant
+from windsched_solvers.policies.courses import Trace, error_size
+from windsched_solvers.policies.pathwise import PathwisePolicy, count_extras
+from windsched_solvers.solving.descent import Batch, horizon_slots, new_network, train_network
+from windsched_solvers.solving.tuning_runs import TuningRuns, tuning_generator
+
+_LANES, _WIDTH, _UPDATES = 64, 12, 700
+
+
+def pathwise(scenario: ScenarioLike = None) -> PathwisePolicy:
+    """A small network, trained by gradients through the physics. It is the same every time.
+
+    Args:
+        scenario: A `Scenario`, a dict, a TOML path or a name.
+
+    Returns:
+        The policy. The first call for a scenario takes some seconds.
+    """
+    return train_pathwise(load_scenario(scenario))
+
+
+@lru_cache(maxsize=64)
+def train_pathwise(scenario: Scenario, effort: float = 1.0) -> PathwisePolicy:
+    """`pathwise`, with `effort` times the usual number of updates."""
+    plant, lead, rng = make_plant(scenario), scenario.lead_slots, tuning_generator("pathwise")
+    size, extras = error_size(scenario), count_extras(scenario)
+    network = new_network(plant, lead, extras, _WIDTH, size, rng, scenario.max_offset)
+    runs, slots = TuningRuns(scenario, _LANES, rng), horizon_slots(lead) + 256
+
+    def next_batch(trace: Trace | None) -> Batch:
+        return runs.course(slots), *(runs.start() if trace is None else trace.end)
+
+    # An update takes longer with a long lead, where there is also less to learn.
+    updates = max(round(effort * _UPDATES / (1 + lead / 25)), 1)
+    network = train_network(network, plant, next_batch, updates)
+    return PathwisePolicy("pathwise", scenario, *network)
