@@ -34,7 +34,9 @@ def _flag(metavar: str, text: str) -> Any:
 class Reading:
     """The flags that settle what a wind file leaves open: `ReadOptions`, and two more."""
 
-    wind: Annotated[_Columns, _flag("COLUMN", "By name or number. Repeat to add several.")] = None
+    wind: Annotated[
+        _Columns, _flag("COLUMN", "By name or number. Repeat, or use *, to add several.")
+    ] = None
     forecast: Annotated[
         _Columns, _flag("COLUMN|persistence", "The default is the file's forecast, if it has one.")
     ] = None
@@ -50,6 +52,9 @@ class Reading:
     encoding: Annotated[str | None, _flag("NAME", "A text file's encoding.")] = None
     sheet: Annotated[str | None, _flag("NAME", "Read this sheet only.")] = None
     sample_minutes: Annotated[float | None, _flag("N", "The spacing of rows with no times.")] = None
+    stamps: Annotated[str | None, _flag("start|end", "Which end of its interval a time marks.")] = (
+        None
+    )
     forget_options: Annotated[
         bool | None,
         typer.Option("--forget-options", help="Ignore the reading options that the fit remembers."),

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from windsched_gym.checks import check_choice, check_number
 
-MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
+MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "万kW": 10.0}
 UNITS = (*MEGAWATTS, *(f"{power}h" for power in MEGAWATTS))
 PERSISTENCE = "persistence"
 
@@ -41,7 +41,8 @@ class ReadOptions:
 
     Attributes:
         wind, forecast, demand, fixed: The column of actual wind, its forecast, demand and fixed
-            generation: its name, a part of its name, or its number from 1. Several are added up.
+            generation: its name, a part of its name, or its number from 1. Several are added up,
+            and so are all that match a name with `*` in it.
             `forecast="persistence"` ignores the file's forecasts.
         unit: W, kW, MW or GW, or Wh, kWh, MWh or GWh in each sample.
         decimal: "." or ",".
@@ -50,6 +51,7 @@ class ReadOptions:
         encoding: Of a text file.
         sheet: The one sheet to read.
         sample_minutes: The time between rows, for data with no times.
+        stamps: "start" or "end": which end of its interval a time marks.
     """
 
     wind: Names = ()
@@ -63,13 +65,19 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     sample_minutes: float | None = None
+    stamps: str | None = None
 
     def __post_init__(self) -> None:
         for role in ("wind", "forecast", "demand", "fixed"):
             names = getattr(self, role) or ()
             names = [names] if isinstance(names, str | int) else names
             object.__setattr__(self, role, tuple(map(str, names)))
-        allowed = {"unit": UNITS, "decimal": [".", ","], "date_order": ["dmy", "mdy", "ymd"]}
+        allowed = {
+            "unit": UNITS,
+            "decimal": [".", ","],
+            "date_order": ["dmy", "mdy", "ymd"],
+            "stamps": ["start", "end"],
+        }
         for name, choices in allowed.items():
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)

@@ -127,8 +127,11 @@ def read_wind(source: WindSource, slot_minutes: float | None = None, **options: 
     report.say(
         f"{len(slots):,} slots{span}, with {gaps}; the mean wind is {slots.wind.mean():.6g} MW"
     )
+    if jumps.sum() > len(slots) / 4:
+        share = jumps.sum() / (jumps.sum() + len(slots))
+        report.warn(f"{share:.0%} of the slots between the first and the last have no wind value")
     for role, cause in reader.unsettled.items():
-        report.say(f"no {role} was read: {cause}")
+        report.guess(f"no {role} is read: {cause}")
     for line in report.lines(WARNING):
         warnings.warn(line, WindFileWarning, stacklevel=2)
     roles = {role: slots[role].to_numpy() for role in slots if role != "time"}
@@ -142,6 +145,6 @@ def read_wind(source: WindSource, slot_minutes: float | None = None, **options: 
         warnings=report.lines(WARNING),
         unsettled=reader.unsettled,
         asked_forecast=bool(chosen.forecast),
-        options=chosen,
+        options=reader.options,
         **roles,
     )

@@ -9,7 +9,7 @@ import pytest
 from synthetic import times, wind_mw, write_plain, write_rows
 from windsched_gym.wind import forecast_errors, read_wind
 from windsched_gym.wind.cells import sheets
-from windsched_gym.wind.files import sources, text
+from windsched_gym.wind.files import archives, text
 
 WIND = wind_mw(96) + 1000
 STAMPS = times("2024-02-01", 96)
@@ -34,7 +34,7 @@ def table(header, cells):
         ),
         (
             table(["t", "wind A", "wind B"], lambda t, w: [t, w - 9, 9]),
-            "'wind A' or 'wind B'.*--wind",
+            "'wind A' .column 2. or 'wind B' .column 3.*--wind",
             {"wind": ["a", 3]},
         ),
         (
@@ -84,7 +84,7 @@ def test_rows_without_times_need_their_spacing(tmp_path):
     [
         ({"forecast A": WIND + 1, "forecast B": WIND + 2}, "forecast may be"),
         ({"forecast": 5 * WIND}, "does not seem to forecast"),
-        ({"forecast": np.where(np.arange(96) % 4, np.nan, WIND)}, "missing in 75%"),
+        ({"forecast": np.where(np.arange(96) < 72, np.nan, WIND)}, "missing in 75%"),
     ],
 )
 def test_an_unclear_forecast_matters_only_when_it_is_used(tmp_path, columns, message):
@@ -158,8 +158,8 @@ def test_a_faulty_file_names_the_cause(tmp_path, content, message):
         read_wind(tmp_path / "a.csv")
 
 
-def test_a_second_table_with_its_columns_swapped_is_refused(tmp_path):
-    first = table(["time", "wind", "load"], lambda t, w: [t, w, 2 * w])
+def test_a_second_table_below_one_without_a_header_is_refused(tmp_path):
+    first = table([], lambda t, w: [t, w, 2 * w])
     second = table(["time", "load", "wind"], lambda t, w: [t + pd.Timedelta(days=1), 2 * w, w])
     with pytest.raises(ValueError, match="line 98 starts a table"):
         read_wind(write_rows(tmp_path / "a.csv", first + second))
@@ -168,10 +168,11 @@ def test_a_second_table_with_its_columns_swapped_is_refused(tmp_path):
 def test_input_past_the_limits_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "build_sheet", None)
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(sources.MAX_BYTES + 1)
+        file.truncate(archives.MAX_BYTES + 1)
     (tmp_path / "long.csv").write_bytes(b"1\n" * (sheets.MAX_ROWS + 1))
-    monkeypatch.setattr(sources, "MAX_UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr(archives, "MAX_WORKBOOK_BYTES", 10**6)
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("[Content_Types].xml", b"")
         archive.writestr("xl/worksheets/sheet1.xml", b" " * (10**6 + 1))
     for name in ("big.csv", "long.csv", "packed.xlsx"):
         with pytest.raises(ValueError, match="limit"):

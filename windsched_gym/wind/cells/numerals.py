@@ -2,14 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from windsched_gym.wind.cells.sheets import Column
-from windsched_gym.wind.options import WindFileError
 
 _NUMERAL = re.compile(
     r"(\()?\s*([-+−–]?)\s*(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*(-?)\s*([kMG]Wh?)?\s*(?(1)\))"
@@ -20,7 +18,7 @@ _WELL_FORMED = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),
 }
-_OTHER = {".": ",", ",": "."}
+OTHER_MARK = {".": ",", ",": "."}
 _SENTINEL = re.compile(r"-?9{2,}(\.9+|\.0)?")
 
 
@@ -33,44 +31,22 @@ class Numbers(NamedTuple):
     units: set[str]
 
 
+class Evidence(NamedTuple):
+    """An example that proves each decimal mark, the numerals that prove none, and bare ones."""
+
+    proof: dict[str, str]
+    unsure: list[str]
+    plain: list[str]
+
+
 def is_number(cell: Any) -> bool:
     """Whether a cell is a number under some convention."""
     if isinstance(cell, str):
+        if cell.isascii() and cell.replace(".", "", 1).isdigit():
+            return True
         match = _match(cell)
         return match is not None and any(form.fullmatch(match[3]) for form in _WELL_FORMED.values())
     return isinstance(cell, float | int | Decimal) and not isinstance(cell, bool)
-
-
-def decimal_mark(
-    column: Column, neighbours: Iterable[Column], separator: str | None
-) -> tuple[str, str | None]:
-    """The column's decimal mark, and a remark if that rests on less than proof."""
-    proof, unsure, plain = _evidence(column.values)
-    if len(proof) > 1:
-        raise WindFileError(
-            f"both {proof['.']!r} and {proof[',']!r} appear, so the decimal mark is unclear; "
-            "mend the file, or give --decimal to drop the others"
-        )
-    if proof or not unsure:
-        return next(iter(proof), "."), None
-    example = unsure[0]
-    mark = "." if "." in example else ","
-    if separator == "," and mark == ".":
-        return ".", None
-    nearby = {found for other in neighbours for found in _marks_shown(other.values[:2000])}
-    if inferred := _inferred_mark(unsure, plain):
-        decimal = inferred
-    elif len(nearby) == 1:
-        decimal = nearby.pop()
-    elif mark == "," and separator in (",", ";"):
-        decimal = "." if separator == "," else ","
-    else:
-        raise WindFileError(
-            f"{example!r} may mean {example.replace(mark, '')} or {example.replace(mark, '.')}; "
-            f"give --decimal '{_OTHER[mark]}' for the first or --decimal '{mark}' for the second"
-        )
-    meaning = "a decimal mark" if decimal == mark else "a thousands mark"
-    return decimal, f"'{mark}' is read as {meaning}; --decimal '{_OTHER[decimal]}' says otherwise"
 
 
 def parse_numbers(column: Column, decimal: str) -> Numbers:
@@ -83,7 +59,7 @@ def parse_numbers(column: Column, decimal: str) -> Numbers:
             values[i] = math.nan if garbled[i] else cell
         elif (match := _match(cell)) and _WELL_FORMED[decimal].fullmatch(match[3]):
             bracket, sign, digits, exponent, trailing, unit = match.groups("")
-            size = float(digits.replace(_OTHER[decimal], "").replace(",", ".") + exponent)
+            size = float(digits.replace(OTHER_MARK[decimal], "").replace(",", ".") + exponent)
             values[i] = -size if bracket or trailing or sign not in "+" else size
             units.add(unit)
         elif cell.startswith("#") or not any(map(str.isdigit, cell)):
@@ -99,25 +75,8 @@ def _match(text: str) -> re.Match[str] | None:
     return _NUMERAL.fullmatch(text) or _NUMERAL.fullmatch(_SOFT_MARK.sub("", text))
 
 
-def _marks_shown(cells: list[Any]) -> list[str]:
-    proof, unsure, plain = _evidence(cells)
-    return list(proof) or list(_inferred_mark(unsure, plain))
-
-
-def _inferred_mark(unsure: list[str], plain: list[str]) -> str:
-    """The decimal mark that bare whole numbers imply beside numerals such as 1.020, or ""."""
-    if not unsure:
-        return ""
-    mark = "." if "." in unsure[0] else ","
-    if any(len(digits) > 3 for digits in plain):
-        return mark  # a thousands mark would be in these too
-    if any(map(int, plain)) and (len(unsure) >= 30 or any(d.endswith("0") for d in unsure)):
-        return _OTHER[mark]  # three fixed decimals would be on the small numbers too
-    return ""
-
-
-def _evidence(cells: list[Any]) -> tuple[dict[str, str], list[str], list[str]]:
-    """An example that proves each decimal mark, the numerals that prove none, and bare ones."""
+def mark_evidence(cells: list[Any]) -> Evidence:
+    """What these cells show of their decimal mark."""
     proof: dict[str, str] = {}
     unsure, plain = [], []
     for cell in cells:
@@ -133,7 +92,7 @@ def _evidence(cells: list[Any]) -> tuple[dict[str, str], list[str], list[str]]:
                 for mark, form in _WELL_FORMED.items():
                     if mark not in proof and form.fullmatch(digits):
                         proof[mark] = cell
-    return proof, unsure, [digits for digits in plain if not _SENTINEL.fullmatch(digits)]
+    return Evidence(proof, unsure, [d for d in plain if not _SENTINEL.fullmatch(d)])
 
 
 def _drop_sentinels(values: np.ndarray) -> list[str]:

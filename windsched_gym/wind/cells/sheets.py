@@ -47,13 +47,22 @@ class Column:
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows of one file or worksheet that are not empty. An empty cell is ""."""
+    """The rows of one file or worksheet that are not empty. An empty cell is "".
+
+    Attributes:
+        place: Its name in messages.
+        title: The name of the file or worksheet alone, which may say what the values are.
+        is_named: Whether the user named this very table, so that it must be of use. The other
+            sheets of a workbook, and the other files of an archive, need not be.
+    """
 
     place: str
     title: str
     columns: list[Column]
     lines: NDArray[np.int64]
     separator: str | None = None
+    is_named: bool = False
+    guessed_encoding: str | None = None
 
     def row(self, index: int) -> list[Any]:
         """The cells of one row."""

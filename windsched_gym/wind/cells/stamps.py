@@ -1,4 +1,4 @@
-"""Dates and times of day as people write them, in seconds since 1970 on the file's own clock."""
+"""Dates and times of day as people write them."""
 
 import datetime as dt
 import re
@@ -7,42 +7,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from windsched_gym.wind.cells.months import month_number
 from windsched_gym.wind.cells.sheets import Column
-from windsched_gym.wind.cells.vocabulary import fold, month_number
-from windsched_gym.wind.options import WindFileError
+from windsched_gym.wind.cells.vocabulary import fold
 
 DAY, HOUR = 86_400, 3600
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25_569
-_ZONES = {
-    name: hours
-    for hours, names in {
-        0: "z utc gmt wet",
-        1: "cet mez bst west",
-        2: "cest mesz eet",
-        3: "eest",
-        -4: "edt",
-        -5: "est cdt",
-        -6: "cst mdt",
-        -7: "mst pdt",
-        -8: "pst",
-    }.items()
-    for name in names.split()
-}
 _CLOCK = re.compile(
-    r"(\d{1,2})(?:[:h.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?|h|(?=\s*[ap]\.?\s?m))\s*(?:([ap])\.?\s?m\.?)?"
+    r"(\d{1,2})(?:[AB]?[:h.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?|h|(?=\s*[ap]\.?\s?m))\s*(?:([ap])\.?\s?m\.?)?"
     r"\s*(?:uhr)?\s*\(?(?:(?:utc|gmt)?\s*([-+])(\d\d?):?(\d\d)?|([a-z/]{1,8}))?\)?",
     re.IGNORECASE,
 )
 _CLOCK_START = re.compile(
-    r"[\sT_,@-]+(?=\d{1,2}(?::\d|h|\s*[apAP]\.?[mM]))|(?<=\d{4}):(?=\d\d:)|\s+(?=\d{1,2}\.\d\d(\.\d\d)?$)"
+    r"[\sT_,@-]+(?=\d{1,2}(?:[AB]?:\d|h|\s*[apAP]\.?[mM]))|(?<=\d{4}):(?=\d\d:)|\s+(?=\d{1,2}\.\d\d(\.\d\d)?$)"
 )
 _EARLY_CLOCK = re.compile(
     r"(|[A-Za-z]{3} [A-Za-z]{3} +\d\d? )(\d\d?:\d\d(?::\d\d)?),? (\d[\d./-]{3,9})"
 )
-_RANGE = re.compile(r"\s+(?:-|–|to|bis|à)\s+(?=\d)|(?<=:\d\d)[-–](?=\d\d?:\d\d$)")
+_RANGE = re.compile(r"\s+(?:-|–|to|bis|à)\s+(?=\d)|(?<=:\d\d)\s*[-–~]\s*(?=\d\d?:\d\d(?::\d\d)?$)")
+_HOUR_RANGE = re.compile(r"([01]\d|2[0-3])\s*[-–]\s*([01]\d|2[0-4])")
+_DATE_AND_HOUR = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ])(\d\d?)")
+_EAST_ASIAN = re.compile(r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일] ?")
 _COMPACT = re.compile(r"((?:19|20)\d{6})(?:[T_ -]?(\d\d)(\d\d)?(\d\d)?(Z)?)?")
 _WHOLE_DATE = re.compile(r"(\d{1,4})([-/. ])\s*(\d{1,2})\2\s*(\d{1,4})\.?")
+_DECIMAL = re.compile(r"-?\d+[.,]\d+")
 _LABELLED = re.compile(r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[\s_:-]+([^\W\d_].*)")
 
 
@@ -60,14 +49,6 @@ class Date(NamedTuple):
     orders: tuple[str, ...]
 
 
-class Stamps(NamedTuple):
-    """A parsed column. Seconds are NaN where a cell is no date, and in UTC if `is_utc`."""
-
-    seconds: np.ndarray
-    is_utc: bool
-    remark: str | None
-
-
 def parse_clock(cell: Any) -> Clock | None:
     """A time of day, or the start of a range of them. 24:00 is the end of the day."""
     if isinstance(cell, str):
@@ -83,6 +64,9 @@ def parse_clock(cell: Any) -> Clock | None:
 
 @lru_cache(maxsize=4096)
 def _parse_clock_text(text: str) -> Clock | None:
+    if (hours := _HOUR_RANGE.fullmatch(text)) and (int(hours[2]) - int(hours[1])) % 24 == 1:
+        return Clock(int(hours[1]) * HOUR)
+    text = re.sub(r"(?<=\d)[時时시] ?(?:(\d\d)[分분])?", lambda m: f":{m[1] or '00'}", text)
     match = _CLOCK.fullmatch(_RANGE.split(text)[0])
     if match is None or re.search(r"[;|\t]|,[^\s\d]", text):  # several cells, not split
         return None
@@ -100,6 +84,8 @@ def _parse_clock_text(text: str) -> Clock | None:
 
 @lru_cache(maxsize=4096)
 def _parse_date_text(text: str) -> Date | None:
+    if len(text) == 8 and _COMPACT.fullmatch(text):
+        return Date((int(text[:4]), int(text[4:6]), int(text[6:])), ("ymd",))
     if whole := _WHOLE_DATE.fullmatch(text):
         first, mark, second, third = whole.groups()
         if len(first) == 4:
@@ -137,12 +123,16 @@ def split_stamp(cell: Any) -> tuple[Date, Clock | None] | None:
         offset, seconds = cell.utcoffset(), cell.hour * HOUR + cell.minute * 60 + cell.second
         zone = None if offset is None else round(offset.total_seconds())
         return date, Clock(seconds + (cell.microsecond > 5e5), zone)
-    if not isinstance(cell, str) or len(cell) > 90:
+    if not isinstance(cell, str) or not 5 < len(cell) <= 90 or _DECIMAL.fullmatch(cell):
         return None
     if compact := _COMPACT.fullmatch(cell):
         digits, hour, minute, second, zone_name = compact.groups("")
         cell = f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
         cell += f" {hour}:{minute or '00'}:{second or '00'}{zone_name}" * bool(hour)
+    if not cell.isascii():
+        cell = re.sub(r"(?<=\d)[時时시]$", ":00", _EAST_ASIAN.sub(r"\1-\2-\3 ", cell).strip())
+    if _DATE_AND_HOUR.fullmatch(cell):
+        cell += ":00"
     if early := _EARLY_CLOCK.fullmatch(cell):
         cell = f"{early[1]}{early[3]} {early[2]}"
     clock = None
@@ -156,8 +146,13 @@ def split_stamp(cell: Any) -> tuple[Date, Clock | None] | None:
 
 def split_label(cell: Any) -> tuple[str, str] | None:
     """The two parts of a cell such as "01/31/14_Wind"."""
-    match = _LABELLED.fullmatch(cell) if isinstance(cell, str) and not split_stamp(cell) else None
-    return None if match is None else (match[1], match[2])
+    match = _LABELLED.fullmatch(cell) if isinstance(cell, str) else None
+    return None if match is None or split_stamp(cell) else (match[1], match[2])
+
+
+def is_range(cell: Any) -> bool:
+    """Whether a cell gives both ends of an interval."""
+    return isinstance(cell, str) and bool(_RANGE.search(cell) or _HOUR_RANGE.fullmatch(cell))
 
 
 def is_dated(cell: Any) -> bool:
@@ -178,37 +173,25 @@ def numeric_stamp(number: float) -> Any:
     return ""
 
 
-def parse_stamps(dates: Column, clocks: Column | None, order: str | None) -> Stamps:
-    """Parse a column of dates, with their times of day in the same cells or in `clocks`."""
-    written: dict[Date | None, int] = {None: 0}
-    times: dict[Clock | None, int] = {None: 0}
-    indices = np.zeros((2, len(dates.values)), np.int32)
-    for i, cell in enumerate(dates.values):
+def split_stamps(cells: Column) -> tuple[Column, Column]:
+    """The `Date` and the `Clock` in each cell of a column. Either may be None."""
+    dates: dict[Date | None, int] = {}
+    clocks: dict[Clock | None, int] = {}
+    # Most columns pair each of a few dates with each of a few times, cut at the same place.
+    heads: dict[str, int] = {}
+    tails: dict[str, int] = {}
+    pairs = []
+    for cell in cells.values:
+        is_plain = isinstance(cell, str) and cell[10:11] in (" ", "T") and cell[13:14] == ":"
+        if is_plain and (head := cell[:10]) in heads and (tail := cell[10:]) in tails:
+            pairs.append((heads[head], tails[tail]))
+            continue
         date, clock = split_stamp(cell) or (None, None)
-        indices[:, i] = written.setdefault(date, len(written)), times.setdefault(clock, len(times))
-    days, remark = _resolve_days(list(written), order)
-    seconds = DAY * days[indices[0]][dates.codes]
-    if clocks is None:
-        found = Column(indices[1][dates.codes], [clock or Clock(0) for clock in times])
-    else:
-        found = Column(clocks.codes, [parse_clock(cell) for cell in clocks.values])
-    seconds += found.map(lambda clock: np.nan if clock is None else clock.seconds, float)
-
-    zones = {clock.zone for clock in found.take(~np.isnan(seconds)).values}
-    # One name all year, such as CET, is often put on local time, so it is taken as none.
-    if zones <= {None} or (len(zones) == 1 and _ZONES.get(str(*zones), type(*zones) is str)):
-        return Stamps(seconds, False, remark)
-    if unknown := [zone for zone in zones if not isinstance(zone, int) and zone not in _ZONES]:
-        cause = (
-            f"the zone {unknown[0]!r} is unknown" if unknown[0] else "only some times have a zone"
-        )
-        raise WindFileError(f"{cause}; give every time an offset such as +01:00, or none")
-
-    def offset(clock: Clock | None) -> int:
-        zone = clock and clock.zone
-        return zone if isinstance(zone, int) else HOUR * _ZONES.get(str(zone), 0)
-
-    return Stamps(seconds - found.map(offset, float), True, remark)
+        pairs.append((dates.setdefault(date, len(dates)), clocks.setdefault(clock, len(clocks))))
+        if is_plain and date and clock and _WHOLE_DATE.fullmatch(cell[:10]) and len(cell) < 30:
+            heads[cell[:10]], tails[cell[10:]] = pairs[-1]
+    codes = np.array(pairs, np.int32)[cells.codes]
+    return Column(codes[:, 0], list(dates)), Column(codes[:, 1], list(clocks))
 
 
 def day_number(year: float, month: float, day: float) -> float:
@@ -223,57 +206,3 @@ def day_number(year: float, month: float, day: float) -> float:
 def show_time(seconds: float) -> str:
     """A time for a message."""
     return str(np.datetime64(int(seconds), "s")).replace("T", " ").removesuffix(":00")
-
-
-def _resolve_days(dates: list[Date | None], chosen: str | None) -> tuple[np.ndarray, str | None]:
-    """Each date's day number, under the one order of day, month and year that the column allows."""
-
-    def read(order: str) -> np.ndarray:
-        days = np.full(len(dates), np.nan)
-        for i, date in enumerate(dates):
-            if date is not None:
-                own = order if order in date.orders else date.orders[-1]
-                days[i] = day_number(*(date.numbers[own.index(part)] for part in "ymd"))
-        return days
-
-    unsure = [date for date in dates if date is not None and "dmy" in date.orders]
-    if not unsure:
-        return read("ymd"), None
-    sure = [date for date in dates if date is not None and "dmy" not in date.orders]
-    # A spreadsheet in the wrong locale converts the dates that it can, and leaves the rest as text.
-    if (
-        sure
-        and all(d.numbers[2] <= 12 for d in sure)
-        and all(max(d.numbers[:2]) > 12 for d in unsure)
-    ):
-        raise WindFileError(
-            "days up to the 12th are written differently from the later ones, so a spreadsheet "
-            "may have swapped their day and month; export the file again"
-        )
-    orders = [order for order in unsure[0].orders if order != "dotted"]
-    readings = {order: read(order) for order in ([chosen] if chosen in orders else orders)}
-    faults = {order: np.isnan(days[1:]).sum() for order, days in readings.items()}
-    if min(faults.values()):
-        days = readings[min(faults, key=faults.__getitem__)]
-        bad = next(d for d, day in zip(dates, days, strict=True) if d and np.isnan(day))
-        raise WindFileError(
-            f"the date {'/'.join(map(str, bad.numbers))} does not exist in the order of the other "
-            "dates; mend it, or see --date-order"
-        )
-    valid = {order: days for order, days in readings.items() if not faults[order]}
-    order, days = next(iter(valid.items()))
-    if "dotted" in unsure[0].orders or all((days[1:] == o[1:]).all() for o in valid.values()):
-        return days, f"dates are in the order {order}"
-    # Under the right order most dates are followed by the next day. Under a wrong one hardly any.
-    runs = [
-        o
-        for o, days in valid.items()
-        if (np.diff(np.unique(days[1:])) == 1).sum() * 2 >= len(unsure)
-    ]
-    if len(runs) != 1:
-        raise WindFileError(
-            f"dates such as {'/'.join(f'{n:02}' for n in unsure[0].numbers)} can be read in more "
-            f"than one order; give {' or '.join(f'--date-order {order}' for order in valid)}"
-        )
-    remark = f"dates are read as {runs[0]}, the one order in which the days follow each other"
-    return valid[runs[0]], f"{remark}; --date-order says otherwise"

@@ -1,82 +1,72 @@
-"""What headers and month names mean, in the main European languages."""
+"""What the words of a header may mean. How much that proves is for the choice of roles to judge."""
 
 import re
 import unicodedata
 from functools import lru_cache
 
-from windsched_gym.wind.options import UNITS
+from windsched_gym.wind.cells.units import names_other_unit, without_units
 
 _WORDS = {
-    "wind": r"wind(?!ow)|eolien|eolic|\beolo|vind|tuuli|wiatr|\bvetr|\bvitr|\bvjetr|\bszel|ruzgar"
-    r"|αιολικ|ветр|вітр|вятър|\bvento\b|\bviento\b|\bwnd\b|\bvte\b",
-    "forecast": r"forecast|\bfcs?t\b|\bfc\b|predi[ck]|progno[sz]|previs|\bprevu|vorhersage|voorspel"
-    r"|verwacht|ennuste|pronost|predpov|elorejel|tahmin|προβλεψ|прогноз|ahead|basepoint|schedul"
-    r"|expected|erwartet|\bstwpf\b",
+    "wind": r"wind(?!ow|ing)|eolien|eolic|\beolo|vind|tuul[ie]|wiatr|\bvetr|\bvitr|\bvjetr|\bszel"
+    r"|ruzgar|eolian|\bvej[ao]\b|αιολικ|ветр|вітр|вятър|\bvento\b|\bviento\b|\bwnd\b|\bvte\b"
+    r"|[風风][力电電]|풍력",
+    "forecast": r"forecast|\bfcs?t\b|\bfc\b|predi[ck]|progno[osz]|previs|\bprevu|vorhersage"
+    r"|voorspel|verwacht|ennuste|pronost|predpov|elorejel|tahmin|προβλεψ|прогноз|ahead|intra ?day"
+    r"|\bstwpf\b|予測|想定|预测|預測|예측",
+    # These may stand for a forecast of the wind, but as often for something else.
+    "plan": r"basepoint|(?<!semi )(?<!non )schedul|expected|erwartet|(most )?likely|"
+    r"\bplan(n|\b)|\bprogram|\bp ?50\b",
     "actual": r"actual|measur|meter|observ|realis|realiz|\breal|\breel|\bist\b|istwert|gemessen"
     r"|gemeten|mesur|medid|misur|effettiv|consuntiv|werkelijk|faktisk|toteut|rzeczyw|outturn"
-    r"|hochrechnung|факт",
-    "output": r"generat|produ[ckz]|output|erzeug|einspeis|generac|geracao|opwek|tuotanto|\bpower"
-    r"|leistung|puissance|poten[czt]|vermogen",
+    r"|hochrechnung|tatsachlich|факт|実績|实际|實際|실적",
+    "output": r"generat|produ[ckz]|output|erzeug|einspeis|generac|geracao|opwek|tuotanto|power"
+    r"|leistung|puissance|poten[cz]|vermogen|\bgen\b|発電|发电|發電|功率|出力|발전",
     "demand": r"demand|\bload\b|\b(netz|gesamt)?last\b|verbrauch|consom|consum|carga|carico"
     r"|forbru[gk]|fabbisogno|verbruik|belasting|kulutus|zapotrzeb|spotreba|nachfrage|fogyaszt"
-    r"|tuketim|φορτιο|ζητηση|потреблен|споживан",
+    r"|tuketim|φορτιο|ζητηση|потреблен|споживан|需要|负荷|負荷|수요",
     "fixed": r"\bfixed\b|must run|base ?load",
-    "other source": r"solar|solaire|\bpv\b|[pf]h?oto[vw]olta|\bzon\b|hydr|hidr|idr|wasser"
-    r"|vann|vatten|nucle|kern|coal|kohle|charbon|carbon|\bgas\b|erdgas|\bgaz\b|biomas|thermal"
-    r"|termic|\boil\b",
-    "not power": r"speed|geschwind|vitesse|veloci|snelheid|hastig|nopeus|predkosc|\bm s\b|\bkm h\b"
-    r"|direc[tc]|richtung|capacit|kapazit|install|price|preis|prix|precio|prezzo|prijs|\beur\b"
-    r"|\busd\b|curtail|abregel|constrain|share|anteil|\bperc|\bpct|%"
-    r"|profile|theoret|factor|penetration|\bbids?\b|error"
+    "other source": r"solar|solaire|\bpv\b|[pf]h?oto[vw]olta|\bzon\b|hydr|hidr|\bidr|wasser"
+    r"|vann|vatten(?!fall)|nucle|kern(?! county)|coal|kohle|charbon|carbon|\bgas\b|erdgas|\bgaz\b"
+    r"|biomas|thermal|termic|\boil\b|太[陽阳]|光伏|水[力电]|火[力电]|原子力|태양",
+    "weather": r"speed|geschwind|vitesse|veloci|snelheid|hastig|nopeus|predkosc|\bm s\b|\bkm h\b"
+    r"|direc[tc]|\bdir\b|richtung|(?<!au)gust|temperat|[風风][速向]|풍[속향]",
+    "not power": r"capacit|capabil|kapazit|install|price|preis"
+    r"|prix|precio|prezzo|prijs|\b(eur|usd|aud|gbp)\b|curtail|abregel|constrain|share|anteil|\bperc"
+    r"|\bpct|%|profile|theoret|potential|factor|penetration|\bbids?\b|error|reactive|\bchange"
     r"|fehler|erreur|deviat|abweich|\b[pq] ?[19]0\b|confidence|lower|upper|\bmin\b(?<!\d min)"
-    r"|\bmax\b|\bstd\b|availab|verfugbar|residu|\bnet load\b|pump|temperat|\bid\b|\bindex\b",
+    r"|\bmax\b|\bstd\b|m(in|ax)imum|availab|verfugbar|residu|\bnet load\b|pump|\bid\b"
+    r"|\bindex\b|\bshed|self consum|autoconsum|eigenverbr|制御|抑制|容量",
     "total": r"total|gesamt|\bsum|totaal|\bsomm|razem|yhteensa|celkem|aggregat|\ball\b|system ?wide"
-    r"|\bi alt\b|всего",
+    r"|\bi alt\b|всего|合[計计]",
     "offshore": r"off ?shore|\bmer\b|\bmarin|\b(see|zee)\b|hav(s|vind)|morsk",
     "onshore": r"on ?shore|terrestr|\bland(vind)?\b|ladow",
-    "latest": r"most recent|latest|intra ?day|\bcurrent\b|aktuell",
-    "ending": r"\bend(ing|e)?\b|\bhe\b|\bbis\b|\bfin\b|\bto\b|\btot\b",
-    "issued": r"publish|issue|creat|updat|revis|\brun\b",
+    "latest": r"most recent|latest",
+    "intraday": r"intra ?day|hour ahead",
+    "current": r"\bcurrent\b|aktuell",
+    "ending": r"end(ing|e|time)\b|\bend\b|\bhe\b|\bbis\b|\bfin\b|\bto\b|\btot\b",
+    "starting": r"start|begin|\bvon\b|\bfrom\b|\bdebut\b|\bvan\b|inicio",
+    "issued": r"publish|issue|creat|updat|revis|\brun\b|posted|changed",
     "time": r"dat[aeou]|time|zeit|stamp|fecha|epoch|unix|\butc\b|\bts\b|\bmtu\b|tijd|\btid"
-    r"|aika|czas",
-    "year": r"^(year|yr|jahr|annee|ano|anno|jaar|ar|vuosi|rok)$",
-    "month": r"^(month|mon|monat|mois|mes|mese|maand|maned|manad|kuukausi|miesiac)$",
-    "day": r"^(day|tag|jour|dia|giorno|dag|paiva|dzien)$",
-    "hour": r"\b(hours?|hr|he|stunde|heures?|hora|ora|uur|timme|tunti|godz(ina)?|hodina|time)\b",
+    r"|aika|czas|日[時付期]|[時时][刻间間]|일시",
+    "year": r"^(year|yr|jahr|annee|ano|anno|jaar|ar|vuosi|rok|年)$",
+    "month": r"^(month|mon|monat|mois|mes|mese|maand|maned|manad|kuukausi|miesiac|月)$",
+    "day": r"^(day|tag|jour|dia|giorno|dag|paiva|dzien|日)$",
+    "hour": r"\b(hours?|hr|he|stunde|heures?|hora|ora|uur|timme|tunti|godz(ina)?|hodina|time)\b"
+    r"|hour(end|begin)|時[刻間]|시간",
     "minute": r"^(minutes?|min|minuto|minuut|minuta)$",
-    "period": r"period|interval|quarter|viertelstunde|\b(sp|ptu|isp|slot)\b",
+    "period": r"period|interval|quarter|viertelstunde|\b(sp|ptu|isp|slot|position)\b",
     "repeated hour": r"\bdst|repeat",
 }
-_PATTERNS = {tag: re.compile(pattern) for tag, pattern in _WORDS.items()}
-_UNIT = re.compile(r"(?<![a-z])([kmg]wh?|(?<=[(\[])wh?(?=[)\]]))(\s*/\s*h)?(?![a-z])")
-_UNIT_NAMES = {unit.lower(): unit for unit in UNITS}
+_PATTERNS = {tag: re.compile(unicodedata.normalize("NFKD", words)) for tag, words in _WORDS.items()}
+_KINDS = "wind forecast plan actual output demand onshore offshore latest intraday current"
+_KIND_WORD = re.compile(rf"\w*(?:{'|'.join(_PATTERNS[tag].pattern for tag in _KINDS.split())})\w*")
 
-_MONTHS = (
-    "jan ene gen sty tammi led ian",
-    "feb fev lut helmi uno",
-    "mar mrt maa mrz mae brez",
-    "apr avr abr kwi huhti dub",
-    "may mai mei mag maj touko kvet",
-    "jun juin giu cze kesa cervn cerven iun",
-    "jul juil lug lip heina cervenc cervenec iul",
-    "aug aou ago sie elo srp",
-    "sep set wrz syys zar",
-    "oct okt ott out paz loka rij",
-    "nov lis marras noi",
-    "dec dez dic des gru joulu pros",
-)
-_MONTH_STEMS = sorted(
-    ((stem, number) for number, stems in enumerate(_MONTHS, 1) for stem in stems.split()),
-    key=lambda pair: -len(pair[0]),
-)
-_FILLERS = set(
-    "de del of the den der le el il st nd rd th er r kl klo at um a "  # noqa: SIM905
-    "mon monday tue tues tuesday wed wednesday thu thur thurs thursday fri friday sat saturday sun "
-    "sunday mo di mi do fr sa so montag dienstag mittwoch donnerstag freitag samstag sonntag lundi "
-    "mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves viernes sabado "
-    "domingo lunedi martedi mercoledi giovedi venerdi sabato domenica maandag dinsdag woensdag "
-    "donderdag vrijdag zaterdag zondag".split()
-)
+SUBJECTS = frozenset({"wind", "other source", "demand", "fixed"})
+"""The tags that say what a series is of."""
+STATES = frozenset({"forecast", "plan", "actual"})
+"""The tags that say whether a series was measured."""
+SHORES = frozenset({"onshore", "offshore"})
+TIMES = frozenset({"time", "year", "month", "day", "hour", "minute", "period"})
 
 
 def fold(text: str) -> str:
@@ -85,29 +75,22 @@ def fold(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=8192)
+def words(header: str) -> str:
+    """The folded words of a header, apart and without units of power or energy."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header)
+    return " ".join(re.sub(r"[^\w%]|_", " ", fold(without_units(spaced))).split())
+
+
+@lru_cache(maxsize=8192)
 def tags(header: str) -> frozenset[str]:
     """Which of the ideas in `_WORDS` a header mentions."""
-    spaced = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header))
-    words = " ".join(re.sub(r"[^\w%]|_", " ", spaced).split())
-    return frozenset(tag for tag, pattern in _PATTERNS.items() if pattern.search(words))
+    found = {tag for tag, pattern in _PATTERNS.items() if pattern.search(words(header))}
+    if "weather" in found or names_other_unit(header):
+        found.add("not power")
+    return frozenset(found)
 
 
-def units_in(text: str) -> set[str]:
-    """The units of power or energy that `text` names. MWh/h counts as MW."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[kMG]W)", " ", text).lower()
-    for word, short in (("kilo", "k"), ("mega", "m"), ("giga", "g")):
-        spaced = re.sub(rf"{word}watts?[ -]?(hours?|stunden?)", f"{short}wh", spaced)
-        spaced = re.sub(rf"{word}watts?", f"{short}w", spaced)
-    spaced = re.sub(r"w[·.*]h", "wh", spaced).replace("мвт", "mw")
-    return {
-        _UNIT_NAMES[unit.removesuffix("h") if hourly else unit]
-        for unit, hourly in _UNIT.findall(spaced)
-    }
-
-
-def month_number(word: str) -> int | None:
-    """The month that a folded word names, 0 for a word that dates may carry, or else None."""
-    if word in _FILLERS:
-        return 0
-    return next((number for stem, number in _MONTH_STEMS if word.startswith(stem)), None)
+def other_words(header: str) -> frozenset[str]:
+    """The words that do not say what kind of series this is, such as the name of a region."""
+    return frozenset(_KIND_WORD.sub("", words(header)).split()) - {"day", "in", "of", "from"}

@@ -1,4 +1,4 @@
-"""From sources to one frame of slots: the steps of the other modules, in order."""
+"""From a source to one frame of slots: the steps of the other modules, in order."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,192 +7,174 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windsched_gym.wind.cells.sheets import MAX_ROWS, Sheet
-from windsched_gym.wind.cells.vocabulary import tags
-from windsched_gym.wind.files.sources import load_file, load_frame
-from windsched_gym.wind.joining.roles import (
-    ROLES,
-    check_forecast,
-    choose,
-    total_of,
-    without_other_forecasts,
-)
+from windsched_gym.wind.cells.sheets import MAX_ROWS
+from windsched_gym.wind.cells.stamps import HOUR
+from windsched_gym.wind.cells.vocabulary import STATES, tags
+from windsched_gym.wind.conventions.zones import SourceClock
+from windsched_gym.wind.joining import checks
+from windsched_gym.wind.joining.align import aligned, step_of, total_of
+from windsched_gym.wind.joining.forecasts import choose_forecast
+from windsched_gym.wind.joining.gathering import Skipped, encoding_hint, gather_tables
+from windsched_gym.wind.joining.names import find_asked, having, lasting_names
+from windsched_gym.wind.joining.roles import choose_other, choose_wind
 from windsched_gym.wind.joining.slots import to_slots, without_duplicates
-from windsched_gym.wind.options import (
-    PERSISTENCE,
-    NoSeriesError,
-    ReadOptions,
-    WindFileError,
-    paths_in,
-)
+from windsched_gym.wind.joining.stacks import Stack, side_by_side
+from windsched_gym.wind.options import PERSISTENCE, NoSeriesError, ReadOptions, WindFileError
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.sampling import describe_step
-from windsched_gym.wind.tables.tracks import Table
+from windsched_gym.wind.tables.table import Table
+from windsched_gym.wind.tables.tracks import Source, Track
 
 _USUAL_SLOT = 15 * 60
-_LONGEST_CHOSEN_SLOT = 6 * 3600
+_LONGEST_CHOSEN_SLOT = 6 * HOUR
 
 
 class Reader:
-    """Reads `source` into `slots`.
+    """Reads `source` into slots of `slot` seconds or, for None, of a length that suits the data.
 
     Attributes:
         slots: As `to_slots` gives them.
-        slot: Their length in seconds: the one asked for, or else one that suits the data.
+        slot: Their length in seconds.
         dated: Whether the data had times of their own.
         unsettled: For a role other than wind, why it could not be read.
+        options: Those that were given, in the form that best suits a later file.
     """
 
     def __init__(self, source: Any, slot: int | None, options: ReadOptions) -> None:
-        self.report, self._options, self._slot = Report(), options, slot
+        self.report, self.options, self._asked = Report(), options, options
         self.unsettled: dict[str, str] = {}
-        self._skipped: list[tuple[str, str, bool]] = []
-        tables = self._fine_enough(list(self._tables(source)))
-        parts = [part for group in _side_by_side(tables) for part in self._assign(group)]
-        if not parts:
-            raise self._nothing_found()
-        for place, cause, _ in self._skipped:
-            self.report.say(f"skipped: {cause.split(';')[0].split('. ')[0]}", place)
+        self.slot, self._skipped = slot or _USUAL_SLOT, Skipped()
+        self._wind: list[Track] = []
+        self._has_weather = False
+        tables, clock = gather_tables(source, self.slot, options, self._skipped, self.report)
+        tables = [t for t in tables if self._is_fine(t, max(self.slot, _LONGEST_CHOSEN_SLOT))]
+        groups = side_by_side(Source(tables, options))
+        frames = [frame for group in groups for frame in self._assign(group, len(groups) == 1)]
+        if not frames:
+            raise self._skipped.as_error()
+        self._skipped.tell(self.report)
 
-        used = [table for group, _ in parts for table in group]
-        clocks = {table.times.stamps.is_utc for table in used}
-        if len(clocks) > 1:
-            raise WindFileError(
-                "some files or sheets give a time zone and some do not; read them apart"
-            )
-        self.dated = all(table.times.dated for table in used)
-        if not self.dated and len(parts) > 1:
-            raise WindFileError("several files or sheets cannot be joined without times; give one")
-        samples = pd.concat([frame for _, frame in parts], ignore_index=True)
+        used = {part.body for track in self._wind for part in track.parts}
+        self.dated = all(t.times.dates is not None for t in tables if t.times.body in used)
+        if not self.dated and (len(frames) > 1 or len(self._wind[0].parts) > 1):
+            raise WindFileError("several files or tables cannot be joined without times; give one")
+        clock = clock if self.dated else SourceClock(is_utc=True)
+        samples = pd.concat(frames, ignore_index=True)
         if len(samples) > MAX_ROWS:
             raise WindFileError(
                 f"the data are over the limit of {MAX_ROWS:,} samples; give fewer years"
             )
-        if slot is None:
-            slot = max(int(samples.step.median()), _USUAL_SLOT)
-            if slot > _USUAL_SLOT:
-                self.report.say(f"slots are {describe_step(slot)} long, like the samples")
-        self.slot = slot
-        if coarse := (samples.step > slot).sum():
-            self.report.say(f"dropped {coarse:,} samples that are longer than a slot")
-        is_local = not clocks.pop()
-        samples = without_duplicates(samples[samples.step <= slot], is_local, self.report)
-        self.slots = to_slots(samples, slot, is_local, options.timezone, self.report)
+        samples = without_duplicates(self._fit_slot(samples, slot is None), clock, self.report)
+        self.slots = to_slots(samples, self.slot, clock, self.report)
+        self._check(samples[samples.wind.notna() & ~samples.second])
 
-    def _sheets(self, source: Any) -> Iterator[Sheet]:
-        if paths := paths_in(source):
-            for path in paths:
-                yield from load_file(path, self._options, self.report)
-        else:
-            sheet = load_frame(source)
-            # A time column that cannot be read must not pass for evenly spaced rows.
-            names_time = any("time" in tags(str(header)) for header in sheet.row(0))
-            if self._options.sample_minutes is None and not names_time:
-                self._options = replace(
-                    self._options, sample_minutes=(self._slot or _USUAL_SLOT) / 60
-                )
-            yield sheet
+    def _is_fine(self, table: Table, longest: int) -> bool:
+        """Pass over a summary, such as a sheet of daily totals."""
+        if table.step > longest:
+            self._skipped.add(table.sheet, table.sheet.place, self._too_coarse(table.step), True)
+        return table.step <= longest
 
-    def _tables(self, source: Any) -> Iterator[Table]:
-        for sheet in self._sheets(source):
-            try:
-                yield Table(sheet, self._options)
-            except NoSeriesError as error:
-                self._skip(sheet.place, error, sheet.separator is not None, has_times=False)
-            except WindFileError as error:
-                raise WindFileError(f"{sheet.place}: {error}") from None
+    def _too_coarse(self, step: int) -> WindFileError:
+        return WindFileError(
+            f"samples are {describe_step(step)} apart, which is coarser than the slot of "
+            f"{describe_step(self.slot)}; export finer data, or use longer slots with --set "
+            f"slot_minutes={min(step / 60, 1440):g}"
+        )
 
-    def _skip(self, place: str, error: Exception, is_file: bool, has_times: bool) -> None:
-        """A workbook may hold other things too, but a file that was named has to be of use."""
-        if is_file:
-            raise WindFileError(f"{place}: {error}") from None
-        self._skipped.append((place, str(error), has_times))
+    def _fit_slot(self, samples: pd.DataFrame, may_choose: bool) -> pd.DataFrame:
+        """Choose the slot if none was asked for, and leave out the samples that are longer."""
+        steps = np.sort(samples.step[samples.wind.notna()].to_numpy())
+        if not steps.size:
+            raise WindFileError(f"{self._wind[0]} has no values; see --wind for another column")
+        # The step at which at least half of the time is sampled.
+        usual = int(steps[np.searchsorted(steps.cumsum(), steps.sum() / 2)])
+        if may_choose and usual > self.slot:
+            self.slot = usual
+            self.report.say(f"slots are {describe_step(usual)} long, like the samples")
+        if steps[0] > self.slot:
+            raise self._too_coarse(int(steps[0]))
+        if coarse := (steps > self.slot).sum():
+            self.report.warn(
+                f"dropped {coarse:,} samples that are longer than a slot; --set "
+                f"slot_minutes={steps[-1] / 60:g} keeps them"
+            )
+        return samples[samples.step <= self.slot]
 
-    def _nothing_found(self) -> WindFileError:
-        ranked = sorted(self._skipped, key=lambda skipped: not skipped[2])
-        return WindFileError("{}: {}".format(*ranked[0]) if ranked else "the workbook is empty")
-
-    def _fine_enough(self, tables: list[Table]) -> list[Table]:
-        longest, slot = self._slot or _LONGEST_CHOSEN_SLOT, self._slot or _USUAL_SLOT
-        for table in tables:
-            if table.step > longest:
-                cause = WindFileError(
-                    f"samples are {describe_step(table.step)} apart, which is coarser than the "
-                    f"slot of {describe_step(slot)}; export finer data, or use longer slots "
-                    f"with --set slot_minutes={min(table.step / 60, 1440):g}"
-                )
-                self._skip(table.place, cause, table.is_file, has_times=True)
-        return [table for table in tables if table.step <= longest]
-
-    def _assign(self, group: list[Table]) -> Iterator[tuple[list[Table], pd.DataFrame]]:
-        """The samples of each role, from tables that cover the same time."""
-        tracks = [track for table in group for track in table.tracks]
-        if len(group) > 1:
-            if _alike(group):
-                for table in group:  # overlapping exports of one series
-                    yield from self._assign([table])
-                return
-            tracks = [
-                replace(t, name=f"{table.title} {t.name}") for table in group for t in table.tracks
-            ]
-        place = group[0].place
+    def _assign(self, group: list[Stack], is_only: bool) -> Iterator[pd.DataFrame]:
+        """The samples of each role, from stacks that cover the same time."""
+        tracks, report = [track for stack in group for track in stack.tracks], Report()
+        place, sheets = group[0].place, [t.sheet for stack in group for t in stack.tables]
         try:
-            chosen = {"wind": choose("wind", tracks, self._options.wind)}
+            wind = find_asked("wind", tracks, self._asked.wind) or choose_wind(
+                tracks, self.slot, report, place
+            )
+            columns = {"wind": total_of(wind)}
         except NoSeriesError as error:
-            self._skip(place, error, group[0].is_file, has_times=True)
+            self._skipped.add(max(sheets, key=lambda sheet: sheet.is_named), place, error, True)
             return
         except WindFileError as error:
-            raise WindFileError(
-                str(error) if place in str(error) else f"{place}: {error}"
-            ) from None
-        columns = {"wind": total_of(chosen["wind"])}
-        rest = [track for track in tracks if track not in chosen["wind"]]
-        for role in ROLES[1:]:
-            asked = getattr(self._options, role)
+            cause = str(error) if sheets[0].place in str(error) else f"{place}: {error}"
+            raise WindFileError(cause + encoding_hint(sheets[0])) from None
+        chosen = {"wind": wind} | self._other_roles(tracks, wind, report, place)
+
+        for stack in group:
+            self.report.include(stack.report)
+        for role, found in chosen.items():
+            where = next(stack.place for stack in group if found[0] in stack.tracks)
+            self.report.say(f"{role} is {' + '.join(map(str, found))}", where)
+            for track in found:
+                self.report.include(track.report)
+            if role != "wind":
+                samples = total_of(found)
+                columns[role] = aligned(samples, columns["wind"].index)
+                if (step := step_of(samples)) > step_of(columns["wind"]):
+                    self.report.say(
+                        f"each value of the {role} holds for {describe_step(step)}", where
+                    )
+            if is_only:
+                names = lasting_names(tracks, getattr(self._asked, role))
+                self.options = replace(self.options, **{role: names})  # type: ignore[arg-type]
+        self.report.include(report)
+        self._wind += wind
+        self._has_weather |= bool(having(tracks, "weather"))
+        if not (self._asked.wind or any(track.tags & STATES for track in tracks)):
+            for stack in group:
+                if wind[0] in stack.tracks and tags(stack.title) & STATES == {"forecast"}:
+                    self.report.warn(
+                        f"its name speaks of a forecast, but {wind[0]} is taken as measured wind; "
+                        "confirm with --wind",
+                        stack.place,
+                    )
+        frame = pd.DataFrame(columns).rename_axis(["time", "step", "occurrence"])
+        yield frame.reset_index().drop(columns="occurrence")
+
+    def _other_roles(
+        self, tracks: list[Track], wind: list[Track], report: Report, place: str
+    ) -> dict[str, list[Track]]:
+        rest, chosen = [track for track in tracks if track not in wind], {}
+        for role in ("forecast", "demand", "fixed"):
+            asked = getattr(self._asked, role)
             try:
-                by_name = role == "forecast" and not asked
-                offered = without_other_forecasts(rest, chosen["wind"]) if by_name else rest
-                if asked != (PERSISTENCE,) and (found := choose(role, offered, asked)):
-                    if by_name:
-                        check_forecast(found, chosen["wind"])
-                    columns[role] = total_of(found).reindex(columns["wind"].index)
+                if asked:
+                    found = [] if asked == (PERSISTENCE,) else find_asked(role, rest, asked)
+                elif role == "forecast":
+                    found = choose_forecast(rest, wind, report, place)
+                else:
+                    found = choose_other(role, rest, wind, report, place)
+                if found:
+                    total_of(found)  # a column that cannot be read fails here
                     chosen[role] = found
             except WindFileError as error:
                 if asked:
                     raise
                 self.unsettled[role] = str(error)
+        return chosen
 
-        for table in group:
-            self.report.include(table.report)
-        for role, found in chosen.items():
-            self.report.say(f"{role} is {' + '.join(repr(t.name) for t in found)}", place)
-            for track in found:
-                self.report.include(track.report)
-        frame = pd.DataFrame(columns).rename_axis(["time", "step", "occurrence"])
-        yield group, frame.reset_index().drop(columns="occurrence")
-
-
-def _side_by_side(tables: list[Table]) -> list[list[Table]]:
-    """Group the tables that cover mostly the same time. The groups follow one another."""
-    groups: list[list[Table]] = []
-    for table in sorted(tables, key=lambda table: table.span):
-        (start, end), last = table.span, groups[-1][0].span if groups else (0, -np.inf)
-        if min(end, last[1]) - start > 0.5 * min(end - start, last[1] - last[0]) and groups:
-            groups[-1].append(table)
-        else:
-            groups.append([table])
-    return groups
-
-
-def _alike(group: list[Table]) -> bool:
-    """Whether tables have the same columns, and the same values where they overlap."""
-    headers = {tuple(track.name for track in table.tracks) for table in group}
-    subjects = {tags(table.title) & {"onshore", "offshore", "forecast"} for table in group}
-    if len(headers) > 1 or len(subjects) > 1:
-        return False
-    try:
-        winds = [total_of(choose("wind", table.tracks, ())) for table in group]
-    except WindFileError:
-        winds = [table.tracks[0].samples for table in group if table.tracks]
-    differences = ((wind - winds[0]).abs().median() for wind in winds[1:])
-    return not any(difference > 1e-3 * winds[0].abs().mean() for difference in differences)
+    def _check(self, samples: pd.DataFrame) -> None:
+        if len(samples):
+            joins = [start for track in self._wind for start in track.loaded.starts]
+            has_unit = all(track.loaded.has_unit for track in self._wind)
+            for line in checks.check_shape(samples, joins):
+                self.report.warn(line)
+            for line in checks.check_size(samples.wind.to_numpy(), has_unit, self._has_weather):
+                self.report.warn(line)

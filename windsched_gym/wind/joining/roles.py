@@ -1,152 +1,138 @@
-"""Which series is the wind, which its forecast, and which the demand."""
+"""Which track is the wind, the demand or the fixed generation.
 
-import re
+A name proposes a role. The track gets it only if its unit and its values agree.
+"""
+
 from collections.abc import Sequence
-from functools import reduce
-from operator import add
 
-import numpy as np
-import pandas as pd
-
-from windsched_gym.wind.cells.vocabulary import fold, tags, units_in
-from windsched_gym.wind.options import NoSeriesError, WindFileError
+from windsched_gym.wind.cells.units import units_in
+from windsched_gym.wind.cells.vocabulary import SHORES, SUBJECTS, other_words, words
+from windsched_gym.wind.joining import evidence
+from windsched_gym.wind.joining.names import MOST_LISTED, having, listed, undecided
+from windsched_gym.wind.options import NoSeriesError
+from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.tracks import Track
 
-ROLES = ("wind", "forecast", "demand", "fixed")
-_PARTS = frozenset({"onshore", "offshore"})
-_MOST_LISTED = 12
+NOT_WIND = SUBJECTS - {"wind"} | {"not power"}
 
 
-def choose(role: str, tracks: Sequence[Track], asked: Sequence[str]) -> list[Track]:
-    """The tracks that add up to `role`: those `asked` for, or else those that names point to."""
-    if asked:
-        return [_find(role, tracks, name) for name in asked]
-    found = _candidates(role, tracks)
-    if role == "wind" and not found:
-        raise NoSeriesError(f"no column is named as wind; give --wind with one of {_list(tracks)}")
-    if len(found) > 1:
-        found = _having(found, "latest" if role == "forecast" else "actual") or found
-    if len(found) > 1:
-        found = [track for track in found if track.samples.notna().any()] or found[:1]
-    if len(found) <= 1:
-        return found
-    parts = [tags(track.name) & _PARTS for track in found]
-    if sorted(map(sorted, parts)) == [["offshore"], ["onshore"]]:
-        return found
-    if total := _total(found):
-        return [total]
-    raise WindFileError(
-        f"the {role} may be {_list(found, 'or')}; name one with --{role}, or repeat --{role} to "
-        f"add several{', or give --forecast persistence' * (role == 'forecast')}"
-    )
-
-
-def total_of(tracks: Sequence[Track]) -> pd.Series:
-    """The sum of tracks, which is missing wherever one of them is."""
-    return reduce(add, (track.samples for track in tracks))
-
-
-def _covered_parts(tracks: Sequence[Track]) -> frozenset[str]:
-    """Which of onshore and offshore wind the tracks take in."""
-    return frozenset().union(*(tags(track.name) & _PARTS or _PARTS for track in tracks))
-
-
-def _having(tracks: Sequence[Track], *wanted: str, without: Sequence[str] = ()) -> list[Track]:
-    return [t for t in tracks if tags(t.name) >= set(wanted) and tags(t.name).isdisjoint(without)]
-
-
-def _candidates(role: str, tracks: Sequence[Track]) -> list[Track]:
-    power = _having(tracks, without=["not power", "other source"])
-    if role == "fixed":
-        return _having(power, "fixed", without=["forecast", "wind"])
-    if role == "demand":
-        demands = _having(power, "demand", without=["wind", "fixed"])
-        return _having(demands, without=["forecast"]) or demands
-    mixed = bool(_having(tracks, "other source"))
-    power = _having(power, without=["demand", "fixed"])
-    if role == "forecast":
-        return _having(power, "forecast", "wind") or _having(power, "forecast")
-    power = _having(power, without=["forecast"])
-    named = _having(power, "wind") or [t for t in power if tags(t.name) & _PARTS]
-    if named or mixed:
-        return named
-    return _having(power, "actual") or _having(power, "output") or power
-
-
-def _total(tracks: Sequence[Track]) -> Track | None:
-    """The track that is the sum of the others, or is called a total and exceeds them all."""
-    frame = pd.concat([track.samples for track in tracks], axis=1).dropna().to_numpy()
-    if not frame.size:
-        return None
-    largest = int(frame.mean(axis=0).argmax())
-    whole, others = frame[:, largest], np.delete(frame, largest, axis=1)
-    slack = (0.01 if len(tracks) > 2 else 1e-4) * np.abs(whole).mean()  # rounding of the parts
-    is_sum = (np.abs(whole - others.sum(axis=1)) <= slack).mean() > 0.95
-    is_called = _having(tracks, "total") == [tracks[largest]]
-    exceeds = (whole + slack >= others.max(axis=1)).mean() > 0.99
-    # One series that equals another is its total only if its name is the plainer of the two.
-    has_parts = (others.mean(axis=0) > 5 * slack).sum() > 1 and not tags(
-        tracks[largest].name
-    ) & _PARTS
-    plainest = min(tracks, key=lambda track: len(_words(track)))
-    is_plainest = all(_words(plainest) <= _words(track) for track in tracks)
-    if is_sum and is_plainest and np.allclose(frame[:, tracks.index(plainest)], whole, atol=slack):
-        return plainest
-    return tracks[largest] if (is_sum and has_parts) or (is_called and exceeds) else None
-
-
-def _words(track: Track) -> set[str]:
-    return {word for word in re.findall(r"[^\W_]+", fold(track.name)) if not units_in(word)}
-
-
-def _find(role: str, tracks: Sequence[Track], name: str) -> Track:
-    wanted = fold(" ".join(name.split()))
-    found = (
-        [track for track in tracks if fold(track.name) == wanted]
-        or [track for track in tracks if str(track.number) == wanted]
-        or [track for track in tracks if wanted in fold(track.name)]
-    )
+def choose_wind(tracks: Sequence[Track], slot: int, report: Report, place: str) -> list[Track]:
+    """The tracks that add up to the measured wind. `slot` is the step that is fine enough."""
+    power = having(tracks, without=NOT_WIND)
+    measured = having(power, without=["forecast", "plan"])
+    named = having(measured, "wind") or [track for track in measured if track.tags & SHORES]
+    # Where a label names the wind, the column of its power is meant, and not all its columns.
+    with_power = {track.label for track in named if track.label and _says_power(track)}
+    named = [track for track in named if _says_power(track) or track.label not in with_power]
+    doubted = [track for track in named if _may_be_weather(track, tracks)]
+    found = [track for track in named if track not in doubted]
+    if not found and not having(tracks, "other source"):
+        found = _unnamed([t for t in measured if t not in named], power, is_alone=not doubted)
+    if found and doubted and not _are_weather(doubted, tracks):
+        raise undecided("wind", doubted + found)
+    # With no rival, a plain "Wind" is believed, but not a name such as "Wind10m".
+    found = found or [track for track in doubted if words(track.header).isalpha()]
     if not found:
-        raise NoSeriesError(
-            f"--{role} {name!r} matches no column of numbers; there are {_list(tracks)}"
+        forecasts = having(power, "forecast")
+        cause = (
+            "it has forecasts, but no measured wind" if forecasts else "no column is named as wind"
         )
-    if len(found) > 1:
-        raise WindFileError(
-            f"--{role} {name!r} matches {_list(found)}; give more of the name, or its column number"
+        raise NoSeriesError(f"{cause}; give --wind with one of {listed(tracks)}")
+
+    found = [track for track in found if not _has_finer_twin(track, found, slot)]
+    preferred = having(found, "actual") or found
+    chosen = narrowed("wind", preferred)
+    if passed := [track for track in found + doubted if track not in preferred]:
+        report.guess(f"{listed(passed)} is passed over for the wind; --wind says otherwise", place)
+    if not any(track.tags & (SHORES | {"wind"}) for track in chosen):
+        report.guess(f"{listed(chosen)} is not called wind, but is taken as it; see --wind", place)
+    return chosen
+
+
+def choose_other(
+    role: str, tracks: Sequence[Track], wind: Sequence[Track], report: Report, place: str
+) -> list[Track]:
+    """The tracks of the "demand" or the "fixed" generation, or none if they are in doubt."""
+    others = {"wind", "other source", "not power", "forecast" if role == "fixed" else "fixed"}
+    named = having(tracks, role, without=others)
+    named = having(named, without=["forecast", "plan"]) or named
+    found = named
+    if role == "demand" and len(named) <= MOST_LISTED:
+        found = [track for track in named if evidence.may_be_demand(track, wind)]
+    if named and not found:
+        report.guess(
+            f"no demand is read: the values of {listed(named)} do not look like it; --demand says "
+            "otherwise",
+            place,
         )
-    return found[0]
+    found = [track for track in found if {track.label} == {w.label for w in wind}] or found
+    chosen = narrowed(role, having(found, "actual") or found)
+    if any(other_words(track.header) - {"total"} for track in chosen):
+        report.guess(f"{listed(chosen)} is taken as the whole {role}; see --{role}", place)
+    return chosen
 
 
-def _list(tracks: Sequence[Track], last: str = "and") -> str:
-    names = [repr(track.name) for track in tracks[:_MOST_LISTED]]
-    if len(tracks) > _MOST_LISTED:
-        names.append(f"{len(tracks) - _MOST_LISTED} more")
-    return f" {last} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"
+def narrowed(role: str, tracks: list[Track]) -> list[Track]:
+    """Of several tracks that may have a role, the one total, or onshore and offshore to add."""
+    if len(tracks) > 1:
+        tracks = [track for track in tracks if track.samples.notna().any()] or tracks[:1]
+    shores = sorted(sorted(track.tags & SHORES) for track in tracks)
+    if len(tracks) <= 1 or shores == [["offshore"], ["onshore"]]:
+        return tracks
+    if total := evidence.find_total(tracks):
+        return [total]
+    raise undecided(role, tracks)
 
 
-def without_other_forecasts(tracks: Sequence[Track], wind: Sequence[Track]) -> list[Track]:
-    """Beside demand or other sources, a bare "forecast" is kept only if it follows the wind."""
-    if not (_having(tracks, "demand") or _having(tracks, "other source")):
-        return list(tracks)
-    bare = _having(tracks, "forecast", without=["wind", "demand", "other source", "not power"])
-    others = [track for track in bare if not _follows([track], wind, least_correlation=0.3)]
-    return [track for track in tracks if track not in others]
+def _says_power(track: Track) -> bool:
+    return "output" in track.tags or bool(units_in(track.header))
 
 
-def check_forecast(forecast: Sequence[Track], wind: Sequence[Track]) -> None:
-    """Refuse a forecast that seems to be of something else."""
-    if _covered_parts(forecast) != _covered_parts(wind) or not _follows(forecast, wind):
-        raise WindFileError(
-            f"{forecast[0].name!r} does not seem to forecast {wind[0].name!r}; name the forecast "
-            "with --forecast, or give --forecast persistence"
-        )
+def _may_be_weather(track: Track, tracks: Sequence[Track]) -> bool:
+    """A name with wind in it, but no sign of power, beside columns that do have such a sign."""
+    return (
+        not (_says_power(track) or track.tags & SHORES or track.parts[0].units)
+        and any(map(_says_power, having(tracks, without=["not power"])))
+        and evidence.may_be_weather(track)
+        and not _follows_a_forecast(track, tracks)
+    )
 
 
-def _follows(
-    forecast: Sequence[Track], wind: Sequence[Track], least_correlation: float = -1
-) -> bool:
-    both = pd.concat([total_of(forecast), total_of(wind)], axis=1).dropna()
-    (predicted, actual), correlation = both.mean(), both.corr().iloc[0, 1]
-    return not (
-        predicted > 1.6 * actual or predicted < 0.6 * actual or correlation < least_correlation
+def _follows_a_forecast(track: Track, tracks: Sequence[Track]) -> bool:
+    forecasts = having(tracks, "forecast", without=NOT_WIND)[:MOST_LISTED]
+    return any(evidence.likeness([forecast], [track]).is_close for forecast in forecasts)
+
+
+def _are_weather(doubted: Sequence[Track], tracks: Sequence[Track]) -> bool:
+    acts = (evidence.acts_like_weather(track.loaded.written) for track in doubted)
+    return bool(having(tracks, "weather")) or all(acts)
+
+
+def _unnamed(measured: list[Track], power: Sequence[Track], is_alone: bool) -> list[Track]:
+    """Where no column is called wind, those with the strongest other sign that may be it."""
+    found = (
+        having(measured, "actual")
+        or having(measured, "output")
+        or [track for track in measured if _says_power(track)]
+        or (measured if is_alone else [])
+    )
+    if len(found) > MOST_LISTED:
+        return found
+    found = [track for track in found if evidence.may_be_output(track)]
+    if having(power, "forecast"):
+        found = [
+            track
+            for track in found
+            if "actual" in track.tags or _says_power(track) or _follows_a_forecast(track, power)
+        ]
+    return found
+
+
+def _has_finer_twin(track: Track, tracks: Sequence[Track], slot: int) -> bool:
+    """Whether another table has the same series in more detail, as an hourly summary does."""
+    return track.step > slot and any(
+        other.step < track.step
+        and other.tags & SHORES == track.tags & SHORES
+        and other_words(other.header) == other_words(track.header)
+        for other in tracks
     )

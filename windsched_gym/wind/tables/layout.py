@@ -17,13 +17,13 @@ from windsched_gym.wind.cells.stamps import (
     split_label,
     split_stamp,
 )
-from windsched_gym.wind.cells.vocabulary import tags, units_in
+from windsched_gym.wind.cells.units import units_in
+from windsched_gym.wind.cells.vocabulary import TIMES, tags
 from windsched_gym.wind.options import NoSeriesError, WindFileError
+from windsched_gym.wind.tables.headers import lined_up, read_header
 
 _HEAD_ROWS = 500
 _SAMPLE_CELLS = 200
-_MOST_HEADER_ROWS = 3
-_TIME_TAGS = {"time", "year", "month", "day", "hour", "minute", "period"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,13 @@ class Field:
     kind: str
     cells: Column
 
+    @property
+    def title(self) -> str:
+        """Its name or, without one, its number."""
+        return self.name or f"column {self.number}"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Body:
     """A sheet's data rows. `preamble` is the text of the title rows above them."""
 
@@ -58,7 +63,11 @@ class Body:
 def find_body(sheet: Sheet) -> Body:
     """Split `sheet` into title rows, header rows and data, and tell what each column holds."""
     start = _first_data_row(sheet)
-    top, names = _header(sheet, start)
+    numeric = [i for i, column in enumerate(sheet.columns) if _share(column, is_number, start)]
+    top, names = read_header(sheet, start, numeric)
+    if sheet.separator == "\t":
+        filled = [i for i, column in enumerate(sheet.columns) if _share(column, str, start)]
+        names = lined_up(names, filled)
     lines, fields = sheet.lines[start:], []
     for i, (column, name) in enumerate(zip(sheet.columns, names, strict=True)):
         header = column[start - 1] if top < start else ""
@@ -75,7 +84,7 @@ def find_body(sheet: Sheet) -> Body:
         _check_rows_fit(sheet, fields, lines)
     preamble = " ".join(str(cell) for row in range(top) for cell in sheet.row(row))
     fields = [field for field in fields if field.name or field.kind != "empty"]
-    return Body(sheet, fields, lines, preamble, int(sheet.lines[top] - 1) if top else 0)
+    return Body(sheet, fields, lines, preamble, int(sheet.lines[top] - sheet.lines[0]))
 
 
 def _first_data_row(sheet: Sheet) -> int:
@@ -98,7 +107,7 @@ def _first_data_row(sheet: Sheet) -> int:
         follows = np.append((fits | (blank & ~wordy.any(axis=1)))[1:], True)
     else:
         usual = numeric[len(rows) // 2 :].mean(axis=0) > 0.5
-        timely = np.array([any(tags(str(cell)) & _TIME_TAGS for cell in row) for row in rows])
+        timely = np.array([any(tags(str(cell)) & TIMES for cell in row) for row in rows])
         fits = (2 * numeric[:, usual].sum(axis=1) > usual.sum()) & ~timely
         follows = np.append(fits[1:], True)
     if not (fits & follows).any():
@@ -106,40 +115,11 @@ def _first_data_row(sheet: Sheet) -> int:
     return int((fits & follows).argmax())
 
 
-def _header(sheet: Sheet, start: int) -> tuple[int, list[str]]:
-    """The first header row, and each column's name. Rows above join in while names fall short."""
-    names, top = [""] * len(sheet.columns), start
-    used = [i for i, column in enumerate(sheet.columns) if _share(column, is_number) > 0]
-    while top > 0 and start - top < _MOST_HEADER_ROWS:
-        cells = [" ".join(str(cell).split()) for cell in sheet.row(top - 1)]
-        if all(re.fullmatch(r"[-=_:+ ]*", cell) for cell in cells):  # a ruled line
-            top -= 1
-            continue
-        if not any(cells[1:]) and len(cells) > 1:
-            break
-        if any(names):
-            words = [re.sub(r"(?i)[kmg]wh?|\W", "", names[i]) for i in used if names[i]]
-            if not _completes(cells, names, words):
-                break
-            for i in range(2, len(cells)):  # a merged cell covers the blanks to its right
-                cells[i] = cells[i] or (cells[i - 1] if names[i] else "")
-        names = [f"{above} {name}".strip() for above, name in zip(cells, names, strict=True)]
-        top -= 1
-    return (top if any(names) else start), names
-
-
-def _completes(cells: list[str], names: list[str], words: list[str]) -> bool:
-    """Whether the row above is header too: names are units or twins, or only that row has wind."""
-    if len(words) > 20 and sum(word.isdigit() for word in words) > len(words) / 2:
-        return False  # a column for each time of day
-    if not all(words) or len(set(words)) < len(words):
-        return True
-    return "wind" not in tags(" ".join(names)) and any("wind" in tags(cell) for cell in cells[1:])
-
-
-def _share(cells: Column, test: Callable[[Any], Any]) -> float:
-    """The share that passes `test`, in an even sample of the cells that hold a digit or a word."""
-    picks = np.linspace(0, len(cells.codes) - 1, min(len(cells.codes), _SAMPLE_CELLS)).astype(int)
+def _share(cells: Column, test: Callable[[Any], Any], start: int = 0) -> float:
+    """The share that passes `test`, in an even sample of the filled cells from row `start`."""
+    picks = np.linspace(
+        start, len(cells.codes) - 1, min(len(cells.codes) - start, _SAMPLE_CELLS)
+    ).astype(int)
     sample = [cell for row in picks if (cell := cells[row]) != ""]
     return sum(bool(test(cell)) for cell in sample) / max(len(sample), 1)
 
@@ -170,7 +150,7 @@ def _has_time_of_day(cell: Any) -> bool:
 def _kind(cells: Column, name: str) -> str:
     if _share(cells, split_stamp) > 0.5 and not units_in(name):
         return "stamp" if _share(cells, _has_time_of_day) else "date"
-    is_time = bool(tags(name) & _TIME_TAGS) and "wind" not in tags(name)
+    is_time = bool(tags(name) & TIMES) and "wind" not in tags(name)
 
     def is_clock(cell: Any) -> bool:
         # "0.15" is a time of day only under a header that says so.

@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from windsched_gym.wind.cells.stamps import DAY, HOUR, parse_clock
+from windsched_gym.wind.cells.numerals import parse_numbers
+from windsched_gym.wind.cells.stamps import DAY, HOUR, is_range, parse_clock, show_time
 from windsched_gym.wind.cells.vocabulary import tags
+from windsched_gym.wind.conventions.zones import to_utc, wall_clock
 from windsched_gym.wind.options import WindFileError
+from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.layout import Field
 
 _PERIODS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
@@ -40,14 +43,60 @@ def period_length(highest: float) -> int:
     raise WindFileError(f"a day has {highest:g} periods, which is too many; give times instead")
 
 
-def on_the_clock(days: np.ndarray, elapsed: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+def on_the_clock(
+    days: np.ndarray, elapsed: np.ndarray, lengths: np.ndarray, timezone: str | None, report: Report
+) -> np.ndarray:
     """Times on the wall clock, from the seconds `elapsed` on days that last `lengths` seconds."""
-    changes = may_change_clock(days) & (np.abs(lengths - DAY) == HOUR) & (elapsed >= _CHANGE_AT)
-    return days + elapsed + np.where(changes, DAY - lengths, 0)
+    times = (days + elapsed).astype(float)
+    odd = np.flatnonzero((np.abs(lengths - DAY) == HOUR) & ~np.isnan(times))
+    if timezone is not None:
+        starts, ends = (
+            to_utc(days[odd] + later, timezone, np.zeros(odd.size, bool)) for later in (0, DAY)
+        )
+        changes = ends - starts == lengths[odd]
+        times[odd[changes]] = wall_clock((starts + elapsed[odd])[changes], timezone)
+        return times
+    odd = odd[may_change_clock(days[odd]) & (elapsed[odd] >= _CHANGE_AT)]
+    times[odd] += DAY - lengths[odd]
+    for day in np.unique(days[odd]):
+        report.guess(
+            f"{show_time(day)[:10]} is an hour short or long, so its clock is taken to change at "
+            "02:00; --timezone says otherwise"
+        )
+    return times
 
 
-def find_day_columns(fields: list[Field]) -> DayColumns | None:
-    """The columns headed by times of day, or by period numbers, if they span most of a day."""
+def add_counts(
+    days: np.ndarray, parts: tuple[Field, ...], timezone: str | None, report: Report
+) -> np.ndarray:
+    """Add an hour or period number to each day, and then any minute or period within the hour."""
+    first, *finer = (parse_numbers(part.cells, ".").values for part in parts)
+    if np.isnan(first).all():
+        return first
+    if np.nanmax(first) <= 1 and np.unique(first).size > 3:  # a spreadsheet's fraction of a day
+        return days + np.round(first * DAY)
+    if 2300 <= np.nanmax(first) <= 2400:  # 1345 for 13:45
+        return days + first // 100 * HOUR + first % 100 * 60
+    if finer and np.nanmax(finer[0]) > 60:  # the periods count through the whole day
+        first, finer = finer[0], []
+    highest = pd.Series(first).groupby(days).transform("max").to_numpy()
+    step = period_length(np.nanmedian(highest))
+    if np.nanmin(first) < 1:  # counted from 0, so these are hours on the clock
+        seconds = days + first * step
+    else:
+        seconds = on_the_clock(days, (first - 1) * step, highest * step, timezone, report)
+    for part, values in zip(parts[1:], finer, strict=False):
+        if "minute" in tags(part.name):
+            return seconds + 60 * values
+        return seconds + (values - np.nanmin(values)) * HOUR / np.unique(values[values >= 0]).size
+    return seconds
+
+
+def find_day_columns(fields: list[Field], stamps: str | None) -> DayColumns | None:
+    """The columns headed by times of day, or by period numbers, if they span most of a day.
+
+    `stamps` is the option that says whether those times are starts or ends.
+    """
     if any(field.kind in ("stamp", "clock") for field in fields):
         return None
     fields = [field for field in fields if field.kind in ("number", "empty", "text")]
@@ -61,6 +110,8 @@ def find_day_columns(fields: list[Field]) -> DayColumns | None:
     elif len(found) >= 20:
         step = int(np.median(np.diff([seconds for _, seconds in found])))
         ending = found[0][1] == step and found[-1][1] % DAY == 0
+        ending = ending if stamps is None or is_range(found[0][0].header) else stamps == "end"
+        found[-1] = found[-1][0], found[-1][1] or DAY
     else:
         found = [
             (field, number) for field in usual if (number := _period(field.header)) is not None
@@ -73,7 +124,7 @@ def find_day_columns(fields: list[Field]) -> DayColumns | None:
         return None
 
     def start(seconds: int) -> int:
-        return (seconds or DAY) - step if ending else seconds
+        return seconds - step if ending else seconds
 
     repeated_starts = []
     for position, field in enumerate(repeated):

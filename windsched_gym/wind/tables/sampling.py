@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from windsched_gym.wind.cells.stamps import DAY, HOUR, show_time
-from windsched_gym.wind.options import WindFileError
+from windsched_gym.wind.options import NoSeriesError, WindFileError
 
 _USUAL_STEPS = np.array(
     [1, 2, 4, 5, 10, 15, 20, 30]
@@ -24,21 +24,48 @@ def describe_step(seconds: float) -> str:
     return f"{seconds:g} seconds"
 
 
+def usual_step(seconds: np.ndarray) -> int:
+    """The round interval nearest to the median one between distinct times."""
+    gaps = np.diff(np.unique(seconds))
+    if not gaps.size:
+        raise NoSeriesError("there is only one time, so there is no series")
+    return int(_nearest_usual(np.median(gaps)))
+
+
+def extra_readings(seconds: np.ndarray) -> np.ndarray:
+    """Whether each time lies between two neighbours of an exact grid that most times are on."""
+    distinct, positions = np.unique(seconds, return_inverse=True)
+    gaps = np.diff(distinct)
+    if not gaps.size:
+        return np.zeros(seconds.size, bool)
+    step = most_common(gaps)
+    past = (distinct - most_common(distinct % step)) % step
+    if step not in _USUAL_STEPS or not 0 < np.count_nonzero(past) < 0.6 * past.size:
+        return np.zeros(seconds.size, bool)
+    between = (
+        (past > 0) & np.isin(distinct - past, distinct) & np.isin(distinct - past + step, distinct)
+    )
+    is_finer_part = np.append(_in_long_run(_nearest_usual(gaps)) & (gaps < 0.7 * step), False)
+    return (between & ~is_finer_part)[positions]
+
+
+def most_common(values: np.ndarray) -> float:
+    """The mode of `values`."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return distinct[counts.argmax()]
+
+
 def snap_times(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each time on the grid of its sampling interval, and that interval in seconds.
 
     The interval is the usual one between neighbours, except in long even runs of another.
     """
     distinct, positions = np.unique(seconds, return_inverse=True)
-    if distinct.size < 2:
-        raise WindFileError("there is only one time, so there is no series")
-    gaps = np.diff(distinct)
-    usual = int(_nearest_usual(np.median(gaps)))
+    gaps, usual = np.diff(distinct), usual_step(distinct)
     # Around the usual interval the scatter is jitter, not a change of interval.
     nearest = _nearest_usual(gaps)
     nearest[(np.abs(gaps / nearest - 1) > 0.1) | (np.abs(gaps / usual - 1) < 0.3)] = usual
-    runs = np.cumsum(np.diff(nearest, prepend=0) != 0)
-    steps = np.where(np.bincount(runs)[runs] >= _LEAST_RUN, nearest, usual)
+    steps = np.where(_in_long_run(nearest), nearest, usual)
     steps = np.append(steps, steps[-1])
 
     # Samples may be stamped at their middle, or a little off their start, all in the same way.
@@ -57,6 +84,11 @@ def snap_times(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def occurrences(times: np.ndarray) -> np.ndarray:
     """How many earlier rows have each row's time."""
     return pd.Series(times).groupby(times).cumcount().to_numpy()
+
+
+def _in_long_run(values: np.ndarray) -> np.ndarray:
+    runs = np.cumsum(np.diff(values, prepend=0) != 0)
+    return np.bincount(runs)[runs] >= _LEAST_RUN
 
 
 def _nearest_usual(gaps: np.ndarray) -> np.ndarray:

@@ -1,92 +1,151 @@
-"""The time of each row, from whichever columns a sheet uses to give it."""
+"""The columns that give each row's time. What they leave open is settled for the whole source."""
 
+import math
 import re
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from windsched_gym.wind.cells.numerals import parse_numbers
 from windsched_gym.wind.cells.sheets import Column
 from windsched_gym.wind.cells.stamps import (
-    DAY,
-    HOUR,
-    Stamps,
-    day_number,
+    Clock,
+    Date,
+    is_range,
     parse_clock,
-    parse_stamps,
     split_stamp,
+    split_stamps,
 )
-from windsched_gym.wind.cells.vocabulary import tags, units_in
+from windsched_gym.wind.cells.units import units_in
+from windsched_gym.wind.cells.vocabulary import tags
+from windsched_gym.wind.conventions.dates import Form, midnights
+from windsched_gym.wind.conventions.zones import OFFSETS, SourceClock, Zone
 from windsched_gym.wind.options import NoSeriesError, ReadOptions
+from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.layout import Body, Field
-from windsched_gym.wind.tables.periods import on_the_clock, period_length
+from windsched_gym.wind.tables.periods import DayColumns, add_counts, find_day_columns
 
 _ROLES = {"wind", "forecast", "demand"}
+_SAYS_UTC = re.compile(r"(?i)(utc|gmt)(?!\s*[-+]\s*[0:]*[1-9])")
+_DATE_IN_TEXT = re.compile(r"(?<![\d./])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|(?:19|20)\d{6})(?!\d)")
 
 
-class RowTimes(NamedTuple):
-    """Each row's time, the fields that gave it, and whether it marks its sample's end."""
+@dataclass(frozen=True, eq=False)
+class TimeColumns:
+    """Where a table's times are.
 
-    stamps: Stamps
+    Attributes:
+        days: The columns for the times of day, if a row is a whole day.
+        fields: The columns of dates, clocks and counts that are used.
+        dates: Each row's `Date`. None if the table has no times.
+        clocks: Each row's `Clock`, if it has one.
+        counts: The columns that number hours, minutes or periods instead.
+        zones: Each row's zone.
+    """
+
+    body: Body
+    days: DayColumns | None
     fields: list[Field]
-    ending: bool = False
-    dated: bool = True
+    dates: Column | None = None
+    clocks: Column | None = None
+    counts: tuple[Field, ...] = ()
+    zones: Column | None = None
+
+    @property
+    def written_zones(self) -> set[Zone]:
+        """The zones of the rows that have a time of day."""
+        if self.dates is None or self.zones is None:
+            return set()
+        return set(self.zones.take(self.dates.map(lambda date: date is not None, bool)).values)
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether times are intervals, such as period 1, and not moments that start or end one."""
+        if self.counts:
+            first = parse_numbers(self.counts[0].cells, ".").values
+            return np.nanmin(first) >= 1 and np.nanmax(first) < 2300
+        last = self.fields[-1].cells.values[:3] if self.fields else []
+        return self.dates is None or self.days is not None or any(map(is_range, last))
+
+    def with_header_zone(self) -> "TimeColumns":
+        """These columns in UTC, if their header says so and their cells name no zone."""
+        if self.zones is None or self.written_zones != {None} or not _says_utc(self.fields):
+            return self
+        return replace(self, zones=Column(self.zones.codes, [0] * len(self.zones.values)))
+
+    def seconds(self, orders: Mapping[Form, str], clock: SourceClock, report: Report) -> np.ndarray:
+        """Each row's time in seconds since 1970, or NaN. The table must have dates."""
+        assert self.dates is not None
+        seconds = midnights(self.dates, orders)
+        if self.counts:
+            seconds = add_counts(seconds, self.counts, clock.timezone, report)
+        elif self.clocks is not None:
+            seconds += self.clocks.map(lambda time: np.nan if time is None else time.seconds, float)
+        if self.zones is None:
+            return seconds
+        offsets = self.zones.map(
+            lambda z: z if isinstance(z, int) else OFFSETS.get(z, np.nan), float
+        )
+        return clock.apply(seconds, offsets)
 
 
-def row_times(body: Body, options: ReadOptions, by_day: bool) -> RowTimes:
-    """Find and parse the time columns. With `by_day` a row is a whole day, and has no time."""
+def find_times(body: Body, options: ReadOptions, report: Report) -> TimeColumns:
+    """Find the time columns, and split their cells into dates, clocks and zones."""
+    days = find_day_columns(body.fields, options.stamps)
     stamp, date, clock = (_preferred(body.fields, kind) for kind in ("stamp", "date", "clock"))
-    counts = {
+    counted = {
         tag: field
         for field in reversed(body.fields)
         for tag in tags(field.name)
         if field.kind == "number" and not (tags(field.name) & _ROLES or units_in(field.name))
     }
-    if stamp and not by_day and not (date and clock and "issued" in tags(stamp.name)):
-        return _timed(parse_stamps(stamp.cells, None, options.date_order), [stamp])
+    counts = list(dict.fromkeys(counted[t] for t in ("hour", "minute", "period") if t in counted))
+    within_day = [] if days else [clock] if clock else counts
+    if stamp and not (date and within_day and "issued" in tags(stamp.name)):
+        dates, clocks = split_stamps(stamp.cells)
+        clocks = Column(clocks.codes, [time or Clock(0) for time in clocks.values])
+        return _with_zones(TimeColumns(body, None, [stamp], dates, clocks))
 
-    used = []
     if date:
-        used, days = [date], date.cells if by_day else _filled_down(date.cells)
-    elif {"year", "month", "day"} <= counts.keys():
-        used = [counts[part] for part in ("year", "month", "day")]
-        days = _joined_dates(used)
-    elif options.sample_minutes is not None:
-        seconds = (body.lines - body.lines[0]) * float(round(60 * options.sample_minutes))
-        remark = (
-            f"there are no times, so rows are taken as {options.sample_minutes:g} minutes apart"
-        )
-        return RowTimes(Stamps(seconds, True, remark), [], dated=False)
+        used, (dates, _) = [date], split_stamps(date.cells if days else _filled_down(date.cells))
+    elif {"year", "month", "day"} <= counted.keys():
+        used = [counted[part] for part in ("year", "month", "day")]
+        dates = _joined_dates(used)
+    elif options.sample_minutes is not None and not days:
+        return TimeColumns(body, None, [])
+    elif (days or _is_one_day(body, within_day)) and (found := _date_in_title(body)):
+        used, dates = [], Column(np.zeros(len(body.lines), np.int32), [found])
+        report.guess("no column has dates, so the date is taken from the title", body.sheet.place)
     else:
         raise NoSeriesError(
             "no column of dates was found. Write them as 2024-01-31 13:45 or, if the rows are "
             "evenly spaced, give --sample-minutes"
         )
-    if clock and not by_day:
-        stamps = parse_stamps(days, clock.cells, options.date_order)
-        return _timed(stamps, [*used, clock])
-    stamps = parse_stamps(days, None, options.date_order)
-    parts = [counts[tag] for tag in ("hour", "minute", "period") if tag in counts and not by_day]
-    parts = list({field.number: field for field in parts}.values())
-    if parts:
-        stamps = stamps._replace(seconds=_add_counts(stamps.seconds, parts))
-    return RowTimes(stamps, used + parts)
+    found_columns = TimeColumns(body, days, used + within_day, dates)
+    if clock and not days:
+        clocks = Column(clock.cells.codes, [parse_clock(cell) for cell in clock.cells.values])
+        return _with_zones(replace(found_columns, clocks=clocks))
+    unzoned = Column(np.zeros(len(body.lines), np.int32), [None]) if days or counts else None
+    return replace(found_columns, counts=tuple(within_day), zones=unzoned)
 
 
-def _timed(stamps: Stamps, fields: list[Field]) -> RowTimes:
-    """A midnight that stands next to the late evening of its own date is the end of that day."""
-    seconds = stamps.seconds
-    runs = np.cumsum(np.diff(seconds, prepend=np.nan) != 0) - 1
-    distinct = seconds[np.unique(runs, return_index=True)[1]]
-    midnight = distinct % DAY == 0
-    padded = np.pad(distinct, 1, constant_values=np.nan)
-    later = np.stack([padded[:-2], padded[2:]]) - distinct
-    closing = midnight & ((later >= 23 * HOUR) & (later < DAY)).any(axis=0)
-    in_order = abs(np.sign(np.nan_to_num(np.diff(distinct))).sum()) > 0.8 * distinct.size
-    if in_order and closing.sum() > midnight.sum() / 2:
-        return RowTimes(stamps._replace(seconds=seconds + DAY * midnight[runs]), fields, True)
-    return RowTimes(stamps, fields, _ends(fields[-1]))
+def _with_zones(columns: TimeColumns) -> TimeColumns:
+    """Add the zones that are written with the clocks, or else in a column of their own."""
+    assert columns.clocks is not None
+    zones = Column(columns.clocks.codes, [time and time.zone for time in columns.clocks.values])
+    if all(zone is None for zone in zones.values) and not _says_utc(columns.fields):
+        for field in columns.body.fields:
+            if field.kind == "text" and len(field.cells.values) < 10:
+                names = [str(cell).lower() for cell in field.cells.values]
+                named = Column(field.cells.codes, [n if n in OFFSETS else None for n in names])
+                if named.map(bool, bool).mean() > 0.9:
+                    return replace(columns, zones=named)
+    return replace(columns, zones=zones)
+
+
+def _says_utc(fields: list[Field]) -> bool:
+    return any(_SAYS_UTC.search(field.name) for field in fields)
 
 
 def _preferred(fields: list[Field], kind: str) -> Field | None:
@@ -94,19 +153,26 @@ def _preferred(fields: list[Field], kind: str) -> Field | None:
 
     def rank(field: Field) -> tuple[bool, bool, bool]:
         found = tags(field.name)
-        return "issued" in found, "ending" in found, "utc" not in field.name.lower()
+        return "issued" in found, "ending" in found, not _says_utc([field])
 
     return min((field for field in fields if field.kind == kind), key=rank, default=None)
 
 
-def _ends(field: Field) -> bool:
-    """Whether times mark the end of their sample: the header says so, or days end at 24:00."""
-    cells = field.cells.values[:3000]
-    if any(isinstance(cell, str) and re.search(r"\d (-|–|to|bis) \d", cell) for cell in cells[:3]):
-        return False  # a range, which is read by its start
-    clocks = [(split_stamp(cell) or (None, parse_clock(cell)))[1] for cell in cells]
-    seconds = {clock.seconds for clock in clocks if clock}
-    return "ending" in tags(field.name) or (DAY in seconds and 0 not in seconds)
+def _is_one_day(body: Body, within_day: list[Field]) -> bool:
+    """Whether no time of day comes again, unless there are labels that might tell rows apart."""
+    if not within_day or len(within_day[0].cells.values) > 1500:
+        return False
+    distinct = math.prod(len(field.cells.values) for field in within_day)
+    return len(body.lines) <= 1.1 * distinct or any(f.kind == "text" for f in body.fields)
+
+
+def _date_in_title(body: Body) -> Date | None:
+    """The one date above the table or in its corner, or else in the name of its file or sheet."""
+    for text in (f"{body.preamble} {body.fields[0].name}", body.sheet.title):
+        dates = {stamp[0] for cell in _DATE_IN_TEXT.findall(text) if (stamp := split_stamp(cell))}
+        if dates:
+            return dates.pop() if len(dates) == 1 else None
+    return None
 
 
 def _filled_down(cells: Column) -> Column:
@@ -117,31 +183,6 @@ def _filled_down(cells: Column) -> Column:
 
 def _joined_dates(parts: list[Field]) -> Column:
     numbers = np.column_stack([parse_numbers(part.cells, ".").values for part in parts])
-    distinct, codes = np.unique(np.nan_to_num(numbers), axis=0, return_inverse=True)
-    days = [day_number(*row) for row in distinct]
-    texts = ["" if np.isnan(day) else str(np.datetime64(int(day), "D")) for day in days]
-    return Column(codes.astype(np.int32), texts)
-
-
-def _add_counts(days: np.ndarray, parts: list[Field]) -> np.ndarray:
-    """Add an hour or period number to each day, and then any minute or period within the hour."""
-    first, *finer = (parse_numbers(part.cells, ".").values for part in parts)
-    if np.isnan(first).all():
-        return first
-    if np.nanmax(first) <= 1 and np.unique(first).size > 3:  # a spreadsheet's fraction of a day
-        return days + np.round(first * DAY)
-    if 2300 <= np.nanmax(first) <= 2400:  # 1345 for 13:45
-        return days + first // 100 * HOUR + first % 100 * 60
-    if finer and np.nanmax(finer[0]) > 60:  # the periods count through the whole day
-        first, finer = finer[0], []
-    highest = pd.Series(first).groupby(days).transform("max").to_numpy()
-    step = period_length(np.nanmedian(highest))
-    if np.nanmin(first) < 1:  # counted from 0, so these are hours on the clock
-        seconds = days + first * step
-    else:
-        seconds = on_the_clock(days, (first - 1) * step, highest * step)
-    for part, values in zip(parts[1:], finer, strict=False):
-        if "minute" in tags(part.name):
-            return seconds + 60 * values
-        return seconds + (values - np.nanmin(values)) * HOUR / np.unique(values[values >= 0]).size
-    return seconds
+    distinct, codes = np.unique(np.nan_to_num(numbers).astype(int), axis=0, return_inverse=True)
+    dates = [Date((y, m, d), ("ymd",)) if m else None for y, m, d in distinct.tolist()]
+    return Column(codes.astype(np.int32), dates)

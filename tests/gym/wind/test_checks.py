@@ -1,0 +1,81 @@
+"""A result that looks misread is warned of, where the user will see it."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from exports import SOLAR, STAMPS, WIND, frame, rows_of
+from harness import cli, cli_json
+from synthetic import times, wind_mw, write_plain, write_rows
+from windsched_gym.wind import WindFileWarning, read_wind
+
+WEEK = wind_mw(672)
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"Wind MW": WIND * np.repeat([1, 4], 144)}, "scale changes by a factor"),
+        ({"Wind MW": WIND * np.repeat([1000, 1], 144) / 99}, "scale changes by a factor"),
+        ({"Wind": 1000 * WIND}, "give --unit kW"),
+        ({"Power": WIND, "Wind speed": WIND / 400}, "its own weather"),
+        ({"Wind": WIND / 9000}, "shares of capacity"),
+        ({"Wind": WIND / 400}, "as a speed or a direction"),
+        ({"Wind GW": WIND}, "more than any fleet"),
+        ({"Wind MWh": WIND.cumsum() / 99}, "running total"),
+        ({"Wind MW": np.repeat(WIND[::4], 4)}, "each value of the wind is repeated"),
+        ({"Wind MW": SOLAR}, "as solar power is"),
+        ({"Wind MW": WIND - WIND.mean() + 50}, "far below zero"),
+        ({"Wind MW": np.where(np.arange(288) == 7, 88_000, WIND)}, "88000 MW at 2021-06-14 01:45"),
+        ({"Wind MW": np.where(np.arange(288) // 96 == 1, np.nan, WIND)}, "33% of the slots"),
+    ],
+)
+def test_a_sign_of_a_misreading_is_warned_of(columns, message):
+    with pytest.warns(WindFileWarning) as caught:
+        series = read_wind(frame(**columns))
+    assert [str(warning.message) for warning in caught] == list(series.warnings)
+    assert message in " ".join(series.warnings)
+
+
+def test_days_out_of_order_are_warned_of(tmp_path):
+    rising = (WEEK + np.linspace(0, 9000, 672)).reshape(7, 96)
+    with pytest.warns(WindFileWarning, match="jumps most at 00:00"):
+        read_wind(write_plain(tmp_path / "a.csv", rising[[3, 0, 5, 1, 6, 2, 4]].ravel()))
+
+
+@pytest.mark.parametrize(("factor", "start"), [(2, "2021-06-08"), (4, "2021-08-01")])
+def test_a_jump_where_files_meet_is_warned_of(tmp_path, factor, start):
+    paths = [
+        write_plain(tmp_path / "a.csv", WEEK),
+        write_plain(tmp_path / "b.csv", factor * WEEK[::-1], start),
+    ]
+    with pytest.warns(WindFileWarning, match=f"at {start} 00:00, where two files or sheets meet"):
+        read_wind(paths)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_one_gusty_farm_in_daily_files_raises_no_false_alarm(tmp_path, seed):
+    noise = np.random.default_rng(seed).normal(0, 0.55, 14 * 96)
+    power = np.clip((np.abs(8 + signal.lfilter([1], [1, -0.985], noise)) - 3) / 9, 0, 1) ** 3 * 80
+    stamps = times("2021-06-14", power.size)
+    paths = [
+        write_rows(tmp_path / f"{i}", rows_of(["t", "MW"], stamps[i : i + 96], power[i : i + 96]))
+        for i in range(0, power.size, 96)
+    ]
+    with warnings.catch_warnings(action="ignore"):
+        assert read_wind(paths).warnings == ()
+
+
+@pytest.mark.parametrize("command", ["fit", "schedule --agent zero", "evaluate zero --data"])
+def test_commands_show_facts_guesses_and_warnings_apart(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    path = write_rows(tmp_path / "a.csv", rows_of(["time", "Wind"], STAMPS, 1000 * WIND))
+    result, found = cli(*command.split(), path), cli_json(*command.split(), path)["reading"]
+    [guess], [warning] = found["guesses"], found["warnings"]
+    assert "read as MW" in guess
+    assert "a.csv: wind is 'Wind' (column 2)" in found["facts"]
+    assert f"\nGuess: {guess}\nWarning: {warning}\n" in result.err
+    assert result.err.count(warning) == 1
+    assert f"Note: {warning}" in result.out

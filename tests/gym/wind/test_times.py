@@ -1,0 +1,150 @@
+"""Time as operators publish it. The truth is an even series in UTC."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from exports import FORECAST, QUARTER, STAMPS, WIND, assert_reads, frame, rows_of
+from synthetic import times, write_plain, write_rows
+from windsched_gym.wind import WindFileWarning, read_wind
+
+
+def assert_in_utc(path, stamps, **options):
+    start = stamps[0].tz_convert("UTC").tz_localize(None)
+    return assert_reads(path, WIND[: len(stamps)], start, **options)
+
+
+@pytest.mark.parametrize("start", ["2024-03-30", "2024-10-26"])
+def test_a_zone_that_is_named_only_beside_the_clock_change(tmp_path, start):
+    def written(t):
+        is_near = (t - 5 * QUARTER).dst() != (t + 5 * QUARTER).dst()
+        return f"{t:%d/%m/%Y %H:%M:%S}" + f" ({t:%Z})" * is_near
+
+    stamps = times(start, 288, zone="Europe/Berlin")
+    rows = rows_of(
+        ["MTU", "Wind"], [f"{written(t)} - {written(t + QUARTER)}" for t in stamps], WIND
+    )
+    first, second = (
+        write_rows(tmp_path / "a", rows[:50]),
+        write_rows(tmp_path / "b", rows[:1] + rows[50:]),
+    )
+    assert_in_utc([first, second], stamps)
+
+
+@pytest.mark.parametrize("start", ["2024-03-09", "2024-11-02"])
+def test_a_column_of_zones(tmp_path, start):
+    stamps = times(start, 288, zone="America/New_York")
+    columns = stamps.tz_localize(None), stamps.strftime("%Z"), WIND
+    assert_in_utc(write_rows(tmp_path / "a", rows_of(["Time", "Zone", "Wind"], *columns)), stamps)
+
+
+@pytest.mark.parametrize("zone", ["Europe/London", "Europe/Berlin", "Europe/Athens"])
+@pytest.mark.parametrize("start", ["2024-03-30", "2024-10-26"])
+@pytest.mark.parametrize("wide", [False, True])
+def test_numbered_periods_change_when_their_zone_does(tmp_path, zone, start, wide):
+    stamps = times(start, 150, 30, zone)
+    stamps = stamps[stamps.date < stamps.date[-1]]
+    days = list(pd.Series(WIND[: len(stamps)]).groupby(stamps.date))
+    rows = [["Date", "Period", "Wind"]]
+    rows += [[day, i, value] for day, values in days for i, value in enumerate(values, 1)]
+    if wide:
+        rows = [["Date", *range(1, 51)], *([day, *values] for day, values in days)]
+    assert_in_utc(write_rows(tmp_path / "a.csv", rows), stamps, timezone=zone)
+
+
+@pytest.mark.parametrize("start", ["2024-03-09", "2024-11-02"])
+@pytest.mark.parametrize("minutes", [15, 60])
+def test_ends_that_show_the_clock_as_it_changes(tmp_path, start, minutes):
+    stamps = times(start, 192, minutes, "America/Chicago")
+    ends = (stamps + pd.Timedelta(minutes=minutes)).tz_localize(None)
+    path = write_rows(tmp_path / "a.csv", rows_of(["Interval ending", "Wind"], ends, WIND[:192]))
+    assert_in_utc(path, stamps, timezone="America/Chicago")
+
+
+def test_a_header_in_utc_is_not_converted_again():
+    assert_reads(frame(Wind=WIND).rename(columns={"time": "HourUTC"}), timezone="Europe/Berlin")
+
+
+@pytest.mark.parametrize("every", [15, 2])
+def test_extra_readings_between_regular_ones_are_dropped(every):
+    extra = frame(Wind=WIND + 50)[:-1:every]
+    extra["time"] += pd.to_timedelta(np.random.default_rng(0).integers(20, 880, len(extra)), "s")
+    series = assert_reads(pd.concat([frame(Wind=WIND), extra]).sort_values("time"))
+    assert f"dropped {len(extra)} extra readings" in " ".join(series.report)
+
+
+def test_a_finer_stretch_is_not_taken_for_extra_readings(tmp_path):
+    stamps = [*STAMPS[:272], *times(STAMPS[272], 48, 5)]
+    fine = np.repeat(WIND[272:], 3) + np.tile([-4, 1, 3], 16)
+    assert_reads(write_rows(tmp_path / "a", rows_of(["t", "Wind"], stamps, [*WIND[:272], *fine])))
+
+
+@pytest.mark.parametrize("minutes", [5, 60])
+def test_a_forecast_at_another_step_than_the_wind(tmp_path, minutes):
+    hourly = FORECAST[::4]
+    values = np.repeat(hourly, 60 // minutes)
+    rows = rows_of(["t", "Wind forecast"], times("2021-06-14", values.size, minutes), values)
+    paths = (
+        write_plain(tmp_path / "a.csv", WIND, "2021-06-14"),
+        write_rows(tmp_path / "b.csv", rows),
+    )
+    assert assert_reads(paths).forecast == pytest.approx(np.repeat(hourly, 4))
+    assert read_wind(paths, 60).forecast == pytest.approx(hourly)
+
+
+def test_columns_that_are_filled_only_in_every_second_or_fourth_row():
+    row = np.arange(288)
+    data = frame(Wind=np.where(row % 2, np.nan, WIND), Forecast=np.where(row % 4, np.nan, FORECAST))
+    series = assert_reads(data, WIND[::2])
+    assert (series.slot_minutes, series.forecast) == (
+        30,
+        pytest.approx(np.repeat(FORECAST[::4], 2)),
+    )
+
+
+def test_the_slot_follows_the_step_of_most_of_the_time(tmp_path):
+    hourly = write_plain(tmp_path / "a.csv", WIND[:48], "2021-06-12", 60)
+    fine = write_plain(tmp_path / "b.csv", WIND[48:144], "2021-06-14")
+    assert (
+        len(
+            assert_reads(
+                [hourly, fine], [*WIND[:48], *WIND[48:144].reshape(-1, 4).mean(1)], "2021-06-12"
+            )
+        )
+        == 72
+    )
+    with pytest.warns(WindFileWarning, match="slot_minutes=60 keeps them"):
+        assert len(read_wind([hourly, fine], 15)) == 96
+
+
+HOURS = times("2021-06-14", 72, 60)
+HOUR = 4 * QUARTER
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        lambda t: [f"{t:%Y%m%d} {t.hour}:00"],
+        lambda t: [f"{t + HOUR:%Y%m%d} {(t + HOUR).hour}:00"],
+        lambda t: [f"{t:%Y-%m-%dT%H}"],
+        lambda t: [f"{t.year}年{t.month}月{t.day}日 {t.hour}時"],
+        lambda t: [t.date(), f"{t:%H} - {t + HOUR:%H}"],
+        lambda t: [t.date(), f"{t.hour}:00～{t.hour + 1}:00"],
+        lambda t: [t.date(), 100 * (t.hour + 1)],
+    ],
+)
+def test_more_ways_to_write_an_hour(tmp_path, cells):
+    rows = [[*cells(t), w] for t, w in zip(HOURS, WIND, strict=False)]
+    header = [*["Date", "Time"][: len(rows[0]) - 1], "Wind"]
+    assert_reads(write_rows(tmp_path / "a.csv", [header, *rows]), WIND[:72])
+
+
+def test_the_repeated_hour_as_2a_and_2b(tmp_path):
+    stamps = times("2024-10-26", 288, zone="Europe/Vienna")
+    cells = [
+        f"{t:%d.%m.%Y %H:%M}".replace("27.10.2024 02", f"27.10.2024 2{'BA'[bool(t.dst())]}")
+        for t in stamps
+    ]
+    assert_reads(
+        write_rows(tmp_path / "a", rows_of(["Zeit", "Wind"], cells, WIND)), start="2024-10-26"
+    )

@@ -1,0 +1,69 @@
+"""The unit of each part of a series."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from windsched_gym.wind.options import WindFileError
+from windsched_gym.wind.report import Report
+
+
+class UnitEvidence(NamedTuple):
+    """What one file or sheet shows of a series' unit.
+
+    Attributes:
+        stated: The units that its cells, header, unit column or title name.
+        adds_up: Whether each row is a day with a total that is the sum of its cells.
+    """
+
+    place: str
+    stated: frozenset[str]
+    adds_up: bool
+
+
+def settle_units(
+    parts: Sequence[UnitEvidence],
+    elsewhere: Callable[[], set[str]],
+    chosen: str | None,
+    report: Report,
+) -> list[str | None]:
+    """Each part's unit, or None where nothing in the source gives one.
+
+    A part that states none takes that of the other parts, or else that of the source's other
+    wind columns, which `elsewhere` gives. `chosen` is the user's, and holds for all.
+    """
+    if chosen is not None:
+        for part in parts:
+            if part.stated and chosen not in part.stated:
+                report.warn(
+                    f"--unit {chosen} is used, but the file says {_either(part.stated)}", part.place
+                )
+        return [chosen] * len(parts)
+    for part in parts:
+        if len(part.stated) > 1:
+            raise WindFileError(f"the unit may be {_either(part.stated)}; give --unit")
+        if part.stated - {"MW"}:
+            report.say(f"values are in {min(part.stated)}, and are converted to MW", part.place)
+    silent = [part.place for part in parts if not part.stated]
+    if not silent:
+        return [min(part.stated) for part in parts]
+
+    found = {unit for part in parts for unit in part.stated}
+    reason = "as in the other files or sheets"
+    if any(part.adds_up for part in parts if not part.stated) and not any("h" in u for u in found):
+        found, reason = found | {"MWh"}, "since each row's total is the sum of its cells"
+    if not found:
+        found, reason = elsewhere(), "as in the other columns of wind"
+    if len(found) > 1:
+        raise WindFileError(
+            f"{silent[0]} gives no unit, and the rest suggest {_either(found)}; give --unit"
+        )
+    read_as = f"{min(found)}, {reason}" if found else "MW"
+    for place in silent:
+        report.guess(
+            f"no unit is given, so values are read as {read_as}; --unit says otherwise", place
+        )
+    return [min(part.stated or found, default=None) for part in parts]
+
+
+def _either(units: frozenset[str] | set[str]) -> str:
+    return " or ".join(sorted(units))

@@ -1,0 +1,92 @@
+"""The series of a table in which cells such as a fuel or a region say what each row is of."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from windsched_gym.wind.cells.sheets import Column
+from windsched_gym.wind.cells.units import units_in
+from windsched_gym.wind.cells.vocabulary import STATES, SUBJECTS, tags
+from windsched_gym.wind.options import WindFileError
+from windsched_gym.wind.tables.layout import Field
+
+MAX_SERIES = 1000
+
+
+def split_series(
+    fields: Sequence[Field], seconds: np.ndarray, rows: np.ndarray
+) -> tuple[list[Field], list[tuple[str, np.ndarray]]]:
+    """The columns of `fields` that are labels, and each series' label and rows.
+
+    `seconds` are the times of `rows` as written: only their equality counts here.
+    """
+    cells = {f: f.cells.take(rows).merged() for f in fields if _may_label(f)}
+    is_headed = any("wind" in tags(f.name) for f in fields if f.kind == "number")
+    times, groups = pd.factorize(seconds)[0], np.zeros(rows.size, np.int64)
+    labels = []
+
+    def rank(field: Field) -> tuple[bool, bool, int]:
+        clashes = _shared(_paired(times, cells[field].codes)).sum()
+        return field.kind != "text", not _subjects(cells[field]), clashes
+
+    for field in sorted(cells, key=rank):
+        column, subjects = cells[field], _subjects(cells[field])
+        keys = _paired(times, groups)
+        shared, finer = _shared(keys), _paired(groups, column.codes)
+        if field.kind == "number":
+            is_label = _numbers_series(column, keys)
+        elif len(column.values) == 1:
+            is_label = bool(subjects) and not is_headed
+        else:
+            at_one_time = pd.Series(column.codes[shared]).groupby(keys[shared]).nunique()
+            is_label = (
+                ((at_one_time > 1).mean() > 0.5 and (bool(subjects) or shared.mean() > 0.5))
+                or finer.max() == groups.max()  # it adds words, and splits nothing further
+                or ({"wind"} < subjects and not is_headed and "" not in column.values)
+            )
+        if is_label:
+            labels.append(field)
+            groups = finer
+    if groups.max() >= MAX_SERIES:
+        raise WindFileError(f"it holds over {MAX_SERIES:,} series; export the wind alone")
+
+    labels.sort(key=lambda field: field.number)
+    series = []
+    for part in np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1]):
+        said = (f"{f.title} " * (f.kind == "number") + _text(cells[f][part[0]]) for f in labels)
+        series.append((" ".join(filter(None, said)), rows[part]))
+    return labels, series
+
+
+def _may_label(field: Field) -> bool:
+    if field.kind != "number":
+        return field.kind == "text"
+    is_power = tags(field.name) & (SUBJECTS | STATES | {"output"}) or units_in(field.name)
+    return not is_power and 1 < len(field.cells.values) <= MAX_SERIES
+
+
+def _numbers_series(column: Column, keys: np.ndarray) -> bool:
+    """Whether a column has one number for each of the rows that share a time, as a site's id."""
+    return bool(
+        _shared(keys).mean() > 0.5
+        and len(column.values) <= 2 * np.bincount(keys).max()
+        and _shared(_paired(keys, column.codes)).mean() < 0.05
+    )
+
+
+def _subjects(column: Column) -> frozenset[str]:
+    return frozenset().union(*(tags(str(c)) for c in column.values[:MAX_SERIES])) & SUBJECTS
+
+
+def _paired(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """One code for each pair of codes."""
+    return pd.factorize(first.astype(np.int64) * (int(second.max()) + 1) + second)[0]
+
+
+def _shared(codes: np.ndarray) -> np.ndarray:
+    return np.bincount(codes)[codes] > 1
+
+
+def _text(cell: object) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)

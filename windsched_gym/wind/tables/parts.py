@@ -1,0 +1,115 @@
+"""One table's share of one series. It stays text until the series is wanted."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from windsched_gym.wind.cells.sheets import Column
+from windsched_gym.wind.cells.stamps import DAY, HOUR
+from windsched_gym.wind.cells.units import units_in
+from windsched_gym.wind.report import Report
+from windsched_gym.wind.tables.layout import Body, Field
+from windsched_gym.wind.tables.sampling import extra_readings, most_common, snap_times
+
+_LONGEST_STEP = 6 * HOUR
+
+
+class Timed(NamedTuple):
+    """Values in the file's own unit, with their times and intervals in seconds.
+
+    Attributes:
+        total: The header of a column that adds up each row's values, if there is one.
+    """
+
+    values: np.ndarray
+    times: np.ndarray
+    steps: np.ndarray
+    total: str | None = None
+
+
+class SeriesRows:
+    """The rows of one series in the order of time, and what that order shows.
+
+    Attributes:
+        closes_days: Whether 00:00 follows the evening of its own date, and so means 24:00.
+    """
+
+    def __init__(self, label: str, rows: np.ndarray, seconds: np.ndarray) -> None:
+        changes = np.diff(seconds[rows])
+        # Where the newest is first, this restores the order of an hour that comes twice.
+        self.rows = rows[::-1] if (changes < 0).sum() > (changes > 0).sum() else rows
+        self.label, self.seconds = label, seconds[self.rows]
+        distinct = self.seconds[np.diff(self.seconds, prepend=np.nan) != 0]
+        before, after = np.diff(distinct, prepend=np.nan), np.diff(distinct, append=np.nan)
+        midnight = distinct % DAY == 0
+        closing = (
+            midnight & (before > -DAY) & (before <= -23 * HOUR) & ~((after > 0) & (after < DAY))
+        )
+        in_order = (before > 0).sum() > 0.8 * distinct.size
+        self.closes_days = bool(in_order and closing.sum() > midnight.sum() / 2)
+        if self.closes_days:
+            self.seconds = self.seconds + DAY * (self.seconds % DAY == 0)
+
+    @cached_property
+    def grid(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Which rows are regular readings, and the time and interval of each of those."""
+        regular = ~extra_readings(self.seconds)
+        return regular, *snap_times(self.seconds[regular])
+
+
+@dataclass(frozen=True, eq=False)
+class Part(ABC):
+    """The cells of a series in one table. `number` is their column, or 0 if they fill rows."""
+
+    name: str
+    number: int
+    body: Body
+    series: SeriesRows
+
+    @property
+    def place(self) -> str:
+        """The file or sheet."""
+        return self.body.sheet.place
+
+    @cached_property
+    def units(self) -> frozenset[str]:
+        """The units in its name or, failing that, in a column of units or in the title."""
+        texts = (
+            f.cells.take(self.series.rows).values for f in self.body.fields if f.kind == "text"
+        )
+        beside = (units_in(str(c)) for cells in texts for c in cells[:9] if len(str(c)) < 9)
+        return units_in(self.name) or frozenset().union(*beside) or units_in(self.body.preamble)
+
+    @abstractmethod
+    def cells(self) -> tuple[Column, np.ndarray]:
+        """Its cells, and the line that each is on."""
+
+    @abstractmethod
+    def timed(self, values: np.ndarray, decimal: str, report: Report) -> Timed:
+        """Give times to `values`, which are those of `cells`."""
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnPart(Part):
+    """A series with a row for each sample."""
+
+    source: Field
+
+    def cells(self) -> tuple[Column, np.ndarray]:
+        return self.source.cells.take(self.series.rows), self.body.lines[self.series.rows]
+
+    def timed(self, values: np.ndarray, decimal: str, report: Report) -> Timed:
+        regular, times, steps = self.series.grid
+        if extra := (~regular).sum():
+            report.say(f"dropped {extra:,} extra readings between the regular ones", self.place)
+        values = values[regular]
+        filled = ~np.isnan(values)
+        # A column that is filled in every second or fourth row has a longer step of its own.
+        if filled.mean() < 0.6 and (gaps := np.diff(np.unique(times[filled]))).size > 5:
+            step = most_common(gaps)
+            if np.median(steps) < step <= _LONGEST_STEP and (gaps == step).mean() > 0.8:
+                return Timed(values[filled], *snap_times(times[filled]))
+        return Timed(values, times, steps)

@@ -1,0 +1,118 @@
+"""A table as the parts of named series, whether it has a row a sample, a label or a day."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from windsched_gym.wind.cells.numerals import is_number, parse_numbers
+from windsched_gym.wind.cells.stamps import DAY
+from windsched_gym.wind.cells.vocabulary import tags
+from windsched_gym.wind.conventions.zones import SourceClock
+from windsched_gym.wind.options import NoSeriesError, WindFileError
+from windsched_gym.wind.report import Report
+from windsched_gym.wind.tables.day_rows import DayPart
+from windsched_gym.wind.tables.labels import split_series
+from windsched_gym.wind.tables.layout import Field
+from windsched_gym.wind.tables.parts import ColumnPart, Part, SeriesRows
+from windsched_gym.wind.tables.sampling import usual_step
+from windsched_gym.wind.tables.timing import TimeColumns
+
+_MOST_UNTIMED = 0.05
+
+
+class Table:
+    """The series of one table, whose rows have the times `seconds` on `clock`.
+
+    Attributes:
+        span: Its first and last time, in seconds.
+        step: Its usual sampling interval, in seconds.
+        stamps: "start" or "end", if the table itself says which end of a sample its times mark.
+        numeric: Its columns of numbers that are not times or labels.
+        report: What was found, to be passed on if the table is used.
+    """
+
+    def __init__(
+        self, times: TimeColumns, seconds: np.ndarray, clock: SourceClock, report: Report
+    ) -> None:
+        self.times, self.sheet, self.report = times, times.body.sheet, report
+        days, rows = times.days, self._timed_rows(seconds)
+        taken = times.fields + (days.fields + days.repeated if days else [])
+        fields = [field for field in times.body.fields if field not in taken]
+        labels, labelled = split_series(fields, seconds[rows], rows)
+        series = [SeriesRows(label, part, seconds) for label, part in labelled]
+        self.numeric = [f for f in fields if f.kind == "number" and f not in labels]
+        self.parts = list(self._parts(series, clock))
+        self.step = (
+            days.step if days else usual_step(max(series, key=lambda s: s.rows.size).seconds)
+        )
+        self.span = min(s.seconds.min() for s in series), max(s.seconds.max() for s in series)
+        if days:
+            self.span = self.span[0], self.span[1] + DAY
+        self.stamps = self._stamps(series)
+
+        place = self.sheet.place
+        if times.body.title_rows:
+            report.say(f"skipped {times.body.title_rows} title rows", place)
+        if times.fields:
+            names = " and ".join(repr(field.title) for field in times.fields)
+            report.say(f"time is in {names}{', in UTC' * clock.is_utc}", place)
+        if days:
+            report.say(f"a row is a day, with a column every {days.step // 60} minutes", place)
+
+    def _parts(self, series: list[SeriesRows], clock: SourceClock) -> Iterator[Part]:
+        body, days = self.times.body, self.times.days
+        sources = [field for field in self.numeric if not _counts_rows(field)]
+        for rows in series:
+            if days:
+                yield DayPart(rows.label or "values", 0, body, rows, days, sources, clock.timezone)
+            else:
+                for f in sources:
+                    yield ColumnPart(f"{rows.label} {f.title}".strip(), f.number, body, rows, f)
+
+    def _stamps(self, series: list[SeriesRows]) -> str | None:
+        if self.times.is_numbered:
+            return "start"
+        clocks = self.times.clocks.values if self.times.clocks else []
+        written = {clock.seconds for clock in clocks if clock}
+        said = tags(self.times.fields[-1].name)
+        closes_days = any(rows.closes_days for rows in series)
+        if "ending" in said or closes_days or (DAY in written and 0 not in written):
+            return "end"
+        return "start" if "starting" in said else None
+
+    def _timed_rows(self, seconds: np.ndarray) -> np.ndarray:
+        """The rows that have a time. A few others are footers or repeated headers."""
+        body, untimed = self.times.body, np.flatnonzero(np.isnan(seconds))
+        if untimed.size == seconds.size:
+            raise NoSeriesError("no row has a time that can be read")
+        if untimed.size:
+            values = [f for f in body.fields if f.kind == "number"]
+            for row in untimed[:1000]:
+                cells = [(str(f.cells[row]), f) for f in values]
+                if sum(bool(tags(c)) and c != str(f.header) for c, f in cells) > 1:
+                    raise WindFileError(
+                        f"line {body.lines[row]} starts a table with other columns; give each "
+                        "table a file or a sheet of its own"
+                    )
+            with_values = np.zeros(untimed.size, bool)
+            for f in values:
+                with_values |= f.cells.take(untimed).map(is_number, bool)
+            first = untimed[with_values.argmax()]
+            cell = " ".join(str(f.cells[first]) for f in self.times.fields).strip()
+            where = f"line {body.lines[first]}: {cell[:60]!r}"
+            if with_values.sum() > max(10, _MOST_UNTIMED * seconds.size):
+                raise WindFileError(
+                    f"{with_values.sum():,} rows have a time that cannot be read, first on "
+                    f"{where}; write times as 2024-01-31 13:45"
+                )
+            self.report.say(
+                f"dropped {untimed.size:,} rows with no time, such as {where}", self.sheet.place
+            )
+        return np.flatnonzero(~np.isnan(seconds))
+
+
+def _counts_rows(source: Field) -> bool:
+    """Whether a column only numbers the rows, as a saved DataFrame's index does."""
+    if tags(source.name) & {"wind", "forecast", "demand"} or len(source.cells.codes) < 5:
+        return False
+    return bool((np.diff(parse_numbers(source.cells.take(slice(50)), ".").values) == 1).all())
