@@ -137,6 +137,13 @@ def test_four_header_rows_with_the_fuel_on_top(tmp_path, areas):
     assert_reads(write_rows(tmp_path / "a.csv", [["Statistik"], *top, *rows]))
 
 
+@pytest.mark.parametrize("direction", [1, -1])
+def test_columns_for_each_time_in_either_order_above_a_row_of_units(tmp_path, direction):
+    rows = [["Date", "Fuel", *STAMPS[:96].strftime("%H:%M")], ["", "", *["MWh"] * 96]]
+    rows += [[STAMPS[i].date(), "Wind", *WIND[i : i + 96] / 4] for i in (0, 96, 192)]
+    assert_reads(write_rows(tmp_path / "a.csv", [row[::direction] for row in rows]))
+
+
 def test_a_column_for_each_day_is_refused(tmp_path):
     header = ["Time", *STAMPS[::96].date]
     rows = rows_of(header, STAMPS[:96].time, *np.split(WIND, 3))

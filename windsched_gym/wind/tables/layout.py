@@ -18,7 +18,7 @@ from windsched_gym.wind.cells.stamps import (
     split_stamp,
 )
 from windsched_gym.wind.cells.units import units_in
-from windsched_gym.wind.cells.vocabulary import TIMES, tags
+from windsched_gym.wind.cells.vocabulary import TIMES, tags, words
 from windsched_gym.wind.options import NoSeriesError, WindFileError
 from windsched_gym.wind.tables.headers import lined_up, read_header
 
@@ -32,7 +32,7 @@ class Field:
 
     Attributes:
         number: Its place in the sheet, from 1.
-        header: The cell just above the data, as it was.
+        header: Its lowest header cell that is more than a unit, as it was.
         name: The text of all its header rows.
         kind: "stamp" (a date with a time), "date", "clock", "number", "text" or "empty".
     """
@@ -70,7 +70,7 @@ def find_body(sheet: Sheet) -> Body:
         names = lined_up(names, filled)
     lines, fields = sheet.lines[start:], []
     for i, (column, name) in enumerate(zip(sheet.columns, names, strict=True)):
-        header = column[start - 1] if top < start else ""
+        header = next((column[r] for r in reversed(range(top, start)) if words(str(column[r]))), "")
         cells = column.take(slice(start, None))
         if _share(cells, split_label) > 0.5:
             parts = [split_label(cell) or ("", "") for cell in cells.values]

@@ -103,6 +103,8 @@ def find_day_columns(fields: list[Field], stamps: str | None) -> DayColumns | No
     repeated = [field for field in fields if "repeated hour" in tags(field.name)]
     usual = [field for field in fields if "repeated hour" not in tags(field.name)]
     found = [(field, clock.seconds) for field in usual if (clock := parse_clock(field.header))]
+    if len(found) > 1 and np.median(np.diff([seconds for _, seconds in found])) < 0:
+        found.reverse()
     numeric = [field for field in fields if field.kind == "number"]
     if len(numeric) in _PERIODS_IN_A_DAY and not any(field.name for field in fields):
         step, ending = DAY // len(numeric), False
