@@ -106,6 +106,25 @@ def test_a_part_file_follows_the_others_in_stamping_the_end(tmp_path):
     assert_reads(paths[2], WIND[192:250], "2021-06-16", stamps="end")
 
 
+def test_a_forecast_file_follows_the_wind_file_in_stamping_the_end(tmp_path):
+    paths = [
+        write_rows(tmp_path / name, rows_of(["t", name], (STAMPS + QUARTER)[:n], values[:n]))
+        for name, values, n in [("Wind", WIND, 288), ("Wind forecast", FORECAST, 250)]
+    ]
+    assert assert_reads(paths).forecast[:250] == pytest.approx(FORECAST[:250])
+
+
+def test_an_hourly_sheet_is_passed_over_for_the_finer_one(tmp_path):
+    columns, header = (STAMPS.to_pydatetime(), WIND, FORECAST), ["Time", "Wind", "Wind forecast"]
+    sheets = {
+        "Hourly": rows_of(header, *(c[::4] for c in columns)),
+        "All": rows_of(header, *columns),
+    }
+    path = write_workbook(tmp_path / "a.xlsx", sheets)
+    assert assert_reads(path).column("forecast") == pytest.approx(FORECAST)
+    assert read_wind(path, wind="Wind").wind == pytest.approx(WIND)
+
+
 def test_files_in_utc_and_on_the_local_clock_need_the_timezone(tmp_path):
     local = STAMPS.tz_localize("UTC").tz_convert("Europe/Paris")
     cells = [*local[:96], *local[96:192].tz_localize(None), *STAMPS[192:]]

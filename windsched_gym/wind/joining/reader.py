@@ -18,7 +18,7 @@ from windsched_gym.wind.joining.gathering import Skipped, encoding_hint, gather_
 from windsched_gym.wind.joining.names import find_asked, having, lasting_names
 from windsched_gym.wind.joining.roles import choose_other, choose_wind
 from windsched_gym.wind.joining.slots import to_slots, without_duplicates
-from windsched_gym.wind.joining.stacks import Stack, side_by_side
+from windsched_gym.wind.joining.stacks import Stack, side_by_side, tracks_of
 from windsched_gym.wind.options import PERSISTENCE, NoSeriesError, ReadOptions, WindFileError
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.sampling import describe_step
@@ -102,11 +102,11 @@ class Reader:
 
     def _assign(self, group: list[Stack], is_only: bool) -> Iterator[pd.DataFrame]:
         """The samples of each role, from stacks that cover the same time."""
-        tracks, report = [track for stack in group for track in stack.tracks], Report()
+        tracks, report = tracks_of(group, self.slot), Report()
         place, sheets = group[0].place, [t.sheet for stack in group for t in stack.tables]
         try:
             wind = find_asked("wind", tracks, self._asked.wind) or choose_wind(
-                tracks, self.slot, report, place
+                tracks, report, place
             )
             columns = {"wind": total_of(wind)}
         except NoSeriesError as error:

@@ -16,8 +16,8 @@ from windsched_gym.wind.tables.tracks import Track
 NOT_WIND = SUBJECTS - {"wind"} | {"not power"}
 
 
-def choose_wind(tracks: Sequence[Track], slot: int, report: Report, place: str) -> list[Track]:
-    """The tracks that add up to the measured wind. `slot` is the step that is fine enough."""
+def choose_wind(tracks: Sequence[Track], report: Report, place: str) -> list[Track]:
+    """The tracks that add up to the measured wind."""
     power = having(tracks, without=NOT_WIND)
     measured = having(power, without=["forecast", "plan"])
     named = having(measured, "wind") or [track for track in measured if track.tags & SHORES]
@@ -39,7 +39,6 @@ def choose_wind(tracks: Sequence[Track], slot: int, report: Report, place: str) 
         )
         raise NoSeriesError(f"{cause}; give --wind with one of {listed(tracks)}")
 
-    found = [track for track in found if not _has_finer_twin(track, found, slot)]
     preferred = having(found, "actual") or found
     chosen = narrowed("wind", preferred)
     if passed := [track for track in found + doubted if track not in preferred]:
@@ -126,13 +125,3 @@ def _unnamed(measured: list[Track], power: Sequence[Track], is_alone: bool) -> l
             if "actual" in track.tags or _says_power(track) or _follows_a_forecast(track, power)
         ]
     return found
-
-
-def _has_finer_twin(track: Track, tracks: Sequence[Track], slot: int) -> bool:
-    """Whether another table has the same series in more detail, as an hourly summary does."""
-    return track.step > slot and any(
-        other.step < track.step
-        and other.tags & SHORES == track.tags & SHORES
-        and other_words(other.header) == other_words(track.header)
-        for other in tracks
-    )

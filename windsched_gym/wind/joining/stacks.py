@@ -7,9 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from windsched_gym.wind.cells.stamps import DAY
 from windsched_gym.wind.cells.units import units_in
-from windsched_gym.wind.cells.vocabulary import SHORES, STATES, SUBJECTS, TIMES, tags, words
+from windsched_gym.wind.cells.vocabulary import (
+    SHORES,
+    STATES,
+    SUBJECTS,
+    TIMES,
+    other_words,
+    tags,
+    words,
+)
+from windsched_gym.wind.joining.ends import marks_ends
 from windsched_gym.wind.options import WindFileError
 from windsched_gym.wind.report import Report, name_places
 from windsched_gym.wind.tables.parts import Part
@@ -42,30 +50,11 @@ class Stack:
         for table in tables:
             for key, part in _keyed(table).items():
                 parts.setdefault(key, []).append(part)
-        step, ending = min(table.step for table in tables), self._ends(source.options.stamps)
-        self.tracks = [Track(found, source, step, ending) for found in parts.values()]
-
-    def _ends(self, chosen: str | None) -> bool:
-        """Whether times mark the end of each sample: one answer for all the tables."""
-        if self.tables[0].times.is_numbered:
-            return False
-        said = {chosen} if chosen else {table.stamps for table in self.tables} - {None}
-        if said == {"end"}:
-            self.report.say("times mark the end of each sample", self.place)
-        if said:
-            return "end" in said
-        # Whole days run from 00:00 to 23:45 if times are starts, and from 00:15 to 00:00 if ends.
-        days = Counter(
-            ((table.span[0] % DAY) / table.step, (-table.span[1] % DAY) / table.step)
-            for table in self.tables
+        step, ending = (
+            min(table.step for table in tables),
+            marks_ends(tables, source, self.report, self.place),
         )
-        if days[1, 0] > days[0, 1]:
-            self.report.guess(
-                "times run from one step after midnight to midnight, so they are read as the ends "
-                "of their samples; --stamps start says otherwise",
-                self.place,
-            )
-        return days[1, 0] > days[0, 1]
+        self.tracks = [Track(found, source, step, ending) for found in parts.values()]
 
 
 def side_by_side(source: Source) -> list[list[Stack]]:
@@ -79,6 +68,16 @@ def side_by_side(source: Source) -> list[list[Stack]]:
     for group in groups:
         _add_context(group)
     return groups
+
+
+def tracks_of(group: Sequence[Stack], slot: int) -> list[Track]:
+    """The tracks of a group, less summaries, such as an hourly sheet beside the 15-minute one."""
+    tracks = [track for stack in group for track in stack.tracks]
+    kinds = SUBJECTS | SHORES | {"forecast", "plan", "not power"}
+    keys = [(track.tags & kinds, other_words(track.header)) for track in tracks]
+    keyed = list(zip(keys, tracks, strict=True))
+    finest = {key: track.step for key, track in sorted(keyed, key=lambda pair: -pair[1].step)}
+    return [track for key, track in keyed if track.step <= max(finest[key], slot)]
 
 
 def _stacks(source: Source) -> Iterator[Stack]:

@@ -1,0 +1,39 @@
+"""Whether a time marks the start of its sample or the end."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from windsched_gym.wind.cells.stamps import DAY
+from windsched_gym.wind.report import Report
+from windsched_gym.wind.tables.table import Table
+from windsched_gym.wind.tables.tracks import Source
+
+
+def marks_ends(tables: Sequence[Table], source: Source, report: Report, place: str) -> bool:
+    """One answer for `tables`: from their own evidence, or else from that of others like them."""
+    if tables[0].times.is_numbered:
+        return False
+    said = {source.options.stamps} if source.options.stamps else {t.stamps for t in tables} - {None}
+    if said:
+        if "end" in said:
+            report.say("times mark the end of each sample", place)
+        return "end" in said
+    alike = [table for table in source.tables if _headers(table) == _headers(tables[0])]
+    is_end = (_lean(tables) or _lean(alike)) > 0
+    if is_end:
+        report.guess(
+            "times run from one step after midnight to midnight, so they are read as the ends of "
+            "their samples; --stamps start says otherwise",
+            place,
+        )
+    return is_end
+
+
+def _lean(tables: Sequence[Table]) -> int:
+    """How many more tables run from 00:15 to 00:00, as ends do, than from 00:00 to 23:45."""
+    margins = Counter((t.span[0] % DAY / t.step, -t.span[1] % DAY / t.step) for t in tables)
+    return margins[1, 0] - margins[0, 1]
+
+
+def _headers(table: Table) -> list[str]:
+    return [field.name for field in table.times.fields]
