@@ -39,6 +39,12 @@ def test_a_sign_of_a_misreading_is_warned_of(columns, message):
     assert message in " ".join(series.warnings)
 
 
+@pytest.mark.parametrize("unit", [None, "kW"])
+def test_an_arrays_unit_is_not_in_doubt(unit):
+    series = read_wind(WIND / 400, unit=unit)
+    assert series.guesses == series.warnings == ()
+
+
 def test_days_out_of_order_are_warned_of(tmp_path):
     rising = (WEEK + np.linspace(0, 9000, 672)).reshape(7, 96)
     with pytest.warns(WindFileWarning, match="jumps most at 00:00"):

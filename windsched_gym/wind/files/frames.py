@@ -13,21 +13,26 @@ from windsched_gym.extras import require_extra
 from windsched_gym.wind.cells.numerals import is_number
 from windsched_gym.wind.cells.sheets import Column, Sheet, check_size, clean_cell
 from windsched_gym.wind.files.archives import MAX_BYTES
-from windsched_gym.wind.options import WindFileError
+from windsched_gym.wind.options import WindFileError, paths_in
+
+
+def is_array(source: Any) -> bool:
+    """Whether a source is bare numbers, which are MW unless the user says otherwise."""
+    return not (paths_in(source) or isinstance(source, pd.DataFrame | pd.Series | Mapping))
 
 
 def load_frame(data: Any) -> Sheet:
     """A DataFrame, a Series or a flat array of wind, as a sheet with a header row."""
     if isinstance(data, Mapping):
         data = pd.DataFrame(data)
-    if not isinstance(data, pd.DataFrame | pd.Series):
+    if is_array(data):
         data = np.ma.filled(data.astype(float), np.nan) if np.ma.isMA(data) else np.asarray(data)
         if data.ndim != 1 or data.dtype.kind not in "fiu":
             raise WindFileError(
                 f"an array must hold one number a slot, the wind in MW; got {data.dtype} of "
                 f"shape {data.shape}. Use a DataFrame for several columns"
             )
-        data = pd.Series(data, name="wind (MW)")
+        data = pd.Series(data, name="wind")
     if isinstance(data, pd.Series):
         data = data.to_frame(data.name or "wind")
     check_size("the data", len(data), data.size)

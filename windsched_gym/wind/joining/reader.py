@@ -11,6 +11,7 @@ from windsched_gym.wind.cells.sheets import MAX_ROWS
 from windsched_gym.wind.cells.stamps import HOUR
 from windsched_gym.wind.cells.vocabulary import STATES, tags
 from windsched_gym.wind.conventions.zones import SourceClock
+from windsched_gym.wind.files.frames import is_array
 from windsched_gym.wind.joining import checks
 from windsched_gym.wind.joining.align import aligned, step_of, total_of
 from windsched_gym.wind.joining.forecasts import choose_forecast
@@ -48,6 +49,8 @@ class Reader:
         self._has_weather = False
         tables, clock = gather_tables(source, self.slot, options, self._skipped, self.report)
         tables = [t for t in tables if self._is_fine(t, max(self.slot, _LONGEST_CHOSEN_SLOT))]
+        if is_array(source):
+            options = replace(options, unit=options.unit or "MW")
         groups = side_by_side(Source(tables, options))
         frames = [frame for group in groups for frame in self._assign(group, len(groups) == 1)]
         if not frames:
