@@ -63,6 +63,11 @@ def test_a_container_is_known_by_its_content(tmp_path, content):
     assert_reads(saved(tmp_path, content))
 
 
+def test_an_inner_archive_is_not_counted_twice(tmp_path, monkeypatch):
+    monkeypatch.setattr(archives, "MAX_BYTES", len(gzip.decompress(tarred(DAYS))))
+    assert_reads(saved(tmp_path, tarred(DAYS)))
+
+
 def test_a_workbook_in_an_archive(tmp_path):
     rows = rows_of(["time", "Wind"], STAMPS.to_pydatetime(), WIND)
     book = write_workbook(tmp_path / "a.xlsx", {"Data": rows}).read_bytes()

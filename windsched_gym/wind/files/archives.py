@@ -75,6 +75,7 @@ class _Tally:
             if number in packed:
                 content = _read(file)
                 if is_archive(content):
+                    self._spend(size=-len(content))  # what it holds is counted instead
                     self.add_archive(inner, content, depth + 1)
                 else:
                     self._spend(workbook=unpacked_size(io.BytesIO(content)))
