@@ -48,6 +48,9 @@ def test_sites_that_have_numbers_for_names(tmp_path):
     path = write_rows(tmp_path / "a.csv", [["Turbine", "time", "Power MW"], *rows])
     with pytest.raises(ValueError, match=r"'Turbine 1 Power MW' .* or 'Turbine 2 Power MW'"):
         read_wind(path)
+    with pytest.raises(ValueError, match=r"--wind '\* Power MW' to add them up"):
+        read_wind(path, wind=3)
+    assert read_wind(path, wind="* Power MW").wind == pytest.approx(3 * WIND)
     assert read_wind(path, wind="Turbine 2").wind == pytest.approx(2 * WIND)
 
 
