@@ -67,9 +67,9 @@ def _find(role: str, tracks: Sequence[Track], name: str) -> list[Track]:
         found = having(found, without=["forecast"]) or found  # its twin in a file of forecasts
     if len(found) > 1 and not is_pattern:
         hint = "a name" if name.isdigit() else "more of the name or its column number"
-        pattern = found[0].header.removeprefix(found[0].label) if name.isdigit() else f"{name}*"
+        ending = found[0].header.removeprefix(found[0].label) if name.isdigit() else f"{name}*"
         raise WindFileError(
-            f"--{role} {name!r} matches {listed(found)}; give {hint}, or --{role} '*{pattern}' to "
+            f"--{role} {name!r} matches {listed(found)}; give {hint}, or --{role} '*{ending}' to "
             "add them up"
         )
     return found
