@@ -111,7 +111,7 @@ for name in [
     "windsched_gym/dynamics.py",
     "windsched_gym/physics.py",
     "windsched_solvers/models/laplace.py",
-    "windsched_gym/wind/reader.py",
+    "windsched_gym/wind/joining/reader.py",
     "windsched/__init__.py",
 ]:
     before = marks()
