@@ -37,7 +37,10 @@ _DISCARDED, _RESERVE, _LOSS, _DISCARDS, _RESERVES, _CLIPS, _PL, _PG = range(8)
 
 
 class Totals(NamedTuple):
-    """Sums over the slots of each independent run: of energies, of events and of their chances."""
+    """Sums over the slots of each independent run: of energies, of events and of their chances.
+
+    `stored` is how much the level rose.
+    """
 
     discarded: Floats
     reserve: Floats
@@ -47,6 +50,7 @@ class Totals(NamedTuple):
     clips: Floats
     discard_chances: Floats
     reserve_chances: Floats
+    stored: Floats
 
 
 class _Setting(NamedTuple):
@@ -112,9 +116,13 @@ def run_policy(
             thread_map(partial(_advance, policy, scenario, setting, slots), blocks, threads)
         return np.hstack([block.lanes.totals for block in blocks])
 
+    def levels() -> Floats:
+        return np.hstack([block.lanes.states[lanes.LEVEL_ROW] for block in blocks])
+
     totals = 0 * advance(warm_up, setting._replace(conditional=False))
     for block in blocks:
         block.lanes.totals[:] = 0.0
+    start = levels()
     (slots, extra), at_once = divmod(steps, count * width), _STEPS_PER_ROUND // width
     for done in range(0, slots, at_once):
         totals = advance(min(at_once, slots - done), setting)
@@ -122,12 +130,12 @@ def run_policy(
             progress(min((done + at_once) / slots, 1.0))
     if extra:
         totals[:, :extra] = advance(1, setting)[:, :extra]
-    return Totals(*totals)
+    return Totals._make([*totals, levels() - start])
 
 
 def _new_block(scenario: Scenario, seed: np.random.SeedSequence, width: int) -> _Block:
     states = lanes.start_lanes(scenario, (np.arange(width) + 0.5) / width * scenario.capacity)
-    totals = np.zeros((len(Totals._fields), width))
+    totals = np.zeros((_PG + 1, width))
     return _Block(_Lanes(seed_streams(seed, width), states, np.ones(width), totals))
 
 

@@ -1,17 +1,21 @@
-"""Simple rules on the forecast level. Those with settings are tuned on the exact model."""
+"""Simple rules on the forecast level. Those with settings are tuned on the scenario's true law."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
 from windsched_gym import Scenario, ScenarioLike, load_scenario
 from windsched_gym.checks import check_number
-from windsched_solvers.models.exact import ExactModel
-from windsched_solvers.models.grids import decision_limit, level_grid, surplus_knots
+from windsched_gym.physics import slot_cost
 from windsched_solvers.models.laplace import as_independent, mean_size
+from windsched_solvers.policies.runs import run_policy
 from windsched_solvers.policies.table import Policy, forecast_policy
-from windsched_solvers.threads import serial_blas
+from windsched_solvers.solving.tuning_runs import tuning_seed
+
+_STEPS = 2_000_000
+_FARTHEST_CONSTANT = 16  # mean errors
 
 
 def zero(scenario: ScenarioLike = None) -> Policy:
@@ -22,22 +26,13 @@ def zero(scenario: ScenarioLike = None) -> Policy:
 def fixed_offset(scenario: ScenarioLike = None) -> Policy:
     """The best constant offset."""
     scenario = load_scenario(scenario)
-    cost, unit, limit = _line_cost(scenario)
-    with serial_blas():
-        best = _best_constant(cost, limit) * unit
-    return _line("fixed-offset", scenario, best, best)
+    return _line("fixed-offset", scenario, *[_best_constant(scenario)] * 2)
 
 
 def proportional(scenario: ScenarioLike = None) -> Policy:
     """`offset = gain * (target - forecast level)`, with the best gain and target."""
     scenario = load_scenario(scenario)
-    cost, unit, limit = _line_cost(scenario)
-    with serial_blas():
-        # The line is tuned through its two ends, which stay finite when the gain is zero.
-        corners = _best_constant(cost, limit) + np.array([[0.0, 0.0], [1.0, 0.0], [0.5, -0.5]])
-        options = {"initial_simplex": corners, "xatol": 0.01, "fatol": 1e-6, "maxfev": 200}
-        ends = minimize(lambda x: cost(*x), corners[0], method="Nelder-Mead", options=options).x
-    return _line("proportional", scenario, *(ends * unit))
+    return _line("proportional", scenario, *_best_ends(scenario))
 
 
 def fixed_level(scenario: ScenarioLike = None, target: float = 0.5) -> Policy:
@@ -55,21 +50,40 @@ def _line(name: str, scenario: Scenario, when_empty: float, when_full: float) ->
     return forecast_policy(name, scenario, [0, scenario.capacity], [when_empty, when_full])
 
 
-def _line_cost(scenario: Scenario) -> tuple[Callable[[float, float], float], float, float]:
-    """The long-run cost of a straight line by its two ends, their unit in AWP, and their limit."""
-    scenario = as_independent(scenario)
-    model = ExactModel(scenario, level_grid(scenario, 2), surplus_knots(scenario, 2))
-    size, limit = mean_size(scenario), decision_limit(scenario)
-    fullness = model.forecasts / (scenario.capacity or 1.0)
+def _line_cost(scenario: Scenario) -> tuple[Callable[[float, float], float], float]:
+    """The cost of a straight line by its two ends, always on the same errors, and their unit."""
+    size, weight = mean_size(as_independent(scenario)), scenario.reserve_weight
+    unit, steps = size / scenario.slot_hours, round(_STEPS / (1 + scenario.lead_slots // 8))
 
     def cost(when_empty: float, when_full: float) -> float:
-        decisions = size * (when_empty + (when_full - when_empty) * fullness)
-        gain, model.guess = model.chain(decisions.clip(-limit, limit)).solve(model.costs)
-        return float(gain[0]) / size
+        line = _line("trial", scenario, unit * when_empty, unit * when_full)
+        totals = run_policy(line, scenario, steps, tuning_seed("line"), longest_warm_up=5000)
+        # A run must not live off a large store: the energy that it used up counts as reserve.
+        reserve = totals.reserve.sum() + max(-totals.stored.sum(), 0)
+        return slot_cost(totals.discarded.sum(), reserve, totals.loss.sum(), weight) / (
+            steps * size
+        )
 
-    return cost, size / scenario.slot_hours, limit / size
+    return cost, unit
 
 
-def _best_constant(cost: Callable[[float, float], float], limit: float) -> float:
-    options = {"xatol": 1e-3 * min(limit, 1)}
-    return minimize_scalar(lambda x: cost(x, x), bounds=(-limit, limit), options=options).x
+@lru_cache(maxsize=64)
+def _best_constant(scenario: Scenario) -> float:
+    cost, unit = _line_cost(scenario)
+    limit = min(scenario.max_offset / unit, _FARTHEST_CONSTANT)
+    options = {"xatol": 3e-3 * min(limit, 1)}
+    return unit * minimize_scalar(lambda x: cost(x, x), bounds=(-limit, limit), options=options).x
+
+
+@lru_cache(maxsize=64)
+def _best_ends(scenario: Scenario) -> tuple[float, float]:
+    """The offsets when empty and when full. They stay finite even if the gain is zero."""
+    cost, unit = _line_cost(scenario)
+    constant = _best_constant(scenario) / unit
+    starts = [constant + swing * np.array([0.55, -0.45]) for swing in (0.0, 0.5, 2.0, 8.0, 32.0)]
+    start = min(starts, key=lambda ends: cost(*ends))
+    stride = 0.25 * max(start[0] - start[1], 1.0)
+    corners = start + stride * np.array([[0.0, 0.0], [0.5, 0.5], [1.0, -0.8]])
+    options = {"initial_simplex": corners, "xatol": 0.05 * stride, "fatol": 1e-4, "maxfev": 80}
+    ends = minimize(lambda x: cost(*x), start, method="Nelder-Mead", options=options).x
+    return unit * ends[0], unit * ends[1]

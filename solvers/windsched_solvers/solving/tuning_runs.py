@@ -15,10 +15,14 @@ from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.courses import Course, law_course
 
 
+def tuning_seed(purpose: str) -> np.random.SeedSequence:
+    """A seed apart from every user's seed, whose pool has four words."""
+    return np.random.SeedSequence(0, spawn_key=tuple(f"tuning {purpose}".encode()), pool_size=8)
+
+
 def tuning_generator(purpose: str) -> np.random.Generator:
-    """Random numbers apart from those of every user's seed, whose pool has four words."""
-    key = tuple(f"tuning {purpose}".encode())
-    return np.random.default_rng(np.random.SeedSequence(0, spawn_key=key, pool_size=8))
+    """The random numbers of `tuning_seed`."""
+    return np.random.default_rng(tuning_seed(purpose))
 
 
 class TuningRuns:
