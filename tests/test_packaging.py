@@ -103,9 +103,9 @@ from windsched_solvers.models import quadrature
 from windsched_solvers.policies import runs
 
 def marks():
-    compiled._digest.cache_clear()
+    compiled.source_digest.cache_clear()
     compiled._read.cache_clear()
-    return [compiled._digest(module.__name__) for module in (quadrature, runs)]
+    return [compiled.source_digest(module.__name__) for module in (quadrature, runs)]
 
 for name in [
     "windsched_gym/dynamics.py",

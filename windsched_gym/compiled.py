@@ -30,7 +30,7 @@ def compiled(function: Function) -> Function:
     Numba caches beside the source or, where that is read-only, in the user's cache folder.
     Where it can write to neither, the function is compiled anew in each process.
     """
-    function.__qualname__ += f"_{_digest(function.__module__)}"
+    function.__qualname__ += f"_{source_digest(function.__module__)}"
     try:
         return cast(Function, numba.njit(nogil=True, error_model="numpy", cache=True)(function))
     except RuntimeError:
@@ -38,8 +38,8 @@ def compiled(function: Function) -> Function:
 
 
 @cache
-def _digest(module: str) -> str:
-    """A mark of all the source that code in `module` can reach, for the names of its cache files.
+def source_digest(module: str) -> str:
+    """A mark of all the source that code in `module` can reach, for the names of cache files.
 
     Numba itself watches only a function's own file. It would miss a change to a function or a
     constant that comes from another.

@@ -8,9 +8,9 @@ import numpy as np
 
 from clock import in_new_process, show_seconds
 from windsched_bench.plots import line_style, new_figure, save_figure
-from windsched_gym import Scenario
-from windsched_solvers.models.grids import surplus_knots
-from windsched_solvers.solving.solution import reference
+from windsched_gym import SCENARIOS, Scenario
+from windsched_solvers.models.state_space import MEAN
+from windsched_solvers.solving.reference import reference
 
 MEMORY_LIMIT = 2e9
 SIMULATE, CHAIN, EXACT, READ = "simulate", "the paper's chain", "the exact model", "read_wind"
@@ -34,18 +34,20 @@ class Size(NamedTuple):
 
 def measure() -> list[Size]:
     """Every work at rising sizes."""
-    cells = surplus_knots(Scenario(), 4).size - 1
-    usual = reference(Scenario()).optimum.potential.size
+    grid = reference(Scenario()).estimate.grid
+    usual, cells = grid.potential.size, len(grid.axes[MEAN])
     cases = [(SIMULATE, 10**n, f"simulate(p, 'small', 1e{n})", _WARM) for n in (7, 8, 9, 10)]
     cases += [
         (CHAIN, n + 1, f"solve({{'capacity': 0.5}}, 'paper', 0.5 / {n})", _WARM)
         for n in (500, 1000, 2500, 5000)
     ]
     cases += [(EXACT, usual, "solve('paper')", _WARM)]
-    for factor in (3, 10):
-        n = -(-factor * usual // cells)
+    for n in (327, 1090):
         cases.append((EXACT, (n + 1) * cells, f"solve('paper', step=0.25 / {n})", _WARM))
     with tempfile.TemporaryDirectory() as folder:
+        cold = f"import os; os.environ['WINDSCHED_CACHE'] = {folder!r}\n{_WARM}"
+        states = reference(SCENARIOS["delayed"]).estimate.grid.potential.size
+        cases.append((EXACT, states, "solve('delayed', progress=lambda _: None)", cold))
         for years in (1, 3, 10):
             path, rows = Path(folder, f"{years}.csv"), years * 365 * 288
             _write_wind(path, rows)

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -18,7 +17,6 @@ from windsched_gym.files import check_format_version
 from windsched_solvers import (
     METHODS,
     ConvergenceError,
-    OffsetBoundWarning,
     Simulation,
     make_policy,
     simulate,
@@ -62,13 +60,11 @@ def measure(point: Point) -> Simulation | str:
     """Simulate a point, or say why it is refused. Its probabilities average each slot's chance."""
     model = point.solved_for or point.scenario
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", OffsetBoundWarning)  # the result has `clipped_share`
-            policy = (
-                solve(model, point.policy, point.step).policy
-                if point.policy in METHODS
-                else make_policy(point.policy, model)
-            )
+        policy = (
+            solve(model, point.policy, point.step).policy
+            if point.policy in METHODS
+            else make_policy(point.policy, model)
+        )
         result = simulate(policy, point.scenario, point.steps, point.seed, conditional=True)
         return _checked(asdict(result))
     except (ArithmeticError, ConvergenceError, MemoryError, ValueError) as error:

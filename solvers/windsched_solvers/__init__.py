@@ -11,6 +11,7 @@ from windsched_solvers.scoring.regret import RegretWrapper
 from windsched_solvers.scoring.replay import ReplayScore, evaluate_replay
 from windsched_solvers.scoring.simulation import Simulation, simulate
 from windsched_solvers.solving.catalogue import POLICY_NAMES, make_policy
+from windsched_solvers.solving.refinement import NoOptimumError
 from windsched_solvers.solving.solution import METHODS, OffsetBoundWarning, Solution, solve
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "ConvergenceError",
     "Evaluation",
     "MDPSolution",
+    "NoOptimumError",
     "OffsetBoundWarning",
     "Policy",
     "RegretWrapper",

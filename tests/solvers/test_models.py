@@ -7,12 +7,11 @@ import pytest
 from scipy import integrate, optimize, signal, stats
 
 from windsched_gym import SCENARIOS, Scenario
-from windsched_gym.physics import run_slot
 from windsched_gym.processes.laplace import draw_innovations
 from windsched_solvers import (
     METHODS,
     POLICY_NAMES,
-    OffsetBoundWarning,
+    Policy,
     evaluate,
     make_policy,
     simulate,
@@ -20,13 +19,11 @@ from windsched_solvers import (
     solve_mdp,
 )
 from windsched_solvers.mdp.policy_iteration import policy_iteration
-from windsched_solvers.models import laplace, quadrature
-from windsched_solvers.models.exact import ExactModel
-from windsched_solvers.models.grids import level_grid, surplus_knots
+from windsched_solvers.models import laplace
 from windsched_solvers.models.paper_chain import PaperChain
-from windsched_solvers.solving.solution import reference
+from windsched_solvers.solving.reference import reference
 
-OPTIMA = {"paper": 7.2095e-4, "small": 1.3487e-3, "lossy": 2.4623e-3, "correlated": 5.9837e-4}
+OPTIMA = {"paper": 7.2098e-4, "small": 1.3487e-3, "lossy": 2.4623e-3, "correlated": 5.9837e-4}
 UNEVEN = Scenario(0.08, 0.05, 0.2, 0.7, 0.95, 5)
 
 
@@ -51,8 +48,8 @@ def random_scenario(seed):
 
 
 @pytest.mark.parametrize(("name", "cost"), OPTIMA.items())
-def test_the_optimum_matches_values_from_quadrature(name, cost):
-    solution = reference(SCENARIOS[name]).solution
+def test_the_optimum_has_its_reference_value(name, cost):
+    solution = solve(name)
     assert solution.gain == pytest.approx(cost, rel=1.5e-4)
     assert 0 < solution.discretisation_error < 2.1e-4 * cost
     assert solution.residual < 1e-6 * cost
@@ -76,14 +73,14 @@ EDGES = [
     [*map(SCENARIOS.get, OPTIMA), *(Scenario(**f) for f in EDGES), *map(random_scenario, range(8))],
 )
 def test_the_optimal_policy_really_costs_the_optimal_gain(scenario):
-    solution = reference(scenario).solution
+    solution = reference(scenario)
     plain = simulate(solution.policy, scenario, 2e7)
     assert abs(plain.cost - solution.gain) < 4 * plain.cost_error
     assert abs(evaluate(solution.policy, scenario, max_steps=1).gap) < 2.5e-4
 
 
 def test_stepping_the_environment_itself_gives_the_optimal_gain():
-    solution = reference(UNEVEN).solution
+    solution = reference(UNEVEN)
     env = gym.make_vec("WindStorage-v0", 4096, scenario=UNEVEN, max_episode_steps=2000)
     seen, total = env.reset(seed=0)[0], 0
     for slot in range(1200):
@@ -122,7 +119,7 @@ def test_a_huge_store_approaches_the_lower_bound_from_above():
     least = optimize.minimize_scalar(bound, bounds=(0, 0.003), options={"xatol": 1e-10}).fun
     assert least == pytest.approx(7.09831e-4, rel=2e-6)
     assert solve({"capacity": 10}).gain == pytest.approx(least, rel=2e-4)
-    assert reference(Scenario()).solution.gain > 1.01 * least
+    assert reference(Scenario()).gain > 1.01 * least
 
 
 @pytest.mark.parametrize(
@@ -148,51 +145,19 @@ def test_a_zero_optimum_gives_a_cost_and_no_gap():
     assert score.optimal_cost < 1e-12 < 1e-5 < score.cost
 
 
-def test_a_binding_offset_bound_is_reported():
+@pytest.mark.filterwarnings("error")
+def test_a_binding_offset_bound_is_part_of_the_optimum():
     fields = {"capacity": 0.05, "error_correlation": 0.9}
-    with pytest.warns(OffsetBoundWarning, match="lower bound"):
-        tight = solve(fields)
+    tight, free = solve(fields), solve(fields | {"max_offset": 2})
     assert tight.clipped_share > 0.01
-    assert simulate(tight.policy, fields, 1e7).cost > 1.01 * tight.gain
-    assert solve(fields | {"max_offset": 2}).notes == ()
-
-
-@pytest.mark.parametrize("correlation", [0, 0.7])
-def test_no_decision_on_a_fine_scan_beats_the_one_chosen(correlation):
-    scenario = Scenario(0.3, 0.24, 0.02, 0.9, 0.5, 8, error_rate=15, error_correlation=correlation)
-    model = ExactModel(scenario, level_grid(scenario, 1), surplus_knots(scenario, 1))
-    found = policy_iteration(model, np.full(len(model.states), model.limit))
-    scan = [
-        model.expect(np.full(len(model.states), decision), found.bias)
-        for decision in np.linspace(-model.limit, model.limit, 101)
-    ]
-    chosen = model.matrix(found.policy) @ found.bias
-    assert (chosen <= np.min(scan, axis=0) + 1e-9).all()
-    assert model.costs + chosen == pytest.approx(found.gain + found.bias, abs=1e-10)
-
-
-@pytest.mark.parametrize("bound", [None, 0.04])
-@pytest.mark.parametrize("correlation", [0, 0.8])
-def test_expectations_match_a_brute_force_integral(correlation, bound):
-    scenario = dataclasses.replace(UNEVEN, error_correlation=correlation, error_bound=bound)
-    levels, knots = level_grid(scenario, 2), surplus_knots(scenario, 2)
-    system = quadrature.make_system(scenario, levels, knots)
-    means = (knots[1:] + knots[:-1]) / 2
-    table = np.cos(30 * levels)[:, None] + np.hypot(means, 0.01) * 40
-    edges = np.linspace(-1, 1, 8001) * 0.25 * (bound or 0.5)
-    masses = np.diff(stats.laplace.cdf(edges, scale=scenario.cost_unit))
-    errors, points = (edges[1:] + edges[:-1]) / 2, quadrature.allocate_outcomes(system)
-    for level, mean in [(0, -0.01), (0.0123, 0.004), (0.078, 0.02), (0.08, 0)]:
-        slots = np.array([run_slot(level, mean + error, scenario.store) for error in errors])
-        values = [
-            quadrature.potential_at(system, table, after, 0.003 + correlation * error)
-            for after, error in zip(slots[:, 0], errors, strict=True)
-        ]
-        count = quadrature.outcomes(system, level, mean, points)
-        found = quadrature.expected_potential(knots, table, points, count, 0.003)[0]
-        assert found == pytest.approx(np.average(values, weights=masses), abs=2e-5)
-        cost = laplace.expected_cost(level, mean, scenario.store, 5.0, system.law)
-        assert cost == pytest.approx(np.average(slots @ [0, 1, 5, 1], weights=masses), rel=1e-5)
+    assert free.gain < 0.99 * tight.gain
+    clipped = Policy(
+        "clipped",
+        tight.policy.scenario,
+        free.policy.levels,
+        *(table * 2 / 0.16 for table in (free.policy.actions, free.policy.surpluses)),
+    )
+    assert evaluate(clipped, fields, max_steps=1).gap_interval[0] > 0
 
 
 @pytest.mark.parametrize(("correlation", "bound"), [(0.79, None), (-0.3, None), (0.6, 0.03)])

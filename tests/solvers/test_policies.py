@@ -36,12 +36,23 @@ def test_gaps_match_their_guide_values(scenario, name, gap):
     ("name", "nudges"),
     [("fixed-offset", [(1, 1), (-1, -1)]), ("proportional", [(2, 0), (-2, 0), (0, 2), (0, -2)])],
 )
-def test_tuned_heuristics_beat_their_neighbours_in_plain_simulation(name, nudges):
-    best = make_policy(name, "small")
-    cost = simulate(best, "small", 1e7).cost
+@pytest.mark.parametrize(("scenario", "stride"), [("small", 0.02), ("correlated", 0.2)])
+def test_tuned_heuristics_beat_their_neighbours_on_the_true_law(scenario, stride, name, nudges):
+    best = make_policy(name, scenario)
+    cost = simulate(best, scenario, 1e7).cost
+    stride = stride if name == "proportional" else 0.02
     for nudge in nudges:
-        other = Policy("other", best.scenario, best.levels, best.actions + 0.02 * np.array(nudge))
-        assert simulate(other, "small", 1e7).cost > cost
+        other = Policy("other", best.scenario, best.levels, best.actions + stride * np.array(nudge))
+        assert simulate(other, scenario, 1e7).cost > cost
+
+
+def test_a_line_tuned_on_correlated_errors_beats_the_fixed_level():
+    line, level = (
+        evaluate(make_policy(name, "correlated"), "correlated", max_steps=500_000).gap
+        for name in ("proportional", "fixed-level")
+    )
+    assert line == pytest.approx(0.088, abs=0.004)
+    assert line < level
 
 
 def test_the_papers_own_policy_is_far_from_the_correlated_optimum():

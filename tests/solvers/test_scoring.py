@@ -9,6 +9,8 @@ from scipy import stats
 from windsched_gym import Scenario
 from windsched_solvers import RegretWrapper, evaluate, make_policy, simulate
 from windsched_solvers.policies.draws import draw_laplace, seed_streams
+from windsched_solvers.scoring import evaluation
+from windsched_solvers.solving.reference import Reference, reference
 
 NO_RAMP = Scenario(charge_limit=1e6, discharge_limit=1e6, capacity=0.05)
 
@@ -92,9 +94,11 @@ def test_the_seed_decides_the_score():
     assert as_function == costs[0] == costs[1] != costs[2]
 
 
-def test_a_gap_is_never_clipped_at_zero():
-    score = evaluate(make_policy("optimal"), "paper")
-    assert score.gap_interval[0] < score.gap < 0 < score.gap_interval[1]
+def test_a_gap_is_never_clipped_at_zero(monkeypatch):
+    true = reference(Scenario()).estimate
+    too_high = Reference(true._replace(gain=1.01 * true.gain))
+    monkeypatch.setattr(evaluation, "reference", lambda _: too_high)
+    assert evaluate(make_policy("optimal"), "paper").gap == pytest.approx(1 / 1.01 - 1, abs=2e-4)
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,6 @@ def working(description: str) -> Iterator[Callable[[float], None]]:
 
     with streams.diverted(), warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
-        warnings.filterwarnings("ignore", "max_offset = ")  # each command prints it as a note
         if console.is_terminal:
             bar.start()
         try:

@@ -69,6 +69,10 @@ class WindStorageBase:
     def _make_process(self, scenario: Scenario) -> ErrorProcess:
         if self.error_process is None:
             return LaplaceErrors(scenario)
+        if scenario.volatility_response:
+            raise ValueError(
+                "error_process replaces the scenario's errors, so volatility_response must be 0"
+            )
         return CheckedProcess(self.error_process)
 
     def _carry_over(self, action_factor: float) -> None:

@@ -2,37 +2,35 @@
 
 import numpy as np
 
-from windsched_solvers import Policy
+from windsched_gym.lanes import observe_at
 from windsched_solvers.mdp.potentials import Floats
-from windsched_solvers.models.exact import ExactModel
-from windsched_solvers.models.grids import surplus_knots
-from windsched_solvers.models.quadrature import potential_at
+from windsched_solvers.mdp.signed import KrylovChain
+from windsched_solvers.models.queue import QueueModel
+from windsched_solvers.models.splines import Axis
+from windsched_solvers.policies.base import BuiltInPolicy
 
 HORIZON = 96
+_LEVELS, _OFFSETS = 201, 65
 
 
-def from_empty(policy: Policy, horizon: int = HORIZON) -> tuple[Floats, float, float]:
+def from_empty(policy: BuiltInPolicy, horizon: int = HORIZON) -> tuple[Floats, float, float]:
     """Each slot's expected cost from an empty store, the gain and the bias, on the real dynamics.
 
-    The exact model carries the expectation forward on two grids, which are then extrapolated.
+    The exact model carries the expectation forward, for independent errors and a lead of 1. Its
+    grid is even and fine, because a policy with corners gives a potential with corners.
     """
-    scenario, found = policy.scenario, []
-    for resolution in (4, 8):
-        levels = np.linspace(0, scenario.capacity, 25 * resolution + 1)
-        model = ExactModel(scenario, levels, surplus_knots(scenario, resolution))
-        level, mean = model.states.T
-        unit = scenario.max_offset * scenario.slot_hours
-        seen = np.column_stack([model.forecasts, level, mean, 0 * mean]) / [
-            levels[-1],
-            levels[-1],
-            unit,
-            1,
-        ]
-        chain = model.chain(policy.predict(seen)[0][:, 0].astype(float) * unit)
-        gain, potential = chain.solve(model.costs)
-        tables = [gain, potential + chain.solve(-potential)[0], model.costs]
-        for _ in range(horizon - 1):
-            tables.append(chain.expect(tables[-1]))
-        found.append([potential_at(model.system, t.reshape(model.shape), 0.0, 0.0) for t in tables])
-    gain_at, bias, *costs = (4 * np.array(found[1]) - found[0]) / 3
-    return np.array(costs), float(gain_at), float(bias)
+    scenario, hours = policy.scenario, policy.scenario.slot_hours
+    unit = scenario.max_offset * hours
+    levels, means = np.linspace(0, scenario.capacity, _LEVELS), np.linspace(-unit, unit, _OFFSETS)
+    model = QueueModel(scenario, [Axis(levels), Axis(), Axis(means), Axis()])
+    level, _, mean, _ = model.states
+    actions = policy.predict(observe_at(scenario, level, mean[:, None] / hours))[0][:, 0]
+    expect, start = model.expectation(unit * actions.astype(float)), _OFFSETS // 2
+    slack = np.full(level.size, 1e-8 * scenario.cost_unit)
+    chain = KrylovChain(expect, model.costs, np.zeros(level.size), slack)
+    gain, potential = chain.solve(model.costs)
+    bias = potential - chain.solve(potential)[0]
+    tables = [model.costs]
+    for _ in range(horizon - 1):
+        tables.append(expect(tables[-1]))
+    return np.array(tables)[:, start], float(gain[start]), float(bias[start])

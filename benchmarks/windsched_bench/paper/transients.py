@@ -15,6 +15,7 @@ from windsched_solvers import solve
 from windsched_solvers.mdp.policy_iteration import policy_iteration
 from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.paper_chain import PaperChain
+from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.table import forecast_policy
 from windsched_solvers.threads import serial_blas
 
@@ -32,7 +33,7 @@ def transient_rows() -> Rows:
         chain = PaperChain(scenario)
         solved = policy_iteration(chain, chain.zero_policy())
         stages = {BOTH_LEVELS: solved.policy, ONE_LEVEL: solved.gain_optimal_policy}
-        policies = {
+        policies: dict[str, BuiltInPolicy] = {
             name: forecast_policy(name, scenario, chain.levels, chain.offsets[actions])
             for name, actions in stages.items()
         }

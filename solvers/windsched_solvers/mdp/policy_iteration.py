@@ -86,8 +86,8 @@ class Appraisal(Protocol):
     def by_potential(self) -> Criterion:
         """`f + P h`."""
 
-    def by_bias(self) -> Criterion:
-        """`P w`."""
+    def by_bias(self) -> Criterion | None:
+        """`P w`, or None if no actions tie."""
 
     def conclude(self, best: Floats) -> tuple[Floats, float]:
         """The bias and the Bellman residual, given each state's least value `by_potential`."""
@@ -119,15 +119,22 @@ class MDPSolution:
 
 
 def policy_iteration(
-    model: Model, policy: Actions, max_iterations: int = MAX_ITERATIONS, potentials: str = "direct"
+    model: Model,
+    policy: Actions,
+    max_iterations: int = MAX_ITERATIONS,
+    potentials: str = "direct",
+    *,
+    has_ties: bool = True,
 ) -> MDPSolution:
     """Improve `policy` until it is bias-optimal, or raise `ConvergenceError`.
 
     `potentials` is "direct" for the model's own linear solver, or "iterative" for Algorithm 1.
+    Where no two actions can tie, Algorithm 3 has nothing to choose from. `has_ties=False` then
+    saves its solve, and leaves the bias known only up to a constant.
     """
     check_choice("potentials", potentials, ["direct", "iterative"])
     return improve(
-        lambda policy: _ModelAppraisal(model, policy, potentials), policy, max_iterations
+        lambda policy: _ModelAppraisal(model, policy, potentials, has_ties), policy, max_iterations
     )
 
 
@@ -145,7 +152,8 @@ def improve(
         if settled and comparison.holds(*appraisal.by_potential()):
             gain_optimal = gain_optimal or (iteration, policy)
             best, optimal_actions = comparison.best, comparison.tied
-            if comparison.holds(*appraisal.by_bias()):
+            by_bias = appraisal.by_bias()
+            if by_bias is None or comparison.holds(*by_bias):
                 bias, residual = appraisal.conclude(best)
                 return MDPSolution(
                     gain=appraisal.gain,
@@ -167,7 +175,8 @@ def improve(
 class _ModelAppraisal:
     """A policy of a `Model`. Ties are judged on one scale for all states."""
 
-    def __init__(self, model: Model, policy: Actions, potentials: str) -> None:
+    def __init__(self, model: Model, policy: Actions, potentials: str, has_ties: bool) -> None:
+        self._has_ties, self._shift = has_ties, np.zeros(len(policy))
         chain = model.chain(policy)
         self._chain = IteratedChain(chain) if potentials == "iterative" else chain
         self.gain, self._potential = self._chain.solve(chain.costs)
@@ -187,7 +196,9 @@ class _ModelAppraisal:
         values += self._choices.costs
         return values, self._tolerance * self._scale
 
-    def by_bias(self) -> Criterion:
+    def by_bias(self) -> Criterion | None:
+        if not self._has_ties:
+            return None
         self._shift, bias_potential = self._chain.solve(-self._potential)
         scale = self._scale + np.abs(bias_potential).max()
         return self._choices.expect(bias_potential), self._tolerance * scale

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from windsched_gym import Scenario
 from windsched_gym.compiled import compiled
+from windsched_gym.physics import run_slot
 from windsched_solvers.limits import check_memory
 from windsched_solvers.mdp.potentials import ConvergenceError, DenseChain, Floats
 from windsched_solvers.models.grids import (
@@ -21,7 +22,7 @@ from windsched_solvers.models.grids import (
     decision_limit,
     is_idle,
     level_grid,
-    surplus_knots,
+    surplus_grid,
 )
 from windsched_solvers.models.laplace import expected_cost, mean_size
 from windsched_solvers.models.quadrature import System, allocate_outcomes, make_system, outcomes
@@ -44,7 +45,7 @@ class DynamicOffset(NamedTuple):
 def solve_dynamic_offset(scenario: Scenario, step: float | None = None) -> DynamicOffset:
     """Solve the model for independent errors, on a graded grid or at an even `step` in AWPh."""
     limit = decision_limit(scenario)
-    means = surplus_knots(scenario, 8)[1:-1].clip(-limit, limit)
+    means = surplus_grid(scenario, 8).clip(-limit, limit)
     cells = 0 if step is None else count_cells(scenario.capacity, step)
     if cells and not is_idle(scenario):
         check_memory(40.0 * cells * (cells + means.size), f"a grid of {cells + 1:.3g} levels")
@@ -52,7 +53,7 @@ def solve_dynamic_offset(scenario: Scenario, step: float | None = None) -> Dynam
     else:
         levels = level_grid(scenario, 4)
     modelled = replace(scenario, capacity=0) if is_idle(scenario) else scenario
-    costs, transitions = _tabulate(make_system(modelled, levels, means))
+    costs, transitions = _tabulate(make_system(modelled, levels, is_cubic=True), means)
 
     states, values = np.arange(levels.size), np.zeros(levels.size)
     for sweep in range(1, _MAX_SWEEPS + 1):
@@ -73,34 +74,38 @@ def solve_dynamic_offset(scenario: Scenario, step: float | None = None) -> Dynam
     raise ConvergenceError(f"value iteration did not converge in {_MAX_SWEEPS:,} sweeps")
 
 
-def _tabulate(system: System) -> tuple[Floats, csr_array]:
+def _tabulate(system: System, means: Floats) -> tuple[Floats, csr_array]:
     """Costs by level and offset, and a row of transition probabilities for each pair."""
-    levels, count = system.levels, system.knots.size
+    levels, count = system.levels, means.size
     _, most_taken, most_given, charge_efficiency, discharge_efficiency = system.store
     first = (np.searchsorted(levels, levels - most_given / discharge_efficiency) - 2).clip(0)
     last = np.searchsorted(levels, levels + charge_efficiency * most_taken) + 2
     width = min(int((last - first).max()), levels.size)
     first = np.minimum(first, levels.size - width)
     check_memory(24.0 * levels.size * count * width, f"a grid of {levels.size:,} levels")
-    costs, band = _fill(system, first, width)
+    costs, band = _fill(system, means, first, width)
     columns = (np.repeat(first, count)[:, None] + np.arange(width)).ravel()
     starts = np.arange(0, band.size + 1, width)
     return costs, csr_array((band.ravel(), columns, starts), shape=(costs.size, levels.size))
 
 
 @compiled
-def _fill(system: System, first: NDArray[np.intp], width: int) -> tuple[Floats, Floats]:
-    levels, means = system.levels, system.knots
+def _fill(
+    system: System, means: Floats, first: NDArray[np.intp], width: int
+) -> tuple[Floats, Floats]:
+    levels, store = system.levels, system.store
     costs, band = np.empty((levels.size, means.size)), np.zeros((levels.size, means.size, width))
     points = allocate_outcomes(system)
     for i in range(levels.size):
-        level = min(levels[i], system.store[0])
+        level = min(levels[i], store.capacity)
         for k in range(means.size):
-            costs[i, k] = expected_cost(level, means[k], system.store, system.weight, system.law)
-            for p in range(outcomes(system, level, means[k], points)):
-                upper = points.probability[p] * points.share[p]
-                band[i, k, points.cell[p] - first[i]] += points.probability[p] - upper
-                band[i, k, points.cell[p] - first[i] + 1] += upper
+            costs[i, k] = expected_cost(level, means[k], store, system.weight, system.law)
+            for p in range(outcomes(system, system.law, level, means[k], points)):
+                cell, after = points.cell[p], run_slot(level, means[k] + points.error[p], store)[0]
+                share = (after - levels[cell]) / (levels[cell + 1] - levels[cell])
+                upper = points.probability[p] * min(max(share, 0.0), 1.0)
+                band[i, k, cell - first[i]] += points.probability[p] - upper
+                band[i, k, cell - first[i] + 1] += upper
     return costs, band
 
 

@@ -1,265 +1,226 @@
-"""The real dynamics on one grid, with a continuous decision.
+"""The real dynamics on one spline grid, as a model for policy iteration.
 
-The state is the level B and the running slot's expected surplus m. The decision a is the next
-slot's expected surplus, as far as it can be known now. With innovation ξ and last error ε:
+The potential is a cubic spline, and the Bellman equation is asked to hold at its nodes. Spline
+weights can be negative, so this is not a proper MDP, but its error falls with about the fourth
+power of the spacing. `state_space` has the coordinates.
 
-    m  = (committed offset + ρ ε) τ         a  = (next offset + ρ² ε) τ
-    B' = run_slot(B, m + ξ τ)               m' = a + ρ ξ τ
-
-The next state is spread over the grid with the weights of `quadrature`. That gives a proper MDP
-whose gain differs from the true one by a term in the square of the spacing. The expected
-potential is convex in a, so its minimum is the zero of its slope.
+`queue` and `next_slot` hold the two ways in which the expectation over a slot's error is formed.
 """
 
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
-from windsched_gym import Scenario
-from windsched_gym.compiled import compiled
-from windsched_gym.physics import run_slot
-from windsched_solvers.limits import check_memory
+from windsched_gym import Scenario, lanes
 from windsched_solvers.mdp.policy_iteration import Actions, Choices
 from windsched_solvers.mdp.potentials import Chain, Floats
-from windsched_solvers.mdp.sparse import SparseChain
-from windsched_solvers.models.grids import decision_limit, is_idle
-from windsched_solvers.models.laplace import expected_cost
-from windsched_solvers.models.quadrature import (
-    TAIL_SCALES,
-    Outcomes,
-    System,
-    allocate_outcomes,
-    expected_potential,
-    find_cell,
-    make_system,
-    outcomes,
-    spline_cell,
-    spline_weights,
+from windsched_solvers.mdp.signed import BasisChain, KrylovChain
+from windsched_solvers.models.expectation import (
+    Noise,
+    expected_costs,
+    make_noise,
+    weight_rows,
+)
+from windsched_solvers.models.grids import is_idle
+from windsched_solvers.models.laplace import mean_size
+from windsched_solvers.models.line_search import Objective, minimise
+from windsched_solvers.models.splines import (
+    Axis,
+    Indices,
+)
+from windsched_solvers.models.state_space import (
+    LEVEL,
+    MEAN,
+    NOISY_AXES,
+    VOLATILITY,
+    decision_shift,
 )
 from windsched_solvers.threads import chunks, thread_map
 
-Indices = NDArray[np.int32]
+_MOST_DENSE_STATES = 2500
+_SMALL_PRECISION, _LARGE_PRECISION = 1e-7, 1e-4  # of a state's cost: a smaller gain is a tie
+_STRIDE = 2.0  # mean errors
+_PATIENCE = 8  # improvements, after which ever larger gains count as ties
 
 
-class ExactModel:
-    """The MDP on `levels` x the cells between `knots`. States run through the cells first.
+class ExactModel(ABC):
+    """The states are the nodes of `axes`, and a policy is a decision in AWPh for each.
 
     Attributes:
-        means: The expected surplus that each cell stands for, in AWPh.
-        states: The level and expected surplus of each state.
-        forecasts: The level that each state reaches if the innovation is zero.
+        states: For each axis, every state's coordinate.
+        costs: The expected cost of the running slot.
+        lowest: The least decision that is allowed in each state.
+        highest: The greatest.
+        wanted: After `choices`, the best decisions, carried on smoothly past those bounds.
+        shortfall: After `choices`, the most that another decision would gain in any state.
+        guess: A potential from which evaluation starts.
+        on_improvement: Called whenever policy iteration has improved a policy.
     """
 
-    tolerance = 1e-10
+    tolerance = 0.0  # `choices` offers the current decision twice where no other is clearly better
 
-    def __init__(self, scenario: Scenario, levels: Floats, knots: Floats) -> None:
-        check_memory(
-            bytes_needed(scenario, levels, knots),
-            f"a grid of {levels.size:,} levels and {knots.size - 1:,} offsets",
+    def __init__(self, scenario: Scenario, axes: list[Axis]) -> None:
+        self.scenario, self.axes = acting_scenario(scenario), axes
+        self.shape = tuple(map(len, axes))
+        grid = np.meshgrid(*(axis.nodes for axis in axes), indexing="ij")
+        self.states = [coordinate.ravel() for coordinate in grid]
+        self._noise = make_noise(self.scenario, axes)
+        self._rest = math.prod(self.shape[NOISY_AXES:])
+        self._noisy_states = np.column_stack([x[:: self._rest] for x in self.states[:NOISY_AXES]])
+        self.costs = expected_costs(self._noise.system, self._noisy_states).repeat(self._rest)
+        self._size = mean_size(scenario)
+        self._is_small = (
+            self.costs.size == self.shape[LEVEL] * self.shape[MEAN] <= _MOST_DENSE_STATES
         )
-        if is_idle(scenario):  # every level acts as an empty store, which leaves a single class
-            scenario = replace(scenario, capacity=0)
-        self.system = make_system(scenario, levels, knots)
-        self.limit = decision_limit(scenario)
-        self.means = (knots[1:] + knots[:-1]) / 2
-        self.shape = levels.size, self.means.size
-        grid = np.meshgrid(levels, self.means, indexing="ij")
-        self.states = np.column_stack([axis.ravel() for axis in grid])
-        self.costs, self.forecasts = _costs_and_forecasts(self.system, self.states)
-        self.guess: Floats | None = None
-        self._parts = chunks(len(self.states))
+        precision = _SMALL_PRECISION if self._is_small else _LARGE_PRECISION
+        self._scale = self._size * np.maximum(self.states[VOLATILITY], 0.25)
+        self._slack = precision * (self.costs + 0.03 * self._scale)
+        self._stride, self._last_move = _STRIDE * self._scale, np.zeros(self.costs.size)
+        self.shortfall = math.inf
+        self._shift = decision_shift(scenario, self.states[MEAN], self.states[-1])
+        reach = axes[-2].edges[-1]
+        self.lowest, self.highest = (
+            np.full(self.costs.size, -reach),
+            np.full(self.costs.size, reach),
+        )
+        if len(axes[-1]) > 1:
+            reach = reach if scenario.lead_slots > 1 else np.inf
+            self.lowest = np.maximum(self._shift + axes[-1].edges[0], -reach)
+            self.highest = np.minimum(self._shift + axes[-1].edges[-1], reach)
+        self.wanted = np.zeros(self.costs.size)
+        self.guess = np.zeros(self.costs.size)
+        self.on_improvement: Callable[[], None] = lambda: None
+        self._improvements = 0
 
-        # The slow modes of the chain are close to functions of the forecast level alone.
-        nodes = np.union1d(levels[:: levels.size // 300 + 1], levels[-1:])
-        position = np.interp(self.forecasts, nodes, np.arange(nodes.size))
-        below = np.minimum(position.astype(int), nodes.size - 2)
-        weights = np.column_stack([1 - (position - below), position - below]).ravel()
-        columns = np.column_stack([below, below + 1]).ravel().astype(np.int32)
-        starts = np.arange(0, columns.size + 1, 2, dtype=np.int32)
-        self._coarse = csr_array((weights, columns, starts), shape=(below.size, nodes.size))
+    @abstractmethod
+    def objective(self, potential: Floats) -> Objective:
+        """The expected `potential` at the next state, as a function of states and decisions."""
 
-    def matrix(self, policy: Actions) -> csr_array:
-        """The transition matrix under a decision for each state."""
-        size = len(self.states)
-        starts = np.zeros(size + 1, np.int32)
+    @abstractmethod
+    def expectation(self, policy: Actions) -> Callable[[Floats], Floats]:
+        """The map from a function's values at the nodes to its expectation under `policy`."""
 
-        def write_rows(columns: Indices, values: Floats) -> list[Indices]:
-            return thread_map(
-                lambda part: _write_rows(
-                    self.system, self.states[part], policy[part], starts[part], columns, values
-                ),
-                self._parts,
-            )
-
-        # Count first, so that the matrix is allocated once and at its final size.
-        starts[1:] = np.cumsum(np.concatenate(write_rows(np.empty(0, np.int32), np.empty(0))))
-        columns, values = np.empty(starts[-1], np.int32), np.empty(starts[-1])
-        write_rows(columns, values)
-        return csr_array((values, columns, starts), shape=(size, size))
+    @abstractmethod
+    def dense_weights(self, policy: Actions) -> Floats:
+        """That map as a matrix on coefficients, for a model whose axes are only B and m."""
 
     def chain(self, policy: Actions) -> Chain:
-        return SparseChain(self.matrix(policy), self.costs, self._coarse, self.guess)
+        if self._is_small:
+            basis = np.kron(self.axes[LEVEL].to_values, self.axes[MEAN].to_values).astype(float)
+            return BasisChain(basis, self.dense_weights(policy), self.costs)
+        return KrylovChain(self.expectation(policy), self.costs, self.guess, self._slack / 10)
 
-    def expect(self, policy: Actions, values: Floats) -> Floats:
-        """The expectation of `values` at the next state, without building a matrix."""
-        table = values.reshape(self.shape)
-        parts = thread_map(
-            lambda part: _expect(self.system, self.states[part], policy[part], table), self._parts
-        )
-        return np.concatenate(parts)
+    def choices(self, policy: Actions, potential: Floats) -> tuple[Choices, Indices]:
+        self.guess, self._improvements = potential, self._improvements + 1
+        best, now, least = self.better_decisions(policy, self.objective(potential))
+        slack = self._slack * 4.0 ** max(self._improvements - _PATIENCE, 0)
+        if not (least < now - slack).any():
+            best, least = policy, now
+        self.on_improvement()
+        pairs = np.column_stack([policy, best]), np.column_stack([now, least])
+        offered = _CurrentAndBest(self, self.costs[:, None], potential, *pairs)
+        return offered, np.zeros(policy.size, np.intp)
 
-    def improve(self, policy: Actions, potential: Floats) -> Floats:
-        """Rows of the best decisions, the expected potential under `policy`, and under them."""
-        table = potential.reshape(self.shape)
-        parts = thread_map(
-            lambda part: _improve(self.system, self.states[part], policy[part], table, self.limit),
-            self._parts,
-        )
-        return np.concatenate(parts, axis=1)
+    def better_decisions(
+        self, policy: Actions, objective: Objective
+    ) -> tuple[Floats, Floats, Floats]:
+        """Better decisions, and the objective under `policy` and under them.
 
-    def choices(self, policy: Actions, potential: Floats) -> tuple[Choices, NDArray[np.intp]]:
-        self.guess = potential
-        best, current_value, best_value = self.improve(policy, potential)
-        # A decision that gains less than the tolerance is the same decision, not a rival to it.
-        scale = np.abs(self.costs).max() + np.abs(potential).max()
-        best = np.where(best_value < current_value - self.tolerance * scale, best, policy)
-        values = np.column_stack([current_value, np.minimum(best_value, current_value)])
-        offer = _Offer(
-            self, np.column_stack([policy, best]), self.costs[:, None], potential, values
-        )
-        return offer, np.zeros(policy.size, np.intp)
+        Where the objective is almost flat, decisions could chase the spline's own ripples round
+        in circles. So each moves by a limited stride, which shrinks whenever it turns back.
+        """
+        found = minimise(objective, policy, self.lowest, self.highest, self._scale)
+        self.shortfall = float((found.start_value - found.best_value).max())
+        move = found.best - policy
+        self._stride = np.where(move * self._last_move < 0, self._stride / 3, self._stride)
+        self._last_move, cut = move, np.flatnonzero(np.abs(move) > self._stride)
+        better, least, self.wanted = found.best, found.best_value, found.wanted
+        if cut.size:
+            better[cut] = self.wanted[cut] = policy[cut] + np.sign(move[cut]) * self._stride[cut]
+            least[cut] = objective(cut, better[cut, None])[:, 0]
+        return better, found.start_value, least
+
+    def allowed(self, decisions: Floats) -> Floats:
+        """The nearest decisions that may be taken."""
+        return decisions.clip(self.lowest, self.highest)
+
+    def steering_policy(self) -> Floats:
+        """A gentle pull towards half full, from which policy iteration can start."""
+        scenario, (level, _, mean, *queue, _) = self.scenario, self.states
+        means = [mean]
+        for step in queue:
+            means.append(step + scenario.error_correlation * means[-1])
+        offsets = np.column_stack(means) / scenario.slot_hours
+        fullness = lanes.observe_at(scenario, np.minimum(level, scenario.capacity), offsets)[:, 0]
+        pull: np.ndarray = (1 - 2 * fullness) * min(self._size, scenario.capacity / 4)
+        return pull - scenario.error_correlation * means[-1] if queue else pull
+
+    def _bands(self, noise: Noise, states: Floats, aims: Floats) -> list["Band"]:
+        """`weight_rows` for `states`, in groups of levels that each reach few places."""
+        store, pieces = noise.system.store, noise.level
+        by_level, step = len(states) // self.shape[LEVEL], noise.volatilities * noise.means
+        groups = min(max(aims.size * self.shape[LEVEL] * step // 100_000, 1), 32)
+
+        def band(part: slice) -> Band:
+            levels = states[part, LEVEL].clip(0, store.capacity)
+            down = store.most_given / store.discharge_efficiency
+            ends = levels[0] - down, levels[-1] + store.most_taken * store.charge_efficiency
+            cells = (np.searchsorted(pieces.starts[1:], ends) + np.array([-1, 1])).clip(
+                0, pieces.first.size - 1
+            )
+            first, last = (pieces.first[cells] + [0, 4]) * step
+            rows = weight_rows(noise, states[part], aims[part], first, last - first)
+            own = slice(part.start * aims.shape[1], part.stop * aims.shape[1])
+            return Band(own, slice(first, last), rows)
+
+        return thread_map(band, chunks(len(states), by_level * -(-self.shape[LEVEL] // groups)))
+
+
+def bytes_needed(scenario: Scenario, shape: Sequence[int]) -> float:
+    """An estimate of the peak memory of a model with this many nodes on each axis."""
+    levels, volatilities, means, *rest = map(float, shape)
+    states, store = levels * volatilities * means * math.prod(rest), scenario.store
+    reach = store.most_taken + store.most_given / store.discharge_efficiency
+    band = min(levels, 8 + levels * (0.04 + reach / max(store.capacity, 1e-300))) * volatilities
+    matrix = (
+        levels
+        * volatilities
+        * means
+        * band
+        * (means * rest[0] if scenario.error_correlation else 1)
+    )
+    choices = shape[-2] if scenario.lead_slots > 1 or not scenario.error_correlation else 0
+    return 8 * (matrix + 4 * levels**2 + states * (choices + 100))
+
+
+def acting_scenario(scenario: Scenario) -> Scenario:
+    """A store that cannot move acts as an empty one at every level, which leaves a single class."""
+    return replace(scenario, capacity=0) if is_idle(scenario) else scenario
+
+
+class Band(NamedTuple):
+    """Some rows of a matrix, and their weights in the only places where they have any."""
+
+    rows: slice
+    places: slice
+    weights: Floats
 
 
 @dataclass(frozen=True)
-class _Offer:
+class _CurrentAndBest:
     """Each state's current decision and its best one, already valued under `potential`."""
 
     model: ExactModel
-    actions: Actions
     costs: Floats
     potential: Floats
+    actions: Actions
     values: Floats
 
     def expect(self, values: Floats) -> Floats:
         if values is self.potential:
             return self.values.copy()
-        return np.column_stack([self.model.expect(a.copy(), values) for a in self.actions.T])
-
-
-def bytes_needed(scenario: Scenario, levels: Floats, knots: Floats) -> float:
-    """An estimate of the peak memory: the transition matrix, and the vectors of GMRES."""
-    _, most_taken, most_given, charge_efficiency, discharge_efficiency = scenario.store
-    span = TAIL_SCALES * scenario.cost_unit + knots[-1]
-    highest = np.searchsorted(levels, levels + charge_efficiency * min(most_taken, span))
-    lowest = np.searchsorted(levels, levels - min(most_given, span) / discharge_efficiency)
-    band = float(np.mean(highest - lowest)) + 2
-    entries = 4 * band + 2 * knots.size if scenario.error_correlation else 3 * band
-    return levels.size * knots.size * (12 * entries + 1500)
-
-
-@compiled
-def _costs_and_forecasts(system: System, states: Floats) -> Floats:
-    result = np.empty((2, len(states)))
-    for s in range(len(states)):
-        level, mean = min(states[s, 0], system.store[0]), states[s, 1]
-        result[0, s] = expected_cost(level, mean, system.store, system.weight, system.law)
-        result[1, s] = run_slot(level, mean, system.store)[0]
-    return result
-
-
-@compiled
-def _write_rows(
-    system: System,
-    states: Floats,
-    decisions: Floats,
-    starts: Indices,
-    columns: Indices,
-    values: Floats,
-) -> Indices:
-    """Return the length of each state's row, and write the rows unless `values` is empty."""
-    knots, width = system.knots, system.knots.size - 1
-    points = allocate_outcomes(system)
-    row = np.zeros((system.levels.size, width))
-    first, last = np.full(len(row), width), np.full(len(row), -1)
-    lengths = np.zeros(len(states), np.int32)
-    for s in range(len(states)):
-        k = spline_cell(knots, decisions[s])
-        lowest = highest = find_cell(system.levels, states[s, 0])
-        for i in range(outcomes(system, states[s, 0], states[s, 1], points)):
-            k, before, after, _, _ = spline_weights(knots, decisions[s] + points.shift[i], k)
-            cell, upper = points.cell[i], points.probability[i] * points.share[i]
-            lowest, highest = min(lowest, cell), max(highest, cell)
-            for j, weight in ((cell, points.probability[i] - upper), (cell + 1, upper)):
-                row[j, k - 1] += weight * before
-                row[j, k] += weight * (1 - before - after)
-                row[j, k + 1] += weight * after
-                first[j], last[j] = min(first[j], k - 1), max(last[j], k + 1)
-        for j in range(lowest, highest + 2):
-            for k in range(first[j], last[j] + 1):
-                if row[j, k] > 0:
-                    if values.size:
-                        columns[starts[s] + lengths[s]] = j * width + k
-                        values[starts[s] + lengths[s]] = row[j, k]
-                    lengths[s] += 1
-                row[j, k] = 0.0
-            first[j], last[j] = width, -1
-    return lengths
-
-
-@compiled
-def _expect(system: System, states: Floats, decisions: Floats, table: Floats) -> Floats:
-    points = allocate_outcomes(system)
-    result = np.empty(len(states))
-    for s in range(len(states)):
-        count = outcomes(system, states[s, 0], states[s, 1], points)
-        result[s] = expected_potential(system.knots, table, points, count, decisions[s])[0]
-    return result
-
-
-@compiled
-def _improve(
-    system: System, states: Floats, decisions: Floats, table: Floats, limit: float
-) -> Floats:
-    points = allocate_outcomes(system)
-    result = np.empty((3, len(states)))
-    for s in range(len(states)):
-        count = outcomes(system, states[s, 0], states[s, 1], points)
-        result[0, s], result[1, s], result[2, s] = _minimise(
-            system.knots, table, points, count, decisions[s], limit
-        )
-    return result
-
-
-@compiled
-def _minimise(
-    knots: Floats, table: Floats, points: Outcomes, count: int, start: float, limit: float
-) -> tuple[float, float, float]:
-    """The best decision, the value at `start` and the best value.
-
-    It strides downhill until the slope changes sign, then closes in by the Illinois method.
-    """
-    first, near_slope = expected_potential(knots, table, points, count, start)
-    best, least, near = start, first, start
-    stride = -np.sign(near_slope) * (knots[knots.size // 2 + 1] - knots[knots.size // 2]) / 4
-    precision = 1e-6 * abs(stride)
-    far, far_slope, bracketed = start, 0.0, False
-    for _ in range(100):
-        if bracketed:
-            trial = near - near_slope * (far - near) / (far_slope - near_slope)
-        else:
-            trial, stride = min(max(near + stride, -limit), limit), 3 * stride
-        if abs(trial - near) <= precision:
-            break
-        value, slope = expected_potential(knots, table, points, count, trial)
-        if value < least:
-            best, least = trial, value
-        if slope == 0:
-            break
-        if (slope > 0) != (near_slope > 0):
-            far, far_slope, bracketed = near, near_slope, True
-        else:
-            far_slope /= 2
-        near, near_slope = trial, slope
-    return best, first, least
+        return self.model.objective(values)(np.arange(values.size), self.actions)

@@ -1,4 +1,4 @@
-"""Grids that suit a scenario: fine where the potential curves, and coarse where it does not."""
+"""The scales of a scenario, and the linear grids of `dynamic-offset` that follow from them."""
 
 import math
 from itertools import pairwise
@@ -8,7 +8,7 @@ import numpy as np
 from windsched_gym import Scenario
 from windsched_gym.checks import check_number
 from windsched_solvers.mdp.potentials import Floats
-from windsched_solvers.models.laplace import mean_size, surplus_law
+from windsched_solvers.models.laplace import mean_size
 
 # Lengths in multiples of the mean error, at resolution 1.
 _LEVEL_SPACING, _LEVEL_GRADING = 0.8, 8.0
@@ -42,6 +42,17 @@ def typical_moves(scenario: Scenario) -> list[float]:
     return [move for move in moves if move > 0]
 
 
+def check_capacity(scenario: Scenario) -> None:
+    """Refuse a store that is too large for any grid."""
+    most = _MOST_CAPACITY * mean_size(scenario)
+    if scenario.capacity > most and not is_idle(scenario):
+        raise ValueError(
+            f"capacity must be at most {_MOST_CAPACITY:,} mean errors ({most:.3g} AWPh here) to be "
+            f"solved, got {scenario.capacity:g}; a store that large is already as good as an "
+            "endless one"
+        )
+
+
 def level_grid(scenario: Scenario, resolution: int) -> Floats:
     """Levels from empty to full, spaced more widely away from either end.
 
@@ -51,11 +62,7 @@ def level_grid(scenario: Scenario, resolution: int) -> Floats:
     capacity, most_taken, most_given, charge_efficiency, discharge_efficiency = scenario.store
     if is_idle(scenario):
         return np.array([0.0, capacity or 1.0])
-    if capacity > (most := _MOST_CAPACITY * mean_size(scenario)):
-        raise ValueError(
-            f"capacity must be at most {_MOST_CAPACITY:,} mean errors ({most:.3g} AWPh here) to be "
-            f"solved, got {capacity:g}; a store that large is already as good as an endless one"
-        )
+    check_capacity(scenario)
     move = max(min(typical_moves(scenario)), 1e-9 * capacity)
     length = _LEVEL_GRADING * move
     middle = math.log1p(capacity / 2 / length)
@@ -82,28 +89,17 @@ def level_grid(scenario: Scenario, resolution: int) -> Floats:
 
 
 def decision_limit(scenario: Scenario) -> float:
-    """The largest expected surplus, in AWPh, that the exact model lets a decision ask for.
+    """The largest expected surplus, in AWPh, that `dynamic-offset` may ask for.
 
-    It is what `max_offset` allows with the help of a very large last error, but no more than any
-    optimal policy has a use for.
+    It is what `max_offset` allows, but no more than any optimal policy has a use for.
     """
-    correlation, size = abs(scenario.error_correlation), mean_size(scenario)
-    largest_error = _USEFUL_REACH * size / math.sqrt(1 - correlation**2)
-    allowed = scenario.max_offset * scenario.slot_hours + correlation**2 * largest_error
     reach = _USEFUL_REACH + 2 * math.log(max(scenario.reserve_weight / 100, 1))
-    return min(allowed, reach * size * (1 + correlation))
+    return min(scenario.max_offset * scenario.slot_hours, reach * mean_size(scenario))
 
 
-def surplus_knots(scenario: Scenario, resolution: float) -> Floats:
-    """Spline knots for the running slot's expected surplus, closest together around zero.
-
-    One extra knot at either end lies beyond the range that the spline covers.
-    """
-    correlation, size = abs(scenario.error_correlation), mean_size(scenario)
-    reach = decision_limit(scenario)
-    reach += correlation * min(surplus_law(scenario)[1], _USEFUL_REACH * size)
-    length = _SURPLUS_GRADING * size
-    end = math.asinh(reach / length) * (1 + 1e-12)  # rounding must not leave the limit outside
-    cells = max(math.ceil(end * _SURPLUS_GRADING / _SURPLUS_SPACING), 2)
-    cells = round(cells * resolution)
-    return length * np.sinh(np.arange(-cells - 1, cells + 2) * end / cells)
+def surplus_grid(scenario: Scenario, resolution: int) -> Floats:
+    """Expected surpluses out to `decision_limit` either way, closest together around zero."""
+    length = _SURPLUS_GRADING * mean_size(scenario)
+    end = math.asinh(decision_limit(scenario) / length) * (1 + 1e-12)  # rounding must reach it
+    cells = resolution * max(math.ceil(end * _SURPLUS_GRADING / _SURPLUS_SPACING), 2)
+    return length * np.sinh(np.arange(-cells, cells + 1) * end / cells)

@@ -1,109 +1,118 @@
-"""The true optimum: the exact model on ever finer grids, extrapolated to zero spacing.
+"""The exact model solved on one grid, and what its potential says about any step."""
 
-Each grid halves the spacing of the last and starts from its policy. Two grids give a Richardson
-estimate of the gain. The change from the previous such estimate is reported as the error.
-"""
-
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
 
 from windsched_gym import Scenario
-from windsched_solvers.limits import check_memory
-from windsched_solvers.mdp.policy_iteration import MDPSolution, policy_iteration
+from windsched_solvers.mdp.policy_iteration import policy_iteration
 from windsched_solvers.mdp.potentials import Floats
-from windsched_solvers.models.exact import ExactModel, bytes_needed
-from windsched_solvers.models.grids import count_cells, is_idle, level_grid, surplus_knots
-from windsched_solvers.models.laplace import mean_size
-from windsched_solvers.models.quadrature import System, make_system
-from windsched_solvers.threads import serial_blas
+from windsched_solvers.models.exact import ExactModel, acting_scenario
+from windsched_solvers.models.expectation import (
+    Noise,
+    as_slabs,
+    expected_costs,
+    expected_values,
+    make_noise,
+)
+from windsched_solvers.models.next_slot import NextSlotModel
+from windsched_solvers.models.queue import QueueModel
+from windsched_solvers.models.splines import (
+    Axis,
+    along_axes,
+    spline_values,
+    stencil,
+    to_coefficients,
+)
+from windsched_solvers.models.state_space import (
+    LEVEL,
+    MEAN,
+    NOISY_AXES,
+    Situation,
+    coordinates,
+)
+from windsched_solvers.threads import chunks, thread_map
 
-TARGET_ERROR = 2e-4
-"""Grids are refined until the estimated error is below this share of the gain."""
-
-_RESOLUTIONS = (1, 2, 4, 8, 16)
-_REFINEMENT_BYTES = 1.2e9
-_MAX_ITERATIONS = 200
+_MAX_ITERATIONS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
-    """The optimal gain and its error, with the potential and decisions on the finest grid."""
+class GridOptimum:
+    """The solution on one grid.
 
+    Attributes:
+        gain: The grid's own long-run cost, in AWPh per slot.
+        potential: V, as spline coefficients over `axes`.
+        decisions: The best decision, likewise. Where a bound stops it, it lies past the bound.
+    """
+
+    scenario: Scenario
+    axes: list[Axis]
     gain: float
-    error: float
     iterations: int
     residual: float
-    system: System
-    means: Floats
     potential: Floats
     decisions: Floats
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether the level and m are the only axes."""
+        return self.potential.size == len(self.axes[LEVEL]) * len(self.axes[MEAN])
 
-def find_optimum(scenario: Scenario, step: float | None = None) -> Optimum:
-    """Solve the exact model. `step` asks for evenly spaced levels on the finest grid."""
-    floor = 1e-9 * mean_size(scenario)  # policy iteration's own tolerance, roughly
-    gains: list[tuple[float, float]] = []
-    solved: tuple[ExactModel, MDPSolution] | None = None
-    error = math.inf
-    with serial_blas():
-        for resolution, levels, knots in _grids(scenario, step):
-            if len(gains) >= 3 and bytes_needed(scenario, levels, knots) > _REFINEMENT_BYTES:
-                break
-            model = ExactModel(scenario, levels, knots)
-            solution = policy_iteration(model, _start(model, scenario, solved), _MAX_ITERATIONS)
-            solved = model, solution
-            gains.append((resolution, float(solution.gain[0])))
-            if len(gains) >= 3:
-                gain = _extrapolate(*gains[-2:])
-                error = abs(gain - _extrapolate(*gains[-3:-1])) + floor
-                if error <= TARGET_ERROR * gain + 2 * floor:
-                    break
-    return Optimum(
-        gain=max(gain, 0.0),
-        error=error,
-        iterations=solution.iterations,
-        residual=solution.residual,
-        system=make_system(scenario, model.system.levels, model.system.knots),
-        means=model.means,
-        potential=solution.bias.reshape(model.shape),
-        decisions=solution.policy.reshape(model.shape),
-    )
+    def adjusted_costs(self, situation: Situation, offsets: Floats) -> Floats:
+        """`E[cost] + E[V(next state)] - V(state)` in AWPh, after committing `offsets` in AWP.
 
+        The V terms cancel along any run, so the mean is the run's cost, with far less noise.
+        """
 
-def _grids(scenario: Scenario, step: float | None) -> Iterator[tuple[float, Floats, Floats]]:
-    cells = 0 if step is None else count_cells(scenario.capacity, step)
-    if not cells or is_idle(scenario):
-        for resolution in _RESOLUTIONS:
-            yield resolution, level_grid(scenario, resolution), surplus_knots(scenario, resolution)
-        return
-    cells *= math.ceil(4 / cells)  # enough to be halved twice
-    knots = surplus_knots(scenario, 4)
-    what = f"a grid of {cells + 1:.3g} levels"
-    check_memory(1500.0 * cells * knots.size, what)
-    check_memory(bytes_needed(scenario, np.linspace(0, scenario.capacity, cells + 1), knots), what)
-    for count in (round(cells / 4), round(cells / 2), cells):
-        levels = np.linspace(0, scenario.capacity, count + 1)
-        yield count, levels, surplus_knots(scenario, 4 * count / cells)
+        def some(part: slice) -> Floats:
+            return self._adjusted(Situation(*(field[part] for field in situation)), offsets[part])
+
+        return np.concatenate(thread_map(some, chunks(len(offsets), 8192)))
+
+    def on_axes(self, table: Floats, axes: list[Axis]) -> Floats:
+        """The values of one of the two tables at the nodes of other `axes`."""
+        matrices = [own.matrix(new.nodes) for own, new in zip(self.axes, axes, strict=True)]
+        return along_axes(matrices, table).ravel()
+
+    def _adjusted(self, situation: Situation, offsets: Floats) -> Floats:
+        scenario, noise = self.scenario, self._noise
+        now = coordinates(scenario, situation)
+        longer = situation._replace(offsets=np.column_stack([situation.offsets, offsets]))
+        head, *rest = coordinates(scenario, longer)[NOISY_AXES:]
+        aims = head + scenario.error_correlation * now[MEAN]
+        states, shifted = np.column_stack(now[:NOISY_AXES]), stencil(self.axes[NOISY_AXES:], rest)
+        later = expected_values(noise, self._slabs, states, aims[:, None], shifted)[:, 0]
+        now[0] = np.minimum(now[0], noise.system.store.capacity)
+        present = spline_values(self.axes, self.potential, now)
+        return expected_costs(noise.system, states) + later - present
+
+    @cached_property
+    def _noise(self) -> Noise:
+        return make_noise(acting_scenario(self.scenario), self.axes)
+
+    @cached_property
+    def _slabs(self) -> Floats:
+        return as_slabs(self.potential)
 
 
-def _start(
-    model: ExactModel, scenario: Scenario, coarser: tuple[ExactModel, MDPSolution] | None
-) -> Floats:
-    """The coarser grid's policy or, on the first grid, a gentle pull towards half full."""
-    if coarser is None:
-        pull = 1 - 2 * model.forecasts / (scenario.capacity or 1.0)
-        return pull * min(mean_size(scenario), model.limit)
-    previous, solution = coarser
-    tables = np.stack([solution.policy, solution.bias], axis=-1).reshape(*previous.shape, 2)
-    axes = previous.system.levels, previous.means
-    interpolate = RegularGridInterpolator(axes, tables, bounds_error=False, fill_value=None)
-    policy, model.guess = interpolate(model.states).T
-    return policy.clip(-model.limit, model.limit)
+def make_model(scenario: Scenario, axes: list[Axis]) -> ExactModel:
+    """The exact model of `scenario` on `axes`."""
+    meets_noise = scenario.error_correlation and scenario.lead_slots == 1
+    return (NextSlotModel if meets_noise else QueueModel)(scenario, axes)
 
 
-def _extrapolate(coarse: tuple[float, float], fine: tuple[float, float]) -> float:
-    return fine[1] + (fine[1] - coarse[1]) / ((fine[0] / coarse[0]) ** 2 - 1)
+def solve_model(scenario: Scenario, model: ExactModel, start: GridOptimum | None) -> GridOptimum:
+    """Run policy iteration on a model of `scenario`, from the solution on another grid if given."""
+    if start is None:
+        policy = model.steering_policy()
+    else:
+        policy = start.on_axes(start.decisions, model.axes)
+        model.guess = start.on_axes(start.potential, model.axes)
+    policy = model.allowed(policy)
+    found = policy_iteration(model, policy, _MAX_ITERATIONS, has_ties=False)
+    tables = (to_coefficients(model.axes, values) for values in (found.bias, model.wanted))
+    gain = float(found.gain[0])
+    residual = found.residual + model.shortfall
+    return GridOptimum(scenario, model.axes, gain, found.iterations, residual, *tables)

@@ -9,9 +9,12 @@ from windsched_solvers.policies.archive import read_archive
 from windsched_solvers.policies.base import FORMAT, FORMAT_VERSION, BuiltInPolicy
 from windsched_solvers.policies.mpc import MpcPolicy
 from windsched_solvers.policies.pathwise import PathwisePolicy
+from windsched_solvers.policies.spline import SplinePolicy
 from windsched_solvers.policies.table import Policy
 
-_KINDS: dict[str, Any] = {kind.kind: kind for kind in (Policy, MpcPolicy, PathwisePolicy)}
+_KINDS: dict[str, Any] = {
+    kind.kind: kind for kind in (Policy, MpcPolicy, PathwisePolicy, SplinePolicy)
+}
 
 
 def load_policy(path: PathLike) -> BuiltInPolicy:

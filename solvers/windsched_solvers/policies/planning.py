@@ -8,8 +8,9 @@ import numpy as np
 
 from windsched_gym.dynamics import Plant, make_plant
 from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.models.state_space import Situation
 from windsched_solvers.policies.courses import Course, Trace, law_course
-from windsched_solvers.policies.situation import Situation, SituationPolicy
+from windsched_solvers.policies.situation import SituationPolicy
 
 
 class Rule(Protocol):

@@ -3,7 +3,7 @@
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from windsched_gym import Scenario
+from windsched_gym import Layout, Scenario
 from windsched_gym.envs.spaces import DEFAULT_NUM_OFFSETS, as_indices, discrete_actions
 from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.scoring.agents.calling import Agent, Caller, Predictor, agent_code
@@ -26,6 +26,7 @@ class Actor:
         deterministic: Passed to its `predict`.
         scenario: Where it will act. An agent that does not fit is refused.
         seed: Decides a stochastic agent's draws inside `with actor.seeded():`.
+        layout: What it will observe, if an error process makes that differ from the scenario's.
     """
 
     def __init__(
@@ -34,9 +35,10 @@ class Actor:
         deterministic: bool = True,
         scenario: Scenario | None = None,
         seed: int = 0,
+        layout: Layout | None = None,
     ) -> None:
         agent = Caller(agent).agent
-        self._notes = [] if scenario is None else check_fit(agent, scenario)
+        self._notes = [] if scenario is None else check_fit(agent, scenario, layout)
         self.seeded = AgentRandomness(seed, getattr(agent, "action_space", None)).in_use
         self._caller = Caller(with_own_wrappers(agent))
         self._deterministic = deterministic

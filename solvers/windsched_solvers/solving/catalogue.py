@@ -8,7 +8,8 @@ from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.solving import heuristics
 from windsched_solvers.solving.mpc import mpc
 from windsched_solvers.solving.pathwise import pathwise
-from windsched_solvers.solving.solution import METHODS, reference, solve
+from windsched_solvers.solving.reference import reference
+from windsched_solvers.solving.solution import METHODS, solve
 
 _HEURISTICS: dict[str, Callable[[ScenarioLike], BuiltInPolicy]] = {
     "mpc": mpc,
@@ -22,8 +23,21 @@ POLICY_NAMES = (*METHODS, *_HEURISTICS)
 
 
 def make_policy(name: str, scenario: ScenarioLike = None) -> BuiltInPolicy:
-    """Solve or tune the policy called `name`, one of `POLICY_NAMES`, for `scenario`."""
+    """Solve or tune a built-in policy.
+
+    Args:
+        name: One of `POLICY_NAMES`.
+        scenario: A `Scenario`, a dict, a TOML path or a name.
+
+    Returns:
+        The policy, which has Stable-Baselines3's `predict`, and `save`.
+
+    Examples:
+        >>> action, _ = make_policy("fixed-level").predict([0.46, 0.46, 0, 0])
+        >>> round(action.item(), 2)
+        0.25
+    """
     check_choice("policy", name, POLICY_NAMES)
     if name == "optimal":
-        return reference(load_scenario(scenario)).solution.policy
+        return reference(load_scenario(scenario)).policy
     return solve(scenario, name).policy if name in METHODS else _HEURISTICS[name](scenario)

@@ -1,21 +1,22 @@
 """The best that an agent can do with the offsets of `WindStorageDiscrete-v0`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Discrete
 from numpy.typing import ArrayLike
 
-from windsched_gym import Scenario, ScenarioLike, load_scenario
+from windsched_gym import Scenario, ScenarioLike, load_scenario, observation_layout
 from windsched_gym.envs.spaces import DEFAULT_NUM_OFFSETS, discrete_actions
 from windsched_gym.observation import as_observations
-from windsched_solvers.mdp.policy_iteration import Actions, policy_iteration
+from windsched_solvers.mdp.policy_iteration import Actions
 from windsched_solvers.mdp.potentials import Floats
-from windsched_solvers.models.exact import ExactModel
-from windsched_solvers.models.optimum import Optimum
-from windsched_solvers.scoring.regret import adjusted_costs
-from windsched_solvers.solving.solution import reference
+from windsched_solvers.models.line_search import Objective
+from windsched_solvers.models.optimum import GridOptimum, solve_model
+from windsched_solvers.models.queue import QueueModel
+from windsched_solvers.policies.situation import read_situation
+from windsched_solvers.solving.reference import reference
 from windsched_solvers.threads import serial_blas
 
 
@@ -25,7 +26,7 @@ class DiscretePolicy:
 
     scenario: Scenario
     choices: Floats
-    optimum: Optimum
+    grid: GridOptimum
 
     @property
     def action_space(self) -> Discrete:
@@ -38,17 +39,19 @@ class DiscretePolicy:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
-    ) -> tuple[np.ndarray, None]:
-        """Action indices, as Stable-Baselines3's `predict` gives them."""
-        scenario, seen = self.scenario, as_observations(observations, 4)
-        wanted = reference(scenario).solution.policy.predict(seen)[0][..., 0]
+    ) -> tuple[np.ndarray, Any]:
+        """Action indices and any memory, as Stable-Baselines3's `predict` gives them."""
+        scenario, layout = self.scenario, observation_layout(self.scenario)
+        seen = as_observations(observations, layout.width)
+        batch = seen.reshape(-1, layout.width)
+        wanted = reference(scenario).policy.wanted_actions(batch, state, episode_start)[0]
+        situation, state = read_situation(scenario, layout, batch, state, episode_start)
         below = _index_below(self.choices, wanted)
-        level, offset, error = seen[..., 1] * scenario.capacity, seen[..., 2], seen[..., 3]
-        powers = offset, error, self.choices[np.stack([below, below + 1])]
-        lower, upper = adjusted_costs(
-            scenario, self.optimum, level, *(power * scenario.max_offset for power in powers)
+        lower, upper = (
+            self.grid.adjusted_costs(situation, self.choices[index] * scenario.max_offset)
+            for index in (below, below + 1)
         )
-        return below + (upper < lower), None
+        return (below + (upper < lower)).reshape(seen.shape[:-1]), state
 
 
 def best_discrete(
@@ -61,27 +64,32 @@ def best_discrete(
     for long, and the policy looks one step ahead on the continuous optimum.
     """
     scenario, choices = load_scenario(scenario), discrete_actions(num_offsets)
-    optimum = reference(scenario).optimum
+    grid = reference(scenario).estimate.grid
     if not scenario.error_correlation:
-        model = _DiscreteModel(scenario, optimum, choices)
-        start = model.allowed[_index_below(model.allowed, optimum.decisions.ravel())]
         with serial_blas():
-            potential = policy_iteration(model, start).bias.reshape(model.shape)
-        optimum = replace(optimum, potential=potential)
-    return DiscretePolicy(scenario, choices, optimum)
+            grid = solve_model(scenario, _DiscreteModel(grid, choices), grid)
+    return DiscretePolicy(scenario, choices, grid)
 
 
-class _DiscreteModel(ExactModel):
-    def __init__(self, scenario: Scenario, optimum: Optimum, choices: Floats) -> None:
-        super().__init__(scenario, optimum.system.levels, optimum.system.knots)
-        self.allowed = choices * scenario.max_offset * scenario.slot_hours
-        self._below = _index_below(self.allowed, optimum.decisions.ravel())
+class _DiscreteModel(QueueModel):
+    """In each state, only the two offsets around the continuous optimum may be chosen."""
 
-    def improve(self, policy: Actions, potential: Floats) -> Floats:
-        pair = self.allowed[self._below], self.allowed[self._below + 1]
-        lower, upper = (self.expect(decisions, potential) for decisions in pair)
-        best = np.where(upper < lower, pair[1], pair[0])
-        return np.stack([best, np.where(policy == pair[0], lower, upper), np.minimum(lower, upper)])
+    def __init__(self, grid: GridOptimum, choices: Floats) -> None:
+        super().__init__(grid.scenario, grid.axes)
+        allowed = choices * grid.scenario.max_offset * grid.scenario.slot_hours
+        below = _index_below(allowed, grid.on_axes(grid.decisions, grid.axes))
+        self._pairs = allowed[below[:, None] + [0, 1]]
+
+    def allowed(self, decisions: Floats) -> Floats:
+        return self._pairs[np.arange(decisions.size), abs(self._pairs.T - decisions).argmin(axis=0)]
+
+    def better_decisions(
+        self, policy: Actions, objective: Objective
+    ) -> tuple[Floats, Floats, Floats]:
+        lower, upper = objective(np.arange(policy.size), self._pairs).T
+        self.wanted = np.where(upper < lower, self._pairs[:, 1], self._pairs[:, 0])
+        now = np.where(policy == self._pairs[:, 0], lower, upper)
+        return self.wanted, now, np.minimum(lower, upper)
 
 
 def _index_below(grid: Floats, values: ArrayLike) -> np.ndarray:

@@ -35,12 +35,13 @@ def scenario_for(agent: object, scenario: ScenarioLike = None) -> Scenario:
     return load_scenario(own_scenario(agent) if scenario is None else scenario)
 
 
-def check_fit(agent: Any, scenario: Scenario) -> list[str]:
+def check_fit(agent: Any, scenario: Scenario, layout: Layout | None = None) -> list[str]:
     """Refuse an agent that cannot mean what it would be taken to mean, and note any doubt."""
     acting = with_own_wrappers(agent)
     notes = list(getattr(acting, "scoring_notes", ()))
     # A user's own class may declare loose spaces, but a model's are those of its training.
-    notes += check_spaces(acting, scenario, strict=is_sb3(agent) or isinstance(agent, WrappedAgent))
+    strict = is_sb3(agent) or isinstance(agent, WrappedAgent)
+    notes += check_spaces(acting, scenario, strict, layout)
     if is_sb3(agent) and acting is agent:
         notes += check_last_observations(vars(agent), scenario)
     recorded = own_scenario(acting)
@@ -49,7 +50,9 @@ def check_fit(agent: Any, scenario: Scenario) -> list[str]:
     return notes
 
 
-def check_spaces(agent: Any, scenario: Scenario, strict: bool) -> list[str]:
+def check_spaces(
+    agent: Any, scenario: Scenario, strict: bool, layout: Layout | None = None
+) -> list[str]:
     """Compare the spaces that `agent` declares, if any, with the environment's."""
     seen, acted = (getattr(agent, f"{kind}_space", None) for kind in ("observation", "action"))
     if isinstance(acted, Box) and not _is_offset(acted):
@@ -58,7 +61,7 @@ def check_spaces(agent: Any, scenario: Scenario, strict: bool) -> list[str]:
         raise ValueError(f"the agent acts in {acted}, not on one offset. {USE_WRAPPERS}")
     if not isinstance(seen, Space):
         return []
-    layout, own = observation_layout(scenario), observation_layout(scenario_for(agent))
+    layout, own = layout or observation_layout(scenario), observation_layout(scenario_for(agent))
     if seen == layout.space() or (seen == own.space() and own.names == layout.names):
         return []
     if seen == own.space():

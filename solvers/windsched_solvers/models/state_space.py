@@ -1,0 +1,58 @@
+"""The coordinates of the exact model.
+
+With committed offsets d(0) ... d(L-1), last error ε and volatility s, a state is
+
+    B                                  the level
+    s                                  the volatility of the running slot
+    m    = (d(0) + ρ ε) τ              the running slot's expected surplus
+    u(k) = (d(k) - ρ d(k-1)) τ         the queue, for k from 1 to L-1
+    δ    = d(L-1) τ                    the newest offset
+
+in that order. With the innovation ξ and the decision d(L), the next state is
+
+    B' = run_slot(B, m + ξ τ)      m' = u(1) + ρ m + ρ ξ τ      u'(k) = u(k+1)      δ' = d(L) τ
+
+so only B, s and m meet the noise. The potential depends on δ only where `max_offset` binds under
+correlation, and on s only with volatility; otherwise those axes have a single node. A decision
+is held as u(L) or, at a lead of 1, as the mean of m'.
+"""
+
+from typing import NamedTuple
+
+from windsched_gym import Scenario
+from windsched_solvers.mdp.potentials import Floats
+
+LEVEL, VOLATILITY, MEAN = range(3)
+NOISY_AXES = 3
+LONGEST_LEAD = 4
+"""Each slot of lead is an axis, and multiplies the number of states by about ten."""
+
+
+class Situation(NamedTuple):
+    """All that matters to the future, with an entry for each run.
+
+    Attributes:
+        level: In AWPh.
+        offsets: The committed offsets in AWP: a row for each run, the running slot's first.
+        error: The last error, in AWP.
+        volatility: s in the running slot.
+    """
+
+    level: Floats
+    offsets: Floats
+    error: Floats
+    volatility: Floats
+
+
+def coordinates(scenario: Scenario, situation: Situation) -> list[Floats]:
+    """B, s, m, each u(k) and δ."""
+    correlation, energies = scenario.error_correlation, situation.offsets.T * scenario.slot_hours
+    mean = energies[0] + correlation * scenario.slot_hours * situation.error
+    queue = energies[1:] - correlation * energies[:-1]
+    return [situation.level, situation.volatility, mean, *queue, energies[-1]]
+
+
+def decision_shift(scenario: Scenario, mean: Floats, newest: Floats) -> Floats:
+    """What is added to `d(L) τ` to give the decision, in states with this m and δ."""
+    carried = mean - newest if scenario.lead_slots == 1 else -newest
+    return scenario.error_correlation * carried

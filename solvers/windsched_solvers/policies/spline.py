@@ -1,0 +1,78 @@
+"""The optimal policy of a grid, as a policy that can act."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.models.optimum import GridOptimum
+from windsched_solvers.models.splines import Axis, pack_axes, spline_values, unpack_axes
+from windsched_solvers.models.state_space import (
+    LEVEL,
+    MEAN,
+    NOISY_AXES,
+    Situation,
+    coordinates,
+    decision_shift,
+)
+from windsched_solvers.policies.base import BuiltInPolicy
+from windsched_solvers.policies.situation import SituationPolicy
+from windsched_solvers.policies.table import Policy
+
+_TABLE_CELLS = 64, 48
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SplinePolicy(SituationPolicy):
+    """A decision that is a cubic spline over the coordinates of `state_space`.
+
+    Attributes:
+        axes: The spline's axes, as `pack_axes` gives them.
+        decisions: Its coefficients.
+    """
+
+    kind = "spline"
+
+    axes: Floats
+    decisions: Floats
+
+    def __post_init__(self) -> None:
+        shape = tuple(map(len, self._axes))
+        if len(shape) != NOISY_AXES + self.scenario.lead_slots or self.decisions.shape != shape:
+            raise ValueError(f"decisions of shape {self.decisions.shape} do not fit the axes")
+        if self.decisions.dtype != np.float64 or not np.isfinite(self.decisions).all():
+            raise ValueError("decisions must be finite 64-bit numbers")
+
+    def offsets(self, situation: Situation) -> Floats:
+        point = coordinates(self.scenario, situation)
+        shift = decision_shift(self.scenario, point[MEAN], point[-1])
+        # Far from its nodes a policy is safer constant than steep.
+        inside = [axis.clip(x) for axis, x in zip(self._axes, point, strict=True)]
+        return (
+            spline_values(self._axes, self.decisions, inside) - shift
+        ) / self.scenario.slot_hours
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"axes": self.axes, "decisions": self.decisions}
+
+    @cached_property
+    def _axes(self) -> list[Axis]:
+        return unpack_axes(self.axes)
+
+
+def optimal_policy(grid: GridOptimum) -> BuiltInPolicy:
+    """The grid's policy: a table where the level and m decide it, which is quicker to read."""
+    scenario, axes = grid.scenario, grid.axes
+    if not grid.is_flat:
+        return SplinePolicy("optimal", scenario, pack_axes(axes), grid.decisions)
+    levels, means = map(_subdivided, (axes[LEVEL].nodes, axes[MEAN].nodes), _TABLE_CELLS)
+    table = grid.decisions.reshape(len(axes[LEVEL]), -1)
+    decisions = axes[LEVEL].matrix(levels) @ table @ axes[MEAN].matrix(means).T
+    unit = scenario.max_offset * scenario.slot_hours
+    return Policy("optimal", scenario, levels / levels[-1], decisions / unit, means / unit)
+
+
+def _subdivided(nodes: Floats, least_cells: int) -> Floats:
+    cells = (nodes.size - 1) * -(-least_cells // (nodes.size - 1))
+    return np.interp(np.linspace(0, nodes.size - 1, cells + 1), np.arange(nodes.size), nodes)

@@ -1,0 +1,94 @@
+"""A grid's policy, tried on the real dynamics: a spline grid is not a proper MDP."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from windsched_gym.envs.vector import WindStorageVectorEnv
+from windsched_gym.physics import slot_cost
+from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.models.laplace import mean_size, memory_slots
+from windsched_solvers.models.optimum import GridOptimum
+from windsched_solvers.models.state_space import Situation
+from windsched_solvers.policies.runs import run_policy
+from windsched_solvers.policies.spline import optimal_policy
+from windsched_solvers.solving.tuning_runs import tuning_generator, tuning_seed
+from windsched_solvers.solving.walk import Walk
+
+_LANES, _SLOTS, _MOST_ROUNDS = 256, 128, 24
+_LOSS_STRIDE = 17
+
+
+class Checked(NamedTuple):
+    """A grid's policy on the real dynamics, in AWPh per slot.
+
+    Attributes:
+        cost: Its long-run cost.
+        margin: Two standard errors of that.
+        loss: The part of the cost that comes from reading decisions between nodes, instead of
+            searching for the best one in each state that is met.
+    """
+
+    cost: float
+    margin: float
+    loss: float
+
+
+def check_policy(grid: GridOptimum, is_worth: Callable[[Checked], bool]) -> Checked:
+    """Run the grid's policy, seeing only what any agent sees, for as long as it `is_worth` it."""
+    scenario, policy = grid.scenario, optimal_policy(grid)
+    memory: Any = None
+
+    def act(observations: np.ndarray) -> np.ndarray:
+        nonlocal memory
+        actions, memory = policy.predict(observations, memory)
+        return actions
+
+    env = WindStorageVectorEnv(_LANES, scenario, max_episode_steps=None)
+    env.np_random = tuning_generator("check")
+    walk, totals, losses = Walk(env, act), np.zeros(_LANES), []
+    walk.skip(min(100 + memory_slots(scenario), 1000))
+    for rounds in range(1, _MOST_ROUNDS + 1):
+        situation, offsets, _ = walk.record(_SLOTS)
+        costs = grid.adjusted_costs(situation, offsets)
+        totals += costs.reshape(-1, _LANES).mean(axis=0)
+        some = slice(None, None, _LOSS_STRIDE)
+        sample = Situation(*(field[some] for field in situation))
+        losses.append(_mean_loss(grid, sample, offsets[some], costs[some]))
+        margin = 2 * float(totals.std(ddof=1)) / (rounds * math.sqrt(_LANES))
+        checked = Checked(float(totals.mean()) / rounds, margin, float(np.mean(losses)))
+        if not is_worth(checked):
+            break
+    return checked
+
+
+def _mean_loss(grid: GridOptimum, situation: Situation, offsets: Floats, costs: Floats) -> float:
+    """How much lower `costs` are at the lowest point of a parabola around each offset."""
+    scenario = grid.scenario
+    most, size = scenario.max_offset, mean_size(scenario) / scenario.slot_hours
+    width = 0.2 * min(size, most)
+    below, above = (grid.adjusted_costs(situation, offsets + side * width) for side in (-1, 1))
+    slope, bend = (above - below) / 2, np.maximum(above + below - 2 * costs, 1e-300)
+    lowest, highest = (np.clip((end - offsets) / width, -3, 3) for end in (-most, most))
+    move = (-slope / np.maximum(bend, abs(slope) / 3)).clip(lowest, highest)
+    return float(-(move * (slope + move * bend / 2)).mean())
+
+
+def bound_cost(grid: GridOptimum) -> tuple[float, float]:
+    """The share of slots in which `max_offset` cuts the policy's offset, and what that costs.
+
+    The policy runs with and without the bound, on the same errors.
+    """
+    scenario, policy = grid.scenario, optimal_policy(grid)
+    steps, warm_up = (1_500_000, 3000) if grid.is_flat else (300_000, 2000)
+
+    def run(clip: bool) -> tuple[float, float]:
+        seed = tuning_seed("bound")
+        totals = run_policy(policy, scenario, steps, seed, clip=clip, longest_warm_up=warm_up)
+        costs = slot_cost(totals.discarded, totals.reserve, totals.loss, scenario.reserve_weight)
+        return float(totals.clips.sum() / steps), float(costs.sum() / steps)
+
+    share, cost = run(True)
+    return share, abs(cost - run(False)[1]) if share else 0.0

@@ -1,0 +1,124 @@
+"""The reference that agents are scored against: a gain, a policy and the regret of a step."""
+
+import sys
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from windsched_gym import Scenario
+from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.models.optimum import GridOptimum
+from windsched_solvers.models.splines import pack_axes, unpack_axes
+from windsched_solvers.models.state_space import Situation
+from windsched_solvers.policies.base import BuiltInPolicy
+from windsched_solvers.policies.spline import optimal_policy
+from windsched_solvers.solving.cache import Stored, through_cache
+from windsched_solvers.solving.refinement import (
+    Estimate,
+    NoOptimumError,
+    Progress,
+    check_reach,
+    checked_optimum,
+    quick_optimum,
+)
+
+_NOTED_ERROR = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """The optimum of one scenario. Costs are in AWPh per slot."""
+
+    estimate: Estimate
+
+    @property
+    def gain(self) -> float:
+        """The optimal long-run cost."""
+        return self.estimate.gain
+
+    @property
+    def error(self) -> float:
+        """An estimate of how far `gain` is from the truth."""
+        return self.estimate.error
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether the gain can be told from zero, so that costs can be given as multiples of it."""
+        return self.gain > 10 * self.error
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the gain should know."""
+        if not self.has_gap or self.error <= _NOTED_ERROR * self.gain:
+            return ()
+        return (f"The optimum of this scenario is known only to {self.error / self.gain:.2%}.",)
+
+    @cached_property
+    def policy(self) -> BuiltInPolicy:
+        """The optimal policy."""
+        return optimal_policy(self.estimate.grid)
+
+    def regret(self, situation: Situation, offsets: Floats) -> Floats:
+        """What committing each of `offsets`, in AWP, costs in the long run beyond the gain.
+
+        It is `E[cost] + E[V(next state)] - V(state) - gain`, with V the optimal potential and the
+        expectations over the true error law. The V terms cancel along any run. So the mean regret
+        is the run's cost less the gain, whatever the agent and whatever the error in V.
+        """
+        return self.estimate.grid.adjusted_costs(situation, offsets) - self.gain
+
+
+@lru_cache(maxsize=16)
+def reference(scenario: Scenario) -> Reference:
+    """The optimum, solved once for the many agents that are scored against it.
+
+    Raises:
+        NoOptimumError: It is out of reach.
+    """
+    return Reference(find_optimum(scenario))
+
+
+def find_optimum(scenario: Scenario, progress: Progress | None = None) -> Estimate:
+    """Solve `scenario`. A slow solve is kept on disk, and by default reports on standard error."""
+    scenario = replace(scenario, site=None)
+    check_reach(scenario)
+    if (quick := quick_optimum(scenario)) is not None:
+        return quick
+
+    def compute() -> Stored:
+        try:
+            grid, *figures = checked_optimum(scenario, progress or _progress_lines())
+        except NoOptimumError as refusal:
+            return {"refusal": str(refusal)}, {}
+        values = {"grid": [grid.gain, grid.iterations, grid.residual], "estimate": figures}
+        tables = {"potential": grid.potential, "decisions": grid.decisions}
+        return values, {"axes": pack_axes(grid.axes), **tables}
+
+    def restore(values: dict[str, Any], arrays: dict[str, np.ndarray]) -> Estimate | str:
+        if "refusal" in values:
+            return str(values["refusal"])
+        gain, iterations, residual = values["grid"]
+        axes, tables = unpack_axes(arrays["axes"]), (arrays["potential"], arrays["decisions"])
+        grid = GridOptimum(scenario, axes, gain, iterations, residual, *tables)
+        return Estimate(grid, *values["estimate"])
+
+    found = through_cache("optimum", scenario, compute, restore)
+    if isinstance(found, str):
+        raise NoOptimumError(found)
+    return found
+
+
+def _progress_lines() -> Progress:
+    """Says on standard error how far a solve is, once it has lasted a few seconds."""
+    due = monotonic() + 2
+
+    def report(share: float) -> None:
+        nonlocal due
+        if monotonic() >= due and share < 1:
+            due = monotonic() + 5
+            print(f"Solving for the optimum, once: about {share:.0%}", file=sys.stderr, flush=True)
+
+    return report

@@ -1,0 +1,219 @@
+"""The true optimum: the exact model on ever finer grids, until its error is small.
+
+Each grid starts from the solution on the last. On a flat grid, over the level and m alone, the
+gain is the grid's own, and its error is the change from the grid before. Any other grid is too
+large to be refined that far. Its gain is what its policy costs on the real dynamics, which
+converges much faster, less what it loses between the nodes. The error is then half of that loss
+and of the distance to the grid's own gain, plus the noise of the check.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from windsched_gym import Scenario
+from windsched_solvers.limits import check_memory
+from windsched_solvers.mdp.potentials import ConvergenceError
+from windsched_solvers.models.exact import bytes_needed
+from windsched_solvers.models.grids import check_capacity, count_cells, is_idle
+from windsched_solvers.models.laplace import mean_size
+from windsched_solvers.models.nodes import make_axes
+from windsched_solvers.models.optimum import GridOptimum, make_model, solve_model
+from windsched_solvers.models.splines import Axis
+from windsched_solvers.models.state_space import LONGEST_LEAD
+from windsched_solvers.solving.checks import Checked, bound_cost, check_policy
+from windsched_solvers.threads import serial_blas
+
+# Shares of the gain.
+_FLAT_TARGET, _TARGET, _LEAST_ERROR, _WORST_ERROR = 2e-4, 5e-4, 5e-5, 1e-2
+_TOLERATED_BOUND_COST, _SPOILT = 3e-4, 0.1
+
+_FLAT_DETAILS, _DETAILS = (1.6, 2.4, 3.4, 4.8, 6.8), (1.0, 1.25, 1.55, 1.95, 2.45)
+_MOST_BYTES, _MOST_STATES = 1.3e9, 1_300_000
+
+Progress = Callable[[float], None]
+
+
+class NoOptimumError(ValueError):
+    """The optimum of this scenario is out of the solver's reach."""
+
+
+class Estimate(NamedTuple):
+    """The optimal gain and its error in AWPh per slot, with the finest grid that was solved."""
+
+    grid: GridOptimum
+    gain: float
+    error: float
+    clipped_share: float = 0.0
+
+
+def out_of_reach(reason: str) -> NoOptimumError:
+    """The refusal for a scenario with no optimum."""
+    return NoOptimumError(
+        f"no optimum is within reach: {reason}. The policy pathwise is usually close to "
+        "optimal, and works in any scenario"
+    )
+
+
+def check_reach(scenario: Scenario) -> None:
+    """Refuse at once a scenario whose state is too large for any grid."""
+    lead = scenario.lead_slots
+    if lead > LONGEST_LEAD:
+        raise out_of_reach(f"lead_slots is {lead}, and grids stop at {LONGEST_LEAD}")
+    if lead > 1 and scenario.volatility_response:
+        raise out_of_reach(f"volatility is solved for lead_slots = 1 only, and it is {lead}")
+    try:
+        check_capacity(scenario)
+    except ValueError as error:
+        raise out_of_reach(str(error)) from None
+
+
+def quick_optimum(scenario: Scenario) -> Estimate | None:
+    """The optimum from flat grids, if they are enough. It takes a fraction of a second."""
+    if scenario.lead_slots > 1 or scenario.volatility_response:
+        return None
+    grid, share, extra = None, 0.0, 0.0
+    with serial_blas():
+        for detail in _FLAT_DETAILS[:3]:
+            try:
+                coarser, grid = grid, _solve(scenario, make_axes(scenario, detail, False), grid)
+            except ConvergenceError:
+                return None
+            if coarser is None:
+                share, extra = bound_cost(grid) if scenario.error_correlation else (0.0, 0.0)
+                if extra > _TOLERATED_BOUND_COST * grid.gain:
+                    return None
+            elif (change := abs(grid.gain - coarser.gain)) <= _FLAT_TARGET * grid.gain:
+                # The grid leaves the bound out, so the truth lies up to `extra` above its gain.
+                error = max(change, _LEAST_ERROR * grid.gain) + extra / 2
+                return Estimate(grid, grid.gain + extra / 2, error, share)
+    return None
+
+
+def checked_optimum(scenario: Scenario, progress: Progress) -> Estimate:
+    """The optimum from grids whose policies are checked on the real dynamics."""
+    is_flat = scenario.lead_slots == 1 and not scenario.volatility_response
+    details, grid = (_FLAT_DETAILS if is_flat else _DETAILS), None
+    share, extra, bounded = 0.0, 0.0, False
+    with serial_blas():
+        if scenario.error_correlation:
+            grid = _first_grid(scenario, details)
+            share, extra = bound_cost(grid)
+            if bounded := extra > _TOLERATED_BOUND_COST * grid.gain:
+                details, grid, extra = _DETAILS, None, 0.0
+        found = _refine(scenario, details, bounded, grid, progress)
+    gain, error = max(found.gain - extra / 2, 0.0), found.error + extra / 2
+    if not found.grid.is_flat and error > _WORST_ERROR * gain + _floor(scenario):
+        raise out_of_reach(f"the finest grid that fits leaves it uncertain by {error:.1e} AWPh")
+    return Estimate(found.grid, gain, error, share)
+
+
+def on_even_levels(estimate: Estimate, step: float) -> Estimate:
+    """`estimate` again, with levels `step` apart. Its error is measured against `estimate`."""
+    scenario, (_, *others) = estimate.grid.scenario, estimate.grid.axes
+    cells = count_cells(scenario.capacity, step)
+    if not cells or is_idle(scenario):
+        return estimate
+    cells *= math.ceil(4 / cells)  # a cubic needs four nodes
+    check_step(scenario, step, [len(axis) for axis in others])
+    levels = Axis(np.linspace(0, scenario.capacity, cells + 1))
+    with serial_blas():
+        grid = _solve(scenario, [levels, *others], estimate.grid)
+    gain = max(grid.gain, 0.0)
+    return estimate._replace(grid=grid, gain=gain, error=estimate.error + abs(gain - estimate.gain))
+
+
+def check_step(scenario: Scenario, step: float, others: Sequence[int] = (1, 15, 1)) -> None:
+    """Refuse a `step` that does not divide the capacity, or that is too fine for the memory."""
+    levels = count_cells(scenario.capacity, step) + 1
+    if not is_idle(scenario):
+        check_memory(bytes_needed(scenario, [levels, *others]), f"a grid of {levels:.3g} levels")
+
+
+def _solve(
+    scenario: Scenario,
+    axes: list[Axis],
+    start: GridOptimum | None,
+    on_improvement: Callable[[], None] = lambda: None,
+) -> GridOptimum:
+    model = make_model(scenario, axes)
+    model.on_improvement = on_improvement
+    return solve_model(scenario, model, start)
+
+
+def _first_grid(scenario: Scenario, details: tuple[float, ...]) -> GridOptimum:
+    for axes in _fitting_grids(scenario, details, False):
+        try:
+            return _solve(scenario, axes, None)
+        except ConvergenceError:
+            continue
+    raise out_of_reach("policy iteration does not settle on any grid that fits in memory")
+
+
+def _fitting_grids(
+    scenario: Scenario, details: tuple[float, ...], bounded: bool
+) -> list[list[Axis]]:
+    """The axes at each of `details` that differ from the last, as far as they fit."""
+    grids: dict[tuple[int, ...], list[Axis]] = {}
+    for detail in details:
+        axes = make_axes(scenario, detail, bounded)
+        shape = tuple(map(len, axes))
+        if math.prod(shape) <= _MOST_STATES and bytes_needed(scenario, shape) <= _MOST_BYTES:
+            grids.setdefault(shape, axes)
+    if not grids:
+        raise out_of_reach("even the coarsest grid is too large")
+    return list(grids.values())
+
+
+def _refine(
+    scenario: Scenario,
+    details: tuple[float, ...],
+    bounded: bool,
+    grid: GridOptimum | None,
+    progress: Progress,
+) -> Estimate:
+    found, done, floor = [], 0.0, _floor(scenario)
+
+    def report() -> None:
+        nonlocal done
+        done += 0.08 * (1 - done)  # how many improvements there will be is not known
+        progress(done)
+
+    for axes in _fitting_grids(scenario, details, bounded):
+        try:
+            if grid is None or grid.potential.shape != tuple(map(len, axes)):
+                grid = _solve(scenario, axes, grid, report)
+        except ConvergenceError:
+            continue
+        found.append(estimate := _checked_estimate(grid, floor))
+        if len(found) > 1 and estimate.error <= _TARGET * estimate.gain + floor / 100:
+            break
+        if abs(grid.gain - estimate.gain) > _SPOILT * estimate.gain:  # no start for the next
+            grid = None
+    if not found:
+        raise out_of_reach("policy iteration does not settle on any grid that fits in memory")
+    progress(1.0)
+    return min(found[1:] or found, key=lambda estimate: estimate.error)
+
+
+def _checked_estimate(grid: GridOptimum, floor: float) -> Estimate:
+    def doubt(checked: Checked) -> float:
+        return (abs(checked.cost - checked.loss - grid.gain) + checked.loss) / 2
+
+    def is_worth(checked: Checked) -> bool:
+        """Whether longer runs would narrow the error by much."""
+        return checked.margin > max(doubt(checked) / 2, _TARGET * checked.cost / 4, floor / 100)
+
+    checked = check_policy(grid, is_worth)
+    gain = checked.cost - checked.loss
+    error = max(doubt(checked) + checked.margin, _LEAST_ERROR * gain)
+    if error >= gain:  # all that is known is that the gain lies between 0 and the policy's cost
+        return Estimate(grid, 0.0, max(checked.cost, 0) + checked.margin + 1e-5 * floor)
+    return Estimate(grid, gain, error)
+
+
+def _floor(scenario: Scenario) -> float:
+    """An error that is small beside the errors' own size, even if the gain is smaller still."""
+    return 1e-4 * mean_size(scenario)

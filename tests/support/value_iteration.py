@@ -1,0 +1,42 @@
+"""The optimal gain by plain relative value iteration, sharing only `run_slot` with the package.
+
+Errors take a few hundred values, offsets a few dozen, and the next level is split linearly between
+two nodes. That is a proper MDP, for independent errors and any lead.
+"""
+
+import numpy as np
+from scipy import stats
+
+from windsched_gym.physics import run_slot
+
+
+def optimal_gain(scenario, cells, offsets):
+    """Extrapolated from `cells` and twice as many. `offsets` are those allowed, in AWP."""
+    coarse, fine = (_gain(scenario, n, np.asarray(offsets)) for n in (cells, 2 * cells))
+    return fine + (fine - coarse) / 3
+
+
+def _gain(scenario, cells, offsets):
+    scale, levels = scenario.cost_unit, np.linspace(0, scenario.capacity, cells + 1)
+    edges = scale * np.sinh(np.linspace(-3.8, 3.8, 401))
+    masses = np.diff(stats.laplace.cdf(edges, scale=scale))
+    errors = -np.diff((abs(edges) + scale) * np.exp(-abs(edges) / scale) / 2) / masses
+    masses /= masses.sum()
+    costs, moves = (
+        np.zeros((cells + 1, offsets.size)),
+        np.zeros((cells + 1, offsets.size, cells + 1)),
+    )
+    for i, j in np.ndindex(costs.shape):
+        surpluses = (offsets[j] * scenario.slot_hours + errors).tolist()
+        after, *bill = np.array([run_slot(levels[i], x, scenario.store) for x in surpluses]).T
+        costs[i, j] = masses @ (bill[0] + scenario.reserve_weight * bill[1] + bill[2])
+        below, share = np.divmod(after / levels[1] * (1 - 1e-12), 1)
+        np.add.at(moves[i, j], below.astype(int), masses * (1 - share))
+        np.add.at(moves[i, j], below.astype(int) + 1, masses * share)
+    values = np.zeros((cells + 1, *[offsets.size] * scenario.lead_slots))
+    costs = costs.reshape(costs.shape + (1,) * (scenario.lead_slots - 1))
+    while True:
+        change = costs + np.tensordot(moves, values, 1).min(axis=-1) - values
+        if np.ptp(change) < 1e-6 * scale:
+            return change.mean()
+        values += change - change.min()
