@@ -6,6 +6,7 @@ from windsched_gym import Scenario, ScenarioLike, load_scenario
 from windsched_gym.dynamics import make_plant
 from windsched_solvers.policies.courses import Trace, error_size
 from windsched_solvers.policies.pathwise import PathwisePolicy, count_extras
+from windsched_solvers.solving.cache import through_cache
 from windsched_solvers.solving.descent import Batch, horizon_slots, new_network, train_network
 from windsched_solvers.solving.tuning_runs import TuningRuns, tuning_generator
 
@@ -19,12 +20,21 @@ def pathwise(scenario: ScenarioLike = None) -> PathwisePolicy:
         scenario: A `Scenario`, a dict, a TOML path or a name.
 
     Returns:
-        The policy. The first call for a scenario takes some seconds.
+        The policy. The first call for a scenario takes some seconds, and is kept on disk.
     """
-    return train_pathwise(load_scenario(scenario))
+    return _cached(load_scenario(scenario))
 
 
 @lru_cache(maxsize=64)
+def _cached(scenario: Scenario) -> PathwisePolicy:
+    return through_cache(
+        "pathwise",
+        scenario,
+        lambda: ({}, train_pathwise(scenario).arrays()),
+        lambda _, arrays: PathwisePolicy("pathwise", scenario, **arrays),
+    )
+
+
 def train_pathwise(scenario: Scenario, effort: float = 1.0) -> PathwisePolicy:
     """`pathwise`, with `effort` times the usual number of updates."""
     plant, lead, rng = make_plant(scenario), scenario.lead_slots, tuning_generator("pathwise")
