@@ -23,12 +23,16 @@ def solve(
 ) -> None:
     """Solve a scenario, and show and save its policy."""
     import windsched_solvers
+    from windsched_bench.folders import change_folder
     from windsched_bench.policy_report import policy_rows, write_policy_report
+    from windsched_gym.files import check_writable
 
     chosen = common.chosen_scenario(scenario, fields)
-    with common.working("Solving"):
-        solution = windsched_solvers.solve(chosen, method, step)
-        files = write_policy_report(solution.policy, out)
+    check_writable(out / "policy.npz")
+    with common.working("Solving") as progress:
+        solution = windsched_solvers.solve(chosen, method, step, progress=progress)
+        with change_folder(out) as draft:
+            files = [out / path.name for path in write_policy_report(solution.policy, draft)]
     rows = policy_rows(solution.policy, 11)
     if as_json:
         result = vars(solution) | {"scenario": chosen.to_dict(), "policy": rows, "files": files}
