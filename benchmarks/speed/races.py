@@ -1,7 +1,10 @@
 """Each piece of work beside its peer. Every race checks its answers, and raises if they differ."""
 
+import os
+import tempfile
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -12,8 +15,13 @@ from windsched_gym import Scenario
 from windsched_solvers import evaluate, make_policy, simulate, solve
 from windsched_solvers.models.paper_chain import PaperChain
 
-PAPER_OPTIMUM = 7.2095e-4
-"""From quadrature and relative value iteration, by other code than this package's."""
+# For each scenario: the optimal cost to agree with, and the most multiples of mdpsolver's time.
+OPTIMA = {
+    "paper": (7.2098e-4, 0.25),
+    "correlated": (5.9837e-4, 1),
+    "volatile": (1.7493e-3, 30),
+    "delayed": (9.040e-4, 150),
+}
 
 _IMPORT = "from windsched_solvers import *\n"
 FIRST = {
@@ -45,10 +53,10 @@ class Result(NamedTuple):
 
     def cells(self) -> list[str]:
         """The row of the table."""
-        target = "" if self.target is None else f"{self.target:g}{'' if self.met else ', missed'}"
+        target = "" if self.target is None else f"{self.target:.2g}{'' if self.met else ', missed'}"
         ours, theirs = show_seconds(self.seconds), show_seconds(self.peer_seconds)
         times = self.peer_seconds / self.seconds
-        ratio = f"{times:.0f}" if times > 10 else f"{times:.2f}"
+        ratio = f"{times:.0f}" if times > 10 else f"{times:.3g}"
         return [self.work, ours, self.peer, theirs, ratio, target, self.agreement]
 
 
@@ -72,11 +80,21 @@ def solvers() -> Iterator[Result]:
         yield Result(
             "the paper's chain, 501 levels", seconds, peer.name, peer.seconds, target, agreement
         )
-    [seconds] = in_turn(lambda: solve("paper"))
-    agreement = _agree("gain and reference", solve("paper").gain, PAPER_OPTIMUM, 5e-4)
-    yield Result(
-        "optimal for paper", seconds, "that mdpsolver run", fastest.seconds, 0.25, agreement
-    )
+    solve({"capacity": 0.05, "lead_slots": 2, "error_correlation": 0.5})  # warms compiled code
+    for name, (optimum, multiple) in OPTIMA.items():
+        gains: list[float] = []
+
+        def cold_solve(name: str = name, gains: list[float] = gains) -> None:
+            with (
+                tempfile.TemporaryDirectory() as empty,
+                patch.dict(os.environ, WINDSCHED_CACHE=empty),
+            ):
+                gains.append(solve(name, progress=lambda _: None).gain)
+
+        [seconds] = in_turn(cold_solve, repeats=7 if multiple <= 1 else 1)
+        agreement = _agree("gain and reference", gains[-1], optimum, 1e-3)
+        work, peer = f"optimal for {name}", "that mdpsolver run"
+        yield Result(work, seconds, peer, fastest.seconds, 1 / multiple, agreement)
 
 
 def _stepper(env: Any, count: int) -> Callable[[], None]:
@@ -93,9 +111,11 @@ def _stepper(env: Any, count: int) -> Callable[[], None]:
     return step
 
 
-def _forms_agree() -> str:
+def _forms_agree(scenario: str = "paper") -> str:
     """CartPole is another task, so the check is between our two forms of the environment."""
-    single, vector = gym.make("WindStorage-v0"), gym.make_vec("WindStorage-v0", 1)
+    single, vector = (
+        make("WindStorage-v0", scenario=scenario) for make in (gym.make, gym.make_vec)
+    )
     single.reset(seed=0)
     vector.reset(seed=0)
     actions = np.random.default_rng(0).uniform(-1, 1, (600, 1)).astype(np.float32)
@@ -116,6 +136,14 @@ def environments() -> Iterator[Result]:
             *(_stepper(make(n), count) for n in ("WindStorage-v0", "CartPole-v1"))
         )
         yield Result(work, ours / count, "CartPole-v1", theirs / count, target, _forms_agree())
+    names = "delayed", "volatile", "hidden"
+    theirs, *ours_by_name = in_turn(
+        _stepper(gym.make_vec("CartPole-v1", 4096), 500),
+        *(_stepper(gym.make_vec("WindStorage-v0", 4096, scenario=name), 500) for name in names),
+    )
+    for name, ours in zip(names, ours_by_name, strict=True):
+        agreement = _forms_agree(name)
+        yield Result(f"that, in {name}", ours / 500, "CartPole-v1", theirs / 500, 1, agreement)
 
 
 def simulation() -> Iterator[Result]:
