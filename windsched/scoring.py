@@ -26,7 +26,13 @@ def evaluate(
         scenario: The default is the one that the agent records, or else `paper`.
         seed: Decides the errors, and the draws of a stochastic agent.
         normalisation: For a Stable-Baselines3 zip, the file from `VecNormalize.save`.
-        **options: Those of `windsched_solvers.evaluate`, such as `precision` and `max_steps`.
+        **options: Any of these:
+
+            - `precision`: the width of the gap's interval at which to stop, 0.0008 by default.
+            - `max_steps`: the most slots to score.
+            - `deterministic`: False scores a model with its exploration noise.
+            - `error_process`: an `ErrorProcess` of your own. The score then has no gap.
+            - `progress`: called now and then with the share of the work that is done.
 
     Returns:
         The cost and the gap, with their intervals and any notes.
@@ -60,6 +66,14 @@ def evaluate_replay(
 
     Returns:
         The mean cost and its parts.
+
+    Examples:
+        >>> import numpy as np
+        >>> from windsched import forecast_errors, read_wind
+        >>> wind = 1000 + np.random.default_rng(0).laplace(0, 10, 1000).cumsum()
+        >>> errors = forecast_errors(read_wind(wind), lag=2)
+        >>> evaluate_replay("fixed-level", "small", errors).slots
+        998
     """
     loaded = load_agent(agent, scenario, normalisation)
     return windsched_solvers.evaluate_replay(loaded, scenario, errors, seed, **options)
@@ -72,14 +86,15 @@ def simulate(
     seed: int = 0,
     **options: Any,
 ) -> Simulation:
-    """Run a solved or heuristic policy in compiled code, and average what happens.
+    """Run a built-in policy in compiled code, and average what happens.
 
     Args:
         policy: A `Policy`, its name or its file. Other agents are scored with `evaluate`.
         scenario: The default is the policy's own, or `paper` for a name.
         steps: The slots to run.
         seed: Decides the errors.
-        **options: Those of `windsched_solvers.simulate`, such as `conditional`.
+        **options: Those of `windsched_solvers.simulate`. With `conditional=True`, PL and PG
+            average each slot's chance of the event, which sees rarer events than counting does.
 
     Returns:
         The cost, its parts, and how often energy was discarded or reserve was called on.

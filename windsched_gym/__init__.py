@@ -21,6 +21,7 @@ __all__ = [
 ]
 
 EPISODE_SLOTS = 672
+"""The slots after which an episode is truncated: a week of quarter hours."""
 
 
 def _register(env_id: str, entry_point: str, vector_entry_point: str) -> None:

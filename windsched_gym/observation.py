@@ -49,7 +49,11 @@ class Layout:
         return np.array([feature.scale for feature in self.features])
 
     def space(self) -> Space[Any]:
-        """A new observation space."""
+        """Make the observation space.
+
+        Returns:
+            A new float32 `Box` with each entry's range.
+        """
         low, high = np.array([(f.low, f.high) for f in self.features], np.float32).T.copy()
         return Box(low, high, dtype=np.float32)
 

@@ -62,6 +62,10 @@ class Scenario:
         volatility_observed: Whether s is in the observation. It only counts where κ is above 0.
         site: What ties a fitted scenario to megawatts, or None. It is kept by `load_scenario` and
             `dataclasses.replace`, but is no field: comparisons and `to_dict` leave it out.
+
+    Examples:
+        >>> Scenario(capacity=0.5, lead_slots=2).slot_hours
+        0.25
     """
 
     capacity: float = 0.25
@@ -132,11 +136,19 @@ class Scenario:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain JSON values."""
+        """The fields as plain JSON values.
+
+        Returns:
+            The value of each field, by name. The site is left out.
+        """
         return asdict(self)
 
     def to_toml(self) -> str:
-        """The text of a scenario file that `load_scenario` reads back exactly."""
+        """Write out the scenario, with its site.
+
+        Returns:
+            The text of a scenario file that `load_scenario` reads back exactly.
+        """
         fields = {"format_version": FORMAT_VERSION, **self.to_dict()}
         text = "".join(f"{k} = {json.dumps(v)}\n" for k, v in fields.items() if v is not None)
         return text if self.site is None else f"{text}\n{self.site.to_toml()}"
@@ -154,14 +166,29 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
         "hidden": replace(_VOLATILE, volatility_observed=False),
     }
 )
+"""The named scenarios."""
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None
+"""All that an argument `scenario` takes. `load_scenario` turns it into a `Scenario`."""
 
 
 def load_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
-    """Turn a `Scenario`, a dict of fields, a name or a TOML path into a `Scenario`.
+    """Turn any way of giving a scenario into a `Scenario`.
 
-    None means `paper`. Keywords override single fields.
+    Args:
+        scenario: A name in `SCENARIOS`, a `Scenario`, a dict of fields, or the path of a TOML
+            file. None means `paper`.
+        **overrides: Fields to change.
+
+    Returns:
+        The checked scenario.
+
+    Raises:
+        ValueError: The name, the file or a field is wrong.
+
+    Examples:
+        >>> load_scenario("lossy", capacity=0.5).reserve_weight
+        10.0
     """
     if scenario is None:
         base = SCENARIOS["paper"]

@@ -10,10 +10,10 @@ from windsched_gym.checks import check_choice, check_count, check_number
 
 @dataclass(frozen=True)
 class Site:
-    """What `fit` learnt beside the error law.
+    """What ties a scenario to a real wind fleet. `fit_errors` finds it.
 
     Attributes:
-        mean_wind_mw: 1 AWP.
+        mean_wind_mw: The average wind power, which is 1 AWP.
         forecast_bias: The mean of `wind - forecast` in AWP, by which forecasts are corrected.
         persistence_lag: The lag of the persistence forecast, or None for the file's own forecast.
         read_options: The keywords of `read_wind` that the data were read with, as plain JSON
@@ -33,7 +33,11 @@ class Site:
         object.__setattr__(self, "read_options", _plain_options(self.read_options))
 
     def to_toml(self) -> str:
-        """The table, to follow a scenario's fields."""
+        """Write out the site.
+
+        Returns:
+            The TOML table `[site]`, to follow a scenario's fields.
+        """
         numbers = {name: value for name, value in vars(self).items() if name != "read_options"}
         text = _toml_table("site", numbers)
         if self.read_options:

@@ -60,25 +60,23 @@ class WindStorageReplayEnv(WindStorageEnv):
     """`WindStorageEnv` with real errors in their order, so that any agent carries over.
 
     The scenario's error law draws nothing. Volatility, if it has any, follows the real errors.
-    At a gap in the data the run goes on with the next
-    error that there is; no error is taken across the gap.
-
-    ## Start and end
+    At a gap in the data the run goes on with the next error that there is. No error is taken
+    across the gap.
 
     An episode starts at a random slot that leaves room for a week, or at
     `options={"start": slot}`, counted within the split. It is truncated after 672 slots, or at
     the end of the split.
 
-    ## Arguments
-
-    Those of `WindStorageEnv`, and:
-
-    - `data`: a wind file, several, a DataFrame, an array of MW, a `WindSeries` or `ForecastErrors`.
-      Errors are in multiples of its own mean wind.
-    - `split`: "train" for the first `train_fraction` of the errors, "test" for the rest, or "all".
-    - `lag`: use persistence with this lag, even if the data have a forecast. A scenario file from
-      `windsched fit` supplies its own choice of forecast, and that forecast's bias.
-    - `read_options`: keywords of `read_wind`, over those that a fitted scenario remembers.
+    Args:
+        data: A wind file, several, a DataFrame, an array of MW, a `WindSeries` or
+            `ForecastErrors`. Errors are in multiples of its own mean wind.
+        scenario: A `Scenario`, a dict, a TOML path or a name. A file from `windsched fit` supplies
+            its own choice of forecast, and that forecast's bias.
+        split: "train" for the earlier errors, "test" for the rest, or "all".
+        train_fraction: The share of the errors that "train" has.
+        lag: Use persistence with this lag, even if the data have a forecast.
+        read_options: Keywords of `read_wind`, over those that a fitted scenario remembers.
+        **options: `render_mode`, and fields of the scenario to override.
     """
 
     def __init__(

@@ -15,6 +15,12 @@ class WindStorageReplayVectorEnv(WindStorageVectorEnv):
     """`num_envs` copies of `WindStorageReplayEnv`, each from a random slot of its own.
 
     Every start leaves room for a whole episode, so an episode is never longer than the split.
+
+    Args:
+        num_envs: How many copies.
+        scenario: A `Scenario`, a dict, a TOML path or a name.
+        data: The wind, as for `WindStorageReplayEnv`.
+        **options: The other keywords of `WindStorageReplayEnv` and of `WindStorageVectorEnv`.
     """
 
     errors: ForecastErrors

@@ -28,11 +28,17 @@ class WindStorageVecEnv(VecEnv):
     `terminal_observation`, `TimeLimit.truncated` and the `episode` statistics.
 
     Args:
+        num_envs: How many copies.
+        scenario: A `Scenario`, a dict, a TOML path or a name.
         discrete: Use the actions of `WindStorageDiscrete-v0`.
         step_info: Put `cost` and the other keys in every step's `info`. Training reads none of
             them, and is quicker without.
-        options: Passed on to the vector environment, such as scenario fields. With `data` it
+        **options: Passed on to the vector environment, such as scenario fields. With `data` it
             replays real errors, as `WindStorageReplay-v0` does.
+
+    Examples:
+        >>> WindStorageVecEnv(8, "small").reset().shape
+        (8, 4)
     """
 
     def __init__(

@@ -65,6 +65,15 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         render_mode: "human", "rgb_array" or "ansi".
         error_process: Gives the errors, in place of the scenario's law.
         **fields: Override fields of the scenario.
+
+    Examples:
+        >>> env = gymnasium.make("WindStorage-v0", scenario="small")
+        >>> observation, info = env.reset(seed=0, options={"level": 0.025})
+        >>> observation.tolist()
+        [0.5, 0.5, 0.0, 0.0]
+        >>> observation, reward, terminated, truncated, info = env.step([0.25])
+        >>> observation[2].item()
+        0.25
     """
 
     metadata = {"render_modes": spaces.RENDER_MODES, "render_fps": 10}  # noqa: RUF012
@@ -170,7 +179,11 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         return self.observe(), cost * self._reward_per_cost, False, False, info
 
     def observe(self) -> Observation:
-        """The observation of the present state."""
+        """Observe the present state, without a step.
+
+        Returns:
+            The entries that `layout` describes.
+        """
         entries = observe(self._constants, self._state)
         return np.array(entries + self._stream.seen if self._shows_process else entries, _FLOAT32)
 
@@ -227,7 +240,14 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
 
 
 class WindStorageDiscreteEnv(WindStorageEnv):
-    """`WindStorageEnv` with `num_offsets` evenly spaced offsets, from -`max_offset` upwards."""
+    """`WindStorageEnv` with `num_offsets` evenly spaced offsets, from -`max_offset` upwards.
+
+    Args:
+        scenario: A `Scenario`, a dict, a TOML path or a name.
+        render_mode: "human", "rgb_array" or "ansi".
+        num_offsets: How many actions there are.
+        **fields: `error_process`, and fields of the scenario to override.
+    """
 
     def __init__(
         self,

@@ -43,6 +43,11 @@ class WindStorageVectorEnv(WindStorageBase, VectorEnv):
 
     Attributes:
         states: A column for each copy, as `windsched_gym.lanes` lays it out.
+
+    Examples:
+        >>> envs = gymnasium.make_vec("WindStorage-v0", 8, scenario="delayed")
+        >>> envs.reset(seed=0)[0].shape
+        (8, 7)
     """
 
     metadata = {  # noqa: RUF012
@@ -232,7 +237,13 @@ class WindStorageVectorEnv(WindStorageBase, VectorEnv):
 
 
 class WindStorageDiscreteVectorEnv(WindStorageVectorEnv):
-    """`num_envs` copies of `WindStorageDiscreteEnv`."""
+    """`num_envs` copies of `WindStorageDiscreteEnv`.
+
+    Args:
+        *args: Those of `WindStorageVectorEnv`.
+        num_offsets: How many actions there are.
+        **kwargs: The keywords of `WindStorageVectorEnv`.
+    """
 
     def __init__(
         self, *args: Any, num_offsets: int = spaces.DEFAULT_NUM_OFFSETS, **kwargs: Any

@@ -21,9 +21,11 @@ Array = NDArray[np.float32]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NetworkAgent:
-    """A multilayer perceptron on `(observation - centre) * scale`.
+    """A trained agent: a multilayer perceptron on `(observation - centre) * scale`.
 
     Attributes:
+        centre: Subtracted from each entry of the observation.
+        scale: A factor for each entry, after that.
         layers: A matrix of inputs x outputs and a bias vector for each layer.
         activation: "tanh" or "relu", between layers.
         output: "clip" or "tanh" for a continuous action, or "argmax" for a discrete one.
@@ -74,7 +76,17 @@ class NetworkAgent:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, None]:
-        """The actor's noise-free actions, as Stable-Baselines3's `predict` gives them."""
+        """The actor's noise-free actions, as Stable-Baselines3's `predict` gives them.
+
+        Args:
+            observations: One observation, or a batch.
+            state: Ignored, since the network has no memory.
+            episode_start: Ignored too.
+            deterministic: Ignored, since the network never draws.
+
+        Returns:
+            An action for each observation, and None for the state.
+        """
         seen = as_observations(observations, self.centre.size).astype(np.float32)
         values = (seen - self.centre) * self.scale
         for weights, bias in self.layers[:-1]:
@@ -86,7 +98,11 @@ class NetworkAgent:
         return np.tanh(values) if self.output == "tanh" else values.clip(-1, 1), None
 
     def save(self, path: PathLike) -> None:
-        """Write the agent and its observation scaling atomically, for `load_network` to read."""
+        """Write the agent atomically, for `load_agent` to read.
+
+        Args:
+            path: The file, which usually ends in `.npz`.
+        """
         arrays = {"centre": self.centre, "scale": self.scale}
         for i, layer in enumerate(self.layers):
             arrays[f"weights_{i}"], arrays[f"bias_{i}"] = layer

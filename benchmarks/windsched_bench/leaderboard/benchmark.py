@@ -56,6 +56,13 @@ def run_benchmark(
 
     Returns:
         The content of `leaderboard.json`. Failures that replaced nothing are under `unsaved`.
+
+    Examples:
+        >>> from windsched import SCENARIOS
+        >>> small = {"small": SCENARIOS["small"]}
+        >>> board = run_benchmark("board", scenarios=small, agents=["paper"], workers=1)
+        >>> [row["agent"] for row in board["rows"]]
+        ['optimal', 'paper']
     """
     scenarios = scenarios or {name: SCENARIOS[name] for name in protocol.scenarios}
     if errors is not None:

@@ -29,11 +29,14 @@ class Protocol:
 
     Attributes:
         version: Results of different versions are never shown together.
+        algorithms: The learners that are trained.
         training_seeds: Training runs for each algorithm and scenario.
+        scenarios: The names of the scenarios.
         checkpoints: The environment steps at which each run is scored. The last is the headline.
         precision: The width asked of each score's interval, as in `evaluate`.
         max_steps: The most slots scored at the last checkpoint.
         early_max_steps: The most at earlier ones, where seeds differ by far more than the noise.
+        real_errors: Whether agents are trained and scored on a wind file.
     """
 
     version: str
@@ -47,7 +50,19 @@ class Protocol:
     real_errors: bool = False
 
     def customised(self, steps: int | None = None, seeds: int | None = None) -> "Protocol":
-        """This protocol with another training length or seed count, under a version of its own."""
+        """Change the length of training or the number of seeds.
+
+        Args:
+            steps: The environment steps to train for.
+            seeds: The training runs for each algorithm and scenario.
+
+        Returns:
+            The changed protocol, under a version of its own.
+
+        Examples:
+            >>> FULL.customised(seeds=10).version
+            'full-1+seeds10'
+        """
         changed = self
         if steps is not None and check_count("steps", steps) != self.checkpoints[-1]:
             checkpoints = (*(mark for mark in self.checkpoints if mark < steps), steps)
@@ -59,13 +74,23 @@ class Protocol:
         return changed
 
     def on_data(self, errors: ForecastErrors) -> "Protocol":
-        """This protocol on real errors, under a version that belongs to them alone."""
+        """Train and score on real errors.
+
+        Args:
+            errors: From `forecast_errors`.
+
+        Returns:
+            This protocol, under a version that belongs to those errors alone.
+        """
         digest = hashlib.sha256(errors.values.astype(np.float32).tobytes()).hexdigest()[:8]
         return replace(self, version=f"{self.version}+data{digest}", real_errors=True)
 
 
 QUICK = Protocol("quick-1", ("ppo",), training_seeds=1)
+"""The default protocol: PPO, from one seed."""
+
 FULL = Protocol("full-1", ("ppo", "sac", "td3", "dqn"), training_seeds=5)
+"""The protocol of the published results: four learners, from five seeds each."""
 
 
 def protocol_seed(purpose: str, index: int = 0) -> int:

@@ -29,7 +29,11 @@ class Sweep:
     refused: list[Row] = field(default_factory=list)
 
     def curves(self) -> dict[str, list[Row]]:
-        """The rows in rising order of the first field, grouped by everything else."""
+        """Group the rows by policy and by every field but the first.
+
+        Returns:
+            Each curve's rows in rising order of the first field, by the curve's label.
+        """
         first, *others = self.fields
         curves = defaultdict(list)
         for row in sorted(self.rows, key=lambda row: _position(row[first])):
@@ -37,7 +41,14 @@ class Sweep:
         return curves
 
     def smallest_within(self, limit: float) -> dict[str, Row | None]:
-        """On each curve, the first row whose PG is under `limit` by two standard errors."""
+        """Find each curve's first row whose PG is under a limit by two standard errors.
+
+        Args:
+            limit: The largest share of slots that may call on reserve.
+
+        Returns:
+            That row, or None if there is none, by the curve's label.
+        """
         check_limit(limit)
 
         def is_within(row: Row) -> bool:
@@ -49,11 +60,20 @@ class Sweep:
         return {name: next(filter(is_within, rows), None) for name, rows in self.curves().items()}
 
     def plot(self, path: PathLike, limit: float | None = None) -> None:
-        """Cost, PL and PG against the first field."""
+        """Draw cost, PL and PG against the first field.
+
+        Args:
+            path: The picture's file.
+            limit: A limit on PG to mark.
+        """
         plot_curves(self.curves(), self.fields[0], path, limit)
 
     def write_table(self, path: PathLike) -> None:
-        """Write the rows as CSV. Refused points come last, with an `error` and no numbers."""
+        """Write the rows as CSV. Refused points come last, with an `error` and no numbers.
+
+        Args:
+            path: The file.
+        """
         blank = dict.fromkeys([*self.rows[0], "error"])
         write_csv(path, (blank | row for row in (*self.rows, *self.refused)))
 

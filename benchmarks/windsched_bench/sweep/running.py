@@ -50,6 +50,12 @@ def run_sweep(
 
     Returns:
         A row for each point, and the points that were refused. If all were, that is an error.
+
+    Examples:
+        >>> sweep = run_sweep({"capacity": [0.05, 0.2]}, policies=["zero"], steps=10**5, workers=1)
+        >>> small, large = (row["cost"] for row in sweep.rows)
+        >>> large < small
+        True
     """
     count = math.prod(map(len, grid.values())) * len(policies)
     if not grid or not 0 < count <= MAX_POINTS:

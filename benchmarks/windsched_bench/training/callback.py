@@ -24,6 +24,15 @@ class GapCallback(BaseCallback):
         every: Environment steps between scores.
         seed: The seed of every score.
         max_steps: The most slots scored each time. More gives a narrower interval.
+
+    Examples:
+        >>> from stable_baselines3 import PPO
+        >>> from windsched_gym.envs.sb3 import WindStorageVecEnv
+        >>> callback = GapCallback()
+        >>> model = PPO("MlpPolicy", WindStorageVecEnv(8, "small"), n_steps=8, seed=0)
+        >>> model = model.learn(64, callback)
+        >>> list(callback.history)
+        [64]
     """
 
     def __init__(

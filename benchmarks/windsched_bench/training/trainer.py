@@ -38,10 +38,21 @@ def train(
         scenario: A `Scenario`, a dict, a TOML path or a name.
         steps: The environment steps to learn from.
         seed: The seed of the random numbers.
-        **options: `settings`, `errors`, `tensorboard` and `progress`, as for `train_checkpoints`.
+        **options: Any of these:
+
+            - `settings`: a dict that overrides tuned settings.
+            - `errors`: real errors to train on, from `forecast_errors`.
+            - `tensorboard`: a folder for TensorBoard logs.
+            - `progress`: called now and then with the share of the work that is done.
 
     Returns:
         The noise-free actor, which can be saved and runs without torch.
+
+    Examples:
+        >>> agent = train("ppo", "small", steps=10_000)
+        >>> agent.save("ppo.npz")
+        >>> agent.record["steps"]
+        10000
     """
     return train_checkpoints(algorithm, scenario, [steps], seed, **options).popitem()[1]
 

@@ -21,7 +21,18 @@ _LEAST_BLOCKS = 20
 
 @dataclass(frozen=True)
 class ReplayScore:
-    """Averages in AWPh per slot, and a 95% interval from resampling blocks of `block_slots`."""
+    """An agent's score on real errors. Energies are averages in AWPh per slot.
+
+    Attributes:
+        cost: The mean cost.
+        cost_interval: Its 95% interval, from resampling blocks of slots.
+        discarded: The surplus that the store could not take.
+        reserve: The shortfall that the store could not give.
+        storage_loss: The energy lost in charging and discharging.
+        slots: The slots that were run.
+        block_slots: The length of the blocks that were resampled.
+        notes: What a reader of these numbers should know.
+    """
 
     cost: float
     cost_interval: tuple[float, float]
