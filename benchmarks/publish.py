@@ -1,4 +1,4 @@
-"""Update the published results in the package, and the README's table.
+"""Update the published results in the package, and the README's table and picture.
 
 python benchmarks/publish.py DIR               from a finished `windsched benchmark --full`
 python benchmarks/publish.py --policies        score the built-in policies again; nothing is trained
@@ -10,6 +10,7 @@ import argparse
 import re
 from pathlib import Path
 
+from results_picture import draw_results
 from windsched_bench.agents.loading import BEST_DISCRETE, PUBLISHED
 from windsched_bench.agents.network import load_network
 from windsched_bench.folders import lock_folder
@@ -74,6 +75,7 @@ def main() -> None:
         board = rebuild_tables() if given.tables else publish(given.folder)
     table = headline_markdown(board)
     write_text(README, _TABLE.sub(lambda _: table, README.read_text("utf-8")))
+    draw_results(board)
     if failed := board.get("unsaved", []) + [row for row in board["rows"] if row["error"]]:
         raise SystemExit("\n".join("{agent} on {scenario}: {error}".format(**r) for r in failed))
 
