@@ -6,18 +6,16 @@ windsched installed, and no shared disk.
 
 from dask.distributed import LocalCluster
 
-from windsched_bench.leaderboard.benchmark import run_benchmark
-from windsched_bench.leaderboard.protocol import FULL
-from windsched_gym import SCENARIOS
+import windsched
 
 if __name__ == "__main__":
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
-        board = run_benchmark(
+        board = windsched.run_benchmark(
             "results/cluster",
-            FULL.customised(steps=400_000, seeds=2),
-            scenarios={"small": SCENARIOS["small"]},
+            windsched.FULL.customised(steps=400_000, seeds=2),
+            scenarios={"small": windsched.SCENARIOS["small"]},
             agents=["ppo", "paper"],
             scheduler=cluster.scheduler_address,
         )

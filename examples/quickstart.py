@@ -1,11 +1,11 @@
-"""Run the optimal policy for a week, and compare each built-in policy with it."""
+"""Run the optimal policy for a week, and compare some built-in policies with it."""
 
 import gymnasium as gym
 
-from windsched_solvers import POLICY_NAMES, RegretWrapper, evaluate, make_policy
+import windsched
 
-policy = make_policy("optimal", "small")
-env = RegretWrapper(gym.make("windsched_gym:WindStorage-v0", scenario="small"))
+policy = windsched.make_policy("optimal", "small")
+env = windsched.RegretWrapper(gym.make("WindStorage-v0", scenario="small"))
 observation, _ = env.reset(seed=0)
 cost = regret = 0.0
 truncated = False
@@ -16,5 +16,5 @@ while not truncated:
     regret += info["regret"]
 print(f"one week: cost {cost:.4f} AWPh, regret {regret:.4f} AWPh")
 
-for name in POLICY_NAMES:
-    print(f"{name:15} gap {evaluate(make_policy(name, 'small'), 'small').gap:8.2%}")
+for name in ("optimal", "dynamic-offset", "paper", "fixed-level", "zero"):
+    print(f"{name:15} gap {windsched.evaluate(name, 'small').gap:8.2%}")
