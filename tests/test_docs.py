@@ -1,6 +1,7 @@
 """The code in the README, the docs and the examples runs."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -8,63 +9,107 @@ import sys
 import tomllib
 
 import pytest
+import typer
 
+import windsched
 from harness import ROOT, cli
 from synthetic import wind_mw, write_plain
-from windsched_gym import load_scenario
+from windsched.cli import app
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-# Whole runs take minutes, so these commands are given less to do.
-SHORTENED = {
-    "windsched benchmark": " --scenario small --steps 10000",
-    "windsched reproduce --out results/paper": " --only table-1",
-}
+# These take minutes, and have tests of their own. Here only their options are checked.
+NOT_RUN = ("benchmark", "reproduce")
+SHORTENED = {"sweep": ["--slots", "1e6"]}
+
+
+def page_name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def run_command(name, *options):
+    if name in NOT_RUN:
+        typer.main.get_command(app).commands[name].make_context(name, list(options))
+    else:
+        result = cli(name, *options, *SHORTENED.get(name, []))
+        assert result.status == 0, (name, options, result.err)
+        assert result.out
 
 
 def run_shell_line(line):
-    words = shlex.split(line + SHORTENED.get(line, ""), comments=True)
-    if words[0] == "windsched":
-        result = cli(*words[1:], *(["--slots", "1e6"] if words[1] == "sweep" else []))
-        assert result.status == 0, (line, result.err)
-        assert result.out
-    elif words[0] == "make":  # running these would run the tests again
-        plan = subprocess.run(["make", "-nB", words[1]], cwd=ROOT, capture_output=True, text=True)
+    program, *words = shlex.split(line, comments=True)
+    if program == "windsched":
+        run_command(*words)
+    elif program == "python":
+        [script] = words
+        runpy.run_path(script, run_name="__main__")
+    elif program == "make":  # running these would run the tests again
+        plan = subprocess.run(["make", "-nB", *words], cwd=ROOT, capture_output=True, text=True)
         assert "pip install" in plan.stdout, line
-    elif words[0] == "pip":
+    elif program == "pip":
         project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
         assert re.fullmatch(r"\.\[(\w+)\]", words[-1])[1] in project["optional-dependencies"]
     else:
         assert f"/{line}\n" in (ROOT / "Makefile").read_text(), line
 
 
+def run_page(page):
+    """Run a page's blocks in order, and return the names that they define."""
+    names = {}
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(code.replace("steps=1_000_000", "steps=10_000"), names)
+        elif language == "toml":
+            with open("block.toml", "w", encoding="utf-8") as file:
+                file.write(code)
+            assert windsched.load_scenario("block.toml") != windsched.load_scenario()
+        else:
+            for line in filter(None, code.replace("\\\n", "").splitlines()):
+                run_shell_line(line)
+    return names
+
+
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=page_name
 )
 def test_code_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     shutil.copytree(ROOT / "examples", "examples")
     write_plain(tmp_path / "wind.csv", wind_mw(3000, correlation=0.7))
-    names = {}
-    for language, code in BLOCK.findall(page.read_text()):
-        if language == "python":
-            exec(code, names)
-        elif language == "toml":
-            (tmp_path / "block.toml").write_text(code)
-            assert load_scenario("block.toml") != load_scenario()
-        else:
-            for line in filter(None, code.replace("\\\n", "").splitlines()):
-                run_shell_line(line)
+    run_page(page)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_command_that_is_not_run_still_has_its_options_checked():
+    with pytest.raises(Exception, match="No such option"):
+        run_shell_line("windsched benchmark --ful")
+
+
+def test_the_added_error_process_is_short_and_runs_in_every_form():
+    page = ROOT / "docs" / "error-process.md"
+    _, definition = BLOCK.search(page.read_text("utf-8")).groups()
+    assert "(windsched.ErrorProcess):" in definition
+    assert len(definition.splitlines()) < 30
+    names = run_page(page)
+    assert names["observation"].shape == (5,)
+    assert set(names["observations"][:, -1]) == {0, 1}
+    assert names["score"].cost > 0
+    assert names["score"].gap is None
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_links_lead_somewhere(page):
-    for target, _, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(#([^)]*))?\)", page.read_text()):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", page.read_text("utf-8"))
+    for target, anchor in links:
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            assert re.search(rf"(?im)^#+ {anchor.replace('-', '.')}$", path.read_text()), anchor
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_citation_is_for_this_release():
+    assert f"\nversion: {windsched.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 @pytest.mark.parametrize(
