@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: benchmark test lint speed publish
+.PHONY: benchmark test lint docs speed publish
 
 benchmark: .venv/.installed-rl
 	$(BIN)/windsched benchmark
@@ -16,10 +16,14 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Builds the manual as a site. Open build/manual/index.html. Any warning fails the build.
+docs: .venv/.installed-docs
+	$(BIN)/mkdocs build --strict
+
 speed: .venv/.installed-speed
 	$(BIN)/python benchmarks/speed
 
-# Regenerates the published results, the shipped agents and the README's table.
+# Regenerates the published results, the shipped agents and the README's table and picture.
 publish: .venv/.installed-rl
 	$(BIN)/windsched benchmark --full
 	$(BIN)/python benchmarks/publish.py results/full
