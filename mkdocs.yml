@@ -43,6 +43,7 @@ plugins:
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 2
+            line_length: 76
             members_order: source
             separate_signature: true
             show_bases: false

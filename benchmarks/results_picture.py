@@ -16,7 +16,7 @@ from windsched_gym.files import open_atomic
 
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "results.svg"
 _TICKS = {1e-4: "≤0.01%", 1e-3: "0.1%", 1e-2: "1%", 0.1: "10%", 1: "100%"}
-_LEAST_GAP, _RIGHT_EDGE = min(_TICKS), 100
+_LEAST_GAP, _RIGHT_EDGE = min(_TICKS), 80
 _STYLES = {
     "trained": {"color": COLOURS[0], "marker": "o", "label": "learner, with its 95% interval"},
     "policy": {"color": COLOURS[3], "marker": "D", "label": "built-in policy"},
@@ -33,6 +33,7 @@ def draw_results(board: Record, path: Path = PICTURE) -> None:
         panels = figure.subplots(lines, 2, sharex=True, sharey=True, squeeze=False).ravel()
         for axes, scenario in zip(panels, board["scenarios"], strict=False):
             axes.set_title(f"scenario {scenario}", loc="left", fontsize=10, fontweight="bold")
+            axes.tick_params(labelsize=7.5, axis="x")
             for row in shown:
                 if row["scenario"] == scenario:
                     _draw_row(axes, row, agents.index(row["agent"]))
