@@ -17,6 +17,7 @@ from synthetic import wind_mw, write_plain
 from windsched.cli import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+EXTENSION = ROOT / "docs" / "error-process.md"
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # These take minutes, and have tests of their own. Here only their options are checked.
 NOT_RUN = ("benchmark", "reproduce")
@@ -70,7 +71,9 @@ def run_page(page):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=page_name
+    "page",
+    [page for page in PAGES if BLOCK.search(page.read_text("utf-8")) and page != EXTENSION],
+    ids=page_name,
 )
 def test_code_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -86,11 +89,10 @@ def test_a_command_that_is_not_run_still_has_its_options_checked():
 
 
 def test_the_added_error_process_is_short_and_runs_in_every_form():
-    page = ROOT / "docs" / "error-process.md"
-    _, definition = BLOCK.search(page.read_text("utf-8")).groups()
+    _, definition = BLOCK.search(EXTENSION.read_text("utf-8")).groups()
     assert "(windsched.ErrorProcess):" in definition
     assert len(definition.splitlines()) < 30
-    names = run_page(page)
+    names = run_page(EXTENSION)
     assert names["observation"].shape == (5,)
     assert set(names["observations"][:, -1]) == {0, 1}
     assert names["score"].cost > 0
