@@ -47,8 +47,10 @@ class RegretWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         """The optimal long-run cost of the environment's scenario, in AWPh per slot."""
         return self._reference().gain
 
-    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(**arguments)
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
         return observation, info | {"regret": 0.0}
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
