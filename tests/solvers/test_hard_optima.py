@@ -11,6 +11,7 @@ from value_iteration import optimal_gain
 from windsched_gym import ErrorProcess, Feature, Scenario, load_scenario
 from windsched_solvers import (
     NoOptimumError,
+    Policy,
     RegretWrapper,
     evaluate,
     load_policy,
@@ -46,6 +47,15 @@ def test_the_optimum_has_its_reference_value_and_its_policy_attains_it(scenario,
     is_gusty = load_scenario(scenario).volatility_response > 0  # rare large costs are noisy
     plain = simulate(solution.policy, scenario, 8e6 if is_gusty else 1e6)
     assert abs(plain.cost - solution.gain) < 4 * plain.cost_error < 0.07 * cost
+
+
+def test_planning_for_a_binding_bound_beats_clipping_the_unbounded_optimum():
+    free = solve(load_scenario(BOUND, max_offset=1.6))
+    table = free.policy
+    clipped = Policy("clipped", BOUND, table.levels, 10 * table.actions, 10 * table.surpluses)
+    assert free.gain == pytest.approx(1.137e-3, rel=1e-3)
+    assert evaluate(clipped, BOUND, max_steps=500_000).gap == pytest.approx(0.022, abs=0.004)
+    assert solve(BOUND).clipped_share > 0.05
 
 
 @pytest.mark.parametrize(

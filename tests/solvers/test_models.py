@@ -11,7 +11,6 @@ from windsched_gym.processes.laplace import draw_innovations
 from windsched_solvers import (
     METHODS,
     POLICY_NAMES,
-    Policy,
     evaluate,
     make_policy,
     simulate,
@@ -143,21 +142,6 @@ def test_a_zero_optimum_gives_a_cost_and_no_gap():
     score = evaluate(make_policy("zero", perfect), perfect, max_steps=1)
     assert (score.gap, score.gap_interval) == (None, None)
     assert score.optimal_cost < 1e-12 < 1e-5 < score.cost
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_binding_offset_bound_is_part_of_the_optimum():
-    fields = {"capacity": 0.05, "error_correlation": 0.9}
-    tight, free = solve(fields), solve(fields | {"max_offset": 2})
-    assert tight.clipped_share > 0.01
-    assert free.gain < 0.99 * tight.gain
-    clipped = Policy(
-        "clipped",
-        tight.policy.scenario,
-        free.policy.levels,
-        *(table * 2 / 0.16 for table in (free.policy.actions, free.policy.surpluses)),
-    )
-    assert evaluate(clipped, fields, max_steps=1).gap_interval[0] > 0
 
 
 @pytest.mark.parametrize(("correlation", "bound"), [(0.79, None), (-0.3, None), (0.6, 0.03)])
