@@ -16,7 +16,7 @@ from windsched_gym.processes.streams import Stream
 from windsched_gym.rendering import Renderer
 from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
 
-_FLOAT32 = np.dtype(np.float32)
+_array, _FLOAT32 = np.array, np.dtype(np.float32)  # a step is short enough to feel each look-up
 
 Observation = NDArray[np.float32]
 
@@ -185,7 +185,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
             The entries that `layout` describes.
         """
         entries = observe(self._constants, self._state)
-        return np.array(entries + self._stream.seen if self._shows_process else entries, _FLOAT32)
+        return _array(entries + self._stream.seen if self._shows_process else entries, _FLOAT32)
 
     def render(self) -> Any:
         if self._renderer is None:
