@@ -1,5 +1,6 @@
 """The code in the README, the docs and the examples runs."""
 
+import json
 import re
 import runpy
 import shlex
@@ -15,6 +16,8 @@ import windsched
 from harness import ROOT, cli
 from synthetic import wind_mw, write_plain
 from windsched.cli import app
+from windsched_bench.agents.loading import PUBLISHED
+from windsched_bench.leaderboard.tables import percent
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXTENSION = ROOT / "docs" / "error-process.md"
@@ -108,6 +111,18 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8").lower())
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_readmes_picture_and_words_give_the_published_gaps():
+    rows = json.loads((PUBLISHED / "leaderboard.json").read_text("utf-8"))["rows"]
+    picture = (ROOT / "docs" / "images" / "results.svg").read_text("utf-8")
+    for row in rows:
+        if row["agent"] not in ("optimal", "best-discrete"):
+            assert f">{percent(row['gap'])}<" in picture, "run benchmarks/results_picture.py"
+    gaps = {row["scenario"]: row["gap"] for row in rows if row["agent"] == "paper"}
+    words = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    assert f"it is {gaps.pop('correlated'):.0%} from optimal" in words
+    assert f"is {min(gaps.values()):.0%} to {max(gaps.values()):.0%} from optimal" in words
 
 
 def test_the_citation_is_for_this_release():
