@@ -125,6 +125,15 @@ def test_an_hourly_sheet_is_passed_over_for_the_finer_one(tmp_path):
     assert read_wind(path, wind="Wind").wind == pytest.approx(WIND)
 
 
+def test_a_sheet_of_other_values_does_not_continue_the_wind(tmp_path):
+    stamps = STAMPS.to_pydatetime()
+    sheets = {
+        "A": rows_of(["Time", "Wind"], stamps[:192], WIND[:192]),
+        "B": rows_of(["Time", "Imports"], stamps[192:], WIND[192:]),
+    }
+    assert_reads(write_workbook(tmp_path / "a.xlsx", sheets), WIND[:192])
+
+
 def test_files_in_utc_and_on_the_local_clock_need_the_timezone(tmp_path):
     local = STAMPS.tz_localize("UTC").tz_convert("Europe/Paris")
     cells = [*local[:96], *local[96:192].tz_localize(None), *STAMPS[192:]]

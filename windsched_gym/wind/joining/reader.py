@@ -17,7 +17,7 @@ from windsched_gym.wind.joining.align import aligned, step_of, total_of
 from windsched_gym.wind.joining.forecasts import choose_forecast
 from windsched_gym.wind.joining.gathering import Skipped, encoding_hint, gather_tables
 from windsched_gym.wind.joining.names import find_asked, having, lasting_names
-from windsched_gym.wind.joining.roles import choose_other, choose_wind
+from windsched_gym.wind.joining.roles import check_not_outranked, choose_other, choose_wind
 from windsched_gym.wind.joining.slots import to_slots, without_duplicates
 from windsched_gym.wind.joining.stacks import Stack, side_by_side, tracks_of
 from windsched_gym.wind.options import PERSISTENCE, NoSeriesError, ReadOptions, WindFileError
@@ -111,6 +111,8 @@ class Reader:
             wind = find_asked("wind", tracks, self._asked.wind) or choose_wind(
                 tracks, report, place
             )
+            if not (self._asked.wind or any(sheet.is_named for sheet in sheets)):
+                check_not_outranked(wind)
             columns = {"wind": total_of(wind)}
         except NoSeriesError as error:
             self._skipped.add(max(sheets, key=lambda sheet: sheet.is_named), place, error, True)

@@ -6,7 +6,7 @@ A name proposes a role. The track gets it only if its unit and its values agree.
 from collections.abc import Sequence
 
 from windsched_gym.wind.cells.units import units_in
-from windsched_gym.wind.cells.vocabulary import SHORES, SUBJECTS, other_words, words
+from windsched_gym.wind.cells.vocabulary import SHORES, SUBJECTS, other_words, tags, words
 from windsched_gym.wind.joining import evidence
 from windsched_gym.wind.joining.names import MOST_LISTED, having, listed, undecided
 from windsched_gym.wind.options import NoSeriesError
@@ -46,6 +46,21 @@ def choose_wind(tracks: Sequence[Track], report: Report, place: str) -> list[Tra
     if not any(track.tags & (SHORES | {"wind"}) for track in chosen):
         report.guess(f"{listed(chosen)} is not called wind, but is taken as it; see --wind", place)
     return chosen
+
+
+def check_not_outranked(wind: Sequence[Track]) -> None:
+    """Refuse a guess at the wind, if another table has power that is called wind."""
+    if any(track.tags & (SHORES | {"wind"}) for track in wind):
+        return
+    own = {part.body for track in wind for part in track.parts}
+    for part in (part for table in wind[0].source.tables for part in table.parts):
+        said = tags(part.name)
+        if (
+            part.body not in own
+            and "wind" in said
+            and said.isdisjoint(NOT_WIND | {"forecast", "plan"})
+        ):
+            raise NoSeriesError(f"no column is named as wind, as one is in {part.place}")
 
 
 def choose_other(
