@@ -2,13 +2,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: benchmark test lint docs speed publish
+.PHONY: benchmark test test-lowest lint docs speed publish
 
 benchmark: .venv/.installed-rl
 	$(BIN)/windsched benchmark
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2
+
+# The tests with the lowest release of each dependency that pyproject.toml allows.
+test-lowest: .venv-lowest/.installed
+	.venv-lowest/bin/pytest $(or $(TESTS),-n 2)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -27,6 +31,12 @@ speed: .venv/.installed-speed
 publish: .venv/.installed-rl
 	$(BIN)/windsched benchmark --full
 	$(BIN)/python benchmarks/publish.py results/full
+
+.venv-lowest/.installed: pyproject.toml constraints.txt tests/support/lowest.py
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python tests/support/lowest.py > $(@D)/pins.txt
+	$(@D)/bin/python -m pip install --quiet -c constraints.txt -c $(@D)/pins.txt -e ".[dev,speed]"
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
