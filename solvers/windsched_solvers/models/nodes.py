@@ -18,7 +18,7 @@ from windsched_solvers.models.splines import Axis
 
 _LEVEL_CELLS, _LEVEL_GRADING = 10.0, 30.0
 # For each sinh-spaced axis: its reach, the length over which it is even, and its spacing.
-_MEAN, _FED_MEAN, _QUEUE = (8.0, 1.0, 0.6), (13.0, 2.0, 0.6), (7.5, 3.0, 0.5)
+_MEAN, _QUEUE = (8.0, 1.0, 0.6), (7.5, 3.0, 0.5)
 _STORM_REACH = 6.0  # spreads of the correlated error, which a bound leaves uncancelled
 _VOLATILITY_SPACING, _VOLATILITY_REACH = 0.5, 50.0
 _KINK_SHARE = 0.3
@@ -29,7 +29,7 @@ def make_axes(scenario: Scenario, detail: float, bounded: bool) -> list[Axis]:
     correlation, lead = abs(scenario.error_correlation), scenario.lead_slots
     size, most = mean_size(scenario), scenario.max_offset * scenario.slot_hours
     volatility = _volatilities(scenario, detail)
-    calm, gust = max(volatility[0], 0.1), math.sqrt(volatility[-1])
+    calm, gust = max(volatility[0], 0.1), math.sqrt(min(volatility[-1], 30))
     lean = min(abs(math.log(scenario.reserve_weight or 1e-9)), 12)  # an extreme γ leans far one way
 
     def surpluses(reach: float, even: float, spacing: float) -> Axis:
@@ -40,8 +40,10 @@ def make_axes(scenario: Scenario, detail: float, bounded: bool) -> list[Axis]:
         )
 
     storm = bounded * _STORM_REACH * correlation / math.sqrt(1 - correlation**2)
-    reach, *shape = _FED_MEAN if correlation and lead > 1 else _MEAN  # a queue feeds m large steps
-    mean = surpluses(max(reach, storm), *shape)
+    reach, even, spacing = _MEAN
+    if correlation and lead > 1:  # the queue feeds m large steps, and a strong ρ spreads it out
+        reach, even = 13.0, 1 + 2 * correlation**4
+    mean = surpluses(max(reach, storm), even, spacing)
     # Without correlation the queue shifts onto m, so it needs the very same nodes.
     queue = [surpluses(*(_QUEUE if correlation else _MEAN)) for _ in range(lead - 1)]
     cells = max(math.ceil(detail * min(4 + 0.4 * most / size, 8)), 3)
@@ -104,10 +106,11 @@ def _volatilities(scenario: Scenario, detail: float) -> Floats:
     law = error_law(scenario)
     if law.response < 1e-6:  # s then stays within a thousandth of 1
         return np.ones(1)
-    low = least_volatility(law)
-    high = 1 + _VOLATILITY_REACH * law.response / math.sqrt(
-        1 - (law.response + law.persistence) ** 2
-    )
+    low, kept = least_volatility(law), law.response + law.persistence
+    # The tail of s lengthens fast as this nears 1, where the variance of s becomes infinite.
+    square_growth = kept**2 + law.response**2
+    stretch = 10 ** min(max(8 * (square_growth - 0.85), 0), 2.3)
+    high = 1 + _VOLATILITY_REACH * stretch * law.response / math.sqrt(1 - kept**2)
     return np.geomspace(
         low, high, 1 + max(round(detail * math.log(high / low) / _VOLATILITY_SPACING), 3)
     )

@@ -29,11 +29,13 @@ class Checked(NamedTuple):
         margin: Two standard errors of that.
         loss: The part of the cost that comes from reading decisions between nodes, instead of
             searching for the best one in each state that is met.
+        is_long: Whether the runs were as long as they may be.
     """
 
     cost: float
     margin: float
     loss: float
+    is_long: bool
 
 
 def check_policy(grid: GridOptimum, is_worth: Callable[[Checked], bool]) -> Checked:
@@ -58,7 +60,9 @@ def check_policy(grid: GridOptimum, is_worth: Callable[[Checked], bool]) -> Chec
         sample = Situation(*(field[some] for field in situation))
         losses.append(_mean_loss(grid, sample, offsets[some], costs[some]))
         margin = 2 * float(totals.std(ddof=1)) / (rounds * math.sqrt(_LANES))
-        checked = Checked(float(totals.mean()) / rounds, margin, float(np.mean(losses)))
+        checked = Checked(
+            float(totals.mean()) / rounds, margin, float(np.mean(losses)), rounds == _MOST_ROUNDS
+        )
         if not is_worth(checked):
             break
     return checked

@@ -31,7 +31,8 @@ _FLAT_TARGET, _TARGET, _LEAST_ERROR, _WORST_ERROR = 2e-4, 5e-4, 5e-5, 1e-2
 _TOLERATED_BOUND_COST, _SPOILT = 3e-4, 0.1
 
 _FLAT_DETAILS, _DETAILS = (1.6, 2.4, 3.4, 4.8, 6.8), (1.0, 1.25, 1.55, 1.95, 2.45)
-_MOST_BYTES, _MOST_STATES = 1.3e9, 1_300_000
+_COARSE_DETAILS = (0.65, 0.8)
+_MOST_BYTES, _MOST_STATES = 2.2e9, 1_300_000
 
 Progress = Callable[[float], None]
 
@@ -156,15 +157,19 @@ def _fitting_grids(
     scenario: Scenario, details: tuple[float, ...], bounded: bool
 ) -> list[list[Axis]]:
     """The axes at each of `details` that differ from the last, as far as they fit."""
-    grids: dict[tuple[int, ...], list[Axis]] = {}
-    for detail in details:
-        axes = make_axes(scenario, detail, bounded)
-        shape = tuple(map(len, axes))
-        if math.prod(shape) <= _MOST_STATES and bytes_needed(scenario, shape) <= _MOST_BYTES:
-            grids.setdefault(shape, axes)
-    if not grids:
+
+    def fitting(details: Sequence[float]) -> list[list[Axis]]:
+        grids = [make_axes(scenario, detail, bounded) for detail in details]
+        return [
+            axes
+            for shape, axes in {tuple(map(len, axes)): axes for axes in grids}.items()
+            if math.prod(shape) <= _MOST_STATES and bytes_needed(scenario, shape) <= _MOST_BYTES
+        ]
+
+    grids = fitting(details)
+    if len(grids) < 2 and not (grids := fitting([*_COARSE_DETAILS, *details])):
         raise out_of_reach("even the coarsest grid is too large")
-    return list(grids.values())
+    return grids
 
 
 def _refine(
@@ -187,8 +192,11 @@ def _refine(
                 grid = _solve(scenario, axes, grid, report)
         except ConvergenceError:
             continue
-        found.append(estimate := _checked_estimate(grid, floor))
-        if len(found) > 1 and estimate.error <= _TARGET * estimate.gain + floor / 100:
+        estimate, noise = _checked_estimate(grid, floor)
+        found.append(estimate)
+        if len(found) > 1 and estimate.error <= max(
+            _TARGET * estimate.gain + floor / 100, 2 * noise
+        ):
             break
         if abs(grid.gain - estimate.gain) > _SPOILT * estimate.gain:  # no start for the next
             grid = None
@@ -198,7 +206,9 @@ def _refine(
     return min(found[1:] or found, key=lambda estimate: estimate.error)
 
 
-def _checked_estimate(grid: GridOptimum, floor: float) -> Estimate:
+def _checked_estimate(grid: GridOptimum, floor: float) -> tuple[Estimate, float]:
+    """The estimate, and the part of its error that is noise, which no finer grid would lower."""
+
     def doubt(checked: Checked) -> float:
         return (abs(checked.cost - checked.loss - grid.gain) + checked.loss) / 2
 
@@ -210,8 +220,8 @@ def _checked_estimate(grid: GridOptimum, floor: float) -> Estimate:
     gain = checked.cost - checked.loss
     error = max(doubt(checked) + checked.margin, _LEAST_ERROR * gain)
     if error >= gain:  # all that is known is that the gain lies between 0 and the policy's cost
-        return Estimate(grid, 0.0, max(checked.cost, 0) + checked.margin + 1e-5 * floor)
-    return Estimate(grid, gain, error)
+        return Estimate(grid, 0.0, max(checked.cost, 0) + checked.margin + 1e-5 * floor), 0.0
+    return Estimate(grid, gain, error), checked.margin if checked.is_long else 0.0
 
 
 def _floor(scenario: Scenario) -> float:
