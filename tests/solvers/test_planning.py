@@ -26,20 +26,20 @@ CASES = [
 ]
 
 
-def random_network(scenario, width=5):
+def random_network(scenario):
     rng, extras = np.random.default_rng(1), count_extras(scenario)
     plant, size = make_plant(scenario), error_size(scenario)
-    network = new_network(plant, scenario.lead_slots, extras, width, size, rng)
+    network = new_network(plant, scenario.lead_slots, extras, 5, size, rng)
     return network._replace(last=rng.normal(0, 0.25, network.last.shape))
 
 
 @pytest.mark.parametrize("fields", CASES)
-@pytest.mark.parametrize("width", [0, 5])
-def test_the_gradient_agrees_with_finite_differences(fields, width):
+def test_the_gradient_agrees_with_finite_differences(fields):
     scenario = Scenario(**fields)
-    plant, network = make_plant(scenario), random_network(scenario, width)
+    plant, network = make_plant(scenario), random_network(scenario)
     runs = TuningRuns(scenario, 8, np.random.default_rng(0))
     course, start = runs.course(60), runs.start()
+    course.errors[20:23, ::2] = np.nan
     rows = np.empty((60, len(network.last), 8))
     trace = network.record(plant, course, *start, rows)
     gradient = cost_gradient(network, plant, course, trace, rows, 60)

@@ -18,7 +18,8 @@ class Course(NamedTuple):
     """What happens in each slot, and what is known at its start. Powers are in AWP.
 
     Attributes:
-        errors: What is added to the slot's offset to give its surplus: (slots, lanes).
+        errors: What is added to the slot's offset to give its surplus: (slots, lanes). Where it
+            is NaN, nothing is known of the slot, and the store rests at no cost.
         expected: Predictions of that, for this slot and later ones: (slots, horizons, lanes).
         fade: Past the last horizon, each prediction is this many times the one before.
         extras: Further inputs for a network, each of a size near 1: (slots, inputs, lanes).
@@ -117,6 +118,7 @@ def commit(plant: Plant, course: Course, trace: Trace, slot: int, wanted: Floats
         offsets[decided, i] = min(max(wanted[i], bounds[slot, 0, i]), bounds[slot, 1, i])
     for i in range(wanted.size):
         surplus = (offsets[slot, i] + course.errors[slot, i]) * plant.hours
+        surplus = 0.0 if np.isnan(surplus) else surplus
         level, discarded, reserve, loss = run_slot(levels[slot, i], surplus, plant.store)
         levels[slot + 1, i] = level
         costs[slot, i] = slot_cost(discarded, reserve, loss, plant.reserve_weight)

@@ -1,7 +1,7 @@
 """A small network as a rule: it says what surplus to plan for the slot that is decided.
 
 All its values for one slot are rows of one array: the inputs, a row of ones, and two layers of
-rectified units. The output is a weighted sum of all the rows, so with no units it is a linear rule.
+rectified units. The output is a weighted sum of all the rows, so it has a linear term as well.
 
 The inputs are the level, how far the predicted level is from empty and from full, the expected
 surplus of the committed slots in up to `MOST_GROUPS` groups, and the course's extras.
@@ -116,9 +116,8 @@ def _run(
             add_scaled(rows[row], weight / units[0], surpluses[k])
         for k in range(extras):
             add_scaled(rows[ones - extras + k], 1.0, course.extras[slot, k])
-        if width:
-            _layer(first, rows[: ones + 1], rows[ones + 1 : ones + 1 + width])
-            _layer(second, rows[ones : ones + 1 + width], rows[ones + 1 + width :])
+        _layer(first, rows[: ones + 1], rows[ones + 1 : ones + 1 + width])
+        _layer(second, rows[ones : ones + 1 + width], rows[ones + 1 + width :])
         wanted = surpluses[lead]
         for i in range(lanes):
             wanted[i] = -wanted[i]

@@ -8,7 +8,7 @@ import numpy as np
 from windsched_gym.dynamics import Plant
 from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.courses import Course, Trace
-from windsched_solvers.policies.network import Network, weight_shapes
+from windsched_solvers.policies.network import FIRST_GROUP_ROW, Network, weight_shapes
 from windsched_solvers.solving.gradient import cost_gradient
 from windsched_solvers.threads import serial_blas
 
@@ -62,7 +62,8 @@ def train_network(
             all of one shape, and longer than `horizon_slots`.
         updates: The number of steps.
         step_size: Adam's, at its largest.
-        decay: Pulls the weights towards zero, by this many times the step size in each update.
+        decay: Pulls the network towards a linear rule on the level, by this many times the step
+            size in each update.
 
     Returns:
         The trained network.
@@ -72,6 +73,8 @@ def train_network(
     first, second, last = (p.reshape(a.shape) for p, a in zip(parts, network, strict=False))
     network = Network(first, second, last, network.units)
     mean, square = np.zeros((2, weights.size))
+    decays = np.full(weights.size, decay)
+    decays[-last.size :][[*range(FIRST_GROUP_ROW), first.shape[1] - 1]] = 0.0
     trace, rows = None, np.empty(0)
     with serial_blas():
         for update in range(1, updates + 1):
@@ -91,5 +94,5 @@ def train_network(
             spread = np.sqrt(square / (1 - _MEMORY**update))
             direction = mean / (1 - _MOMENTUM**update) / (spread + 1e-6 * spread.max() + 1e-300)
             step = step_size * min(update / 20, 1) * (1 - (update - 1) / updates) ** 2
-            weights -= step * (direction + decay * weights)
+            weights -= step * (direction + decays * weights)
     return network

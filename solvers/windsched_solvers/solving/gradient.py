@@ -67,6 +67,8 @@ def _run_back(
         look_ahead(plant, course, trace, slot, surpluses, levels)
         for i in range(lanes):
             surplus = (offsets[slot, i] + course.errors[slot, i]) * hours
+            if np.isnan(surplus):
+                continue
             kept, stored, level_cost, surplus_cost = _slopes(plant, levels[0, i], surplus)
             offset_worth[slot, i] += hours * (surplus_cost + stored * level_worth[i])
             level_worth[i] = level_cost + kept * level_worth[i]
@@ -81,9 +83,8 @@ def _run_back(
                 row_worth[k, i] = weight * output[i]
         if counts:
             add_scaled(gradient.last, 1.0, np.dot(rows, output))
-        if width:
-            _back_layer(second, rows, row_worth, ones + 1 + width, counts, gradient.second)
-            _back_layer(first, rows, row_worth, ones + 1, counts, gradient.first)
+        _back_layer(second, rows, row_worth, ones + 1 + width, counts, gradient.second)
+        _back_layer(first, rows, row_worth, ones + 1, counts, gradient.first)
 
         ahead = output  # the worth of the predicted level takes the row over
         for i in range(lanes):

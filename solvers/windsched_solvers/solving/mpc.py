@@ -1,7 +1,6 @@
 """Tuning `mpc` by simulation. Every trial meets the same errors, so that they compare exactly."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.optimize import minimize
 from windsched_gym import Scenario, ScenarioLike, load_scenario
 from windsched_gym.dynamics import Plant, make_plant
 from windsched_solvers.mdp.potentials import Floats
-from windsched_solvers.policies.courses import error_size
+from windsched_solvers.policies.courses import Course, error_size
 from windsched_solvers.policies.mpc import MpcPolicy, Steering
 from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.solving.tuning_runs import TuningRuns, tuning_generator
@@ -35,20 +34,33 @@ def _tuned(scenario: Scenario) -> MpcPolicy:
     plant, runs = make_plant(scenario), TuningRuns(scenario, _LANES, tuning_generator("mpc"))
     slots = round(_SLOTS / (1 + scenario.lead_slots / 25))
     warm_up = min(warm_up_slots(scenario), slots)
-    course, start = runs.course(warm_up + slots), runs.start()
-
-    def cost(rule: Steering) -> float:
-        trace = rule.run(plant, course, *start)
-        # A run this short must not live off a large store: energy that it used up is charged for.
-        used = (trace.levels[warm_up] - trace.levels[-1]).mean() / slots
-        return float(trace.costs[warm_up:].mean() + scenario.reserve_weight * max(used, 0))
-
     size = min(error_size(scenario), scenario.max_offset)
-    return MpcPolicy("mpc", scenario, np.array(tune_steering(cost, plant, size)))
+    steering = tune_steering(plant, runs.course(warm_up + slots), *runs.start(), size, warm_up)
+    return MpcPolicy("mpc", scenario, np.array(steering))
 
 
-def tune_steering(cost: Callable[[Steering], float], plant: Plant, size: float) -> Steering:
-    """The `Steering` of least `cost`, for errors of a typical `size` in AWP."""
+def tune_steering(
+    plant: Plant, course: Course, level: Floats, committed: Floats, size: float, warm_up: int = 0
+) -> Steering:
+    """The `Steering` of least cost on a course.
+
+    Args:
+        plant: The system.
+        course: The errors to tune on.
+        level: Each lane's at the start.
+        committed: The offsets at the start, of shape (lead, lanes).
+        size: Of a typical error, in AWP.
+        warm_up: The slots at the start that do not count.
+
+    Returns:
+        The best that was found.
+    """
+
+    def cost(point: Floats) -> float:
+        trace = rule(point).run(plant, course, level, committed)
+        # A short run must not live off a large store: energy that it used up is charged for.
+        used = max((trace.levels[warm_up] - trace.levels[-1]).sum(), 0)
+        return float(trace.costs[warm_up:].sum() + plant.reserve_weight * used)
 
     def rule(point: Floats) -> Steering:
         share, log_rate, margin = point.tolist()
@@ -56,8 +68,8 @@ def tune_steering(cost: Callable[[Steering], float], plant: Plant, size: float) 
         return Steering(target, math.exp(min(log_rate, 0.0)), margin * size)
 
     starts = np.array([[0.6, log_rate, 0.1] for log_rate in (-0.7, -2.0, -3.5, -5.0, -8.0)])
-    costs = [cost(rule(point)) for point in starts]
+    costs = [cost(point) for point in starts]
     corners = starts[np.argmin(costs)] + np.vstack([np.zeros(3), np.diag([0.2, -0.7, 0.3])])
     options = {"initial_simplex": corners, "xatol": 0.05, "fatol": 5e-5 * min(costs), "maxfev": 120}
-    found = minimize(lambda x: cost(rule(x)), corners[0], method="Nelder-Mead", options=options)
+    found = minimize(cost, corners[0], method="Nelder-Mead", options=options)
     return rule(found.x)

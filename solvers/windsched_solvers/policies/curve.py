@@ -1,0 +1,71 @@
+"""A policy on the forecast level alone, as a rule that runs on courses."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from windsched_gym.compiled import compiled
+from windsched_gym.dynamics import Plant
+from windsched_solvers.mdp.potentials import Floats
+from windsched_solvers.policies.courses import Course, Trace, commit, look_ahead, start_trace
+from windsched_solvers.policies.planning import Rule
+from windsched_solvers.policies.table import Policy
+
+_NODES = 257
+
+
+class Curve(NamedTuple):
+    """Cancel the predicted error, and add an offset that depends on the predicted level.
+
+    Attributes:
+        levels: Rising, in AWPh.
+        offsets: At each of them, in AWP.
+        largest: The most that is added either way.
+    """
+
+    levels: Floats
+    offsets: Floats
+    largest: float
+
+    @classmethod
+    def of(cls, policy: Policy) -> Self:
+        """The curve of a table that has no `surpluses`."""
+        capacity, largest = policy.scenario.capacity or 1.0, policy.scenario.max_offset
+        return cls(policy.levels * capacity, policy.actions * largest, largest)
+
+    @classmethod
+    def average(cls, rules: Sequence[Rule], plant: Plant) -> Self:
+        """The mean of rules that depend on the predicted level alone."""
+        levels = np.linspace(0, plant.store.capacity or 1.0, _NODES)
+        zeros, bounds = np.zeros((1, _NODES)), np.tile([[-np.inf], [np.inf]], (1, 1, _NODES))
+        calm = Course(zeros, zeros[None], 1.0, np.empty((1, 0, _NODES)), bounds)
+        offsets = np.mean([rule.run(plant, calm, levels, zeros).offsets[-1] for rule in rules], 0)
+        return cls(levels, offsets, float(np.abs(offsets).max()))
+
+    def run(self, plant: Plant, course: Course, level: Floats, committed: Floats) -> Trace:
+        """Run through `course`, from each lane's level and its offsets of shape (lead, lanes)."""
+        trace = start_trace(course, level, committed)
+        _run(plant, course, trace, self, *np.empty((2, len(committed) + 1, len(level))))
+        return trace
+
+
+@compiled
+def _run(
+    plant: Plant, course: Course, trace: Trace, curve: Curve, surpluses: Floats, levels: Floats
+) -> None:
+    nodes, offsets, largest = curve
+    cell = 0  # the level moves little in a slot, so each search starts where the last one ended
+    for slot in range(len(course.errors)):
+        look_ahead(plant, course, trace, slot, surpluses, levels)
+        wanted = surpluses[-1]
+        for i in range(wanted.size):
+            level = min(max(levels[-1, i], nodes[0]), nodes[-1])
+            while level < nodes[cell]:
+                cell -= 1
+            while level > nodes[cell + 1]:
+                cell += 1
+            share = (level - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
+            offset = offsets[cell] + share * (offsets[cell + 1] - offsets[cell])
+            wanted[i] = min(max(offset, -largest), largest) - wanted[i]
+        commit(plant, course, trace, slot, wanted)
