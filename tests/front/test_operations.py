@@ -12,6 +12,7 @@ from windsched_gym import load_scenario
 from windsched_gym.wind import forecast_errors, read_wind
 from windsched_gym.wind.site import Site, load_site
 from windsched_solvers import make_policy, solve
+from windsched_solvers.policies.mpc import MpcPolicy
 from windsched_solvers.scoring.replay import block_bootstrap
 
 
@@ -114,7 +115,7 @@ def test_a_forecast_that_comes_too_late_is_noted(tmp_path, monkeypatch, command)
 
 
 def test_a_longer_lead_needs_a_longer_lag():
-    errors = forecast_errors(read_wind(wind_mw(100)), lag=4)
+    errors = forecast_errors(read_wind(wind_mw(400)), lag=4)
     assert errors.notes(lead_slots=3) == fit_errors(errors).notes == ()
     assert "--lag 5" in errors.notes(lead_slots=4)[0]
 
@@ -174,3 +175,48 @@ def test_unknown_demand_and_a_changed_fleet_are_said():
 def test_a_series_with_nothing_to_fit_is_refused(wind, cause):
     with pytest.raises(ValueError, match=cause):
         fit_errors(forecast_errors(read_wind(wind)))
+
+
+def test_a_huge_bias_is_said_and_its_correction_stops_at_zero(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    forecast = (wind_mw(2000) - 2600).clip(0)
+    wind = 0.6 * forecast + np.random.default_rng(0).uniform(0, 20, 2000)
+    data = write_plain(tmp_path / "wind.csv", wind, forecast_mw=forecast)
+    fit, site = (
+        cli_json("fit", data, "--forecast", 3, "--out", "."),
+        ("--scenario", "scenario.toml"),
+    )
+    corrected = (forecast + fit["forecast_bias"] * fit["mean_wind_mw"]).clip(0)
+    assert (corrected == 0).mean() > 0.1
+    totals = cli_json("schedule", data, *site, "--agent", "zero", "--out", ".")
+    assert pd.read_csv("schedule.csv").wind_forecast_mw.to_numpy() == pytest.approx(
+        corrected, abs=1e-5
+    )
+    score = cli_json("evaluate", "zero", *site, "--data", data)
+    assert 2000 * score["cost"] * fit["mean_wind_mw"] == pytest.approx(totals["cost_mwh"])
+    assert all("huge bias" in " ".join(result["notes"]) for result in (fit, totals, score))
+    powers = {"demand_mw": 900, "wind_forecast_mw": 5, "level_mwh": 0}
+    assert schedule_next("scenario.toml", **powers, agent="zero").wind_forecast_mw == 0
+
+
+def test_a_very_short_series_is_said():
+    assert "very short: 58 slots" in fit_errors(forecast_errors(read_wind(wind_mw(60)), 2)).notes[0]
+
+
+def test_one_slot_takes_every_committed_offset_and_refuses_volatility():
+    scenario = load_scenario("correlated", lead_slots=3, site=Site(3000))
+    agent = MpcPolicy("mpc", scenario, [0.1, 0.3, 0.0])
+    rows = schedule_series(read_wind(wind_mw(60)), scenario, lag=4, agent=agent).columns
+    powers = {"demand_mw": 9000, "wind_forecast_mw": 3000, "agent": agent}
+    for slot in range(1, 50, 7):
+        state = {
+            "level_mwh": rows["level_mwh"][slot - 1],
+            "last_error_mw": rows["error_mw"][slot - 1],
+        }
+        offsets = rows["offset_mw"][slot : slot + 4]
+        plan = schedule_next(scenario, **powers, **state, committed_offset_mw=offsets[:3])
+        assert plan.offset_mw == pytest.approx(offsets[3], abs=1e-3)
+    with pytest.raises(ValueError, match="committed_offset_mw needs 3 value"):
+        schedule_next(scenario, **powers, **state)
+    with pytest.raises(ValueError, match="do not tell the volatility"):
+        schedule_next("hidden", demand_mw=1, wind_forecast_mw=1, level_mwh=0, site=Site(1))

@@ -11,13 +11,13 @@ from windsched_gym import Scenario, Site, load_scenario
 from windsched_gym.wind import read_wind
 from windsched_gym.wind.site import read_at_site, site_errors
 
-WIND = wind_mw(200)
+WIND = wind_mw(400)
 
 
 @pytest.fixture
 def fitted(tmp_path):
     """A file whose forecast no header gives away, and the scenario fitted to it."""
-    data = write_plain(tmp_path / "wind.csv", WIND, plan=WIND + wind_mw(200, 1) - 3000, b=WIND + 9)
+    data = write_plain(tmp_path / "wind.csv", WIND, plan=WIND + wind_mw(400, 1) - 3000, b=WIND + 9)
     cli_json("fit", data, "--forecast", "plan", "--out", tmp_path)
     return data, tmp_path / "scenario.toml"
 

@@ -2,26 +2,26 @@
 
     scheduled = demand - wind forecast + offset        balance = scheduled - fixed generation
 
-The wind forecast is first corrected by the site's bias.
+The wind forecast is first corrected by the site's bias, but not to below zero.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from windsched.operations.powers import TOO_MUCH, check_power, in_range, slot_powers
 from windsched_bench.agents.loading import AgentLike, load_agent
-from windsched_gym import Scenario, ScenarioLike, Site
+from windsched_gym import Scenario, ScenarioLike, Site, load_scenario
 from windsched_gym.checks import check_number
 from windsched_gym.envs.single import WindStorageEnv
 from windsched_gym.wind import WindSeries
+from windsched_gym.wind.forecast import bias_correction
 from windsched_gym.wind.site import site_errors
 from windsched_solvers.scoring.actors import Actor
 from windsched_solvers.scoring.agents.fit import scenario_for
 from windsched_solvers.scoring.replay import replay
-
-_TOO_MUCH = "wind and fixed generation exceed demand, and the model does not limit that."
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,19 @@ class Schedule:
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """The rows, rounded to six decimals, with None where a value is unknown."""
-        cells = [
-            np.where(np.isnan(column), None, column.round(6) + 0.0)
-            if column.dtype.kind == "f"
-            else column.astype(str)
-            for column in self.columns.values()
-        ]
-        for row in zip(*cells, strict=True):
-            yield dict(zip(self.columns, row, strict=True))
+        return table_rows(self.columns)
+
+
+def table_rows(columns: Mapping[str, np.ndarray]) -> Iterator[dict[str, Any]]:
+    """`Schedule.rows` of any columns."""
+    cells = [
+        np.where(np.isnan(column), None, column.round(6) + 0.0)
+        if column.dtype.kind == "f"
+        else column.astype(str)
+        for column in columns.values()
+    ]
+    for row in zip(*cells, strict=True):
+        yield dict(zip(columns, row, strict=True))
 
 
 def schedule_next(
@@ -63,22 +68,38 @@ def schedule_next(
     wind_forecast_mw: float,
     level_mwh: float,
     fixed_mw: float = 0.0,
-    committed_offset_mw: float = 0.0,
+    committed_offset_mw: float | Sequence[float] = 0.0,
     last_error_mw: float | None = None,
     agent: AgentLike | None = None,
     site: Site | None = None,
 ) -> SlotPlan:
-    """Schedule the slot after the one that is starting.
+    """Schedule the slot that is one lead time after the one that is starting.
 
     Args:
-        scenario: A scenario from `fit` brings its site with it. Any other scenario needs `site`.
-        demand_mw, wind_forecast_mw, fixed_mw: Those of the slot to schedule.
+        scenario: One from `fit` brings its site with it, and any other needs `site`. It may not
+            have volatility, which only a series of errors can tell.
+        demand_mw: In the slot to schedule.
+        wind_forecast_mw: For that slot, before any correction for bias.
         level_mwh: The store's level now.
-        committed_offset_mw: The offset of the slot that is starting.
+        fixed_mw: Fixed generation in the slot to schedule.
+        committed_offset_mw: The offset of the slot that is starting. With a lead of several
+            slots, give the offset of each, in order.
         last_error_mw: Wind less its uncorrected forecast in the slot that has just ended.
         agent: An agent, or any name that `load_agent` takes. The default is the optimal policy.
+        site: Ties the scenario to megawatts.
+
+    Returns:
+        The offset, and the powers that follow from it.
+
+    Examples:
+        >>> powers = {"demand_mw": 5000, "wind_forecast_mw": 900, "level_mwh": 100}
+        >>> schedule_next("paper", **powers, agent="zero", site=Site(1000)).scheduled_mw
+        4100.0
     """
+    if scenario is not None:
+        require_no_volatility(load_scenario(scenario))  # before a long solve
     actor, chosen = _actor_and_scenario(agent, scenario)
+    require_no_volatility(chosen)
     site = site or chosen.site
     if site is None:
         raise ValueError(
@@ -91,24 +112,37 @@ def schedule_next(
         "wind_forecast_mw": wind_forecast_mw,
         "fixed_mw": fixed_mw,
     }.items():
-        _check_power(name, value)
-    env.level = _in_range("level_mwh", level_mwh, 0, chosen.capacity, unit)
+        check_power(name, value)
+    env.level = in_range("level_mwh", level_mwh, 0, chosen.capacity, unit)
     most = chosen.max_offset
-    env.offset = _in_range("committed_offset_mw", committed_offset_mw, -most, most, unit)
+    offsets = slot_powers("committed_offset_mw", committed_offset_mw, chosen.lead_slots)
+    actions = (in_range("committed_offset_mw", x, -most, most, unit) / most for x in offsets)
+    env.state = env.state._replace(committed=tuple(actions))
+    correction = float(bias_correction(wind_forecast_mw, site.forecast_bias * unit))
     notes: tuple[str, ...] = ()
     if last_error_mw is not None:
         error = check_number("last_error_mw", last_error_mw, "in MW", lambda _: True)
-        env.error = error / unit - site.forecast_bias
+        env.error = (error - correction) / unit  # this slot's stands in for the last one's
     elif chosen.error_correlation:
         notes = ("Errors are correlated, and the offset is better with --last-error-mw.",)
     action = actor(env.observe()[None])
     notes += actor.notes
     offset = float(action.clip(-1, 1).item()) * most * unit
-    forecast = wind_forecast_mw + site.forecast_bias * unit
+    forecast = wind_forecast_mw + correction
     scheduled = demand_mw - forecast + offset
     if scheduled < fixed_mw:
-        notes += (f"The balance generators' output is negative: {_TOO_MUCH}",)
+        notes += (f"The balance generators' output is negative: {TOO_MUCH}",)
     return SlotPlan(offset, scheduled, scheduled - fixed_mw, forecast, notes)
+
+
+def require_no_volatility(scenario: Scenario) -> None:
+    """Refuse to schedule a single slot of a scenario that has volatility."""
+    if scenario.volatility_response:
+        raise ValueError(
+            "one slot's numbers do not tell the volatility, which follows from all earlier errors; "
+            "schedule a wind file, use a planner from windsched backtest, or set "
+            "volatility_response to 0"
+        )
 
 
 def schedule_series(
@@ -126,19 +160,26 @@ def schedule_series(
     """Schedule every slot that has a wind value and a forecast, and run the store through them.
 
     Args:
-        scenario: A scenario from `fit` brings its site with it. Without a site, 1 AWP is the
-            mean of `series`.
-        demand_mw, fixed_mw: Constants to use instead of the series' columns.
+        series: From `read_wind`.
+        scenario: One from `fit` brings its site with it. Without a site, 1 AWP is the mean of
+            `series`.
+        demand_mw: A constant to use instead of the series' column.
+        fixed_mw: The same for fixed generation.
         level_mwh: The level at the start. The default is half full.
         lag: Use persistence with this lag, even if the series has a forecast.
         agent: An agent, or any name that `load_agent` takes. The default is the optimal policy.
+        site: Replaces the scenario's.
+        progress: Called now and then with the share of the work that is done.
+
+    Returns:
+        A row for each slot, and the totals.
     """
     actor, chosen = _actor_and_scenario(agent, scenario)
     site = site or chosen.site
     unit = site.mean_wind_mw if site else series.mean_wind_mw
     errors = site_errors(series, site, lag, unit)
     level = (
-        None if level_mwh is None else _in_range("level_mwh", level_mwh, 0, chosen.capacity, unit)
+        None if level_mwh is None else in_range("level_mwh", level_mwh, 0, chosen.capacity, unit)
     )
 
     def column(role: str, constant: float | None, absent: float) -> np.ndarray:
@@ -146,7 +187,7 @@ def schedule_series(
         if found is not None:
             return found[errors.rows]
         return np.full(
-            len(errors), absent if constant is None else _check_power(f"{role}_mw", constant)
+            len(errors), absent if constant is None else check_power(f"{role}_mw", constant)
         )
 
     demand, fixed = column("demand", demand_mw, np.nan), column("fixed", fixed_mw, 0.0)
@@ -176,7 +217,7 @@ def schedule_series(
         )
     if negative := (scheduled < fixed).sum():
         notes.append(
-            f"The balance generators' output is negative in {negative:,} slots: {_TOO_MUCH}"
+            f"The balance generators' output is negative in {negative:,} slots: {TOO_MUCH}"
         )
     if abs(series.mean_wind_mw / unit - 1) > 0.25:
         notes.append(
@@ -191,14 +232,3 @@ def _actor_and_scenario(agent: AgentLike | None, scenario: ScenarioLike) -> tupl
     loaded = load_agent("optimal" if agent is None else agent, scenario)
     chosen = scenario_for(loaded, scenario)
     return Actor(loaded, scenario=chosen), chosen
-
-
-def _check_power(name: str, value: float) -> float:
-    return check_number(name, value, "of at least 0 (MW)", lambda x: x >= 0)
-
-
-def _in_range(name: str, value: float, low: float, high: float, unit: float) -> float:
-    """`value` over `unit`, which must lie from `low` to `high` but for rounding."""
-    slack, allowed = 1e-4 * high, f"from {low * unit:.6g} to {high * unit:.6g}"
-    scaled = check_number(name, value, allowed, lambda x: low - slack <= x / unit <= high + slack)
-    return min(max(scaled / unit, low), high)

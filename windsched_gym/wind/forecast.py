@@ -12,6 +12,8 @@ from windsched_gym.wind.series import Floats, WindSeries
 
 SPLITS = ("train", "test", "all")
 TRAIN_FRACTION = 0.7
+_HUGE_BIAS = 0.1
+_FEW_SLOTS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class ForecastErrors:
         read_options: The keywords of `read_wind` that give this wind and this forecast again, as
             plain JSON values. The choice of persistence is in `lag`, and not among them.
         warnings: What a reader of any result from these errors should know about the data.
+        forecasts: The forecast behind each error in AWP, if it is known.
     """
 
     values: Floats
@@ -36,6 +39,7 @@ class ForecastErrors:
     lag: int | None
     read_options: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    forecasts: Floats | None = None
 
     def __len__(self) -> int:
         return self.values.size
@@ -70,10 +74,12 @@ class ForecastErrors:
         return self.values[:-1][adjacent], self.values[1:][adjacent]
 
     def without_bias(self, bias: float) -> "ForecastErrors":
-        """The errors once the forecast is corrected by `bias` AWP."""
-        return replace(
-            self, values=self.values - check_number("bias", bias, "(AWP)", lambda _: True)
-        )
+        """The errors once the forecast is corrected by `bias` AWP, but not to below zero."""
+        bias = check_number("bias", bias, "(AWP)", lambda _: True)
+        if self.forecasts is None:
+            return replace(self, values=self.values - bias)
+        correction = bias_correction(self.forecasts, bias)
+        return replace(self, values=self.values - correction, forecasts=self.forecasts + correction)
 
     def split(self, part: str, train_fraction: float = TRAIN_FRACTION) -> "ForecastErrors":
         """The earlier "train" part, the later "test" part, or "all"."""
@@ -83,7 +89,14 @@ class ForecastErrors:
         kept = {"train": slice(cut), "test": slice(cut, None), "all": slice(None)}[part]
         if not self.values[kept].size:
             raise ValueError(f"the {part} part of {len(self)} slots is empty; give a longer series")
-        return replace(self, values=self.values[kept], rows=self.rows[kept], index=self.index[kept])
+        forecasts = None if self.forecasts is None else self.forecasts[kept]
+        values, rows, index = self.values[kept], self.rows[kept], self.index[kept]
+        return replace(self, values=values, rows=rows, index=index, forecasts=forecasts)
+
+
+def bias_correction(forecasts: Floats | float, bias: float) -> Floats:
+    """What is added to each forecast: `bias`, or as much of it as leaves the forecast at zero."""
+    return np.maximum(bias, -np.maximum(forecasts, 0))
 
 
 def forecast_errors(
@@ -130,6 +143,24 @@ def forecast_errors(
     options = series.options.to_dict()
     if lag is not None:
         options.pop("forecast", None)
+    index, warnings = series.index[rows], series.warnings + _doubts(values, unit)
+    forecasts = forecast[rows] / unit
     return ForecastErrors(
-        values, rows, series.index[rows], unit, series.slot_minutes, lag, options, series.warnings
+        values, rows, index, unit, series.slot_minutes, lag, options, warnings, forecasts
     )
+
+
+def _doubts(errors: Floats, unit: float) -> tuple[str, ...]:
+    doubts = []
+    if errors.size < _FEW_SLOTS:
+        doubts.append(
+            f"The series is very short: {errors.size} slots with a forecast say little about "
+            "other weather. Give at least some weeks of wind."
+        )
+    if abs(bias := float(errors.mean())) > _HUGE_BIAS:
+        doubts.append(
+            f"The forecast has a huge bias: it is {abs(bias) * unit:.4g} MW too "
+            f"{'low' if bias > 0 else 'high'} on average, {abs(bias):.0%} of the mean wind. It may "
+            "be for another fleet or in another unit, or the wind may be curtailed; see --forecast."
+        )
+    return tuple(doubts)
