@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import windsched
-from windsched.cli import agents, experiments, fit, leaderboard, schedule, solve, streams
+from windsched.cli import agents, backtest, experiments, fit, leaderboard, schedule, solve, streams
 from windsched.cli.common import say
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ for command in (
     experiments.reproduce,
     experiments.sweep,
     fit.fit,
+    backtest.backtest,
     schedule.schedule,
 ):
     app.command()(command)

@@ -103,6 +103,14 @@ class Reading:
         series = self.read(paths, chosen.site, None)
         return series, replace(chosen, slot_minutes=series.slot_minutes)
 
+    def require_no_lag(self) -> None:
+        """Refuse `--lag` where a planner makes the forecast."""
+        if self.lag is not None:
+            raise ValueError(
+                "--lag does not apply to a planner, which learns its own forecast for the "
+                "--lead-minutes of its backtest; leave it out"
+            )
+
     def require_unused(self) -> None:
         """Refuse these flags where there is no file for them to apply to."""
         for name in self.given:

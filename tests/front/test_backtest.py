@@ -1,0 +1,212 @@
+"""The backtest: no use of the future, true accounts, its choice of planner, sizing and the page."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import windsched
+from harness import cli, cli_error, cli_json
+from synthetic import times, wind_mw, write_plain
+from windsched.operations.backtesting.scores import ReserveLimit
+from windsched.operations.backtesting.trial import run_trial, split_series
+from windsched.operations.planning import learning
+from windsched_gym import Scenario
+from windsched_gym.wind import read_wind
+
+STORE = {"capacity_mwh": 300, "charge_mw": 250, "discharge_mw": 350}
+FLAGS = "--capacity-mwh", 300, "--charge-mw", 250, "--discharge-mw", 350
+POLICIES = ["planner", "mpc", "fixed-level", "dynamic-offset", "paper", "persistence", "no store"]
+
+
+def series_of(wind, **columns):
+    frame = pd.DataFrame({"time": times("2021-06-01", len(wind)), "wind_mw": wind, **columns})
+    return read_wind(frame)
+
+
+def noisy(wind, size):
+    return wind + np.random.default_rng(9).normal(0, size, len(wind))
+
+
+@pytest.mark.parametrize(("lead", "within_range", "slots"), [(1, False, 5000), (3, True, 1000)])
+def test_no_plan_of_any_row_depends_on_wind_that_came_too_late(
+    monkeypatch, lead, within_range, slots
+):
+    monkeypatch.setattr(learning, "_UPDATES", 40)
+    wind, cut = wind_mw(slots, correlation=0.7), round(0.7 * slots)
+    wind[[100, cut + 58, *range(cut + 100, cut + 150)]] = np.nan
+    series, cut = series_of(wind, forecast_mw=noisy(wind, 60)), cut - 1
+
+    def plans(series):
+        split = split_series(series, cut, lead, within_range)
+        unit = split.training.forecaster.mean_mw
+        trial = run_trial(split, Scenario(capacity=300 / unit, lead_slots=lead))
+        assert list(trial.runs) == POLICIES
+        assert bool(trial.candidates) == (slots > 1000)
+        return np.array([run["planned_wind_mw"] for run in trial.runs.values()])
+
+    before, index, rng = plans(series), series.index, np.random.default_rng(lead)
+    for slot in (cut, cut + 57, int(rng.integers(cut + 110, len(series) - 10))):
+        # Another scale and another mean; and another forecast, for slots whose gate is still open.
+        wind = np.where(index >= index[slot], 5 * series.wind[::-1] + 999, series.wind)
+        forecast = series.forecast + 500 * (index > index[slot] + lead)
+        after = plans(replace(series, wind=wind, forecast=forecast))
+        fixed = np.count_nonzero(index[cut:] <= index[slot] + lead)
+        assert (after[:, :fixed] == before[:, :fixed]).all()
+        assert (after[:, fixed] != before[:, fixed]).all()
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    """A run with two lead times and three stores, on a file with hostile names and two gaps."""
+    folder, wind = tmp_path_factory.mktemp("backtest"), wind_mw(2400, correlation=0.7)
+    wind[[1700, *range(2000, 2200)]] = np.nan
+    path = write_plain(
+        folder / "<img src=x onerror=alert(1)>.csv", wind, load_mw=wind_mw(2400, 5) + 9000
+    )
+    path.write_text(path.read_text().replace("wind_mw", "wind <script>alert(1)</script> MW"))
+    options = *FLAGS, "--capacity-mwh", 0, "--capacity-mwh", 900, "--max-pg", 0.2
+    options += "--lead-minutes", 20, "--lead-minutes", 15, "--train-fraction", 0.5
+    options += "--charge-efficiency", 0.95, "--discharge-efficiency", 0.8, "--reserve-weight", 3
+    return folder / "out", cli_json("backtest", path, *options, "--out", folder / "out")
+
+
+def test_the_schedule_keeps_the_stores_accounts_and_gives_the_table(done):
+    rows, level = pd.read_csv(done[0] / "schedule.csv"), 150
+    assert len(rows) == 2199 - 1100
+    for row in rows.itertuples():
+        surplus = (row.wind_mw - row.planned_wind_mw) / 4
+        taken = np.clip(surplus, 0, min(250 / 4, (300 - level) / 0.95))
+        given = np.clip(-surplus, 0, min(350 / 4, 0.8 * level))
+        level += 0.95 * taken - given / 0.8
+        expected = level, max(surplus, 0) - taken, max(-surplus, 0) - given
+        assert (row.level_mwh, row.discarded_mwh, row.reserve_mwh) == pytest.approx(
+            expected, abs=1e-3
+        )
+    assert rows.scheduled_mw.to_numpy() == pytest.approx(rows.demand_mw - rows.planned_wind_mw)
+    # Only the slots that were planned during the long gap are left out.
+    assert rows.time[rows.scored == 0].tolist() == [
+        time.isoformat() for time in times("2021-06-01", 2203)[-3:]
+    ]
+    rows, own = rows[rows.scored == 1], pd.read_csv(done[0] / "backtest.csv").iloc[0]
+    cost = rows.discarded_mwh + rows.storage_loss_mwh + 3 * rows.reserve_mwh
+    assert (own.lead_minutes, own.capacity_mwh, own.policy) == (30, 300, "planner")
+    assert [own.cost_mwh, own.peak_reserve_mw, own.pl, own.pg] == pytest.approx(
+        [
+            cost.mean(),
+            4 * rows.reserve_mwh.max(),
+            *(rows[["discarded_mwh", "reserve_mwh"]] > 0).mean(),
+        ]
+    )
+    assert own.reserve_percent == pytest.approx(400 * rows.reserve_mwh.sum() / rows.wind_mw.sum())
+    notes = " ".join(done[1]["notes"])
+    for part in ("rounded up to 30", "201 slots in 2 gap(s)", "3 slots were", "simple planner"):
+        assert part in notes
+
+
+def test_differences_are_paired_and_a_store_and_a_short_lead_help(done):
+    table = pd.DataFrame(done[1]["rows"]).set_index(["lead_minutes", "capacity_mwh", "policy"])
+    assert table.index.get_level_values("policy").tolist() == 6 * POLICIES
+    costs = table.cost_mwh
+    assert costs[15, 300, "planner"] < costs[30, 300, "planner"] < costs[30, 0, "planner"]
+    assert costs[30, 0, "mpc"] == costs[30, 300, "no store"]
+    mpc = table.loc[30, 300, "mpc"]
+    assert mpc.extra_cost_mwh == pytest.approx(mpc.cost_mwh - costs[30, 300, "planner"])
+    paired = mpc.extra_cost_high_mwh - mpc.extra_cost_low_mwh
+    assert 0 < paired < (mpc.cost_high_mwh - mpc.cost_low_mwh) / 3
+    assert table.extra_cost_low_mwh[30, 300, "persistence"] > 0
+
+
+def test_the_smallest_store_keeps_the_limit_and_the_next_smaller_does_not(done):
+    rows = [windsched.BacktestRow(**row) for row in done[1]["rows"]]
+    pg = {row.capacity_mwh: row.pg for row in rows[:21:7]}
+    assert pg[900] < pg[300] < 0.2 < pg[0]
+    assert done[1]["smallest_stores"][0] == {"lead_minutes": 30, "capacity_mwh": 300}
+    assert ReserveLimit(pg=pg[900]).smallest_stores(rows)[30] == 900
+    assert ReserveLimit(pg=1, peak_reserve_mw=0).smallest_stores(rows)[30] is None
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_the_page_works_offline_and_keeps_names_as_text(done, open_page, width):
+    page = open_page(done[0] / "index.html", width)
+    reading = page.inner_text("#reading")
+    assert "<script>alert(1)</script>" in reading
+    assert "<img src=x onerror=alert(1)>.csv" in reading
+    assert page.locator("script").count() == 0
+    assert page.locator("img").count() == 4 + 1 + 2
+    first = page.locator("table").first
+    assert first.locator("tbody td:first-child").all_inner_texts() == POLICIES
+    shown = float(first.locator("td").nth(1).inner_text())
+    assert shown == pytest.approx(done[1]["rows"][0]["cost_mwh"], rel=1e-3)
+    page.click("summary >> nth=0")
+    assert page.locator("details table").first.is_visible()
+    assert all(part in page.inner_text("body") for part in ("The worst week", "smallest store"))
+
+
+def test_persistence_plans_the_last_wind_and_the_forecast_finds_what_is_there():
+    wind = wind_mw(2000, correlation=0.8)
+    found = windsched.backtest(wind, lead_minutes=15, **STORE | {"capacity_mwh": 0})
+    errors = (wind[2:] - wind[:-2])[-600:] / 4
+    assert found.rows[5].cost_mwh == pytest.approx(np.maximum(errors, -2 * errors).mean())
+    # The least error in the running slot is the innovation's mean size, 3000 / 60 MW.
+    assert found.forecast_errors["learnt forecast"][0] == pytest.approx(50, rel=0.1)
+    assert not found.planner.forecaster.uses_clock
+
+
+def test_a_files_forecast_is_used_if_it_helps_and_can_be_ignored():
+    wind = wind_mw(1200)
+    good = series_of(wind, forecast_mw=noisy(wind, 10))
+    useless = replace(good, forecast=noisy(wind, 1e5))
+    used = windsched.backtest(good, lead_minutes=60, **STORE)
+    ignored = windsched.backtest(good, lead_minutes=60, ignore_forecast=True, **STORE)
+    assert "taken as known 60 minutes before" in used.notes[0]
+    assert used.rows[0].cost_mwh < ignored.rows[0].cost_mwh / 3
+    assert ignored.rows == windsched.backtest(series_of(wind), lead_minutes=60, **STORE).rows
+    assert "did not help" in windsched.backtest(useless, lead_minutes=60, **STORE).notes[0]
+
+
+def test_planned_wind_outside_the_real_range_is_reported_and_can_be_forbidden():
+    wind = (wind_mw(1500) - 2800).clip(0, 500)
+    free = windsched.backtest(wind, lead_minutes=30, **STORE)
+    planned = free.schedule["planned_wind_mw"]
+    assert (
+        free.rows[0].below_zero == (planned < -1e-9 * free.planner.forecaster.mean_mw).mean() > 0.01
+    )
+    assert free.rows[0].above_highest == (planned > 500).mean() > 0.01
+    kept = windsched.backtest(wind, lead_minutes=30, within_range=True, **STORE)
+    assert np.ptp([0, *kept.schedule["planned_wind_mw"]]) == pytest.approx(500)
+    assert not any(row.below_zero or row.above_highest for row in kept.rows)
+
+
+@pytest.mark.parametrize(
+    ("wind", "options", "cause"),
+    [
+        (wind_mw(250), {}, "training part has 17. slots"),
+        (wind_mw(1000), {"train_fraction": 0.99}, "test part has 10 slots"),
+        (wind_mw(1000), {"train_fraction": 1e-4}, "training part has 0 slots"),
+        (np.full(1000, 5.0), {}, "never changes"),
+        (wind_mw(1000), {"lead_minutes": 2900}, "at most 192 slots"),
+        (wind_mw(1000), {"lead_minutes": [15, 0]}, "lead_minutes must be"),
+        (wind_mw(1000), {"capacity_mwh": []}, "capacity_mwh is empty"),
+        (wind_mw(1000), {"capacity_mwh": range(101)}, "at most 100 pairs"),
+        (wind_mw(1000), {"max_pg": 5}, "from 0 to 1"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::windsched_gym.wind.WindFileWarning")
+def test_bad_input_is_refused_and_writes_nothing(tmp_path, wind, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        windsched.backtest(wind, **{"lead_minutes": 15} | STORE | options, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_command_takes_the_datas_step_repeats_and_names_its_own_flags(tmp_path):
+    data = write_plain(tmp_path / "hourly.csv", wind_mw(400), minutes=60)
+    command = "backtest", data, *FLAGS, "--lead-minutes", 60, "--out", tmp_path
+    assert "slots of 60 minutes" in cli_json(*command)["setting"]["learnt on"]
+    again = cli(*command[:-1], tmp_path / "again", "--max-reserve-mw", 1e6)
+    assert "300 MWh is the smallest store" in again.out
+    for name in ("backtest.csv", "schedule.csv"):
+        assert (tmp_path / name).read_bytes() == (tmp_path / "again" / name).read_bytes()
+    assert cli_error(*command, "--slot-minutes", 15).endswith("--slot-minutes 60")
+    assert "--lead-minutes" in cli_error(*command, "--lag", 2)

@@ -1,0 +1,1 @@
+"""The backtest: a planner and its rivals on wind that they have not seen, and the report."""

@@ -1,0 +1,231 @@
+"""`backtest`: learn on the first part of the wind, and run on the rest."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from windsched.operations.backtesting.result import Backtest
+from windsched.operations.backtesting.scores import BacktestRow, ReserveLimit, score_trial
+from windsched.operations.backtesting.trial import PLANNER, Split, Trial, run_trial, split_series
+from windsched.operations.backtesting.wording import describe_setting, trial_notes
+from windsched.operations.planning.forecasting import forecast_misses
+from windsched.operations.planning.history import shifted
+from windsched_gym import Scenario, Site
+from windsched_gym.checks import check_flag, check_number
+from windsched_gym.files import PathLike, check_writable
+from windsched_gym.scenario import MAX_LEAD_SLOTS
+from windsched_gym.wind import WindSeries, WindSource, read_wind
+from windsched_gym.wind.forecast import TRAIN_FRACTION
+from windsched_gym.wind.options import PERSISTENCE
+from windsched_solvers.threads import serial_blas, thread_map
+
+MOST_TRIALS = 100
+
+
+def backtest(
+    source: WindSource | WindSeries,
+    *,
+    lead_minutes: float | Sequence[float],
+    capacity_mwh: float | Sequence[float],
+    charge_mw: float,
+    discharge_mw: float,
+    train_fraction: float = TRAIN_FRACTION,
+    charge_efficiency: float = 0.9,
+    discharge_efficiency: float = 0.9,
+    reserve_weight: float = 2.0,
+    slot_minutes: float | None = None,
+    ignore_forecast: bool = False,
+    within_range: bool = False,
+    max_reserve_percent: float | None = None,
+    max_reserve_mw: float | None = None,
+    max_pg: float | None = None,
+    read_options: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Backtest:
+    """Learn a planner on the first part of the wind, and run it and its rivals on the rest.
+
+    Args:
+        source: Wind files, a DataFrame, an array of MW, or a series from `read_wind`.
+        lead_minutes: How long before its start a slot's plan is fixed. It is rounded up to whole
+            slots. Give several to compare them.
+        capacity_mwh: The store's capacity. Give several to size it.
+        charge_mw: The most power that the store takes.
+        discharge_mw: The most power that it gives.
+        train_fraction: The share of the slots to learn from.
+        charge_efficiency: η1.
+        discharge_efficiency: η2.
+        reserve_weight: γ, the cost of a MWh of reserve where a MWh wasted costs 1.
+        slot_minutes: As for `read_wind`.
+        ignore_forecast: Leave out a forecast that is in the files. Otherwise it is taken as known
+            when each slot is planned.
+        within_range: Keep planned wind between zero and the highest real wind.
+        max_reserve_percent: A limit on reserve energy, as a percentage of the wind's energy.
+        max_reserve_mw: A limit on the peak of reserve power.
+        max_pg: A limit on the share of slots that call on reserve.
+        read_options: Keywords of `read_wind`.
+        out: A folder for `index.html`, `backtest.csv`, `planner.npz` and `schedule.csv`.
+        progress: Called now and then with the share of the work that is done.
+
+    Returns:
+        The table, and the planner and schedule of the first lead time and capacity.
+
+    Examples:
+        >>> wind = 1000 + np.random.default_rng(0).laplace(0, 10, 1000).cumsum()
+        >>> found = backtest(wind, lead_minutes=30, capacity_mwh=50, charge_mw=80, discharge_mw=80)
+        >>> costs = {row.policy: row.cost_mwh for row in found.rows}
+        >>> costs["planner"] < costs["no store"]
+        True
+    """
+    minutes = _several("lead_minutes", lead_minutes, "above 0", lambda x: x > 0)
+    capacities = _several("capacity_mwh", capacity_mwh, "of at least 0", lambda x: x >= 0)
+    if len(minutes) * len(capacities) > MOST_TRIALS:
+        raise ValueError(f"give at most {MOST_TRIALS} pairs of a lead time and a capacity")
+    for name, power in {"charge_mw": charge_mw, "discharge_mw": discharge_mw}.items():
+        check_number(name, power, "of at least 0", lambda x: x >= 0)
+    check_number("train_fraction", train_fraction, "between 0 and 1", lambda x: 0 < x < 1)
+    within_range = check_flag("within_range", within_range)
+    limit = ReserveLimit(max_reserve_percent, max_reserve_mw, max_pg)
+    base = Scenario(
+        charge_efficiency=charge_efficiency,
+        discharge_efficiency=discharge_efficiency,
+        reserve_weight=reserve_weight,
+    )
+    if out is not None:
+        check_writable(Path(out, "index.html"))
+    series = _read(source, slot_minutes, read_options, ignore_forecast)
+    leads, notes = _lead_slots(minutes, series.slot_minutes)
+
+    rows: list[BacktestRow] = []
+    first: tuple[Split, Trial] | None = None
+    done: list[None] = []
+
+    def attempt(case: tuple[Split, float]) -> tuple[Trial, list[BacktestRow]]:
+        split, capacity = case
+        unit = split.training.forecaster.mean_mw
+        scenario = replace(
+            base,
+            capacity=capacity / unit,
+            charge_limit=charge_mw / unit,
+            discharge_limit=discharge_mw / unit,
+            slot_minutes=series.slot_minutes,
+            lead_slots=split.lead,
+            site=Site(unit, read_options=series.options.to_dict()),
+        )
+        trial = run_trial(split, scenario)
+        scores = score_trial(split, trial, capacity)
+        done.append(None)
+        if progress is not None:
+            progress(len(done) / (len(leads) * len(capacities)))
+        return replace(trial, runs={PLANNER: trial.runs[PLANNER]}), scores
+
+    with serial_blas():
+        for lead in leads:
+            split = split_series(series, round(train_fraction * len(series)), lead, within_range)
+            for trial, scores in thread_map(attempt, [(split, size) for size in capacities]):
+                if first is None:
+                    first = split, trial
+                    notes += trial_notes(series, split, trial, scores)
+                rows += scores
+                notes += trial.notes
+    assert first is not None
+    if len(leads) * len(capacities) > 1:
+        notes.append(
+            "Each store and lead time has a planner of its own. The files, the setting and the "
+            "notes above are those of the first."
+        )
+    result = Backtest(
+        tuple(rows),
+        first[1].planner,
+        _schedule(series, *first),
+        _forecast_errors(first[0]),
+        limit,
+        limit.smallest_stores(rows),
+        describe_setting(series, *first),
+        series.findings,
+        tuple(dict.fromkeys(notes)),
+    )
+    if out is not None:
+        from windsched.operations.backtesting.report import write_backtest  # loads Matplotlib
+
+        write_backtest(result, out)
+    return result
+
+
+def _several(name: str, given: Any, allowed: str, test: Callable[[float], bool]) -> list[float]:
+    values = [check_number(name, x, allowed, test) for x in (given if np.ndim(given) else [given])]
+    if not values:
+        raise ValueError(f"{name} is empty; give at least one number")
+    return list(dict.fromkeys(values))
+
+
+def _read(
+    source: WindSource | WindSeries,
+    slot_minutes: float | None,
+    read_options: Mapping[str, Any] | None,
+    ignore_forecast: bool,
+) -> WindSeries:
+    if not isinstance(source, WindSeries):
+        source = read_wind(source, slot_minutes, **read_options or {})
+    elif read_options or slot_minutes not in (None, source.slot_minutes):
+        raise ValueError("the series is already read; give slot_minutes and options to read_wind")
+    if check_flag("ignore_forecast", ignore_forecast):
+        return replace(source, forecast=None, options=replace(source.options, forecast=PERSISTENCE))
+    source.column("forecast")  # refuses a choice of columns that is open
+    return source
+
+
+def _lead_slots(minutes: list[float], slot: float) -> tuple[list[int], list[str]]:
+    leads, notes = [], []
+    for lead in minutes:
+        if lead > MAX_LEAD_SLOTS * slot:
+            raise ValueError(
+                f"lead_minutes must be at most {MAX_LEAD_SLOTS} slots, which is "
+                f"{MAX_LEAD_SLOTS * slot:g} minutes, got {lead:g}; --slot-minutes sets longer slots"
+            )
+        leads.append(max(math.ceil(lead / slot - 1e-9), 1))
+        if not math.isclose(leads[-1] * slot, lead):
+            notes.append(
+                f"A lead time of {lead:g} minutes is rounded up to {leads[-1] * slot:g}, a whole "
+                "number of slots."
+            )
+    return list(dict.fromkeys(leads)), notes
+
+
+def _schedule(series: WindSeries, split: Split, trial: Trial) -> dict[str, np.ndarray]:
+    part, run = slice(-split.positions.size, None), trial.runs[PLANNER]
+    decided = split.positions - split.start - split.lead
+    columns = {
+        # Without times, the slots' numbers stand in for them.
+        "time": (series.index if series.time is None else series.time)[part],
+        "wind_mw": series.wind[part],
+        "wind_forecast_mw": split.test.expected[decided, -1, 0] * trial.planner.forecaster.mean_mw,
+        **run,
+        "scored": split.is_scored.astype(int),
+    }
+    if series.demand is not None:
+        demand = series.demand[part]
+        fixed = np.zeros(demand.size) if series.fixed is None else series.fixed[part]
+        scheduled = demand - run["planned_wind_mw"]
+        columns |= {"demand_mw": demand, "scheduled_mw": scheduled}
+        columns |= {"fixed_mw": fixed, "balance_mw": scheduled - fixed}
+    return columns
+
+
+def _forecast_errors(split: Split) -> dict[str, list[float]]:
+    history, horizons = split.history, range(split.lead + 1)
+    forecasts = {
+        "learnt forecast": split.training.forecaster.predict(history),
+        "persistence": history.latest[:, None].repeat(len(horizons), axis=1),
+        "the file's forecast": np.column_stack([shifted(history.forecast, -k) for k in horizons]),
+    }
+    errors = {}
+    for name, forecast in forecasts.items():
+        misses = np.abs(forecast_misses(history, forecast)[split.start :])
+        if np.isfinite(misses).any(axis=0).all():
+            errors[name] = np.nanmean(misses, axis=0).tolist()
+    return errors

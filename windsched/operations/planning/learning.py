@@ -1,0 +1,154 @@
+"""Learning a planner's rule. Nothing here sees more than the training part."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from windsched.operations.planning.forecasting import (
+    Forecaster,
+    forecast_misses,
+    learn_forecaster,
+)
+from windsched.operations.planning.history import History
+from windsched.operations.planning.planner import (
+    EXTRAS,
+    PlannerRule,
+    cut_course,
+    start_of,
+    wind_course,
+)
+from windsched_gym import Scenario
+from windsched_gym.dynamics import Plant, make_plant
+from windsched_solvers.policies.courses import Course, Trace
+from windsched_solvers.policies.curve import Curve
+from windsched_solvers.policies.mpc import Steering
+from windsched_solvers.policies.network import Network
+from windsched_solvers.policies.planning import Rule
+from windsched_solvers.solving.descent import Batch, horizon_slots, new_network, train_network
+from windsched_solvers.solving.mpc import tune_steering
+from windsched_solvers.solving.tuning_runs import tuning_generator
+
+_LANES, _WIDTH, _UPDATES = 48, 12, 300
+_DECAY_SLOTS = 20_000  # the fewer slots there are, the more a network is held to a plain rule
+_BLOCKS = 40
+
+
+def least_slots(lead: int) -> int:
+    """The training slots below which nothing is learnt."""
+    return 200 + 5 * lead
+
+
+def ample_slots(lead: int) -> int:
+    """The training slots below which only the simple planner is tried."""
+    return 3000 + 20 * lead
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """The training part at one lead time, with the forecast that was learnt from it.
+
+    Attributes:
+        course: With one lane. Slots that would be planned from stale data are left out of it.
+        slots: How many are left.
+        size: The mean size of the forecast's error at the lead time, in AWP.
+    """
+
+    forecaster: Forecaster
+    course: Course
+    slots: int
+    size: float
+
+
+def prepare(history: History, lead: int, within_range: bool) -> Training:
+    """Learn the forecast from `history`, the training part. Too short a one is refused."""
+    is_usable = history.is_usable(lead)
+    if (slots := int(is_usable.sum())) < least_slots(lead):
+        raise ValueError(
+            f"the training part has {slots:,} slots that can be planned, and a lead of {lead} "
+            f"slot(s) needs {least_slots(lead):,}; give more data, or a larger --train-fraction"
+        )
+    forecaster = learn_forecaster(history, lead)
+    course = wind_course(forecaster, history, within_range)
+    course.errors[~is_usable] = np.nan
+    misses = forecast_misses(history, course.expected[..., 0] * forecaster.mean_mw)[:, -1]
+    size = max(float(np.nanmean(np.abs(misses))) / forecaster.mean_mw, 1e-6)
+    return Training(forecaster, course, slots, size)
+
+
+def learn_steering(training: Training, scenario: Scenario) -> Steering:
+    """`mpc`, tuned on the training part."""
+    end = len(training.course.errors)
+    lanes = min(max(end // (8 * horizon_slots(scenario.lead_slots)), 1), 32)
+    course = cut_course(training.course, np.arange(lanes) * (end // lanes), end // lanes)
+    start = start_of(course, scenario.capacity)
+    return tune_steering(make_plant(scenario), course, *start, training.size)
+
+
+def choose_rule(
+    training: Training, scenario: Scenario, steering: Steering, paper: Curve | None
+) -> tuple[PlannerRule, dict[str, float]]:
+    """Learn each candidate on three blocks of slots in four, and compare them on the others.
+
+    The blocks are spread over the training part, so that no single season decides.
+
+    The simple candidate is the mean of `mpc` and `paper`. On short data the first follows chance
+    events and the second ignores that errors last, and their mean is seldom far behind either.
+
+    Args:
+        training: The data.
+        scenario: The store.
+        steering: From `learn_steering`, on all the slots.
+        paper: The paper's policy, if it could be solved.
+
+    Returns:
+        The best, learnt on all the slots, and each candidate's cost in AWPh per slot. With little
+        data there is no comparison, and the rule is the simple one.
+    """
+    lead, course = scenario.lead_slots, training.course
+    plant, rng = make_plant(scenario), tuning_generator("planner")
+
+    def simple(tuned: Steering) -> Curve:
+        return Curve.average([tuned, paper or tuned], plant)
+
+    if training.slots < ample_slots(lead):
+        return simple(steering), {}
+    known = ~np.isnan(course.errors)
+    is_held_out = known & ((known.cumsum()[:, None] - 1) * _BLOCKS // training.slots % 4 == 2)
+    rest = course._replace(errors=np.where(is_held_out, np.nan, course.errors))
+    blank = new_network(plant, lead, EXTRAS, _WIDTH, training.size, rng)
+    network = _train(blank, plant, rest, rng, 0.02)
+    tuned = learn_steering(replace(training, course=rest), scenario)
+    rules: dict[str, Rule] = {"simple": simple(tuned), "mpc": tuned, "pathwise": network}
+    costs = {
+        kind: float(
+            rule.run(plant, course, *start_of(course, scenario.capacity)).costs[is_held_out].mean()
+        )
+        for kind, rule in rules.items()
+    }
+    best = min(costs, key=costs.__getitem__)
+    if best == "pathwise":
+        return _train(network, plant, course, rng, 0.01), costs
+    return steering if best == "mpc" else simple(steering), costs
+
+
+def _train(
+    network: Network, plant: Plant, course: Course, rng: np.random.Generator, step_size: float
+) -> Network:
+    """Train on stretches of `course`. Each lane goes on where its last one stopped."""
+    end, lead = len(course.errors), course.expected.shape[1] - 1
+    slots = horizon_slots(lead) + 128 + lead
+    starts = rng.integers(0, end - slots, _LANES)
+
+    def next_batch(trace: Trace | None) -> Batch:
+        starts[:] += slots
+        is_new = (starts + slots > end) | (trace is None)
+        starts[is_new] = rng.integers(-slots // 2, end - slots // 2, is_new.sum())
+        batch = cut_course(course, starts.clip(0, end - slots, out=starts), slots)
+        level, committed = start_of(batch, plant.store.capacity)
+        if trace is not None:
+            level, committed = trace.end[0], np.where(is_new, committed, trace.end[1])
+        return batch, level, committed
+
+    updates = round(_UPDATES / (1 + lead / 50))
+    decay = _DECAY_SLOTS / int(np.isfinite(course.errors).sum())
+    return train_network(network, plant, next_batch, updates, step_size=step_size, decay=decay)

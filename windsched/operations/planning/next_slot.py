@@ -1,0 +1,138 @@
+"""`plan_next`: the commitment that a saved planner makes now."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from windsched.operations.planning.history import History
+from windsched.operations.planning.latest import up_to_now
+from windsched.operations.planning.planner import Planner, cut_course, load_planner, wind_course
+from windsched.operations.powers import TOO_MUCH, check_power, in_range, slot_powers
+from windsched_gym.dynamics import make_plant
+from windsched_gym.files import PathLike
+from windsched_gym.wind import WindSeries, WindSource
+from windsched_gym.wind.site import read_at_site
+
+
+@dataclass(frozen=True)
+class Commitment:
+    """The plan for the slot that is one lead time ahead.
+
+    Attributes:
+        time: That slot's start, or None if the wind has no times.
+        planned_wind_mw: The wind to count on. Pass it back as the last of `committed_mw` one slot
+            later.
+        wind_forecast_mw: The planner's forecast for that slot.
+        offset_mw: The forecast less the planned wind.
+        scheduled_mw: Demand less the planned wind, or None if demand is unknown.
+        balance_mw: Scheduled power less fixed generation, or None.
+        notes: What to know before using it.
+    """
+
+    time: str | None
+    planned_wind_mw: float
+    wind_forecast_mw: float
+    offset_mw: float
+    scheduled_mw: float | None
+    balance_mw: float | None
+    notes: tuple[str, ...]
+
+
+def plan_next(
+    planner: Planner | PathLike,
+    source: WindSource | WindSeries,
+    *,
+    level_mwh: float,
+    committed_mw: float | Sequence[float],
+    now: str | datetime | np.datetime64 | None = None,
+    forecast_mw: Sequence[float] | None = None,
+    demand_mw: float | None = None,
+    fixed_mw: float | None = None,
+    allow_stale: bool = False,
+    read_options: Mapping[str, Any] | None = None,
+) -> Commitment:
+    """At the start of a slot, plan the slot that is one lead time ahead, as the backtest did.
+
+    Args:
+        planner: From `backtest`, or the path of its `planner.npz`.
+        source: The latest wind, as for `read_wind`. Files are read with the planner's options.
+        level_mwh: The store's level now.
+        committed_mw: The planned wind of each slot within the lead time, the running slot's first.
+        now: A time in the running slot, on the clock of the wind as it is read. Wind from that slot
+            on is ignored. The default is the slot after the last that has wind.
+        forecast_mw: For a planner that uses the file's forecast, its values from the running slot
+            to the one that is planned. The default is to take them from `source`, which has them
+            only for slots that have wind.
+        demand_mw: In the slot that is planned. The default is to take it from `source`.
+        fixed_mw: Fixed generation in that slot. The default is that of `source`, or zero.
+        allow_stale: Plan even if more than the last hour of wind is missing.
+        read_options: Keywords of `read_wind` that replace the planner's.
+
+    Returns:
+        The commitment.
+
+    Raises:
+        ValueError: The wind is too stale, or an input does not suit the planner.
+    """
+    planner = planner if isinstance(planner, Planner) else load_planner(planner)
+    scenario, forecaster = planner.scenario, planner.forecaster
+    lead, unit = scenario.lead_slots, forecaster.mean_mw
+    level = in_range("level_mwh", level_mwh, 0, scenario.capacity, unit)
+    committed = np.array(slot_powers("committed_mw", committed_mw, lead))
+    if not isinstance(source, WindSeries):
+        source = read_at_site(source, scenario.site, scenario.slot_minutes, read_options)
+    series, notes = up_to_now(source, planner, now, allow_stale)
+    series, forecast_notes = _with_forecast(series, planner, forecast_mw)
+    notes += forecast_notes
+
+    history = History.of(series, lead)
+    course = wind_course(forecaster, history, planner.within_range)
+    course = cut_course(course, history.positions[[-lead - 1]], 1)
+    start = np.array([level]), -committed[:, None] / unit
+    planned = float(-planner.rule.run(make_plant(scenario), course, *start).offsets[-1, 0] * unit)
+    forecast = float(course.expected[0, -1, 0] * unit)
+    if planned < 0:
+        notes.append("Planned wind is below zero: the store is to charge from the grid.")
+
+    demand = _last(series.demand) if demand_mw is None else check_power("demand_mw", demand_mw)
+    fixed = _last(series.fixed) if fixed_mw is None else check_power("fixed_mw", fixed_mw)
+    scheduled = balance = None
+    if demand is not None:
+        scheduled = demand - planned
+        if fixed is not None or series.fixed is None:
+            balance = scheduled - (fixed or 0.0)
+    if balance is not None and balance < 0:
+        notes.append(f"The balance generators' output is negative: {TOO_MUCH}")
+    time = None if series.time is None else str(series.time[-1])
+    return Commitment(time, planned, forecast, forecast - planned, scheduled, balance, tuple(notes))
+
+
+def _last(column: np.ndarray | None) -> float | None:
+    return None if column is None or np.isnan(column[-1]) else float(column[-1])
+
+
+def _with_forecast(
+    series: WindSeries, planner: Planner, forecast_mw: Sequence[float] | None
+) -> tuple[WindSeries, list[str]]:
+    count = planner.scenario.lead_slots + 1
+    if not planner.forecaster.uses_file:
+        unused = "The forecast that is given is not used: this planner learnt from the wind alone."
+        return series, [] if forecast_mw is None else [unused]
+    found = series.column("forecast")
+    forecast = np.full(len(series), np.nan) if found is None else found.copy()
+    if forecast_mw is not None:
+        forecast[-count:] = slot_powers("the wind forecast", forecast_mw, count)
+    lacks = []
+    if np.isnan(forecast[-count - 1]):
+        lacks.append("the last slot that has wind")
+    if np.isnan(forecast[-count:]).any():
+        lacks.append(f"some of the {count} slots from the running one on (see --wind-forecast-mw)")
+    notes = [
+        f"The planner learnt with the file's forecast, which is missing for {lack}. It falls back "
+        "on the wind alone, and plans less well."
+        for lack in lacks
+    ]
+    return replace(series, forecast=forecast), notes
