@@ -4,6 +4,7 @@ import argparse
 import platform
 from pathlib import Path
 
+import backtests
 import growth
 import races
 from clock import in_new_process
@@ -14,7 +15,7 @@ from windsched_gym.files import write_text
 
 def main() -> None:
     """Run the rows, print the tables, and name any target that is missed."""
-    names = [*races.RACES, "first-run", "growth"]
+    names = [*races.RACES, "first-run", "growth", "backtest"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"some of: {', '.join(names)}")
     parser.add_argument("--out", type=Path, default=Path("results/speed"))
@@ -48,12 +49,20 @@ def main() -> None:
             )
         )
         growth.plot(sizes, arguments.out / "growth.png")
+    timings = backtests.measure() if "backtest" in chosen else []
+    if timings:
+        show(markdown_table(backtests.HEADER, [timing.cells() for timing in timings]))
 
     write_text(arguments.out / "speed.md", "\n".join(parts))
     record = {"format_version": 1, "machine": platform.machine(), "versions": package_versions()}
     record |= {"races": [r._asdict() for r in results], "growth": [s._asdict() for s in sizes]}
+    record |= {"backtests": [timing._asdict() for timing in timings]}
     write_json(arguments.out / "speed.json", record | {"first_runs": first_runs})
-    if missed := [r.work for r in results if not r.met] + growth.faults(sizes):
+    if (
+        missed := [r.work for r in results if not r.met]
+        + growth.faults(sizes)
+        + backtests.faults(timings)
+    ):
         print(f"Targets missed: {'; '.join(missed)}")
 
 
