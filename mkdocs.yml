@@ -78,6 +78,7 @@ nav:
       - The benchmark: benchmark.md
   - Real wind:
       - Planning on real wind: real-wind.md
+      - Fitting a scenario: fitting.md
       - Wind files: wind-files.md
   - The optimum:
       - The model: model.md
