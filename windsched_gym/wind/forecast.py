@@ -21,9 +21,11 @@ class ForecastErrors:
     """`wind - forecast` in AWP, for the slots that have both. None is taken across a gap.
 
     Attributes:
+        values: The errors, in order.
         rows: Where each error's slot is in the series.
         index: Each slot's number, as in the series.
         mean_wind_mw: 1 AWP.
+        slot_minutes: The length of a slot.
         lag: How many slots back the persistence forecast looks, or None for the file's forecast.
         read_options: The keywords of `read_wind` that give this wind and this forecast again, as
             plain JSON values. The choice of persistence is in `lag`, and not among them.
@@ -69,12 +71,23 @@ class ForecastErrors:
         )
 
     def pairs(self) -> tuple[Floats, Floats]:
-        """Each error that has a next one with no gap between, and that next one."""
+        """Pair the errors of neighbouring slots. No pair spans a gap.
+
+        Returns:
+            The earlier error of each pair, and the later one.
+        """
         adjacent = np.diff(self.index) == 1
         return self.values[:-1][adjacent], self.values[1:][adjacent]
 
     def without_bias(self, bias: float) -> "ForecastErrors":
-        """The errors once the forecast is corrected by `bias` AWP, but not to below zero."""
+        """Correct the forecast for its bias, but not to below zero.
+
+        Args:
+            bias: What to add to each forecast, in AWP.
+
+        Returns:
+            The errors of the corrected forecast.
+        """
         bias = check_number("bias", bias, "(AWP)", lambda _: True)
         if self.forecasts is None:
             return replace(self, values=self.values - bias)
@@ -82,7 +95,15 @@ class ForecastErrors:
         return replace(self, values=self.values - correction, forecasts=self.forecasts + correction)
 
     def split(self, part: str, train_fraction: float = TRAIN_FRACTION) -> "ForecastErrors":
-        """The earlier "train" part, the later "test" part, or "all"."""
+        """Take the earlier or the later errors.
+
+        Args:
+            part: "train" for the earlier part, "test" for the later one, or "all".
+            train_fraction: The share of the errors that "train" has.
+
+        Returns:
+            The errors of that part.
+        """
         check_choice("split", part, SPLITS)
         check_number("train_fraction", train_fraction, "between 0 and 1", lambda x: 0 < x < 1)
         cut = round(train_fraction * len(self))
@@ -116,7 +137,7 @@ def forecast_errors(
     Returns:
         The errors in AWP.
 
-    Example:
+    Examples:
         >>> from windsched_gym.wind import read_wind
         >>> forecast_errors(read_wind([100, 300, 200])).values.tolist()
         [1.0, -0.5]

@@ -37,13 +37,16 @@ class NoSeriesError(WindFileError):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each is None, or empty, to let the reader work it out. Each has a flag of the same name.
+    """How to read wind files. An option that is None, or empty, is left to the reader.
+
+    Each is a keyword of `read_wind`, and a flag of the commands.
 
     Attributes:
-        wind, forecast, demand, fixed: The column of actual wind, its forecast, demand and fixed
-            generation: its name, a part of its name, or its number from 1. Several are added up,
-            and so are all that match a name with `*` in it.
-            `forecast="persistence"` ignores the file's forecasts.
+        wind: The column of actual wind: its name, a part of its name, or its number from 1.
+            Several are added up, and so are all that match a name with `*` in it.
+        forecast: The column of its forecast, likewise. "persistence" ignores the file's forecasts.
+        demand: The column of demand, likewise.
+        fixed: The column of fixed generation, likewise.
         unit: W, kW, MW or GW, or Wh, kWh, MWh or GWh in each sample.
         decimal: "." or ",".
         date_order: "dmy", "mdy" or "ymd".
@@ -95,7 +98,11 @@ class ReadOptions:
                 ) from None
 
     def to_dict(self) -> dict[str, Any]:
-        """The options that are set, as plain JSON values that `read_wind` takes as keywords."""
+        """List the options that are set.
+
+        Returns:
+            Plain JSON values that `read_wind` takes as keywords.
+        """
         given = {name: value for name, value in vars(self).items() if value not in (None, ())}
         return {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
 

@@ -25,9 +25,14 @@ class WindSeries:
     """The slots that have a wind value, in order. Power is in MW, and NaN where it is missing.
 
     Attributes:
+        slot_minutes: The length of a slot.
         index: Each slot's number. It jumps at a gap, and not at a clock change that was found.
         time: Each slot's start: in UTC if the data gave a zone, and otherwise on their own clock.
             None if they had no times.
+        wind: The measured wind.
+        forecast: Its forecast, or None if none was read.
+        demand: The demand, or None.
+        fixed: The fixed generation, or None.
         report: What the reader understood, and what it dropped: facts, guesses and warnings.
         unsettled: Why a forecast, demand or fixed generation that may be there was not read.
         asked_forecast: Whether the forecast, or persistence, was chosen by an option.
@@ -65,7 +70,17 @@ class WindSeries:
         return {"facts": facts, "guesses": list(self.guesses), "warnings": list(self.warnings)}
 
     def column(self, role: str) -> Floats | None:
-        """The "forecast", "demand" or "fixed" column. If the data leave it open, this raises."""
+        """Get a column beside the wind, and make sure that the data settle which it is.
+
+        Args:
+            role: "forecast", "demand" or "fixed".
+
+        Returns:
+            Its values in MW, or None if the data have no such column.
+
+        Raises:
+            ValueError: The data may have one, but leave open which or how to read it.
+        """
         if role in self.unsettled:
             raise WindFileError(self.unsettled[role])
         return getattr(self, role)
@@ -89,7 +104,7 @@ def read_wind(source: WindSource, slot_minutes: float | None = None, **options: 
     Warns:
         WindFileWarning: The series shows a sign of a misreading, such as a jump in scale.
 
-    Example:
+    Examples:
         >>> read_wind([100, 300, 200, 400], slot_minutes=30, sample_minutes=15).wind.tolist()
         [200.0, 300.0]
     """

@@ -18,12 +18,21 @@ MAX_STEPS = 10**15
 
 @dataclass(frozen=True)
 class Simulation:
-    """Averages per slot, with energies in AWPh. Each `_error` is a standard error.
+    """What a policy did in a simulation. Energies are averages in AWPh per slot.
 
     Attributes:
+        steps: The slots that were run.
+        cost: The mean cost.
+        cost_error: Its standard error.
+        discarded: The surplus that the store could not take.
+        reserve: The shortfall that the store could not give.
+        storage_loss: The energy lost in charging and discharging.
         discard_probability: PL, the share of slots that discard energy.
+        discard_probability_error: Its standard error.
         reserve_probability: PG, the share of slots that call on reserve.
-        discard_count, reserve_count: The slots in which each really happened.
+        reserve_probability_error: Its standard error.
+        discard_count: The slots in which energy really was discarded.
+        reserve_count: The slots in which reserve really was called on.
         clipped_share: The share of slots in which `max_offset` cut the policy's offset.
     """
 

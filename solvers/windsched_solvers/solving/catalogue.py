@@ -20,6 +20,7 @@ _HEURISTICS: dict[str, Callable[[ScenarioLike], BuiltInPolicy]] = {
     "zero": heuristics.zero,
 }
 POLICY_NAMES = (*METHODS, *_HEURISTICS)
+"""The built-in policies: the `METHODS`, and those that are tuned or fixed."""
 
 
 def make_policy(name: str, scenario: ScenarioLike = None) -> BuiltInPolicy:

@@ -16,6 +16,7 @@ from windsched_solvers.solving.refinement import check_step, on_even_levels
 from windsched_solvers.threads import serial_blas
 
 METHODS = ("optimal", "paper", "dynamic-offset")
+"""The models that `solve` takes."""
 
 
 class OffsetBoundWarning(UserWarning):
