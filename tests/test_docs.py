@@ -24,7 +24,8 @@ EXTENSION = ROOT / "docs" / "error-process.md"
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # These take minutes, and have tests of their own. Here only their options are checked.
 NOT_RUN = ("benchmark", "reproduce")
-SHORTENED = {"sweep": ["--slots", "1e6"]}
+# With so little to learn from, a backtest trains no network.
+SHORTENED = {"sweep": ["--slots", "1e6"], "backtest": ["--train-fraction", "0.15"]}
 
 
 def page_name(page):
