@@ -95,7 +95,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         self._state: StateValues = start_state(self.scenario, 0.0)
         self._renderer = Renderer(self.scenario, render_mode) if render_mode else None
         self._shows_process = bool(self._process.features)
-        self._started = False
+        self._started, self._is_continuous = False, True
         self._start_errors(np.random.default_rng(0))  # so that `observe` works before `reset`
 
     @property
@@ -162,9 +162,16 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         return self.observe(), dict.fromkeys(spaces.INFO_KEYS, 0.0) | {"level": self.level}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        choice, before = self._read_action(action), self._state
-        error = (self._stream.upcoming or self._draw_errors()).pop()
-        state, (cost, discarded, reserve, loss) = transition(self._constants, before, choice, error)
+        # Each call of a method is a few percent of a step, so the usual case makes none.
+        try:
+            [choice] = action.tolist() if self._is_continuous else [None]
+        except (AttributeError, TypeError, ValueError):
+            choice = None
+        if type(choice) is not float or not -1.0 <= choice <= 1.0:
+            choice = self._read_action(action)
+        plant, before, stream = self._constants, self._state, self._stream
+        error = (stream.upcoming or self._draw_errors()).pop()
+        state, (cost, discarded, reserve, loss) = transition(plant, before, choice, error)
         self._state = state
         info = {
             "cost": cost,
@@ -176,7 +183,8 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         }
         if self._renderer is not None:
             self._renderer.record([*State(*before).committed, choice], info)
-        return self.observe(), cost * self._reward_per_cost, False, False, info
+        seen = self.observe() if self._shows_process else _array(observe(plant, state), _FLOAT32)
+        return seen, cost * self._reward_per_cost, False, False, info
 
     def observe(self) -> Observation:
         """Observe the present state, without a step.
@@ -230,12 +238,6 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
             self._renderer.scenario = self.scenario
 
     def _read_action(self, action: Any) -> float:
-        try:
-            [choice] = action.tolist()
-            if type(choice) is float and -1.0 <= choice <= 1.0:
-                return choice
-        except (AttributeError, TypeError, ValueError):
-            pass
         return min(max(spaces.as_actions(action, (1,)).item(), -1.0), 1.0)
 
 
@@ -257,7 +259,7 @@ class WindStorageDiscreteEnv(WindStorageEnv):
         **fields: Any,
     ) -> None:
         super().__init__(scenario, render_mode, **fields)
-        self._choices = spaces.discrete_actions(num_offsets)
+        self._choices, self._is_continuous = spaces.discrete_actions(num_offsets), False
         self.action_space = gymnasium.spaces.Discrete(len(self._choices))
 
     def _read_action(self, action: Any) -> float:
