@@ -2,9 +2,9 @@
 
 Each grid starts from the solution on the last. On a flat grid, over the level and m alone, the
 gain is the grid's own, and its error is the change from the grid before. Any other grid is too
-large to be refined that far. Its gain is what its policy costs on the real dynamics, which
-converges much faster, less what it loses between the nodes. The error is then half of that loss
-and of the distance to the grid's own gain, plus the noise of the check.
+large to be refined that far. Its gain is what its policy costs on the real dynamics, less what
+the policy loses between the nodes, which converges much faster. The error is then half of that
+loss and of the distance to the grid's own gain, plus the noise of the check.
 """
 
 import math
