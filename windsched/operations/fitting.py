@@ -20,6 +20,8 @@ class Fit:
     """Estimates from a series of forecast errors. Rates are in 1/AWP.
 
     Attributes:
+        errors: What was fitted.
+        innovations: The new part of each error, in AWP.
         forecast_bias: The mean error in AWP.
         error_rate: λ if the errors are taken as independent and as they are: 1 / mean |error|.
         error_correlation: ρ, the correlation of errors in neighbouring slots.
@@ -92,7 +94,12 @@ class Fit:
         return load_scenario(base, **fields | overrides)
 
     def save(self, path: PathLike, scenario: Scenario | None = None) -> None:
-        """Write a scenario file, by default of `self.scenario()`, with its `[site]` table."""
+        """Write a scenario file, with this fit's site as its `[site]` table.
+
+        Args:
+            path: The file, which usually ends in `.toml`.
+            scenario: What to write. The default is `self.scenario()`.
+        """
         note = f"# Power is in AWP and energy in AWPh. 1 AWP is {self.site.mean_wind_mw:.6g} MW.\n"
         write_text(
             path, note + load_scenario(scenario or self.scenario(), site=self.site).to_toml()
@@ -108,7 +115,7 @@ def fit_errors(errors: ForecastErrors) -> Fit:
     Returns:
         The estimates. `Fit.scenario` turns them into a scenario.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from windsched_gym.wind import forecast_errors, read_wind
         >>> wind = 1000 + np.random.default_rng(0).laplace(0, 10, 500).cumsum()

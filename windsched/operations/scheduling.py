@@ -26,7 +26,15 @@ from windsched_solvers.scoring.replay import replay
 
 @dataclass(frozen=True)
 class SlotPlan:
-    """The next slot's schedule. Pass `offset_mw` back as the committed offset one slot later."""
+    """The schedule of the slot that is one lead time ahead.
+
+    Attributes:
+        offset_mw: The offset to commit. Pass it back as a committed offset one slot later.
+        scheduled_mw: Demand less the wind forecast, plus the offset.
+        balance_mw: Scheduled power less fixed generation.
+        wind_forecast_mw: The forecast, corrected for its bias.
+        notes: What to know before using it.
+    """
 
     offset_mw: float
     scheduled_mw: float
@@ -37,7 +45,14 @@ class SlotPlan:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A run over a series: an array for each column, with a row for each slot, and its totals."""
+    """A run of the store through a series of wind.
+
+    Attributes:
+        columns: The columns of `schedule.csv`, with a row for each slot.
+        totals: The energies and the cost of the whole run, in MWh.
+        mean_wind_mw: What was taken as 1 AWP.
+        notes: What a reader of these numbers should know.
+    """
 
     columns: dict[str, np.ndarray]
     totals: dict[str, float]
@@ -45,7 +60,11 @@ class Schedule:
     notes: tuple[str, ...]
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        """The rows, rounded to six decimals, with None where a value is unknown."""
+        """Go through the slots.
+
+        Returns:
+            Each slot's row, rounded to six decimals, with None where a value is unknown.
+        """
         return table_rows(self.columns)
 
 
