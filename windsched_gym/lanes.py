@@ -5,8 +5,12 @@ and then the committed actions. Code is compiled for each lead time, which it le
 length of `blank`, a tuple with a zero for each slot of lead.
 """
 
+from typing import Any
+
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import ArrayLike, NDArray
 
 from windsched_gym.compiled import compiled, inlined
@@ -40,13 +44,29 @@ def start_lanes(scenario: Scenario, levels: Floats) -> Floats:
     return states
 
 
+@intrinsic
+def _committed(_: Any, states: Any, lane: Any, blank: Any) -> Any:
+    """A lane's committed actions as a tuple like `blank`, with one load for each.
+
+    Numba can otherwise only fill a tuple by copying all of it for each entry.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def load(row: int) -> Any:
+            place = context.get_constant(types.intp, row), arguments[1]
+            return builder.load(cgutils.get_item_pointer(context, builder, states, array, place))
+
+        array = context.make_array(states)(context, builder, arguments[0])
+        actions = [load(FIRST_ACTION_ROW + k) for k in range(len(blank))]
+        return context.make_tuple(builder, blank, actions)
+
+    return blank(states, types.intp, blank), generate
+
+
 @inlined
 def load_state(states: Floats, lane: int, blank: Blank) -> State:
     """One lane's state."""
-    committed = blank
-    for k in range(len(blank)):
-        committed = tuple_setitem(committed, k, states[FIRST_ACTION_ROW + k, lane])
-    return State(states[LEVEL_ROW, lane], committed, states[ERROR_ROW, lane])
+    return State(states[LEVEL_ROW, lane], _committed(states, lane, blank), states[ERROR_ROW, lane])
 
 
 @inlined
