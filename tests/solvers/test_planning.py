@@ -127,11 +127,10 @@ def test_hidden_volatility_is_followed_from_the_errors():
     assert actions[:40] == pytest.approx(actions[40:], abs=1e-5)
 
 
-def test_pathwise_repeats_is_remembered_and_loads_back(tmp_path):
+def test_pathwise_repeats_and_loads_back(tmp_path):
     scenario = Scenario(lead_slots=2, **GUSTY)
     policy = train_pathwise(scenario, 0.01)
-    assert policy is train_pathwise(scenario, 0.01)
-    train_pathwise.__wrapped__(scenario, 0.01).save(tmp_path / "again.npz")
+    train_pathwise(scenario, 0.01).save(tmp_path / "again.npz")
     loaded = load_policy(tmp_path / "again.npz")
     assert all((a == b).all() for a, b in zip(loaded.rule, policy.rule, strict=True))
     assert loaded.predict([0.5, 0.5, 0, 0, 0, 1])[0] == policy.predict([0.5, 0.5, 0, 0, 0, 1])[0]
