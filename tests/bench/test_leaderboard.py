@@ -1,7 +1,6 @@
 import csv
 import json
 import shutil
-import sys
 
 import numpy as np
 import pytest
@@ -41,12 +40,12 @@ def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("board")
     (out / "my_agents.py").write_text(AGENTS)
     cli_json(*SMALL_RUN.split(), "--out", out)
-    before = sys.path.copy()
     for name in HOSTILE:
         cli_json("enter", f"{out}/my_agents.py:Counting", "--name", name, "--out", out)
     for fault in ("raises", "exits", "nan", "shape"):
-        assert cli("enter", f"my_agents:{fault}", "--name", fault, "--out", out).status == 1
-    sys.path[:] = before
+        assert (
+            cli("enter", f"{out}/my_agents.py:{fault}", "--name", fault, "--out", out).status == 1
+        )
     return out
 
 
