@@ -57,17 +57,21 @@ def run_on_cluster(
 
 @contextmanager
 def _quiet_reconnection() -> Iterator[None]:
-    """Drop the traceback that Dask logs when a client closes while it seeks a lost scheduler."""
+    """Drop the tracebacks that Dask logs while a client writes to, or seeks, a lost scheduler."""
+    from distributed.comm import CommClosedError
 
     def is_shown(record: logging.LogRecord) -> bool:
-        return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+        error = record.exc_info and record.exc_info[1]
+        return not isinstance(error, asyncio.CancelledError | CommClosedError)
 
-    logger = logging.getLogger("distributed.client")
-    logger.addFilter(is_shown)
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
+    for logger in loggers:
+        logger.addFilter(is_shown)
     try:
         yield
     finally:
-        logger.removeFilter(is_shown)
+        for logger in loggers:
+            logger.removeFilter(is_shown)
 
 
 def _checked_call(release: str | None) -> Callable[[bytes], Any]:
