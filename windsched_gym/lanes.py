@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
+from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike, NDArray
 
@@ -28,6 +29,8 @@ from windsched_gym.processes.laplace import LaplaceErrors
 from windsched_gym.scenario import Scenario
 
 LEVEL_ROW, ERROR_ROW, FIRST_ACTION_ROW = range(3)
+
+_SHORT_LEAD = 8
 
 Blank = tuple[float, ...]
 
@@ -66,7 +69,13 @@ def _committed(_: Any, states: Any, lane: Any, blank: Any) -> Any:
 @inlined
 def load_state(states: Floats, lane: int, blank: Blank) -> State:
     """One lane's state."""
-    return State(states[LEVEL_ROW, lane], _committed(states, lane, blank), states[ERROR_ROW, lane])
+    committed = blank
+    if len(blank) > _SHORT_LEAD:
+        committed = _committed(states, lane, blank)
+    else:  # callers' loops vectorise better around this form
+        for k in range(len(blank)):
+            committed = tuple_setitem(committed, k, states[FIRST_ACTION_ROW + k, lane])
+    return State(states[LEVEL_ROW, lane], committed, states[ERROR_ROW, lane])
 
 
 @inlined
