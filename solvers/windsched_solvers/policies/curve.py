@@ -35,12 +35,13 @@ class Curve(NamedTuple):
         return cls(policy.levels * capacity, policy.actions * largest, largest)
 
     @classmethod
-    def average(cls, rules: Sequence[Rule], plant: Plant) -> Self:
-        """The mean of rules that depend on the predicted level alone."""
+    def average(cls, rules: Sequence[Rule], plant: Plant, weights: Sequence[float]) -> Self:
+        """The weighted mean of rules that depend on the predicted level alone."""
         levels = np.linspace(0, plant.store.capacity or 1.0, _NODES)
         zeros, bounds = np.zeros((1, _NODES)), np.tile([[-np.inf], [np.inf]], (1, 1, _NODES))
         calm = Course(zeros, zeros[None], 1.0, np.empty((1, 0, _NODES)), bounds)
-        offsets = np.mean([rule.run(plant, calm, levels, zeros).offsets[-1] for rule in rules], 0)
+        each = [rule.run(plant, calm, levels, zeros).offsets[-1] for rule in rules]
+        offsets = np.average(each, 0, weights)
         return cls(levels, offsets, float(np.abs(offsets).max()))
 
     def run(self, plant: Plant, course: Course, level: Floats, committed: Floats) -> Trace:

@@ -21,7 +21,7 @@ HEADER = (
     "PG",
 )
 _RULES = {
-    "simple": "simple, the mean of the offsets of mpc and paper",
+    "simple": "simple, one offset for each level of the store",
     "mpc": "mpc, which steers the store to a target",
     "pathwise": "pathwise, a small network",
 }

@@ -31,6 +31,9 @@ from windsched_solvers.solving.tuning_runs import tuning_generator
 _LANES, _WIDTH, _UPDATES = 48, 12, 300
 _DECAY_SLOTS = 20_000  # the fewer slots there are, the more a network is held to a plain rule
 _BLOCKS = 40
+# The share of `paper` in the simple rule, by the lead in slots. These cost least over 23 three-week
+# stretches of three operators' wind.
+_PAPER_SHARES = {1: 0.7, 2: 0.3}
 
 
 def least_slots(lead: int) -> int:
@@ -91,8 +94,9 @@ def choose_rule(
 
     The blocks are spread over the training part, so that no single season decides.
 
-    The simple candidate is the mean of `mpc` and `paper`. On short data the first follows chance
-    events and the second ignores that errors last, and their mean is seldom far behind either.
+    The simple candidate blends `mpc` with `paper`. On short data the first follows chance events.
+    The second ignores that errors last, which they do the more, the longer the lead. So from a
+    lead of three slots on, the simple candidate is `mpc` alone.
 
     Args:
         training: The data.
@@ -102,16 +106,18 @@ def choose_rule(
 
     Returns:
         The best, learnt on all the slots, and each candidate's cost in AWPh per slot. With little
-        data there is no comparison, and the rule is the simple one.
+        data there is no comparison: the rule is the simple one, tuned on the data and on their
+        mirror image.
     """
     lead, course = scenario.lead_slots, training.course
     plant, rng = make_plant(scenario), tuning_generator("planner")
+    share = _PAPER_SHARES.get(lead, 0.0)
 
     def simple(tuned: Steering) -> Curve:
-        return Curve.average([tuned, paper or tuned], plant)
+        return Curve.average([tuned, paper or tuned], plant, [1 - share, share])
 
     if training.slots < ample_slots(lead):
-        return simple(steering), {}
+        return simple(learn_steering(replace(training, course=_with_mirror(course)), scenario)), {}
     known = ~np.isnan(course.errors)
     is_held_out = known & ((known.cumsum()[:, None] - 1) * _BLOCKS // training.slots % 4 == 2)
     rest = course._replace(errors=np.where(is_held_out, np.nan, course.errors))
@@ -119,6 +125,8 @@ def choose_rule(
     network = _train(blank, plant, rest, rng, 0.02)
     tuned = learn_steering(replace(training, course=rest), scenario)
     rules: dict[str, Rule] = {"simple": simple(tuned), "mpc": tuned, "pathwise": network}
+    if not share:  # it is `mpc` again
+        del rules["simple"]
     costs = {
         kind: float(
             rule.run(plant, course, *start_of(course, scenario.capacity)).costs[is_held_out].mean()
@@ -129,6 +137,18 @@ def choose_rule(
     if best == "pathwise":
         return _train(network, plant, course, rng, 0.01), costs
     return steering if best == "mpc" else simple(steering), costs
+
+
+def _with_mirror(course: Course) -> Course:
+    """`course`, and then the same upside down. A few large drops then set no rule on their own."""
+    mirror = course._replace(
+        errors=-course.errors, expected=-course.expected, bounds=-course.bounds[:, ::-1]
+    )
+    mirror.errors[: course.expected.shape[1]] = np.nan  # these were planned before the turn
+    names = "errors", "expected", "extras", "bounds"
+    return course._replace(
+        **{name: np.concatenate([getattr(course, name), getattr(mirror, name)]) for name in names}
+    )
 
 
 def _train(
