@@ -66,12 +66,31 @@ def test_the_command_gives_the_backtests_plans_slot_by_slot(site, tmp_path):
         assert len(plan["notes"]) == 1
 
 
-def test_a_loop_on_its_own_commitments_repeats_the_backtest_through_gaps(tmp_path):
+def test_forecast_and_demand_are_read_from_the_rows_that_have_no_wind_yet(site, tmp_path):
+    folder, rows = site[0], pd.read_csv(site[0] / "schedule.csv")
+    table = pd.read_csv(folder / "wind.csv")
+    now = len(table) - len(rows) + 500
+    table.loc[now:, "wind"] = np.nan
+    table[now - 40 : now + 8].to_csv(tmp_path / "latest.csv", index=False)
+    plan = cli_json(
+        *("schedule", tmp_path / "latest.csv", "--planner", folder / "planner.npz"),
+        *("--level-mwh", rows.level_mwh[499]),
+        *repeated("--committed-mw", rows.planned_wind_mw[500:502]),
+    )
+    for name in ("planned_wind_mw", "scheduled_mw"):
+        assert plan[name] == pytest.approx(rows[name][502], abs=1e-4)
+
+
+@pytest.mark.parametrize("has_forecast", [False, True])
+def test_a_loop_on_its_own_commitments_repeats_the_backtest_through_gaps(tmp_path, has_forecast):
     wind, stamps = wind_mw(1000, correlation=0.7), times("2021-06-01", 1000)
     wind[700:] += 3 * np.arange(300)  # so that it passes the highest that was learnt from
+    forecast = {"forecast_mw": wind + np.random.default_rng(0).normal(0, 9, 1000)}
     wind[[720, 740, 741, *range(770, 780)]] = np.nan
-    series = read_wind(pd.DataFrame({"time": stamps, "wind_mw": wind}))
+    columns = {"time": stamps, "wind_mw": wind} | (forecast if has_forecast else {})
+    series = read_wind(pd.DataFrame(columns))
     found = windsched.backtest(series, lead_minutes=45, within_range=True, **STORE)
+    assert found.planner.forecaster.uses_file == has_forecast
     found.planner.save(tmp_path / "planner.npz")
     planner = windsched.load_planner(tmp_path / "planner.npz")
     rows = pd.DataFrame(found.schedule).set_index("time").reindex(stamps)

@@ -39,6 +39,8 @@ class WindSeries:
         options: The options that the data were read with.
         guesses: The lines of the report that the data suggest, but do not prove.
         warnings: The lines of the report that point to a misreading.
+        windless: The `index` and the other columns of slots that have no wind, such as those that
+            are still to come.
     """
 
     slot_minutes: float
@@ -54,6 +56,7 @@ class WindSeries:
     options: ReadOptions = field(default_factory=ReadOptions)
     guesses: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    windless: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.index.size
@@ -84,6 +87,24 @@ class WindSeries:
         if role in self.unsettled:
             raise WindFileError(self.unsettled[role])
         return getattr(self, role)
+
+    def values_at(self, role: str, index: NDArray[np.int64]) -> Floats:
+        """Look up a column beside the wind in any slots, whether or not they have wind.
+
+        Args:
+            role: "forecast", "demand" or "fixed".
+            index: The slots' numbers.
+
+        Returns:
+            The values in MW, and NaN where there is none.
+        """
+        found, own = np.full(index.size, np.nan), getattr(self, role)
+        sources = (self.windless.get("index"), self.windless.get(role)), (self.index, own)
+        for known, values in sources if own is not None else ():
+            if known is not None and values is not None and known.size:
+                rows = np.searchsorted(known, index).clip(max=known.size - 1)
+                found = np.where(known[rows] == index, values[rows], found)
+        return found
 
 
 def read_wind(source: WindSource, slot_minutes: float | None = None, **options: Any) -> WindSeries:
@@ -121,7 +142,7 @@ def read_wind(source: WindSource, slot_minutes: float | None = None, **options: 
     from windsched_gym.wind.joining.reader import Reader
 
     reader = Reader(source, slot, chosen)
-    slots, report = reader.slots, reader.report
+    slots, others, report = reader.slots, reader.windless, reader.report
     if len(slots) < 2:
         raise WindFileError(
             f"only {len(slots)} whole slots have a wind value; give a longer series"
@@ -161,5 +182,7 @@ def read_wind(source: WindSource, slot_minutes: float | None = None, **options: 
         unsettled=reader.unsettled,
         asked_forecast=bool(chosen.forecast),
         options=reader.options,
+        windless={role: others[role].to_numpy() for role in roles if role != "wind"}
+        | {"index": others.index.to_numpy()},
         **roles,
     )

@@ -47,6 +47,7 @@ class History:
     def of(cls, series: WindSeries, lead: int) -> Self:
         """The history of `series`, for plans that are made `lead` slots ahead."""
         longest = MEMORY_SLOTS + lead + fresh_slots(series.slot_minutes) + 2
+        longest += 0 if series.forecast is None else lead  # room for the forecasts at both ends
         steps = np.minimum(np.diff(series.index), longest)
         positions = np.concatenate([[0], steps.cumsum()])
         size = positions[-1] + 1
@@ -57,12 +58,15 @@ class History:
             )
         wind, forecast, clock = np.full((3, size), np.nan)
         wind[positions] = series.wind
+        following = np.searchsorted(positions, np.arange(size))
+        ahead = positions[following] - np.arange(size)
+        index = series.index[following] - ahead
         if series.forecast is not None:
-            forecast[positions] = series.forecast
+            # A shortened gap keeps its last `lead` slots, and otherwise its first ones.
+            early = series.index[following - 1] + np.arange(size) - positions[following - 1]
+            forecast = series.values_at("forecast", np.where(ahead <= lead, index, early))
         if series.time is not None:
             # The clock runs on from the last slot with wind, so a clock change is not foreseen.
-            following = np.searchsorted(positions, np.arange(size))
-            index = series.index[following] - (positions[following] - np.arange(size))
             last = _last_known(~np.isnan(series.wind))[following].clip(0)
             seconds = series.time[last].astype("datetime64[s]").astype(np.int64)
             seconds += (index - series.index[last]) * round(60 * series.slot_minutes)

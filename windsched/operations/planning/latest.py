@@ -58,10 +58,9 @@ def up_to_now(
     columns["wind"] = np.concatenate([series.wind[past], np.full(lead + 1, np.nan)])
     if series.time is not None:
         columns["time"] = np.concatenate([series.time[past], series.time[end - 1] + steps * slot])
-    rows = np.searchsorted(series.index, index).clip(max=len(series) - 1)
     for role in ("forecast", "demand", "fixed"):
-        if (values := getattr(series, role)) is not None:
-            columns[role] = np.where(series.index[rows] == index, values[rows], np.nan)
+        if getattr(series, role) is not None:
+            columns[role] = series.values_at(role, index)
     return replace(series, **columns), notes  # type: ignore[arg-type]
 
 

@@ -64,8 +64,7 @@ def plan_next(
         now: A time in the running slot, on the clock of the wind as it is read. Wind from that slot
             on is ignored. The default is the slot after the last that has wind.
         forecast_mw: For a planner that uses the file's forecast, its values from the running slot
-            to the one that is planned. The default is to take them from `source`, which has them
-            only for slots that have wind.
+            to the one that is planned. The default is to take them from `source`.
         demand_mw: In the slot that is planned. The default is to take it from `source`.
         fixed_mw: Fixed generation in that slot. The default is that of `source`, or zero.
         allow_stale: Plan even if more than the last hour of wind is missing.

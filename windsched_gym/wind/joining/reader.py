@@ -34,7 +34,8 @@ class Reader:
     """Reads `source` into slots of `slot` seconds or, for None, of a length that suits the data.
 
     Attributes:
-        slots: As `to_slots` gives them.
+        slots: Those from `to_slots` that have wind.
+        windless: The others.
         slot: Their length in seconds.
         dated: Whether the data had times of their own.
         unsettled: For a role other than wind, why it could not be read.
@@ -68,7 +69,8 @@ class Reader:
                 f"the data are over the limit of {MAX_ROWS:,} samples; give fewer years"
             )
         samples = without_duplicates(self._fit_slot(samples, slot is None), clock, self.report)
-        self.slots = to_slots(samples, self.slot, clock, self.report)
+        slots = to_slots(samples, self.slot, clock, self.report)
+        self.slots, self.windless = slots[slots.wind.notna()], slots[slots.wind.isna()]
         self._check(samples[samples.wind.notna() & ~samples.second])
 
     def _is_fine(self, table: Table, longest: int) -> bool:

@@ -80,6 +80,7 @@ def to_slots(samples: pd.DataFrame, slot: int, clock: SourceClock, report: Repor
     """Average the rows of `without_duplicates` over slots of `slot` seconds.
 
     The index counts slots on an axis without clock changes, and `time` is each slot's start.
+    Slots without wind are kept.
     """
     time, second = samples.time.to_numpy(), samples.second.to_numpy()
     if clock.timezone is not None:
@@ -111,7 +112,7 @@ def to_slots(samples: pd.DataFrame, slot: int, clock: SourceClock, report: Repor
             report.say(f"dropped {partial:,} slots with under {LEAST_COVER:.0%} of their samples")
     for step in np.unique(steps[steps != slot]):
         report.say(f"samples of {describe_step(step)} are averaged to {describe_step(slot)}")
-    return slots[slots.wind.notna()]
+    return slots
 
 
 def _in_utc(samples: pd.DataFrame, timezone: str) -> np.ndarray:
