@@ -12,6 +12,9 @@ from windsched_gym.scenario import Scenario
 ERROR_CLIP = 10.0
 """The last error is seen up to this many times `max_offset`, either way."""
 
+# Made once, since plain Python would make each anew in every step.
+_LOWEST, _LATER = -ERROR_CLIP, slice(1, None)
+
 Bill = tuple[float, float, float, float]
 """A slot's cost, discarded energy, reserve and storage loss, in AWPh."""
 
@@ -82,7 +85,7 @@ def transition(
     surplus = (committed[0] * max_offset + error) * hours
     level, discarded, reserve, loss = run_slot(level, surplus, store)
     cost = slot_cost(discarded, reserve, loss, reserve_weight)
-    queue = committed[1:] + (action,)  # noqa: RUF005  (Numba cannot unpack into a tuple)
+    queue = committed[_LATER] + (action,)  # noqa: RUF005  (Numba cannot unpack into a tuple)
     return (level, queue, error), (cost, discarded, reserve, loss)
 
 
@@ -94,6 +97,6 @@ def observe(plant: Plant, state: StateValues) -> tuple[float, ...]:
     for action in committed:
         forecast = run_slot(forecast, action * max_offset * hours, store)[0]
     error *= per_offset
-    error = ERROR_CLIP if error > ERROR_CLIP else -ERROR_CLIP if error < -ERROR_CLIP else error
+    error = ERROR_CLIP if error > ERROR_CLIP else _LOWEST if error < _LOWEST else error
     first = (forecast * per_level, level * per_level, committed[0], error)
-    return first + committed[1:]
+    return first + committed[_LATER]

@@ -36,9 +36,9 @@ def run_slot(level: float, surplus: float, store: Store) -> tuple[float, float, 
         stored = charge_efficiency * taken
         level += stored
         return level if level < capacity else capacity, surplus - taken, 0.0, taken - stored
-    held = discharge_efficiency * level
-    given = -surplus if -surplus < most_given else most_given
+    shortfall, held = -surplus, discharge_efficiency * level
+    given = shortfall if shortfall < most_given else most_given
     given = given if given < held else held
     drawn = given / discharge_efficiency
     level -= drawn
-    return level if level > 0.0 else 0.0, 0.0, -surplus - given, drawn - given
+    return level if level > 0.0 else 0.0, 0.0, shortfall - given, drawn - given
