@@ -141,13 +141,15 @@ def choose_rule(
 
 def _with_mirror(course: Course) -> Course:
     """`course`, and then the same upside down. A few large drops then set no rule on their own."""
-    mirror = course._replace(
-        errors=-course.errors, expected=-course.expected, bounds=-course.bounds[:, ::-1]
-    )
-    mirror.errors[: course.expected.shape[1]] = np.nan  # these were planned before the turn
-    names = "errors", "expected", "extras", "bounds"
-    return course._replace(
-        **{name: np.concatenate([getattr(course, name), getattr(mirror, name)]) for name in names}
+    errors, expected, fade, extras, bounds = course
+    mirrored = -errors
+    mirrored[: expected.shape[1]] = np.nan  # these were planned before the turn
+    return Course(
+        np.concatenate([errors, mirrored]),
+        np.concatenate([expected, -expected]),
+        fade,
+        np.concatenate([extras, extras]),
+        np.concatenate([bounds, -bounds[:, ::-1]]),
     )
 
 
