@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windsched_gym import Scenario, lanes
+from windsched_gym import Scenario
 from windsched_solvers.mdp.policy_iteration import Actions, Choices
 from windsched_solvers.mdp.potentials import Chain, Floats
 from windsched_solvers.mdp.signed import BasisChain, KrylovChain
@@ -154,8 +154,8 @@ class ExactModel(ABC):
         means = [mean]
         for step in queue:
             means.append(step + scenario.error_correlation * means[-1])
-        offsets = np.column_stack(means) / scenario.slot_hours
-        fullness = lanes.observe_at(scenario, np.minimum(level, scenario.capacity), offsets)[:, 0]
+        # Rougher than the forecast level, which would take a tenth of the first run to compile.
+        fullness = ((level + sum(means)) / (scenario.capacity or math.inf)).clip(0, 1)
         pull: np.ndarray = (1 - 2 * fullness) * min(self._size, scenario.capacity / 4)
         return pull - scenario.error_correlation * means[-1] if queue else pull
 
