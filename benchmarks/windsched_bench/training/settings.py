@@ -15,7 +15,7 @@ __all__ = ["ALGORITHMS", "tuned_settings"]
 def tuned_settings(algorithm: str, scenario: Scenario) -> dict[str, Any]:
     """The file's `default` table, overridden by each other table that applies to `scenario`."""
     check_choice("algorithm", algorithm, ALGORITHMS)
-    text = (files("windsched_bench.training") / "tuned" / f"{algorithm}.toml").read_text("utf-8")
+    text = (files("windsched_bench.training") / f"tuned/first/{algorithm}.toml").read_text("utf-8")
     tables = tomllib.loads(text)
     applies = {
         "default": True,
