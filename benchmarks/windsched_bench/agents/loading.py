@@ -21,11 +21,13 @@ from windsched_solvers.solving.discrete import best_discrete
 PUBLISHED = Path(__file__).parent.parent / "published"
 BEST_DISCRETE = "best-discrete"
 ALGORITHMS = ("ppo", "sac", "td3", "dqn")
-BUILT_IN = (*POLICY_NAMES, BEST_DISCRETE, *ALGORITHMS)
+WITH_MEMORY = "ppo-memory"
+LEARNERS = (*ALGORITHMS, WITH_MEMORY)
+BUILT_IN = (*POLICY_NAMES, BEST_DISCRETE, *LEARNERS)
 
 AgentLike = Agent | PathLike
 
-_IMPORT_PATH = re.compile(r"(.+\.py|[\w.]+):([\w.]+)")
+IMPORT_PATH = re.compile(r"(.+\.py|[\w.]+):([\w.]+)")
 
 
 class AgentNotFoundError(ValueError):
@@ -71,13 +73,13 @@ def load_agent(
         return make_policy(source, scenario)
     if source == BEST_DISCRETE:
         return best_discrete(scenario)
-    if source in ALGORITHMS:
+    if source in LEARNERS:
         return shipped_agent(source, scenario)
     if is_file:
         formats = {module.FORMAT: module.FORMAT_VERSION for module in (policy_file, network)}
         is_table = read_archive(source, formats)[0]["format"] == policy_file.FORMAT
         return load_policy(source) if is_table else network.load_network(source)
-    if match := _IMPORT_PATH.fullmatch(source):
+    if match := IMPORT_PATH.fullmatch(source):
         return _import_agent(*match.groups())
     raise AgentNotFoundError(
         f"agent {source!r} is not a file that exists, a module:attribute, or one of the names "
@@ -109,6 +111,14 @@ def _is_sb3_zip(path: str) -> bool:
 
 def _import_agent(module: str, attribute: str) -> Any:
     """The attribute itself or, if it is a class or takes no argument, what calling it returns."""
+    found = import_attribute(module, attribute)
+    is_factory = inspect.isfunction(found) and not inspect.signature(found).parameters
+    with agent_code():
+        return found() if is_factory or inspect.isclass(found) else found
+
+
+def import_attribute(module: str, attribute: str) -> Any:
+    """An attribute of a module, which is given by its name or as a file ending in `.py`."""
     is_path = module.endswith(".py")
     if is_path and not os.path.isfile(module):
         raise AgentNotFoundError(f"the agent's file {module} does not exist")
@@ -122,9 +132,6 @@ def _import_agent(module: str, attribute: str) -> Any:
             raise
         raise AgentNotFoundError(f"no module {module!r} is installed or in {Path.cwd()}") from None
     try:
-        found: Any = reduce(getattr, attribute.split("."), imported)
+        return reduce(getattr, attribute.split("."), imported)
     except AttributeError:
         raise AgentNotFoundError(f"module {module!r} has no attribute {attribute!r}") from None
-    is_factory = inspect.isfunction(found) and not inspect.signature(found).parameters
-    with agent_code():
-        return found() if is_factory or inspect.isclass(found) else found

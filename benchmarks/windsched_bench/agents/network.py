@@ -7,14 +7,15 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from windsched_bench.agents.memory import remember, with_memory
 from windsched_gym import Scenario, load_scenario
-from windsched_gym.checks import check_choice
+from windsched_gym.checks import check_choice, check_flag, check_number
 from windsched_gym.envs import spaces
 from windsched_gym.files import PathLike
 from windsched_gym.observation import as_observations, observation_layout
 from windsched_solvers.policies.archive import read_archive, write_archive
 
-FORMAT, FORMAT_VERSION = "windsched agent", 1
+FORMAT, FORMAT_VERSION = "windsched agent", 2
 
 Array = NDArray[np.float32]
 
@@ -30,6 +31,10 @@ class NetworkAgent:
         activation: "tanh" or "relu", between layers.
         output: "clip" or "tanh" for a continuous action, or "argmax" for a discrete one.
         record: How it was trained, as plain JSON values.
+        memory: The decay of each running average of the error's size. These averages are further
+            inputs, after the observation, and `centre` and `scale` cover them too.
+        plain_volatility: Whether the observation's last entry, `log s`, is first turned into
+            `s - 1`. The best offset is nearly linear in that.
     """
 
     centre: Array
@@ -38,12 +43,16 @@ class NetworkAgent:
     activation: str
     output: str
     record: dict[str, Any] = field(default_factory=dict)
+    memory: tuple[float, ...] = ()
+    plain_volatility: bool = False
 
     def __post_init__(self) -> None:
         check_choice("activation", self.activation, ["tanh", "relu"])
         check_choice("output", self.output, ["clip", "tanh", "argmax"])
+        for decay in self.memory:
+            check_number("each entry of memory", decay, "from 0 to 1", lambda x: 0 <= x <= 1)
         width = self.centre.size
-        fits = self.centre.shape == self.scale.shape == (width,)
+        fits = self.centre.shape == self.scale.shape == (width,) and width > len(self.memory)
         for weights, bias in self.layers:
             fits = fits and bias.ndim == 1 and weights.shape == (width, bias.size)
             width = bias.size
@@ -60,7 +69,7 @@ class NetworkAgent:
     def observation_space(self) -> gymnasium.Space[Any] | None:
         """That of its scenario, or None if its inputs are not that scenario's entries."""
         layout = observation_layout(self.scenario)
-        return layout.space() if layout.width == self.centre.size else None
+        return layout.space() if layout.width == self._width else None
 
     @property
     def action_space(self) -> gymnasium.Space[Any]:
@@ -69,33 +78,48 @@ class NetworkAgent:
             return gymnasium.spaces.Discrete(self.layers[-1][1].size)
         return spaces.action_space()
 
+    @property
+    def _width(self) -> int:
+        return self.centre.size - len(self.memory)
+
     def predict(
         self,
         observations: ArrayLike,
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
-    ) -> tuple[np.ndarray, None]:
+    ) -> tuple[np.ndarray, Array | None]:
         """The actor's noise-free actions, as Stable-Baselines3's `predict` gives them.
 
         Args:
             observations: One observation, or a batch.
-            state: Ignored, since the network has no memory.
-            episode_start: Ignored too.
+            state: What the last call returned. Only an agent with memory uses it.
+            episode_start: For each run, whether its memory starts afresh. The default is that it
+                does when there is no `state`.
             deterministic: Ignored, since the network never draws.
 
         Returns:
-            An action for each observation, and None for the state.
+            An action for each observation, and the state, which is None without memory.
         """
-        seen = as_observations(observations, self.centre.size).astype(np.float32)
-        values = (seen - self.centre) * self.scale
+        seen = as_observations(observations, self._width).astype(np.float32)
+        if self.plain_volatility:
+            seen[..., -1] = np.expm1(seen[..., -1])
+        if not self.memory:
+            return self._act(seen), None
+        is_start = np.asarray(state is None if episode_start is None else episode_start, bool)
+        is_start = is_start.reshape(()) if seen.ndim == 1 else is_start
+        averages = remember(self.memory, state, seen, is_start)
+        return self._act(with_memory(seen, averages)), averages
+
+    def _act(self, inputs: Array) -> np.ndarray:
+        values = (inputs - self.centre) * self.scale
         for weights, bias in self.layers[:-1]:
             values = values @ weights + bias
             values = np.tanh(values) if self.activation == "tanh" else np.maximum(values, 0)
         values = values @ self.layers[-1][0] + self.layers[-1][1]
         if self.output == "argmax":
-            return np.asarray(values.argmax(axis=-1)), None
-        return np.tanh(values) if self.output == "tanh" else values.clip(-1, 1), None
+            return np.asarray(values.argmax(axis=-1))
+        return np.tanh(values) if self.output == "tanh" else values.clip(-1, 1)
 
     def save(self, path: PathLike) -> None:
         """Write the agent atomically, for `load_agent` to read.
@@ -111,6 +135,8 @@ class NetworkAgent:
             "activation": self.activation,
             "output": self.output,
             "record": self.record,
+            "memory": list(self.memory),
+            "plain_volatility": self.plain_volatility,
         }
         write_archive(path, FORMAT, FORMAT_VERSION, header, arrays)
 
@@ -130,6 +156,8 @@ def load_network(path: PathLike) -> NetworkAgent:
             header["activation"],
             header["output"],
             header["record"],
+            tuple(header.get("memory", ())),  # version 1 lacks these two
+            check_flag("plain_volatility", header.get("plain_volatility", False)),
         )
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is not a valid agent: {error}") from None

@@ -1,7 +1,8 @@
 """From settings to a Stable-Baselines3 model, and from a model to plain arrays."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -12,26 +13,36 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_wrapper
 
 from windsched_bench.agents.network import NetworkAgent
 from windsched_bench.training.rules import checked_settings
+from windsched_bench.training.wrappers import RememberedErrors, ScaledRewards
 from windsched_gym import Scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 from windsched_gym.observation import observation_layout
 from windsched_gym.wind import ForecastErrors
 
-_CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
+_CLASSES: dict[str, Any] = {"ppo": PPO, "ppo-memory": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
-_SHARED = ["num_envs", "observation_scale", "reward_scale", "net_arch", "activation"]
-_OWN = {"ppo": ["log_std_init"], "sac": [], "td3": ["noise_std"], "dqn": ["num_offsets"]}
+_SHARED = ["num_envs", "observation_scale", "memory", "reward_scale", "net_arch", "activation"]
+_SHARED += ["plain_volatility"]
+_OWN: dict[type, list[str]] = {
+    PPO: ["log_std_init"],
+    SAC: ["n_critics"],
+    TD3: ["noise_std", "n_critics"],
+    DQN: ["num_offsets"],
+}
 _FIXED = {"self", "policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "verbose"}
 _FIXED |= {"_init_setup_model"}
 
 
 class ScaledObservations(BaseFeaturesExtractor):
-    """Centres and scales observations inside the policy, so the scaling is saved with it."""
+    """Centres and scales observations inside the policy, so the scaling is saved with it.
+
+    The entry at `logarithm`, if there is one, is first turned from `log s` into `s - 1`.
+    """
 
     centre: torch.Tensor
     scale: torch.Tensor
@@ -41,26 +52,18 @@ class ScaledObservations(BaseFeaturesExtractor):
         observation_space: gymnasium.Space[Any],
         centre: Sequence[float],
         scale: Sequence[float],
+        logarithm: int | None = None,
     ) -> None:
         super().__init__(observation_space, len(centre))
+        self.logarithm = logarithm
         self.register_buffer("centre", torch.tensor(centre, dtype=torch.float32))
         self.register_buffer("scale", torch.tensor(scale, dtype=torch.float32))
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        if self.logarithm is not None:
+            observations = observations.clone()
+            observations[:, self.logarithm].expm1_()
         return (observations - self.centre) * self.scale
-
-
-class _ScaledRewards(VecEnvWrapper):
-    def __init__(self, env: VecEnv, scale: float) -> None:
-        super().__init__(env)
-        self._scale = scale
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        return observations, rewards * self._scale, dones, infos
 
 
 class _BatchNoise(VectorizedActionNoise):
@@ -82,12 +85,16 @@ def build_model(
     seed: int,
     tensorboard: str | None = None,
     errors: ForecastErrors | None = None,
+    make_env: Callable[..., Any] | None = None,
 ) -> BaseAlgorithm:
-    """An untrained model on native environments. Its learning rate falls linearly to zero."""
+    """An untrained model on native environments. Its learning rate falls linearly to zero.
+
+    With `make_env`, the environments are counted ones from there.
+    """
     kind = _CLASSES[algorithm]
     passed_on = [name for name in inspect.signature(kind).parameters if name not in _FIXED]
     for name in settings:
-        check_choice(f"{algorithm} setting", name, _SHARED + _OWN[algorithm] + passed_on)
+        check_choice(f"{algorithm} setting", name, _SHARED + _OWN[kind] + passed_on)
     options, layout = checked_settings(settings), observation_layout(scenario)
     if len(scale := options.pop("observation_scale")) != layout.width:
         raise ValueError(
@@ -98,18 +105,31 @@ def build_model(
     variant: dict[str, Any] = {} if errors is None else {"data": errors, "split": "all"}
     if kind is DQN:
         variant |= {"discrete": True, "num_offsets": options.pop("num_offsets")}
-    env: VecEnv = WindStorageVecEnv(options.pop("num_envs"), scenario, step_info=False, **variant)
+    make = (
+        partial(make_env, sb3=True) if make_env else partial(WindStorageVecEnv, scenario=scenario)
+    )
+    env: VecEnv = make(options.pop("num_envs"), step_info=False, **variant)
+    centre = layout.centres.tolist()
+    if decays := options.pop("memory", None):
+        env = RememberedErrors(env, decays)
+        centre, scale = centre + [0.0] * len(decays), scale + [1.0] * len(decays)
     if "reward_scale" in options:
-        env = _ScaledRewards(env, options.pop("reward_scale"))
+        env = ScaledRewards(env, options.pop("reward_scale"))
+    inputs: dict[str, Any] = {"centre": centre, "scale": scale}
+    shows_volatility = scenario.volatility_response and scenario.volatility_observed
+    if options.pop("plain_volatility", False) and shows_volatility:
+        inputs["logarithm"] = layout.width - 1
     policy = {
         "features_extractor_class": ScaledObservations,
-        "features_extractor_kwargs": {"centre": layout.centres.tolist(), "scale": scale},
+        "features_extractor_kwargs": inputs,
         "net_arch": options.pop("net_arch"),
         "activation_fn": _ACTIVATIONS[options.pop("activation")],
         "optimizer_kwargs": {"fused": True} | ({"eps": 1e-5} if kind is PPO else {}),
     }
     if kind is PPO:
         policy["log_std_init"] = options.pop("log_std_init")
+    if "n_critics" in options:
+        policy["n_critics"] = options.pop("n_critics")
     if kind is SAC:
         policy["clip_mean"] = 0.0  # `use_sde` would add a clipping layer, which no saved agent has
     if kind is TD3:
@@ -124,6 +144,11 @@ def build_model(
         tensorboard_log=tensorboard,
         **options,
     )
+
+
+def steps_per_update(model: Any) -> int:
+    """The environment steps that a model from `build_model` takes before it learns from them."""
+    return model.n_envs * (model.n_steps if isinstance(model, PPO) else model.train_freq.frequency)
 
 
 def export_actor(model: Any, record: Mapping[str, Any]) -> NetworkAgent:
@@ -144,6 +169,7 @@ def export_actor(model: Any, record: Mapping[str, Any]) -> NetworkAgent:
             raise ValueError("training diverged to weights that are not finite")
         return tensor.detach().numpy().copy()
 
+    memory: Any = unwrap_vec_wrapper(model.env, RememberedErrors)
     linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
     return NetworkAgent(
         centre=copy(owner.features_extractor.centre),
@@ -152,4 +178,6 @@ def export_actor(model: Any, record: Mapping[str, Any]) -> NetworkAgent:
         activation="tanh" if owner.activation_fn is torch.nn.Tanh else "relu",
         output=output,
         record=dict(record),
+        memory=memory.decays if memory else (),
+        plain_volatility=owner.features_extractor.logarithm is not None,
     )

@@ -58,14 +58,15 @@ def _is_auto(value: Any) -> bool:
 
 _ANY = _number("of either sign", lambda x: True)
 _POSITIVE = _number("above 0", lambda x: x > 0)
+_SHARE = _number("from 0 to 1", lambda x: 0 <= x <= 1)
 _GROUPS: dict[str, Rule] = {
-    "batch_size buffer_size n_epochs n_steps num_offsets policy_delay": check_count,
+    "batch_size buffer_size n_critics n_epochs n_steps num_offsets policy_delay": check_count,
     "stats_window_size target_update_interval": check_count,
     "num_envs": partial(check_count, most=_MOST_ENVS),
     "learning_starts": partial(check_count, least=0),
     "gradient_steps sde_sample_freq": partial(check_count, least=-1),
     "gamma gae_lambda tau exploration_fraction exploration_initial_eps exploration_final_eps": (
-        _number("from 0 to 1", lambda x: 0 <= x <= 1)
+        _SHARE
     ),
     "learning_rate noise_std target_noise_clip target_policy_noise vf_coef": (
         _number("of at least 0", lambda x: x >= 0)
@@ -75,8 +76,9 @@ _GROUPS: dict[str, Rule] = {
     "clip_range_vf target_kl": _unless(lambda value: value is None or callable(value), _POSITIVE),
     "ent_coef target_entropy": _unless(_is_auto, _ANY),
     "log_std_init": _ANY,
-    "normalize_advantage optimize_memory_usage use_sde use_sde_at_warmup": _flag,
+    "normalize_advantage optimize_memory_usage plain_volatility use_sde use_sde_at_warmup": _flag,
     "activation": _activation,
+    "memory": partial(_list, rule=_SHARE, example="[0.5, 0.9]"),
     "net_arch": _layers,
     "observation_scale": partial(_list, rule=_ANY, example="[3, 3, 3, 3]"),
     "train_freq": _frequency,
