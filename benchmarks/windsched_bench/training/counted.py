@@ -1,0 +1,119 @@
+"""`make_env`: the environments that a learner gets, which all draw on one budget of steps."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.wrappers import TimeLimit
+
+from windsched_bench.training.budget import Budget
+from windsched_gym import EPISODE_SLOTS, Scenario, lanes
+from windsched_gym.checks import check_choice
+from windsched_gym.envs.single import WindStorageDiscreteEnv, WindStorageEnv
+from windsched_gym.envs.vector import WindStorageDiscreteVectorEnv, WindStorageVectorEnv
+from windsched_gym.envs.vector_conventions import Mask
+from windsched_gym.processes.laplace import VOLATILITY
+from windsched_solvers.models.state_space import LONGEST_LEAD, Situation
+
+_OPTIONS = ("num_offsets", "max_episode_steps", "autoreset_mode", "render_mode", "step_info")
+
+
+class EnvMaker:
+    """The `make_env` that a learner is called with."""
+
+    def __init__(self, budget: Budget, seed: int) -> None:
+        self._budget, self._seeds = budget, np.random.SeedSequence([seed, 3])
+
+    def __call__(
+        self,
+        num_envs: int | None = None,
+        *,
+        discrete: bool = False,
+        sb3: bool = False,
+        **options: Any,
+    ) -> Any:
+        """Make counted environments. Unless `reset` is given a seed, the run's seed decides them.
+
+        Args:
+            num_envs: Make a vector environment of this many. The default is a single one.
+            discrete: Use the actions of `WindStorageDiscrete-v0`.
+            sb3: Make a Stable-Baselines3 `VecEnv`.
+            **options: `num_offsets`, `max_episode_steps`, `autoreset_mode` or `render_mode`, as
+                for `gym.make_vec`, and `step_info` with `sb3`. The scenario cannot be changed.
+
+        Returns:
+            A Gymnasium environment, a Gymnasium vector environment or a `VecEnv`.
+        """
+        for name in options:
+            check_choice("option of make_env", name, _OPTIONS)
+        scenario = self._budget.scenario
+        if sb3:
+            from windsched_gym.envs.sb3 import WindStorageVecEnv
+
+            count = 1 if num_envs is None else num_envs
+            adapter = WindStorageVecEnv(count, scenario, discrete=discrete, **options)
+            options.pop("step_info", None)
+            adapter.env = self(count, discrete=discrete, **options)
+            return adapter
+        if num_envs is not None:
+            vector = _DiscreteVectorEnv if discrete else _VectorEnv
+            return self._counted(vector(num_envs, scenario, **options))
+        slots = options.pop("max_episode_steps", EPISODE_SLOTS)
+        env = self._counted((_DiscreteEnv if discrete else _Env)(scenario, **options))
+        return env if slots is None else TimeLimit(env, slots)
+
+    def _counted(self, env: Any) -> Any:
+        env._budget, env.np_random = self._budget, np.random.default_rng(self._seeds.spawn(1)[0])
+        return env
+
+
+def _keep_scenario(env: Any, scenario: Scenario) -> Scenario:
+    if hasattr(env, "_budget") and scenario != env._budget.scenario:
+        raise ValueError("a learner trains in the scenario that it is scored in, so that is fixed")
+    return scenario
+
+
+class _Env(WindStorageEnv):
+    _budget: Budget
+
+    def step(self, action: Any) -> Any:
+        if not self._budget.take(1).size:
+            return super().step(action)
+        (level, committed, error), unit = self.state, self.scenario.max_offset
+        offsets = unit * np.array([committed[:LONGEST_LEAD]])
+        volatility = self.process_state[:, VOLATILITY].copy()
+        result = super().step(action)
+        before = Situation(np.array([level]), offsets, np.array([error]), volatility)
+        self._budget.record(before, unit * np.array(self.state.committed[-1:]))
+        return result
+
+    def _configure(self, scenario: Scenario) -> None:
+        super()._configure(_keep_scenario(self, scenario))
+
+
+class _VectorEnv(WindStorageVectorEnv):
+    _budget: Budget
+
+    def _run_slot(self, actions: Any, running: Mask | None = None) -> dict[str, Any]:
+        """A copy that is not `running` only resets, which is free."""
+        runs = np.arange(self.num_envs) if running is None else np.flatnonzero(running)
+        runs = runs[self._budget.take(runs.size)]
+        if not runs.size:
+            return super()._run_slot(actions, running)
+        unit = self.scenario.max_offset
+        offsets = unit * self.states[lanes.FIRST_ACTION_ROW :][:LONGEST_LEAD, runs].T
+        volatility = self.process_state[runs, VOLATILITY]
+        before = Situation(self.level[runs], offsets, self.error[runs], volatility)
+        info = super()._run_slot(actions, running)
+        self._budget.record(before, unit * self.states[-1, runs])
+        return info
+
+    def _configure(self, scenario: Scenario) -> None:
+        super()._configure(_keep_scenario(self, scenario))
+
+
+class _DiscreteEnv(_Env, WindStorageDiscreteEnv):
+    pass
+
+
+class _DiscreteVectorEnv(_VectorEnv, WindStorageDiscreteVectorEnv):
+    pass
