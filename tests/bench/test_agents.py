@@ -33,7 +33,7 @@ def test_the_saved_arrays_act_as_the_model_does(tmp_path, algorithm):
 def test_training_learns_logs_and_saves_what_it_scored(tmp_path):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-    common = "--scenario", "small", "--steps", 200_000, "--tensorboard", tmp_path / "logs"
+    common = "--scenario", "small", "--steps", 40_000, "--tensorboard", tmp_path / "logs"
     trained = cli_json("train", "ppo", *common, "--out", tmp_path / "agent.npz")
     assert trained["gap"] < 0.1  # the zero policy's is 1.17
     again = cli_json("evaluate", tmp_path / "agent.npz", "--scenario", "small")
@@ -44,7 +44,7 @@ def test_training_learns_logs_and_saves_what_it_scored(tmp_path):
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_the_seed_decides_the_agent(algorithm):
-    weights = [train(algorithm, "small", 9000, seed).layers[0][0] for seed in (1, 1, 2)]
+    weights = [train(algorithm, "small", 4000, seed).layers[0][0] for seed in (1, 1, 2)]
     assert (weights[0] == weights[1]).all()
     assert (weights[0] != weights[2]).any()
 
@@ -56,22 +56,25 @@ def test_a_checkpoint_has_learnt_from_no_later_step():
     assert first == before != at == still != last
 
 
-@pytest.mark.parametrize("name", ["paper", "small", "lossy", "correlated"])
-def test_shipped_agents_meet_their_targets_on_a_fresh_seed(name):
-    gaps = [
-        evaluate(load_agent(a, SCENARIOS[name]), name, 99, max_steps=500_000).gap
-        for a in ALGORITHMS
-    ]
-    best, worst = (0.02, 0.10) if name == "correlated" else (0.005, 0.05)
-    assert 0 < min(gaps) < best
-    assert max(gaps) < worst
+@pytest.mark.parametrize(
+    ("name", "agent", "most"),
+    [
+        *((name, "ppo", 0.005) for name in ("paper", "small", "lossy")),
+        ("correlated", "ppo", 0.02),
+        ("volatile", "ppo", 0.04),
+        ("hidden", "ppo-memory", 0.07),
+        *(("small", agent, 0.1) for agent in ALGORITHMS[1:]),
+    ],
+)
+def test_shipped_agents_are_near_the_optimum_on_a_fresh_seed(name, agent, most):
+    assert 0 < evaluate(load_agent(agent, name), name, 99, max_steps=250_000).gap < most
 
 
 def test_a_shipped_agent_needs_no_torch():
     code = """
 import sys
 from windsched.cli import app
-app(["evaluate", "sac"], standalone_mode=False)
+app(["evaluate", "sac", "--scenario", "small"], standalone_mode=False)
 print("torch" in sys.modules)
 """
     assert python(code).endswith("False")

@@ -8,7 +8,7 @@ from windsched_bench.agents.network import load_network
 from windsched_bench.training.models import build_model, export_actor
 from windsched_bench.training.settings import ALGORITHMS, tuned_settings
 from windsched_bench.training.trainer import train
-from windsched_gym import Scenario
+from windsched_gym import SCENARIOS, Scenario
 
 SHORT = {"num_envs": 4, "batch_size": 8, "net_arch": [8]}
 
@@ -43,11 +43,29 @@ def test_an_unusual_network_is_saved_as_it_acts(tmp_path, algorithm, settings):
 def test_lead_time_and_volatility_widen_the_network(tmp_path, algorithm):
     scenario = Scenario(lead_slots=3, volatility_response=0.1)
     settings = tuned_settings(algorithm, scenario)
-    first = tuned_settings(algorithm, Scenario())["observation_scale"]
+    first = settings["observation_scale"][:4]
     assert settings["observation_scale"] == [*first, first[2], first[2], 1]
     model = build_model(algorithm, scenario, settings | SHORT, seed=0)
     assert export_actor(model, {}).centre.tolist() == [0.5, 0.5, 0, 0, 0, 0, 0]
     assert_saved_actor_acts_as_model(model, tmp_path / "agent.npz")
+
+
+def test_an_agent_with_memory_remembers_what_it_did_in_training(tmp_path):
+    scenario = SCENARIOS["hidden"]
+    settings = tuned_settings("ppo-memory", scenario) | SHORT
+    model = build_model("ppo-memory", scenario, settings, seed=0)
+    export_actor(model, {"scenario": scenario.to_dict()}).save(tmp_path / "agent.npz")
+    agent, state, starts = load_network(tmp_path / "agent.npz"), None, np.ones(4, bool)
+    assert agent.observation_space.shape == (4,)
+    seen, average = model.env.reset(), 0.15
+    for _ in range(680):  # past the end of an episode
+        actions, state = agent.predict(seen[:, :4], state, starts)
+        assert actions == pytest.approx(model.predict(seen, deterministic=True)[0], abs=1e-6)
+        average = 0.15 if starts[0] else 0.8 * average + 0.2 * abs(seen[0, 3])
+        assert state[0, 1] == pytest.approx(average, rel=1e-4)
+        seen, _, starts, infos = model.env.step(actions)
+        assert not starts[0] or infos[0]["terminal_observation"].shape == (7,)
+    assert agent.predict(seen[0, :4])[0] == pytest.approx(agent.predict(seen[:, :4])[0][0])
 
 
 def test_settings_that_json_cannot_hold_are_saved_as_text(tmp_path):

@@ -1,29 +1,62 @@
-"""The tuned settings of each algorithm, read from the data files in `tuned/`."""
+"""The tuned settings of each learner, read from the data files in `tuned/`."""
 
 import tomllib
 from importlib.resources import files
 from typing import Any
 
-from windsched_bench.agents.loading import ALGORITHMS
+from windsched_bench.agents.loading import ALGORITHMS, LEARNERS, WITH_MEMORY
 from windsched_gym import Scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.observation import OFFSET, observation_layout
 
 __all__ = ["ALGORITHMS", "tuned_settings"]
 
+_LONGEST_SHORT_RUN = 300_000
 
-def tuned_settings(algorithm: str, scenario: Scenario) -> dict[str, Any]:
-    """The file's `default` table, overridden by each other table that applies to `scenario`."""
-    check_choice("algorithm", algorithm, ALGORITHMS)
-    text = (files("windsched_bench.training") / f"tuned/first/{algorithm}.toml").read_text("utf-8")
-    tables = tomllib.loads(text)
+
+def tuned_settings(algorithm: str, scenario: Scenario, steps: int = 1_000_000) -> dict[str, Any]:
+    """The settings that were tuned for a scenario like this one, and a run of about this length.
+
+    Args:
+        algorithm: "ppo", "sac", "td3", "dqn" or "ppo-memory".
+        scenario: Decides which tables of the algorithm's file override its table `default`.
+        steps: Up to 300,000 gets the settings for 100k steps, and more gets those for 1M.
+
+    Returns:
+        The settings by name.
+    """
+    check_choice("algorithm", algorithm, LEARNERS)
+    folder = "100k" if steps <= _LONGEST_SHORT_RUN else "1m"
+    if algorithm == WITH_MEMORY:
+        return _read(folder, "ppo", scenario, has_memory=True)
+    return _read(folder, algorithm, scenario)
+
+
+def first_settings(algorithm: str, scenario: Scenario) -> dict[str, Any]:
+    """The settings of the protocols `quick-1` and `full-1`."""
+    check_choice("algorithm of the first protocols", algorithm, ALGORITHMS)
+    return _read("first", algorithm, scenario)
+
+
+def hides_volatility(scenario: Scenario) -> bool:
+    """Whether an agent needs a memory to reach the optimum."""
+    return scenario.volatility_response > 0 and not scenario.volatility_observed
+
+
+def _read(folder: str, name: str, scenario: Scenario, has_memory: bool = False) -> dict[str, Any]:
+    path = files("windsched_bench.training").joinpath(f"tuned/{folder}/{name}.toml")
+    tables = tomllib.loads(path.read_text("utf-8"))
     applies = {
         "default": True,
         "small_store": scenario.capacity < 15 * scenario.cost_unit,
         "costly_reserve": scenario.reserve_weight >= 5,
         "correlated": scenario.error_correlation != 0,
+        "delayed": scenario.lead_slots > 1,
+        "volatile": scenario.volatility_response > 0,
+        "hidden": hides_volatility(scenario) and not has_memory,
+        "memory": has_memory,
     }
-    chosen = (tables.get(name, {}) for name in applies if applies[name])
+    chosen = (tables.get(table, {}) for table in applies if applies[table])
     settings = {key: value for table in chosen for key, value in table.items()}
     # The files scale the first four entries. Later offsets are scaled like the running slot's.
     layout, scale = observation_layout(scenario), settings["observation_scale"]

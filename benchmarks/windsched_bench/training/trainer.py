@@ -8,6 +8,8 @@ from typing import Any
 
 from windsched_bench.agents.network import NetworkAgent
 from windsched_bench.provenance import as_json, package_versions
+from windsched_bench.training.budget import Budget
+from windsched_bench.training.counted import EnvMaker
 from windsched_bench.training.settings import tuned_settings
 from windsched_gym import ScenarioLike, load_scenario
 from windsched_gym.checks import check_count
@@ -34,9 +36,9 @@ def train(
     """Train a Stable-Baselines3 agent with tuned settings.
 
     Args:
-        algorithm: "ppo", "sac", "td3" or "dqn".
+        algorithm: "ppo", "sac", "td3", "dqn" or "ppo-memory".
         scenario: A `Scenario`, a dict, a TOML path or a name.
-        steps: The environment steps to learn from.
+        steps: The environment steps to learn from. The settings are those tuned for about as many.
         seed: The seed of the random numbers.
         **options: Any of these:
 
@@ -67,6 +69,8 @@ def train_checkpoints(
     errors: ForecastErrors | None = None,
     tensorboard: PathLike | None = None,
     progress: Callable[[float], None] | None = None,
+    tuned: Mapping[str, Any] | None = None,
+    budget: Budget | None = None,
 ) -> dict[int, NetworkAgent]:
     """Train once, and return the actor at each of `checkpoints`, counted in environment steps.
 
@@ -74,7 +78,7 @@ def train_checkpoints(
     rewards alone.
 
     Args:
-        algorithm: "ppo", "sac", "td3" or "dqn".
+        algorithm: "ppo", "sac", "td3", "dqn" or "ppo-memory".
         scenario: A `Scenario`, a dict, a TOML path or a name.
         checkpoints: The environment steps at which to copy the actor.
         seed: The seed of the random numbers.
@@ -82,19 +86,21 @@ def train_checkpoints(
         errors: Real errors to train on, instead of the scenario's law.
         tensorboard: A folder for TensorBoard logs.
         progress: Called now and then with the share of the work that is done.
+        tuned: Takes the place of the tuned settings.
+        budget: Counts the steps. Training then leaves out a last update that would not fit.
 
     Returns:
         The actor at each checkpoint, in rising order.
     """
     scenario = load_scenario(scenario)
     overrides = dict(settings or {})
-    settings = tuned_settings(algorithm, scenario) | overrides
     pending = sorted({check_count("steps", steps) for steps in checkpoints})
     seed, total = check_count("seed", seed, 0, 2**32 - 1), pending[-1]
+    settings = {**(tuned or tuned_settings(algorithm, scenario, total)), **overrides}
     require_training(tensorboard)
     import torch
 
-    from windsched_bench.training.models import build_model, export_actor
+    from windsched_bench.training.models import build_model, export_actor, steps_per_update
 
     record = {
         "algorithm": algorithm,
@@ -122,9 +128,11 @@ def train_checkpoints(
         try:
             log = None if tensorboard is None else str(tensorboard)
             with _blamed_on_settings(algorithm, overrides):
-                model = build_model(algorithm, scenario, settings, seed, log, errors)
+                make_env = EnvMaker(budget, seed) if budget else None
+                model = build_model(algorithm, scenario, settings, seed, log, errors, make_env)
                 export_actor(model, record)  # so that nothing is trained that cannot be saved
-                model.learn(total, callback=on_step, tb_log_name=algorithm)
+                spare = total % steps_per_update(model) if budget else 0
+                model.learn(total - spare, callback=on_step, tb_log_name=algorithm)
                 model.logger.close()
                 take_checkpoints(math.inf)
         finally:
