@@ -6,6 +6,7 @@ import io
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from windsched_gym.files import PathLike, write_text
@@ -47,14 +48,23 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def write_page(path: PathLike, template: str, **content: Any) -> None:
+    """Write what `render` gives."""
+    write_text(path, render(template, **content) + "\n")
+
+
+def render(template: str, **content: Any) -> str:
     """Fill one of `templates/`, with every value escaped."""
+    return _templates().get_template(template).render(**content)
+
+
+@cache
+def _templates() -> Any:
     import jinja2
 
-    environment = jinja2.Environment(
+    return jinja2.Environment(
         loader=jinja2.PackageLoader("windsched_bench"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    write_text(path, environment.get_template(template).render(**content) + "\n")

@@ -8,6 +8,7 @@ import numpy as np
 from windsched_gym import Scenario
 from windsched_gym.lanes import observe_at
 from windsched_solvers.models.laplace import as_independent, mean_size
+from windsched_solvers.models.state_space import Situation
 from windsched_solvers.policies.situation import SituationPolicy
 from windsched_solvers.scoring.actors import Actor, Agent
 from windsched_solvers.scoring.evaluation import LANES, Rollout
@@ -16,6 +17,7 @@ from windsched_solvers.solving.reference import reference
 _CURVE_POINTS = 51
 _LEVEL_BINS, _SURPLUS_BINS = 20, 15
 _MAP_SLOTS = 256
+_STRIDE = 3  # a run's next step is much like its last, and each costs a quadrature
 
 
 def policy_curve(agent: Agent, scenario: Scenario) -> list[float]:
@@ -36,7 +38,8 @@ def regret_map(agent: Agent, scenario: Scenario, seed: int) -> dict[str, Any]:
     in all that lies beyond.
     """
     optimum, unit = reference(scenario), scenario.max_offset
-    situation, offsets, _ = Rollout(agent, scenario, seed).advance(_MAP_SLOTS)
+    every, offsets, _ = Rollout(agent, scenario, seed).advance(_MAP_SLOTS)
+    situation, offsets = Situation(*(part[::_STRIDE] for part in every)), offsets[::_STRIDE]
     if isinstance(optimum.policy, SituationPolicy):  # it may need the volatility, seen or not
         best = optimum.policy.offsets(situation).clip(-unit, unit)
     else:
