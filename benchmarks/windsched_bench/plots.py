@@ -15,6 +15,7 @@ from windsched_gym.files import PathLike, open_atomic
 # Okabe and Ito's colours, with grey for their yellow, which is faint on white.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#888888")
 _MARKERS = "os^Dv<>P"
+_UNDATED = {"Date": None, "Creator": None}
 _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.spines.right": False,
@@ -53,11 +54,12 @@ def new_figure(width: float, height: float, layout: Any = "constrained") -> Iter
 def save_figure(figure: Figure, path: PathLike) -> None:
     """Write `figure` atomically, in the format that the name ends in."""
     with open_atomic(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:].lower() or "png", dpi=130)
+        kind = Path(path).suffix[1:].lower() or "png"
+        figure.savefig(file, format=kind, dpi=130, metadata=_UNDATED if kind == "svg" else None)
 
 
 def data_uri(figure: Figure) -> str:
     """`figure` as SVG, in a form that a page can embed."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(buffer, format="svg", metadata=_UNDATED)
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -8,19 +8,19 @@ from threading import Barrier
 
 import pytest
 
-from harness import cli, cli_error, cli_json
-from windsched_bench.agents.loading import PUBLISHED
+from harness import ROOT, cli, cli_error, cli_json
 from windsched_bench.leaderboard import benchmark, entries, report, runs, tables
 from windsched_bench.leaderboard.records import read_record
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
 from windsched_solvers import ConvergenceError, Evaluation
 
+RELEASED = ROOT / "tests" / "released" / "0.1.0" / "full"  # part of a folder of `full-1`
 RESUME = "benchmark", "--full", "--scenario", "small", "--agent", "ppo"
 
 
-def published(name):
-    return json.loads((PUBLISHED / "runs" / f"{name}.json").read_text())
+def released(name):
+    return read_record(RELEASED / "runs" / f"{name}.json")
 
 
 def files(folder, pattern="*"):
@@ -41,7 +41,7 @@ def edit(path, change):
 def out(tmp_path):
     (tmp_path / "runs").mkdir()
     for pattern in ("small.ppo.*", "small.optimal.*", "lossy.optimal.*"):
-        for path in PUBLISHED.glob(f"runs/{pattern}"):
+        for path in RELEASED.glob(f"runs/{pattern}"):
             shutil.copy(path, tmp_path / "runs")
     return tmp_path
 
@@ -56,11 +56,11 @@ def in_process(monkeypatch):
 
 @pytest.fixture
 def failing(monkeypatch, in_process):
-    """Runs take published scores and draw no page. Those whose (scenario, index) is listed fail."""
+    """Runs take released scores and draw no page. Those whose (scenario, index) is listed fail."""
     listed = set()
 
     def execute(run):
-        source = published(f"small.{'ppo' if run.kind == 'trained' else 'zero'}.0")
+        source = released(f"small.{'ppo' if run.kind == 'trained' else 'zero'}.0")
         error = "RuntimeError: broken" if (run.scenario_name, run.index) in listed else None
         return runs.Outcome(source | run.describe() | {"command": "again", "error": error})
 
@@ -90,7 +90,7 @@ def test_an_interrupted_first_entry_leaves_no_short_leaderboard(tmp_path, failin
         assert cli("enter", "a", "--name", "mine", "--out", tmp_path).status
     assert not files(tmp_path)
     board = cli_json("enter", "a", "--name", "mine", "--out", tmp_path)
-    assert len(board["rows"]) == len(group_runs(RunStore(PUBLISHED).records.values())) + 4
+    assert len(board["rows"]) == len(group_runs(RunStore(RELEASED).records.values())) + 4
 
 
 def test_entries_made_at_once_all_arrive(out, failing):
@@ -154,7 +154,7 @@ def test_two_scenarios_of_one_name_are_refused(out):
         ('"command"', '"x"', "lacks command"),
         ('"cost_interval"', '"x"', "lacks scores.cost_interval"),
         ('"index": 0', '"index": "0"', 'index cannot be "0"'),
-        ('"format_version": 1', '"format_version": 2', "upgrade"),
+        ('"format_version": 1', '"format_version": 3', "upgrade"),
         ("{", "", "delete it"),
     ],
 )
@@ -181,8 +181,8 @@ def damaged(value):
 
 
 def test_any_damage_to_a_record_is_named_or_harmless(tmp_path):
-    path, other, messages = tmp_path / "run.json", published("small.ppo.1"), []
-    for record in damaged(published("small.ppo.0")):
+    path, other, messages = tmp_path / "run.json", released("small.ppo.1"), []
+    for record in damaged(released("small.ppo.0")):
         path.write_text(json.dumps(record))
         try:
             read = read_record(path)
@@ -196,7 +196,7 @@ def test_any_damage_to_a_record_is_named_or_harmless(tmp_path):
 
 
 def test_notes_on_scores_and_seeds_reach_the_leaderboard():
-    records = [published(f"small.{name}") for name in ("optimal.0", "ppo.0", "ppo.1", "zero.0")]
+    records = [released(f"small.{name}") for name in ("optimal.0", "ppo.0", "ppo.1", "zero.0")]
     records += [records[3] | {"agent": "mine", "kind": "entry", "index": i} for i in (0, 1)]
     records = json.loads(json.dumps(records))
     for record in records:
@@ -213,7 +213,7 @@ def test_notes_on_scores_and_seeds_reach_the_leaderboard():
         ),
         ("small, ppo: Early", "(at 10k steps, 1 of 2 seeds)"),
         ("small, ppo: Drifts", "(1 of 2 seeds)"),
-        ("small, ppo: Only 2 of 5 seeds have run", "Run the benchmark again for the rest."),
+        ("small, ppo: Only 2 of 5 seeds have run", "Run the command again for the rest."),
         ("small, zero: Made for lossy.", ""),
     ]
 

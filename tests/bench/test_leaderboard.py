@@ -7,8 +7,10 @@ import pytest
 
 from harness import ROOT, cli, cli_error, cli_json
 from windsched_bench.agents.loading import PUBLISHED, shipped_agent
+from windsched_bench.leaderboard.benchmark import protocol_runs
 from windsched_bench.leaderboard.diagnosis import regret_map
-from windsched_bench.leaderboard.protocol import FULL, protocol_seed
+from windsched_bench.leaderboard.protocol import FULL_2, protocol_seed
+from windsched_bench.leaderboard.runs import row_of
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
 from windsched_bench.leaderboard.tables import headline_markdown
@@ -64,10 +66,11 @@ def test_rows_are_ranked_and_say_how_they_were_made(folder):
     ppo = rows["ppo"]
     assert ppo["cost"] == pytest.approx(np.mean(ppo["seed_costs"]))
     assert ppo["seed_costs"][0] != ppo["seed_costs"][1]
-    assert [mark["steps"] for mark in ppo["checkpoints"]] == [10_000, 20_000]
+    assert (ppo["track"], ppo["steps_used"]) == (20_000, [20_000, 20_000])
+    assert ppo["training_regret"] > 20_000 * (ppo["cost"] - costs[0])
     assert (ppo["command"], ppo["settings"]) == (
-        f"windsched {SMALL_RUN}",
-        tuned_settings("ppo", SCENARIOS["small"]),
+        f"windsched {SMALL_RUN}".replace("benchmark", "benchmark --protocol quick-2"),
+        tuned_settings("ppo", SCENARIOS["small"], 20_000),
     )
     assert "stable-baselines3" in ppo["versions"]
 
@@ -115,7 +118,7 @@ def test_the_page_works_offline_and_sorts(folder, open_page, width):
     assert set(names()[-4:]) == set(ranked[-4:])
     page.get_by_role("button", name="agent").click()
     assert names()[-3:] == ["raises", "shape", "zero"]
-    for picture in ("policy of ppo", "regret of ppo", "learner's score"):
+    for picture in ("policy of ppo", "regret of ppo", "every agent"):
         assert page.get_by_alt_text(picture).is_visible()
 
 
@@ -130,33 +133,46 @@ def test_protocols_and_scenarios_are_never_mixed(folder, tmp_path):
 
 def test_an_entry_joins_the_published_rows_and_can_be_replaced(tmp_path, open_page):
     common = "--name", "mine", "--scenario", "small", "--out", tmp_path
-    cli_json("enter", "zero", "fixed-level", *common)
+    cli_json("enter", "proportional", "paper", *common)
     rows = cli_json("enter", "sac", *common)["rows"]
     [mine] = [row for row in rows if row["agent"] == "mine"]
     published = json.loads((PUBLISHED / "leaderboard.json").read_text())["rows"]
     assert [row for row in rows if row is not mine] == published
-    [sac] = [row for row in published if (row["scenario"], row["agent"]) == ("small", "sac")]
+    [sac] = [row for row in published if row_of(row) == ("small", "sac", 1_000_000)]
     assert (mine["seeds"], mine["cost"]) == (
         1,
         pytest.approx(np.median(sac["seed_costs"]), rel=1e-4),
     )
-    open_page(tmp_path / "index.html", 360)
+    assert open_page(tmp_path / "index.html", 360).get_by_alt_text("learner's score").count() == 7
 
 
 def test_the_published_results_follow_the_protocol_and_the_readme_shows_them():
     store = RunStore(PUBLISHED)
     groups = group_runs(store.records.values())
     board = summarise(groups)
-    assert store.protocol == FULL
+    assert store.protocol == FULL_2
+    assert all(map(store.has, protocol_runs(FULL_2)))
     assert headline_markdown(board) in (ROOT / "README.md").read_text()
     assert all(row["gap_interval"][1] >= 0 for row in board["rows"])
-    for name in FULL.scenarios:
-        scenario = SCENARIOS[name]
-        for algorithm in FULL.algorithms:
-            runs = sorted(groups[name, algorithm], key=lambda run: run["scores"][-1]["cost"])
+    for (name, agent, track), runs in groups.items():
+        if runs[0]["kind"] == "trained" and track == 1_000_000:
+            runs.sort(key=lambda run: run["scores"][-1]["cost"])
             assert len(runs) == 5
-            assert runs[0]["settings"] == tuned_settings(algorithm, scenario)
-            assert shipped_agent(algorithm, scenario).record["seed"] == runs[2]["training_seed"]
+            assert shipped_agent(agent, name).record["seed"] == runs[2]["training_seed"]
+
+
+def test_the_first_protocols_keep_their_checkpoints_settings_and_numbers(tmp_path, open_page):
+    released = ROOT / "tests" / "released" / "0.1.0" / "leaderboard" / "leaderboard.json"
+    options = "--scenario", "small", "--agent", "ppo", "--steps", 20_000, "--seeds", 2
+    board = cli_json("benchmark", "--protocol", "quick-1", *options, "--out", tmp_path)
+    [now], [then] = (
+        [row for row in each["rows"] if row["agent"] == "ppo"]
+        for each in (board, json.loads(released.read_text()))
+    )
+    assert [mark["steps"] for mark in now["checkpoints"]] == [10_000, 20_000]
+    assert (now["settings"], now["track"]) == (then["settings"], None)
+    assert now["cost"] == pytest.approx(then["cost"], rel=0.01)
+    assert "gap at 10k" in open_page(tmp_path / "index.html", 1200).inner_text("thead")
 
 
 def test_seeds_for_different_purposes_are_far_apart():

@@ -14,10 +14,10 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from harness import COMMAND, cli_json, wait_until
+from harness import COMMAND, cli_json, is_alive, wait_until
 from windsched_bench.pool import WorkersLostError, local, run_jobs
 
-RUN = "benchmark --scenario small --agent ppo --steps 30000 --seeds 4".split()  # noqa: SIM905
+RUN = "benchmark --scenario small --agent ppo --steps 10000 --seeds 4".split()  # noqa: SIM905
 
 
 @pytest.fixture(scope="module")
@@ -46,12 +46,6 @@ def start():
 
 def saved(folder):
     return {path.name: path.stat().st_mtime_ns for path in folder.glob("runs/*.json")}
-
-
-def is_alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])

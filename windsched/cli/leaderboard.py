@@ -1,13 +1,13 @@
-"""`windsched benchmark` and `windsched enter`."""
+"""`windsched benchmark`."""
 
-import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from windsched.cli import common
+from windsched.cli.boards import command_line, report
 from windsched.cli.data import DataOption, Reading, reads_wind
 
 
@@ -22,14 +22,23 @@ def benchmark(
         ),
     ] = None,
     full: Annotated[
-        bool, typer.Option("--full", help="The full protocol: four algorithms, five seeds each.")
+        bool, typer.Option("--full", help="The full protocol: every learner, five seeds each.")
     ] = False,
+    protocol_name: Annotated[
+        str | None,
+        typer.Option(
+            "--protocol",
+            metavar="NAME",
+            help="quick-2, full-2, quick-1 or full-1.",
+            show_default="the version that --out has, or else the newest",
+        ),
+    ] = None,
     scenario: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME|FILE",
             help="Repeatable.",
-            show_default="paper, small, lossy and correlated",
+            show_default="all those of the protocol",
         ),
     ] = None,
     agent: Annotated[
@@ -56,14 +65,21 @@ def benchmark(
     reading: Reading,
 ) -> None:
     """Train agents, and rank them and the policies against the optimum."""
-    from windsched_bench.leaderboard.benchmark import run_benchmark
-    from windsched_bench.leaderboard.protocol import FULL, QUICK
+    from windsched_bench.leaderboard.benchmark import default_protocol, run_benchmark
+    from windsched_bench.leaderboard.protocol import FULL_2, QUICK_2, named_protocol
 
+    named = None if protocol_name is None else named_protocol(protocol_name)
+    if named and full and not named.version.startswith("full"):
+        raise ValueError(f"--full contradicts --protocol {named.version}; give one of them")
+    full = named.version.startswith("full") if named else full
     out = out or Path("results", "data" if data else "full" if full else "quick")
-    protocol = (FULL if full else QUICK).customised(steps, seeds)
-    options = {"scenario": scenario, "agent": agent, "steps": steps, "seeds": seeds}
+    protocol = (named or default_protocol(out, FULL_2 if full else QUICK_2)).customised(
+        steps, seeds
+    )
+    options: dict[str, Any] = {"protocol": protocol.name, "scenario": scenario, "agent": agent}
+    options |= {"steps": steps, "seeds": seeds}
     options |= {"data": [str(path) for path in data or ()], "set": fields, **reading.given}
-    command = _command(["benchmark", *(["--full"] if full else [])], options)
+    command = command_line(["benchmark"], options)
     scenarios, errors = _named_scenarios(scenario or ()), None
     with common.working("Benchmark") as progress:
         if data:
@@ -85,55 +101,16 @@ def benchmark(
             command=command,
             progress=progress,
         )
-    built_in = [row for row in board["rows"] if row["kind"] != "entry"]
+    built_in = [row for row in board["rows"] if row["kind"] in ("policy", "trained")]
     shown = {(row["scenario"], row["agent"]) for row in built_in}
+    reason = {"track": None, "error": "it cannot be made there, as the notes say"}
     refused = [
-        {"scenario": name, "agent": asked, "error": "it cannot be made there, as the notes say"}
+        {"scenario": name, "agent": asked, **reason}
         for name in scenarios or protocol.scenarios
         for asked in agent or ()
         if (name, asked) not in shown
     ]
-    _report(board, out, as_json, built_in + refused)
-
-
-def enter(
-    agents: Annotated[
-        list[str],
-        typer.Argument(
-            help="As for evaluate; several are training seeds of one agent. A Stable-Baselines3 "
-            "zip and module:attribute run code when loaded."
-        ),
-    ],
-    name: Annotated[str, typer.Option(help="The name of the row.")],
-    out: Annotated[
-        Path,
-        typer.Option(
-            metavar="DIR", help="The leaderboard. A new one starts from the published results."
-        ),
-    ] = Path("results/entries"),
-    scenario: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Repeatable.", show_default="all on the leaderboard"),
-    ] = None,
-    normalisation: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="FILE", help="Each zip's saved VecNormalize. It runs code when loaded."
-        ),
-    ] = None,
-    as_json: common.JsonOption = False,
-) -> None:
-    """Score your own agent, and add it to a leaderboard as a named row."""
-    from windsched_bench.leaderboard import benchmark
-
-    options = {"name": name, "scenario": scenario, "normalisation": normalisation}
-    with common.working("Scoring") as progress:
-        command = _command(["enter", *agents], options)
-        board = benchmark.enter(
-            out, name, agents, scenario, normalisation, command=command, progress=progress
-        )
-    rows = [row for row in board["rows"] if row["scenario"] in (scenario or board["scenarios"])]
-    _report(board, out, as_json, [row for row in rows if row["agent"] == name])
+    report(board, {"page": str(out / "index.html")}, as_json, built_in + refused)
 
 
 def _named_scenarios(sources: Iterable[str]) -> dict[str, Any]:
@@ -165,30 +142,3 @@ def _on_data(
         return {Path(source).stem: chosen}, errors
     fitted, errors = fit_train_part(errors, **parse_assignments(fields or ()))
     return {"fitted": fitted}, errors
-
-
-def _command(words: list[str], options: Mapping[str, Any]) -> str:
-    """The command line, less the options that cannot change a number."""
-    for option, given in options.items():
-        for value in given if isinstance(given, list) else [given]:
-            if value is not None:
-                flag = f"--{option.replace('_', '-')}"
-                words = [*words, flag] if value is True else [*words, flag, str(value)]
-    return shlex.join(["windsched", *words])
-
-
-def _report(board: dict[str, Any], out: Path, as_json: bool, asked: list[dict[str, Any]]) -> None:
-    """Print the leaderboard, and end with status 1 if one of the rows `asked` for failed."""
-    from windsched_bench.leaderboard.tables import all_tables
-
-    if as_json:
-        common.print_json(board)
-    else:
-        for table in all_tables(board):
-            common.print_table(table.header, table.text_rows, table.title)
-        facts = {"protocol": board["protocol"]["version"], "page": str(out / "index.html")}
-        common.print_facts(facts, board["notes"])
-    if failed := board.get("unsaved", []) + [row for row in asked if row["error"]]:
-        for row in failed:
-            common.say(f"Error: {row['agent']} failed on {row['scenario']}: {row['error']}")
-        raise typer.Exit(1)

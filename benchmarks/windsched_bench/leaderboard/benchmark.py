@@ -1,19 +1,20 @@
 """Run a protocol: do the runs that a folder lacks, and write its leaderboard."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN
-from windsched_bench.folders import ResultsFolder, lock_folder
+from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN, LEARNERS, WITH_MEMORY
+from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.entries import enter
-from windsched_bench.leaderboard.protocol import POLICIES, QUICK, Protocol
+from windsched_bench.leaderboard.protocol import PROTOCOLS, QUICK_2, Protocol, named_protocol
 from windsched_bench.leaderboard.report import write_leaderboard
-from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute
+from windsched_bench.leaderboard.resuming import missing_runs, save_runs
+from windsched_bench.leaderboard.runs import Record, Run, execute
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.pool import run_jobs
-from windsched_bench.provenance import warn_of_other_releases
-from windsched_bench.training.settings import ALGORITHMS, tuned_settings
+from windsched_bench.training.settings import first_settings, hides_volatility, tuned_settings
 from windsched_bench.training.trainer import require_training
 from windsched_gym import SCENARIOS, Scenario
 from windsched_gym.checks import check_choice
@@ -25,7 +26,7 @@ __all__ = ["enter", "run_benchmark"]
 
 def run_benchmark(
     out: PathLike,
-    protocol: Protocol = QUICK,
+    protocol: Protocol | str | None = None,
     scenarios: Mapping[str, Scenario] | None = None,
     agents: Sequence[str] | None = None,
     *,
@@ -43,7 +44,8 @@ def run_benchmark(
 
     Args:
         out: The leaderboard's folder.
-        protocol: What is trained, and how it is scored.
+        protocol: What is trained, and how it is scored, or its name in `PROTOCOLS`. The default
+            is `quick-2`, but a folder of `quick-1` carries on in that.
         scenarios: By name. The default is the protocol's.
         agents: Built-in names. The default is the protocol's policies and algorithms.
         errors: Real errors: agents train on the train part, and are scored on the test part.
@@ -64,77 +66,73 @@ def run_benchmark(
         >>> [row["agent"] for row in board["rows"]]
         ['optimal', 'paper']
     """
-    scenarios = scenarios or {name: SCENARIOS[name] for name in protocol.scenarios}
+    if not isinstance(protocol, Protocol):
+        protocol = default_protocol(out, QUICK_2) if protocol is None else named_protocol(protocol)
     if errors is not None:
         protocol = protocol.on_data(errors)
-    if not agents:
-        floor = [BEST_DISCRETE] if "dqn" in protocol.algorithms else []
-        agents = [*POLICIES, *floor, *protocol.algorithms]
     log = None if tensorboard is None else str(Path(tensorboard).resolve())
-    runs = [
-        Run(protocol, name, scenario, agent, kind, index, settings, command, log, errors)
-        for name, scenario in scenarios.items()
-        for agent in dict.fromkeys(["optimal", *agents])
-        for kind, index, settings in _plan(protocol, scenario, agent)
-    ]
+    shared: dict[str, Any] = {"command": command, "tensorboard": log, "errors": errors}
+    runs = [replace(run, **shared) for run in protocol_runs(protocol, scenarios, agents)]
     with lock_folder(out) as folder:
         store = RunStore(out)
-        store.check_compatible(runs)
-        # Training goes first, so that short runs fill the end and no worker waits long.
-        runs.sort(key=lambda run: run.kind != "trained")
-        missing = [run for run in runs if redo or not store.has(run)]
+        missing = missing_runs(store, runs, redo)
         if missing and missing[0].kind == "trained" and not scheduler:
             require_training(log)
-        if not redo:
-            kept = (record for run in runs if store.has(run) and (record := store.good_record(run)))
-            warn_of_other_releases((record["versions"] for record in kept), "add --redo")
-        finished = _with_progress(run_jobs(execute, missing, workers, scheduler), missing, progress)
-        unsaved = _save_runs(folder, store, missing, finished)
+        finished = run_jobs(execute, missing, workers, scheduler)
+        unsaved = save_runs(folder, store, missing, finished, progress)
         with folder.change() as change:
             return write_leaderboard(change, store, unsaved)
 
 
-def _with_progress(
-    finished: Iterable[tuple[int, Outcome]],
-    runs: Sequence[Run],
-    progress: Callable[[float], None] | None,
-) -> Iterator[Outcome]:
-    left = total = sum(map(_effort, runs))
-    for index, outcome in finished:
-        yield outcome
-        left -= _effort(runs[index])
-        if progress is not None:
-            progress(1 - left / total)
+def protocol_runs(
+    protocol: Protocol,
+    scenarios: Mapping[str, Scenario] | None = None,
+    agents: Sequence[str] | None = None,
+) -> list[Run]:
+    """The runs of the built-in rows, by default in all the protocol's scenarios."""
+    scenarios = scenarios or {name: SCENARIOS[name] for name in protocol.scenarios}
+    return [
+        Run(protocol, name, scenario, agent, kind, index, settings, track=track)
+        for name, scenario in scenarios.items()
+        for agent in dict.fromkeys(["optimal", *(agents or _default_agents(protocol, scenario))])
+        for kind, track, index, settings in _plan(protocol, scenario, agent)
+    ]
 
 
-def _save_runs(
-    folder: ResultsFolder, store: RunStore, runs: Sequence[Run], finished: Iterable[Outcome]
-) -> list[Record]:
-    """Save each run as it finishes, but replace a row as a whole. Returns the unsaved failures."""
-    sizes = Counter((run.scenario_name, run.agent) for run in runs)
-    replaced = {(run.scenario_name, run.agent) for run in runs if store.good_record(run)}
-    waiting: dict[tuple[str, str], list[Outcome]] = defaultdict(list)
-    for outcome in finished:
-        row = outcome.record["scenario"], outcome.record["agent"]
-        waiting[row].append(outcome)
-        is_whole = sum(not each.record["error"] for each in waiting[row]) == sizes[row]
-        if is_whole or row not in replaced:
-            with folder.change() as change:
-                store.save(change, waiting.pop(row))
-    return [each.record for row in waiting.values() for each in row if each.record["error"]]
+def default_protocol(out: PathLike, newest: Protocol) -> Protocol:
+    """`newest`, unless the folder `out` holds runs of an earlier version of it."""
+    if not Path(out).is_dir():
+        return newest
+    with lock_folder(out):
+        stored = RunStore(out).protocol
+    family = newest.version.partition("-")[0]
+    return PROTOCOLS.get(stored.name, newest) if stored and family in stored.name else newest
 
 
-def _plan(protocol: Protocol, scenario: Scenario, agent: str) -> Iterator[tuple[str, int, Record]]:
-    """The kind, index and settings of each run that `agent` needs."""
+def _default_agents(protocol: Protocol, scenario: Scenario) -> list[str]:
+    """The built-in rows that `protocol` has in `scenario`."""
+    floor = [BEST_DISCRETE] if "dqn" in protocol.algorithms else []
+    needless = None if hides_volatility(scenario) else WITH_MEMORY
+    return [*protocol.policies, *floor, *(name for name in protocol.algorithms if name != needless)]
+
+
+def _plan(
+    protocol: Protocol, scenario: Scenario, agent: str
+) -> Iterator[tuple[str, int | None, int, Record]]:
+    """The kind, track, index and settings of each run that `agent` needs."""
     check_choice("agent", agent, BUILT_IN)
-    if agent in ALGORITHMS:
-        for index in range(protocol.training_seeds):
-            yield "trained", index, tuned_settings(agent, scenario)
+
+    def settings(algorithm: str, steps: int) -> Record:
+        if protocol.tracks:
+            return tuned_settings(algorithm, scenario, steps)
+        return first_settings(algorithm, scenario)
+
+    if agent in LEARNERS:
+        for steps in protocol.budgets:
+            for index in range(protocol.training_seeds):
+                yield "trained", steps if protocol.tracks else None, index, settings(agent, steps)
     elif agent == BEST_DISCRETE:
-        yield "policy", 0, {"num_offsets": tuned_settings("dqn", scenario)["num_offsets"]}
+        actions = settings("dqn", protocol.checkpoints[-1])["num_offsets"]
+        yield "policy", None, 0, {"num_offsets": actions}
     else:
-        yield "policy", 0, {}
-
-
-def _effort(run: Run) -> int:
-    return 10 if run.kind == "trained" else 1
+        yield "policy", None, 0, {}

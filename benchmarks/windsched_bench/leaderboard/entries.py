@@ -43,10 +43,7 @@ def enter(
     Returns:
         The content of `leaderboard.json`. Failures that replaced nothing are under `unsaved`.
     """
-    if not name.strip() or len(name) > MAX_NAME_LENGTH or not name.isprintable():
-        raise ValueError(f"name must be 1 to {MAX_NAME_LENGTH} printable characters, got {name!r}")
-    if name.strip().lower() in BUILT_IN:
-        raise ValueError(f"name {name!r} belongs to a built-in row; choose another")
+    check_name(name)
     if isinstance(sources, str) or not isinstance(sources, Sequence) or not sources:
         raise ValueError(f"sources must be a list of at least one agent, got {sources!r}")
     if normalisations and len(normalisations) != len(sources):
@@ -55,7 +52,8 @@ def enter(
         {"source": source, "normalisation": normalisations[i] if normalisations else None}
         for i, source in enumerate(sources)
     ]
-    protocol, chosen = _terms_of(out, scenarios)
+    with lock_folder(out):
+        protocol, chosen = terms_of(starting_runs(Path(out)), scenarios)
     runs = [
         Run(protocol, scenario_name, scenario, name, "entry", index, own, command)
         for scenario_name, scenario in chosen.items()
@@ -71,23 +69,30 @@ def enter(
     return _save_entry(out, runs, outcomes)
 
 
-def _terms_of(out: PathLike, names: Sequence[str] | None) -> tuple[Protocol, dict[str, Scenario]]:
-    """The protocol that an entry in `out` is scored under, and its scenarios by name."""
-    with lock_folder(out):
-        store = _starting_runs(Path(out))
+def check_name(name: str) -> None:
+    """Refuse a name that a row cannot have."""
+    if not name.strip() or len(name) > MAX_NAME_LENGTH or not name.isprintable():
+        raise ValueError(f"name must be 1 to {MAX_NAME_LENGTH} printable characters, got {name!r}")
+    if name.strip().lower() in BUILT_IN:
+        raise ValueError(f"name {name!r} belongs to a built-in row; choose another")
+
+
+def terms_of(store: RunStore, names: Sequence[str] | None) -> tuple[Protocol, dict[str, Scenario]]:
+    """The protocol that an entry among these runs is scored under, and its scenarios by name."""
     protocol, known = store.protocol, store.scenarios
     assert protocol is not None
     if protocol.real_errors:
         raise ValueError(
-            f"{out} is a leaderboard on real errors, which it does not keep; score your agent "
-            "with: windsched evaluate AGENT --data FILE --split test"
+            f"{store.folder} is a leaderboard on real errors, which it does not keep; score your "
+            "agent with: windsched evaluate AGENT --data FILE --split test"
         )
     for name in names or ():
         check_choice("scenario of this leaderboard", name, known)
     return protocol, {name: Scenario(**known[name]) for name in names or known}
 
 
-def _starting_runs(folder: Path) -> RunStore:
+def starting_runs(folder: Path) -> RunStore:
+    """The runs in `folder`, or the published ones if it has none."""
     store = RunStore(folder)
     return store if store.records else RunStore(PUBLISHED)
 
@@ -96,15 +101,11 @@ def _save_entry(out: PathLike, runs: Sequence[Run], outcomes: Sequence[Outcome])
     name, scored = runs[0].agent, {run.scenario_name for run in runs}
     failures = [outcome.record for outcome in outcomes if outcome.record["error"]]
     with lock_folder(out) as folder, folder.change() as change:
-        store = _starting_runs(folder.path)
+        store = starting_runs(folder.path)
         store.check_compatible(runs)
         if store.folder != folder.path:
             store.save(change, [Outcome(record) for record in store.records.values()])
-        earlier = [
-            record
-            for record in store.records.values()
-            if record["agent"] == name and record["scenario"] in scored
-        ]
+        earlier = store.of(name, scored)
         good = {record["scenario"] for record in earlier if not record["error"]}
         if any(record["scenario"] in good for record in failures):
             return write_leaderboard(change, store, failures)

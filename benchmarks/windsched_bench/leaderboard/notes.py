@@ -1,45 +1,56 @@
 """What a reader of a leaderboard should know besides its numbers."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from windsched_bench.leaderboard.runs import Groups, Record
-from windsched_bench.leaderboard.tables import short_count
+from windsched_bench.leaderboard.runs import COUNTED, Groups, Record
+from windsched_bench.leaderboard.tables import row_label, short_count
 
 _REAL_ERRORS = (
     "Costs are on the test part of real errors, with block-bootstrap intervals. The row optimal is "
     "optimal for the scenario's error law only, so another row may beat it here."
 )
-# The protocol cuts early checkpoints short on purpose.
+# Early checkpoints, and any score under a protocol with tracks, are cut short on purpose.
 _CUT_SHORT = "max_steps was reached"
 
 
 def board_notes(groups: Groups, rows: list[Record]) -> list[str]:
     """The notes on each scenario and on each of its rows, and then those on the whole."""
     notes = []
-    for scenario in dict.fromkeys(name for name, _ in groups):
-        own = {agent: runs for (name, agent), runs in groups.items() if name == scenario}
+    for scenario in dict.fromkeys(name for name, *_ in groups):
+        own = {row_label(runs[0]): runs for key, runs in groups.items() if key[0] == scenario}
         shared = _shared_notes([run for runs in own.values() for run in runs])
         notes += [f"{scenario}: {note}" for note in shared]
         for agent, runs in own.items():
             found = *_score_notes(runs, shared), *_run_notes(runs)
             notes += [f"{scenario}, {agent}: {note}" for note in found]
     notes += [
-        f"{row['scenario']}: {row['agent']} beats the optimum beyond its error bar, which is a "
+        f"{row['scenario']}: {row_label(row)} beats the optimum beyond its error bar, which is a "
         "fault in windsched. Please report it."
         for row in rows
         if row["gap"] is not None and row["gap_interval"][1] < 0
     ]
+    notes += _mixed_code(groups)
     releases = {run["versions"].get("windsched", "?") for runs in groups.values() for run in runs}
     if len(releases) > 1:
         notes.append(f"The runs were made by windsched {' and '.join(sorted(releases))}.")
     return notes
 
 
+def _mixed_code(groups: Groups) -> Iterator[str]:
+    digests: dict[str, set[str]] = defaultdict(set)
+    for (_, agent, _), runs in groups.items():
+        digests[agent] |= {str(r["settings"].get("code")) for r in runs if r["kind"] == "learner"}
+    for agent in (agent for agent in digests if len(digests[agent]) > 1):
+        yield f"The runs of {agent} come from differing versions of its code. Enter it again."
+
+
 def _shared_notes(runs: list[Record]) -> list[str]:
     """The notes that every score in a scenario has, which are about the scenario."""
     lists = [run["scores"][-1].get("notes", []) for run in runs if not run["error"]]
     shared = [note for first in lists[:1] for note in first if all(note in own for own in lists)]
+    if runs[0]["protocol"]["tracks"]:
+        shared = [note for note in shared if not note.startswith(_CUT_SHORT)]
     return [_REAL_ERRORS, *shared] if runs[0]["protocol"]["real_errors"] else shared
 
 
@@ -51,8 +62,9 @@ def _score_notes(runs: list[Record], shared: list[str]) -> Iterator[str]:
         for score in run["scores"]
         for note in score.get("notes", [])
     )
+    has_tracks = runs[0]["protocol"]["tracks"]
     for (early, note), count in counts.items():
-        if note not in shared and not (early and note.startswith(_CUT_SHORT)):
+        if note not in shared and not ((early or has_tracks) and note.startswith(_CUT_SHORT)):
             where = [f"at {short_count(early)} steps"] if early else []
             where += [f"{count} of {len(runs)} seeds"] if len(runs) > 1 else []
             yield f"{note} ({', '.join(where)})" if where else note
@@ -62,8 +74,11 @@ def _run_notes(runs: list[Record]) -> Iterator[str]:
     if runs[0].get("refused"):
         yield f"This policy cannot be made here, so it has no row: {runs[0]['error']}"
     wanted = runs[0]["protocol"]["training_seeds"]
-    if runs[0]["kind"] == "trained" and len(runs) < wanted:
-        yield f"Only {len(runs)} of {wanted} seeds have run. Run the benchmark again for the rest."
+    if runs[0]["kind"] in COUNTED and len(runs) < wanted:
+        yield f"Only {len(runs)} of {wanted} seeds have run. Run the command again for the rest."
+    used = [score["steps_used"] for run in runs for score in run["scores"] if "steps_used" in score]
+    if used and max(used) < (runs[0]["track"] or 0) / 2:
+        yield f"It used at most {max(used):,} of its steps. Only those from make_env are counted."
     costs = [run["scores"][-1]["cost"] for run in runs if not run["error"]]
     if len(set(costs)) < len(costs):
         yield "Some seeds score exactly alike. If they are one agent, the interval is too narrow."

@@ -1,30 +1,42 @@
 """The leaderboard as one HTML file that needs nothing else."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from windsched_bench.assignments import show
-from windsched_bench.leaderboard.runs import Groups, Record
+from windsched_bench.leaderboard.cards import policy_picture, regret_picture
+from windsched_bench.leaderboard.overview import overview_figure
+from windsched_bench.leaderboard.runs import Groups, Record, row_of
 from windsched_bench.leaderboard.summary import median_run
 from windsched_bench.leaderboard.tables import (
+    FAILED,
     overall_table,
     percent,
+    row_label,
     scenario_table,
     short_count,
 )
-from windsched_bench.plots import COLOURS, data_uri, line_style, new_figure, plain
+from windsched_bench.plots import data_uri, line_style, new_figure, plain
 from windsched_bench.writers import write_page
 from windsched_gym.files import PathLike
 
 
 def write_leaderboard_page(path: PathLike, board: Record, groups: Groups) -> None:
     """Write the tables, the learning curves, and each agent's policy and regret map."""
+    with overview_figure(board) as figure:
+        overview = data_uri(figure)
     write_page(
         path,
         "leaderboard.html",
         board=board,
+        overview=overview,
+        failed=FAILED,
+        kinds={row["kind"] for row in board["rows"]},
+        has_regret=any(row["training_regret"] is not None for row in board["rows"]),
+        descriptions={r["agent"]: r["description"] for r in board["rows"] if "description" in r},
         has_gaps=any(row["gap"] is not None for row in board["rows"]),
         overall=overall_table(board) if board["overall"] else None,
         sections=[_section(board, groups, scenario) for scenario in board["scenarios"]],
@@ -40,82 +52,55 @@ def write_leaderboard_page(path: PathLike, board: Record, groups: Groups) -> Non
 def _section(board: Record, groups: Groups, scenario: str) -> dict[str, Any]:
     rows = [row for row in board["rows"] if row["scenario"] == scenario and not row["error"]]
     fields = board["scenarios"][scenario]
-    runs = {row["agent"]: median_run(groups[scenario, row["agent"]]) for row in rows}
+    longest = {row["agent"]: row for row in sorted(rows, key=lambda row: row["track"] or 0)}
+    shown = {row_label(row): groups[row_of(row)] for row in rows if row is longest[row["agent"]]}
+    runs = {label: median_run(own) for label, own in shown.items()}
     optimal = runs.pop("optimal", {}).get("curve")
     cards = [
         {
-            "agent": agent,
+            "agent": label,
             "gap": percent(run["scores"][-1]["gap"]),
-            "is_median": len(groups[scenario, agent]) > 1,
-            "policy": _policy_plot(run["curve"], optimal, fields["capacity"]),
-            "regret": run["regret_map"] and _regret_plot(run["regret_map"], fields["capacity"]),
+            "is_median": len(shown[label]) > 1,
+            "policy": policy_picture(run["curve"], optimal, fields["capacity"]),
+            "regret": run["regret_map"] and regret_picture(run["regret_map"], fields["capacity"]),
         }
-        for agent, run in runs.items()
+        for label, run in runs.items()
     ]
+    curves: dict[str, list[Record]] = defaultdict(list)
+    for row in sorted(rows, key=lambda row: (row["agent"], row["track"] or 0)):
+        if row["checkpoints"]:
+            curves[row["agent"]] += row["checkpoints"]
+    has_curve = any(len(marks) > 1 for marks in curves.values())
     return {
         "table": scenario_table(board, scenario),
         "fields": ", ".join(f"{k} {show(v)}" for k, v in fields.items() if v is not None),
-        "learning": _learning_plot(rows) if any(row["checkpoints"] for row in rows) else None,
+        "learning": _learning_plot(rows, curves) if has_curve else None,
         "cards": cards,
     }
 
 
-def _learning_plot(rows: list[Record]) -> str:
+def _learning_plot(rows: list[Record], curves: dict[str, list[Record]]) -> str:
     key, unit = ("cost", 1) if any(row["gap"] is None for row in rows) else ("gap", 100)
-    learners = sorted(row["agent"] for row in rows if row["checkpoints"])
     with new_figure(4.8, 3.6) as figure:
         axes, bands = figure.subplots(), []
+        for index, (agent, marks) in enumerate(curves.items()):
+            steps, style = [mark["steps"] for mark in marks], line_style(index)
+            low, high = unit * np.array([mark[f"{key}_interval"] for mark in marks]).T
+            axes.plot(steps, [unit * mark[key] for mark in marks], label=plain(agent), **style)
+            bands.append((steps, low, high, style["color"]))
         for row in rows:
-            if marks := row["checkpoints"]:
-                steps = [mark["steps"] for mark in marks]
-                style = line_style(learners.index(row["agent"]))
-                low, high = unit * np.array([mark[f"{key}_interval"] for mark in marks]).T
-                axes.plot(steps, [unit * m[key] for m in marks], label=plain(row["agent"]), **style)
-                bands.append((steps, low, high, style["color"]))
-            elif dashes := {"paper": "--", "dynamic-offset": ":"}.get(row["agent"]):
+            if dashes := {"paper": "--", "dynamic-offset": ":"}.get(row["agent"]):
                 axes.axhline(unit * row[key], color="#555555", linestyle=dashes, label=row["agent"])
         label = "gap (%)" if key == "gap" else "cost (AWPh per slot)"
         axes.set(xscale="log", yscale="log", xlabel="environment steps", ylabel=label)
         axes.set_ylim(axes.get_ylim())  # an interval may reach zero, which a log scale cannot show
         for steps, low, high, colour in bands:
             axes.fill_between(steps, low, high, color=colour, alpha=0.15, linewidth=0)
-        axes.set_xticks(steps, map(short_count, steps))
+        ticks = sorted({steps for band in bands for steps in band[0]})
+        axes.set_xticks(ticks, map(short_count, ticks))
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
         figure.legend(loc="outside upper center", ncols=3, frameon=False)
-        return data_uri(figure)
-
-
-def _policy_plot(curve: list[float], optimal: list[float] | None, capacity: float) -> str:
-    levels = np.linspace(0, capacity or 1.0, len(curve))
-    with new_figure(3.8, 2.6, layout=None) as figure:
-        axes = figure.add_axes((0.25, 0.18, 0.7, 0.78))
-        if optimal is not None:
-            axes.plot(levels, optimal, color="black", linestyle="--", label="optimal")
-        axes.plot(levels, curve, color=COLOURS[0], label="agent")
-        axes.set(xlabel="level (AWPh)", ylabel="next offset (AWP)")
-        axes.legend(loc="upper right")
-        return data_uri(figure)
-
-
-def _regret_plot(regret_map: Record, capacity: float) -> str:
-    cells, reach = 100 * np.array(regret_map["cells"]), regret_map["reach"]
-    with new_figure(4.1, 2.6, layout=None) as figure:
-        axes = figure.add_axes((0.22, 0.18, 0.52, 0.78))
-        image = axes.imshow(
-            cells,
-            origin="lower",
-            extent=(0, capacity or 1.0, -reach, reach),
-            aspect="auto",
-            cmap="cividis",
-            interpolation="none",
-            vmin=0,
-            vmax=max(cells.max(), 1e-9),
-        )
-        axes.set(xlabel="level (AWPh)", ylabel="expected surplus (AWP)")
-        axes.grid(False)
-        bar = figure.colorbar(image, cax=figure.add_axes((0.76, 0.18, 0.03, 0.78)), format="%.2g")
-        bar.set_label("part of the gap (points)")
         return data_uri(figure)

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windsched_gym.checks import check_count
+from windsched_gym.checks import check_choice, check_count
 from windsched_gym.wind import ForecastErrors
 
-# The policies that a protocol ranks unless others are asked for.
-POLICIES = (
+_FIRST_POLICIES = (
     "optimal",
     "paper",
     "dynamic-offset",
@@ -32,11 +31,14 @@ class Protocol:
         algorithms: The learners that are trained.
         training_seeds: Training runs for each algorithm and scenario.
         scenarios: The names of the scenarios.
-        checkpoints: The environment steps at which each run is scored. The last is the headline.
+        checkpoints: The environment steps after which learners are scored.
         precision: The width asked of each score's interval, as in `evaluate`.
         max_steps: The most slots scored at the last checkpoint.
         early_max_steps: The most at earlier ones, where seeds differ by far more than the noise.
         real_errors: Whether agents are trained and scored on a wind file.
+        policies: The built-in policies that are ranked.
+        tracks: Whether each checkpoint is a track, with runs and settings of its own. Otherwise
+            one run passes through them all, and is ranked by the last.
     """
 
     version: str
@@ -48,12 +50,24 @@ class Protocol:
     max_steps: int = 8_000_000
     early_max_steps: int = 500_000
     real_errors: bool = False
+    policies: tuple[str, ...] = _FIRST_POLICIES
+    tracks: bool = False
+
+    @property
+    def name(self) -> str:
+        """The version of the protocol that this one was customised from, or else its own."""
+        return self.version.partition("+")[0]
+
+    @property
+    def budgets(self) -> tuple[int, ...]:
+        """The lengths of the training runs, in environment steps."""
+        return self.checkpoints if self.tracks else self.checkpoints[-1:]
 
     def customised(self, steps: int | None = None, seeds: int | None = None) -> "Protocol":
         """Change the length of training or the number of seeds.
 
         Args:
-            steps: The environment steps to train for.
+            steps: The environment steps to train for. That is then the only track.
             seeds: The training runs for each algorithm and scenario.
 
         Returns:
@@ -64,8 +78,9 @@ class Protocol:
             'full-1+seeds10'
         """
         changed = self
-        if steps is not None and check_count("steps", steps) != self.checkpoints[-1]:
-            checkpoints = (*(mark for mark in self.checkpoints if mark < steps), steps)
+        if steps is not None and (check_count("steps", steps),) != self.budgets:
+            earlier = [] if self.tracks else [mark for mark in self.checkpoints if mark < steps]
+            checkpoints = (*earlier, steps)
             changed = replace(self, version=f"{self.version}+steps{steps}", checkpoints=checkpoints)
         if seeds is not None and check_count("seeds", seeds, 1, 1000) != self.training_seeds:
             changed = replace(
@@ -87,10 +102,42 @@ class Protocol:
 
 
 QUICK = Protocol("quick-1", ("ppo",), training_seeds=1)
-"""The default protocol: PPO, from one seed."""
+"""The protocol `quick-1`: PPO from one seed, in four scenarios."""
 
 FULL = Protocol("full-1", ("ppo", "sac", "td3", "dqn"), training_seeds=5)
-"""The protocol of the published results: four learners, from five seeds each."""
+"""The protocol `full-1`: four learners from five seeds each, in four scenarios."""
+
+FULL_2 = Protocol(
+    "full-2",
+    ("ppo", "sac", "td3", "dqn", "ppo-memory"),
+    training_seeds=5,
+    scenarios=("paper", "small", "lossy", "correlated", "delayed", "volatile", "hidden"),
+    checkpoints=(100_000, 1_000_000),
+    precision=0.002,
+    max_steps=1_000_000,
+    early_max_steps=250_000,
+    policies=(*_FIRST_POLICIES, "mpc", "pathwise"),
+    tracks=True,
+)
+
+QUICK_2 = replace(
+    FULL_2,
+    version="quick-2",
+    algorithms=("ppo",),
+    training_seeds=1,
+    checkpoints=(100_000,),
+    max_steps=130_000,
+    early_max_steps=130_000,
+)
+
+PROTOCOLS = {protocol.version: protocol for protocol in (QUICK_2, FULL_2, QUICK, FULL)}
+"""The protocols by name. `quick-2` is the default, and `full-2` gives the published results."""
+
+
+def named_protocol(name: str) -> Protocol:
+    """The protocol of that name."""
+    check_choice("protocol", name, PROTOCOLS)
+    return PROTOCOLS[name]
 
 
 def protocol_seed(purpose: str, index: int = 0) -> int:

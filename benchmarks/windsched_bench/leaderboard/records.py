@@ -7,8 +7,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from windsched_bench.leaderboard.protocol import Protocol
-from windsched_bench.leaderboard.runs import FORMAT_VERSION, Record
+from windsched_bench.leaderboard.protocol import QUICK, Protocol
+from windsched_bench.leaderboard.runs import COUNTED, FORMAT_VERSION, Record
 from windsched_gym import Scenario
 from windsched_gym.checks import check_count
 from windsched_gym.files import check_format_version
@@ -50,7 +50,8 @@ _RECORD: dict[str, Test] = {
     "scenario": _text,
     "scenario_fields": _table,
     "agent": _text,
-    "kind": lambda value: value in ("policy", "trained", "entry"),
+    "kind": lambda value: value in ("policy", "entry", *COUNTED),
+    "track": _none_or(_count),
     "index": lambda value: type(value) is int and value >= 0,
     "settings": _table,
     "command": _text,
@@ -68,6 +69,8 @@ _PROTOCOL: dict[str, Test] = {
     "max_steps": _count,
     "early_max_steps": _count,
     "real_errors": _is(bool),
+    "policies": _list_of(_text),
+    "tracks": _is(bool),
 }
 _PICTURES = {"curve": _list_of(_number, 1), "regret_map": _none_or(_table)}
 _REGRET_MAP = {"reach": _number, "cells": _grid}
@@ -77,6 +80,11 @@ _SCORE = {
     "gap": _none_or(_number),
     "gap_interval": _none_or(_interval),
     "training_steps": _none_or(_count),
+}
+_OPTIONAL_IN_SCORE = {
+    "notes": _list_of(_text),
+    "steps_used": lambda value: type(value) is int and value >= 0,
+    "training_regret": _none_or(_number),
 }
 _SCORE_WITH_GAP = {
     "gap_interval": _interval,
@@ -92,7 +100,7 @@ def read_record(path: Path) -> Record:
         path: The JSON file.
 
     Returns:
-        The record. A scenario field that it lacks has its default.
+        The record, in the present format. A scenario field that it lacks has its default.
     """
     version = FORMAT_VERSION
     try:
@@ -100,6 +108,8 @@ def read_record(path: Path) -> Record:
         if not _table(record):
             raise ValueError("it is not a JSON object")
         version = check_count("format_version", record.get("format_version"))
+        if version == 1:
+            record = _from_version_1(record)
         if version <= FORMAT_VERSION:
             _check_record(record)
             json.dumps(record, allow_nan=False)
@@ -117,8 +127,16 @@ def protocol_of(record: Record) -> Protocol:
     return Protocol(*arguments)
 
 
+def _from_version_1(record: Record) -> Record:
+    """Version 1 had no tracks, and all its protocols ranked the same policies."""
+    _check(record, {"protocol": _table})
+    protocol = record["protocol"] | {"policies": list(QUICK.policies), "tracks": False}
+    return record | {"format_version": FORMAT_VERSION, "protocol": protocol, "track": None}
+
+
 def _check_record(record: Record) -> None:
     _check(record, _RECORD)
+    _check({"description": ""} | record, {"description": _text})
     _check(record["protocol"], _PROTOCOL, "protocol.")
     if record["error"]:
         return
@@ -127,12 +145,13 @@ def _check_record(record: Record) -> None:
         _check(record["regret_map"], _REGRET_MAP, "regret_map.")
     for score in record["scores"]:
         _check(score, _SCORE, "scores.")
-        _check({"notes": []} | score, {"notes": _list_of(_text)}, "scores.")
+        _check(score, {k: test for k, test in _OPTIONAL_IN_SCORE.items() if k in score}, "scores.")
         if score["gap"] is not None:
             _check(score, _SCORE_WITH_GAP, "scores.")
     marks = [score["training_steps"] for score in record["scores"]]
-    is_trained = record["kind"] == "trained"
-    if marks != (sorted(set(record["protocol"]["checkpoints"])) if is_trained else [None]):
+    checkpoints, track = sorted(set(record["protocol"]["checkpoints"])), record["track"]
+    passes_all = record["kind"] == "trained" and track is None
+    if marks != (checkpoints if passes_all else [track]) or track not in (None, *checkpoints):
         raise ValueError("its scores are not those that the protocol asks for")
 
 

@@ -23,7 +23,7 @@ def write_leaderboard(change: Change, store: RunStore, unsaved: Sequence[Record]
 
     Returns:
         The content of `leaderboard.json`. If there are `unsaved` runs, each gets a warning, and
-        the key `unsaved` lists the `scenario`, `agent` and `error` of each.
+        the key `unsaved` lists the `scenario`, `agent`, `track` and `error` of each.
     """
     groups = group_runs(store.records.values())
     board = summarise(groups)
@@ -33,5 +33,6 @@ def write_leaderboard(change: Change, store: RunStore, unsaved: Sequence[Record]
     write_leaderboard_page(change.folder / "index.html", board, groups)
     for agent in dict.fromkeys(record["agent"] for record in unsaved):
         warnings.warn(f"{agent} failed this time, so its earlier result stays", stacklevel=3)
-    failures = [{key: run[key] for key in ("scenario", "agent", "error")} for run in unsaved]
+    keys = "scenario", "agent", "track", "error"
+    failures = [{key: run[key] for key in keys} for run in unsaved]
     return board | {"unsaved": failures} if failures else board

@@ -5,7 +5,7 @@ import json
 import re
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from windsched_bench.agents.network import NetworkAgent
 from windsched_bench.leaderboard.diagnosis import policy_curve, regret_map
 from windsched_bench.leaderboard.protocol import Protocol, protocol_seed
 from windsched_bench.provenance import as_json, package_versions
+from windsched_bench.training.budget import Budget
 from windsched_bench.training.trainer import train_checkpoints
 from windsched_gym import Scenario
 from windsched_gym.extras import MissingExtraError
@@ -24,11 +25,15 @@ from windsched_solvers.scoring.actors import Agent
 from windsched_solvers.solving.discrete import best_discrete
 from windsched_solvers.threads import serial_blas
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _EVALUATION_SEED = protocol_seed("evaluation")
 
 Record = dict[str, Any]
-Groups = dict[tuple[str, str], list[Record]]  # the runs of each scenario and agent
+RowKey = tuple[str, str, int | None]  # a scenario, an agent and a track
+Groups = dict[RowKey, list[Record]]  # the runs of each row
+
+# The kinds of run whose training the benchmark does or counts.
+COUNTED = ("trained", "learner")
 
 # The BLAS thread limit is the whole process's, so runs on one Dask worker take turns.
 _ONE_RUN = threading.Lock()
@@ -39,11 +44,13 @@ class Run:
     """All that a worker needs to make one result.
 
     Attributes:
-        kind: "policy" if built in, "trained" if the benchmark trains it, or "entry" if a user's.
+        kind: "policy" if built in, "trained" for a built-in learner, "learner" for a user's, and
+            "entry" for an agent that was trained elsewhere.
         index: Which training seed, or which of an entry's agents.
-        settings: The algorithm's settings, or an entry's `source` and `normalisation`.
+        settings: The algorithm's settings, or where a user's code or agent is.
         command: The command that asked for it.
         errors: Real errors. Agents then train on the train part, and are scored on the test part.
+        track: The steps to train for, if the run is scored at its end alone.
     """
 
     protocol: Protocol
@@ -56,6 +63,12 @@ class Run:
     command: str = ""
     tensorboard: str | None = None
     errors: ForecastErrors | None = None
+    track: int | None = None
+
+    @property
+    def row(self) -> RowKey:
+        """The row that the run belongs to."""
+        return self.scenario_name, self.agent, self.track
 
     def describe(self) -> Record:
         """The part of the result that is known beforehand."""
@@ -66,6 +79,7 @@ class Run:
             "scenario_fields": self.scenario.to_dict(),
             "agent": self.agent,
             "kind": self.kind,
+            "track": self.track,
             "index": self.index,
             "training_seed": self.training_seed,
             "evaluation_seed": _EVALUATION_SEED,
@@ -75,7 +89,7 @@ class Run:
     @property
     def training_seed(self) -> int | None:
         """The seed to train with, if the benchmark trains this agent."""
-        return protocol_seed("training", self.index) if self.kind == "trained" else None
+        return protocol_seed("training", self.index) if self.kind in COUNTED else None
 
 
 class Outcome(NamedTuple):
@@ -85,14 +99,29 @@ class Outcome(NamedTuple):
     actor: NetworkAgent | None = None
 
 
-def execute(run: Run) -> Outcome:
-    """Carry out `run`. If its agent fails, the record says why."""
+def row_of(record: Record) -> RowKey:
+    """The row that a run's record belongs to."""
+    return record["scenario"], record["agent"], record["track"]
+
+
+def blank_record(run: Run) -> Record:
+    """The record of `run`, without its results."""
+    return run.describe() | {"command": run.command, "versions": package_versions()}
+
+
+def execute(run: Run, learn: Callable[[Budget], Agent] | None = None) -> Outcome:
+    """Carry out `run`, with `learn` if it is a user's learner. A failure is told in the record."""
     with _ONE_RUN, serial_blas():
-        started, actor, agents = time.perf_counter(), None, None
-        record = run.describe() | {"command": run.command, "versions": package_versions()}
+        started, actor, agents, budget = time.perf_counter(), None, None, None
+        record = blank_record(run)
+        if run.track is not None and run.training_seed is not None and not run.errors:
+            budget = Budget(run.scenario, run.track, run.training_seed)
         try:
-            agents = _make_agents(run)
+            agents = {run.track: learn(budget)} if learn and budget else _make_agents(run, budget)
             record |= _results(run, agents)
+            if budget is not None:
+                spent = {"steps_used": budget.used, "training_regret": budget.regret()}
+                record["scores"][-1] |= spent
             *_, agent = agents.values()
             if run.kind == "trained" and isinstance(agent, NetworkAgent):
                 actor = agent
@@ -109,7 +138,7 @@ def execute(run: Run) -> Outcome:
 def _results(run: Run, agents: Mapping[Any, Agent]) -> Record:
     """The score at each checkpoint, and the data for the last one's pictures."""
     *_, agent = agents.values()
-    scores = [_score(run, steps, each, each is agent) for steps, each in agents.items()]
+    scores = [_score(run, steps, each) for steps, each in agents.items()]
     has_optimum = scores[-1].get("optimal_cost") is not None
     results = {
         "scores": scores,
@@ -121,37 +150,41 @@ def _results(run: Run, agents: Mapping[Any, Agent]) -> Record:
     return results
 
 
-def _make_agents(run: Run) -> Mapping[Any, Agent]:
+def _make_agents(run: Run, budget: Budget | None) -> Mapping[Any, Agent]:
     """The agent by the steps that it has trained for, which is None unless trained here."""
     if run.training_seed is not None:
-        name = f"{slug(run.scenario_name)}-seed{run.index}"
+        track = f"-{run.track}" if run.track else ""
+        name = f"{slug(run.scenario_name)}{track}-seed{run.index}"
         return train_checkpoints(
             run.agent,
             run.scenario,
-            run.protocol.checkpoints,
+            [run.track] if run.track else run.protocol.checkpoints,
             run.training_seed,
-            settings=run.settings,
+            tuned=run.settings,
+            budget=budget,
             errors=run.errors.split("train") if run.errors else None,
             tensorboard=Path(run.tensorboard, name) if run.tensorboard else None,
         )
     if run.kind == "entry":
-        return {None: load_agent(scenario=run.scenario, **run.settings)}
+        source, normalisation = run.settings["source"], run.settings.get("normalisation")
+        return {None: load_agent(source, run.scenario, normalisation)}
     if run.agent == BEST_DISCRETE:
         return {None: best_discrete(run.scenario, **run.settings)}
     return {None: load_agent(run.agent, run.scenario)}
 
 
-def _score(run: Run, steps: int | None, agent: Agent, is_last: bool) -> Record:
+def _score(run: Run, steps: int | None, agent: Agent) -> Record:
     if run.errors:
         cost = evaluate_replay(agent, run.scenario, run.errors.split("test"), _EVALUATION_SEED)
         return asdict(cost) | {"gap": None, "gap_interval": None, "training_steps": steps}
     protocol = run.protocol
+    is_early = steps not in (None, protocol.checkpoints[-1])
     score = evaluate(
         agent,
         run.scenario,
         _EVALUATION_SEED,
         precision=protocol.precision,
-        max_steps=protocol.max_steps if is_last else protocol.early_max_steps,
+        max_steps=protocol.early_max_steps if is_early else protocol.max_steps,
     )
     return asdict(score) | {"training_steps": steps}
 

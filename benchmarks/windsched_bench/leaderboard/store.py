@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from pathlib import Path
 
 from windsched_bench.folders import Change
@@ -61,6 +61,13 @@ class RunStore:
                     f"{run.scenario_name!r}; rename yours, or choose another --out"
                 )
 
+    def of(self, agent: str, scenarios: Container[str], kind: str | None = None) -> list[Record]:
+        """The records of an agent in some scenarios, and of one kind if that is given."""
+        own = [record for record in self.records.values() if record["agent"] == agent]
+        return [
+            each for each in own if each["scenario"] in scenarios and kind in (None, each["kind"])
+        ]
+
     def good_record(self, run: Run) -> Record | None:
         """The record in the place of `run`, unless there is none or it is a failure."""
         record = self.records.get(record_name(run.describe()))
@@ -107,4 +114,5 @@ class RunStore:
 
 def record_name(record: Record) -> str:
     """Where in a folder a run's record goes. Its actor has the same name, ending in `.npz`."""
-    return f"runs/{slug(record['scenario'])}.{slug(record['agent'])}.{record['index']}.json"
+    track = f".{record['track']}" if record["track"] else ""
+    return f"runs/{slug(record['scenario'])}.{slug(record['agent'])}{track}.{record['index']}.json"

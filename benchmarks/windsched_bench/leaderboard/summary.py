@@ -6,31 +6,32 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from windsched_bench.leaderboard.notes import board_notes
-from windsched_bench.leaderboard.runs import Groups, Record
+from windsched_bench.leaderboard.runs import Groups, Record, row_of
 from windsched_bench.leaderboard.statistics import interquartile_mean, stratified_interval
 from windsched_gym import SCENARIOS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_POOLED = ("cost", "gap", "training_regret")
 
 
 def group_runs(records: Iterable[Record]) -> Groups:
-    """The runs of each scenario and agent in seed order, with the named scenarios first."""
+    """The runs of each row in seed order, with the named scenarios first."""
     names = list(SCENARIOS)
 
-    def order(record: Record) -> tuple[int, str, str, int]:
-        name = record["scenario"]
-        return [*names, name].index(name), name, record["agent"], record["index"]
+    def order(record: Record) -> tuple[int, str, str, int, int]:
+        name, agent, track = row_of(record)
+        return [*names, name].index(name), name, agent, track or 0, record["index"]
 
     groups = defaultdict(list)
     for record in sorted(records, key=order):
-        groups[record["scenario"], record["agent"]].append(record)
+        groups[row_of(record)].append(record)
     return groups
 
 
 def summarise(groups: Groups) -> Record:
     """The content of `leaderboard.json`."""
     first = next(iter(groups.values()))[0]
-    scenarios = {name: runs[0]["scenario_fields"] for (name, _), runs in groups.items()}
+    scenarios = {name: runs[0]["scenario_fields"] for (name, *_), runs in groups.items()}
     rows = [_row(runs) for runs in groups.values() if not runs[0].get("refused")]
     rows.sort(key=lambda row: (list(scenarios).index(row["scenario"]), _rank(row["cost"])))
     return {
@@ -55,16 +56,19 @@ def _rank(value: float | None) -> float:
 def _row(runs: list[Record]) -> Record:
     first = runs[0]
     error = next((run["error"] for run in runs if run["error"]), None)
-    row = {key: first[key] for key in ("scenario", "agent", "kind")}
-    row |= dict.fromkeys(["cost", "cost_interval", "gap", "gap_interval"])
+    row = {key: first[key] for key in ("scenario", "agent", "kind", "track")}
+    row |= {f"{key}{part}": None for key in _POOLED for part in ("", "_interval")}
     row |= {"status": "failed" if error else "ok", "error": error, "seeds": len(runs)}
     if error is None:
-        row |= _pool([[run["scores"][-1] for run in runs]])
+        row |= _pool([[run["scores"][-1] for run in runs]], _POOLED)
+        if "steps_used" in first["scores"][-1]:
+            row["steps_used"] = [run["scores"][-1].get("steps_used") for run in runs]
         row["seed_costs"] = [run["scores"][-1]["cost"] for run in runs]
         row["checkpoints"] = _checkpoints([runs])
         if first["agent"] == "optimal" and row["gap"] is not None:
             row |= _as_reference(first["scores"][-1])
-    return row | {key: first[key] for key in ("settings", "versions", "command")}
+    about = "settings", "versions", "command", "description"
+    return row | {key: first[key] for key in about if key in first}
 
 
 def _as_reference(score: Record) -> Record:
@@ -88,13 +92,13 @@ def _checkpoints(strata: list[list[Record]], keys: Sequence[str] = ("cost", "gap
     ]
 
 
-def _pool(strata: list[list[Record]], keys: Sequence[str] = ("cost", "gap")) -> Record:
+def _pool(strata: list[list[Record]], keys: Sequence[str]) -> Record:
     """The interquartile mean of scores. Its interval spans both the seeds and the scoring."""
     pooled: Record = {}
     scores = list(chain(*strata))
     for key in keys:
         pooled[key] = pooled[f"{key}_interval"] = None
-        if all(score[key] is not None for score in scores):
+        if all(score.get(key) is not None for score in scores):
             pooled[key] = interquartile_mean([score[key] for score in scores])
             pooled[f"{key}_interval"] = _pooled_interval(strata, key)
     return pooled
@@ -105,7 +109,10 @@ def _pooled_interval(strata: list[list[Record]], key: str) -> list[float]:
     first = strata[0][0]
     best = first["optimal_cost"] if key == "cost" and first["gap"] is not None else 0.0
     lows, highs = (
-        [[score[f"{key}_interval"][end] - best for score in stratum] for stratum in strata]
+        [
+            [score.get(f"{key}_interval", [score[key]] * 2)[end] - best for score in s]
+            for s in strata
+        ]
         for end in (0, 1)
     )
     # No agent is better than the optimum, but a score that says so is not hidden.
@@ -116,11 +123,12 @@ def _pooled_interval(strata: list[list[Record]], key: str) -> list[float]:
 def _overall(groups: Groups, scenarios: list[str]) -> list[Record]:
     """Each agent's gap over all scenarios, if it has one in each."""
     rows = []
-    for agent in dict.fromkeys(agent for _, agent in groups):
-        strata = [groups.get((scenario, agent), []) for scenario in scenarios]
+    for agent, track in dict.fromkeys(key[1:] for key in groups):
+        strata = [groups.get((scenario, agent, track), []) for scenario in scenarios]
         complete = all(runs and not any(run["error"] for run in runs) for runs in strata)
         if complete and len(scenarios) > 1 and strata[0][0]["kind"] != "policy":
             row = _pool([[run["scores"][-1] for run in runs] for runs in strata], ["gap"])
             if row["gap"] is not None:
-                rows.append({"agent": agent, **row, "checkpoints": _checkpoints(strata, ["gap"])})
+                about = {"agent": agent, "kind": strata[0][0]["kind"], "track": track}
+                rows.append(about | row | {"checkpoints": _checkpoints(strata, ["gap"])})
     return sorted(rows, key=lambda row: row["gap"])

@@ -1,9 +1,11 @@
 """A leaderboard as tables: the cells that the terminal, Markdown, CSV and the page share."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from windsched_bench.leaderboard.runs import Record
+from windsched_bench.leaderboard.runs import COUNTED, Record
 from windsched_bench.writers import markdown_table, markdown_text
 
 
@@ -12,6 +14,9 @@ class Cell(NamedTuple):
 
     text: str
     value: float | None = None
+
+
+FAILED = Cell("failed", math.inf)
 
 
 class Table(NamedTuple):
@@ -42,23 +47,30 @@ def short_count(steps: int) -> str:
     return str(steps)
 
 
+def row_label(row: Record) -> str:
+    """The name of a row's agent, with its track if it has one."""
+    return f"{row['agent']} at {short_count(row['track'])}" if row["track"] else row["agent"]
+
+
 def scenario_table(board: Record, scenario: str) -> Table:
     """The ranked rows of one scenario. Without an optimum there are costs alone."""
     rows = [row for row in board["rows"] if row["scenario"] == scenario]
     key = "gap" if any(row["gap"] is not None for row in rows) else "cost"
-    early = _early_marks(rows)
-    header = ["agent", "cost (AWPh/slot)"] if key == "cost" else ["agent", "gap"]
-    header += ["95% interval", *(["cost (AWPh/slot)"] if key == "gap" else [])]
-    header += ["seeds", *(f"{key} at {short_count(steps)}" for steps in early)]
+    early, has_regret = _early_marks(rows), any(row["training_regret"] is not None for row in rows)
+    header = [*_name_header(board), "gap" if key == "gap" else "cost (AWPh/slot)"]
+    header += ["95% interval", *(["cost (AWPh/slot)"] if key == "gap" else []), "seeds"]
+    header += ["training regret (AWPh)"] if has_regret else []
+    header += [f"{key} at {short_count(steps)}" for steps in early]
     cells = []
     for row in rows:
-        line = [Cell(row["agent"])]
+        line = _name_cells(board, row)
         if row["error"]:
-            line += [Cell("failed"), Cell(row["error"])]
+            line += [FAILED, Cell(row["error"])]
         else:
             line += _with_interval(row, key) + ([_cell(row, "cost")] if key == "gap" else [])
-            seeds = Cell("") if row["kind"] == "policy" else Cell(str(row["seeds"]), row["seeds"])
-            line += [seeds, *(_cell(mark, key) for mark in row["checkpoints"][:-1])]
+            line += [Cell("") if row["kind"] == "policy" else Cell(str(row["seeds"]), row["seeds"])]
+            line += [_cell(row, "training_regret")] if has_regret else []
+            line += [_cell(mark, key) for mark in row["checkpoints"][:-1]]
         cells.append(line + [Cell("")] * (len(header) - len(line)))
     return Table(scenario, header, cells)
 
@@ -74,10 +86,11 @@ def all_tables(board: Record) -> Iterator[Table]:
 def overall_table(board: Record) -> Table:
     """The learners' gaps over all scenarios."""
     early = _early_marks(board["overall"])
-    header = ["agent", "gap", "95% interval", *(f"gap at {short_count(n)}" for n in early)]
+    header = [*_name_header(board), "gap", "95% interval"]
+    header += [f"gap at {short_count(steps)}" for steps in early]
     cells = []
     for row in board["overall"]:
-        line = [Cell(row["agent"]), *_with_interval(row, "gap")]
+        line = [*_name_cells(board, row), *_with_interval(row, "gap")]
         line += [_cell(mark, "gap") for mark in row["checkpoints"][:-1]]
         cells.append(line + [Cell("")] * (len(header) - len(line)))
     return Table("learners over all scenarios", header, cells)
@@ -98,17 +111,38 @@ def markdown(board: Record) -> str:
 
 def headline_markdown(board: Record) -> str:
     """One table of gaps, with agents down and scenarios across."""
-    rows = {(row["agent"], row["scenario"]): row for row in board["rows"]}
+    rows = {(row_label(row), row["scenario"]): row for row in board["rows"]}
 
     def text(row: Record | None) -> str:
         if row is None or row["gap"] is None:
             return ""
-        low, high = row["gap_interval"]
-        return percent(row["gap"]) + (f" ({percent(low)} to {percent(high)})" * (row["seeds"] > 1))
+        return percent(row["gap"])
 
-    agents = dict.fromkeys(agent for agent, _ in rows)
+    agents = [row_label(row) for group in grouped_rows(board).values() for row in group]
     lines = [[a, *(text(rows.get((a, name))) for name in board["scenarios"])] for a in agents]
     return markdown_table(["agent", *board["scenarios"]], lines)
+
+
+def grouped_rows(board: Record) -> dict[str, list[Record]]:
+    """A row for each agent and track, under a heading for its kind, and best first within that."""
+    ranks: dict[tuple[str, int | None], list[float]] = defaultdict(list)
+    firsts: dict[tuple[str, int | None], Record] = {}
+    for scenario in board["scenarios"]:
+        rows = [row for row in board["rows"] if row["scenario"] == scenario]
+        for place, row in enumerate(rows):
+            ranks[row["agent"], row["track"]].append(place / len(rows))
+            firsts.setdefault((row["agent"], row["track"]), row)
+
+    def order(key: tuple[str, int | None]) -> tuple[int, int, float]:
+        place = {"policy": 0, "entry": 2}.get(firsts[key]["kind"], 1)
+        return place, -(_steps(board, firsts[key]) or 0), sum(ranks[key]) / len(ranks[key])
+
+    groups = defaultdict(list)
+    for row in map(firsts.__getitem__, sorted(firsts, key=order)):
+        heading = "built-in policies" if row["kind"] == "policy" else "trained elsewhere"
+        steps = _steps(board, row)
+        groups[f"learners, {short_count(steps)} steps" if steps else heading].append(row)
+    return groups
 
 
 def csv_rows(board: Record) -> Iterator[Record]:
@@ -120,7 +154,26 @@ def csv_rows(board: Record) -> Iterator[Record]:
         gaps = {mark["steps"]: mark["gap"] for mark in row.get("checkpoints", [])}
         flat |= {f"gap_at_{steps}": gaps.get(steps) for steps in board["protocol"]["checkpoints"]}
         flat |= {key: row[key] for key in ("seeds", "status", "error")}
-        yield flat | {"protocol": board["protocol"]["version"]}
+        flat["protocol"] = board["protocol"]["version"]
+        yield flat | {key: row[key] for key in ("kind", "track", "training_regret")}
+
+
+def _steps(board: Record, row: Record) -> int | None:
+    """The steps that a row's agent was trained for, if they were counted."""
+    return row["track"] or (
+        board["protocol"]["checkpoints"][-1] if row["kind"] in COUNTED else None
+    )
+
+
+def _name_header(board: Record) -> list[str]:
+    differ = any(row["track"] or row["kind"] == "entry" for row in board["rows"])
+    return ["agent", "training steps"] if differ else ["agent"]
+
+
+def _name_cells(board: Record, row: Record) -> list[Cell]:
+    steps = _steps(board, row)
+    text = short_count(steps) if steps else "not counted" if row["kind"] == "entry" else ""
+    return [Cell(row["agent"]), Cell(text, steps)][: len(_name_header(board))]
 
 
 def _early_marks(rows: Sequence[Record]) -> list[int]:
@@ -129,6 +182,8 @@ def _early_marks(rows: Sequence[Record]) -> list[int]:
 
 
 def _text(value: float, key: str) -> str:
+    if key == "training_regret":
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return percent(value) if key == "gap" else f"{value:.4e}"
 
 
