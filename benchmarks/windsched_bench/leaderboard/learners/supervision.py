@@ -1,0 +1,99 @@
+"""One run of a user's learner, in a process of its own that is ended if it takes too long.
+
+The process reads its job from standard input, and answers with a line of JSON after each stage.
+"""
+
+import json
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from typing import IO, Any, NamedTuple
+
+from windsched_bench.agents.loading import AgentNotFoundError
+from windsched_bench.leaderboard.learners.code import Code
+from windsched_bench.leaderboard.runs import Outcome, Record, Run, blank_record
+
+_CHILD = "windsched_bench.leaderboard.learners.child"
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+class Job(NamedTuple):
+    """A run, its learner, and the seconds that training may take. Scoring may take as many."""
+
+    run: Run
+    code: Code
+    time_limit: float
+
+
+def supervise(job: Job) -> Outcome:
+    """Do the run. If the learner's process dies or runs out of time, the record says so."""
+    started = time.perf_counter()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-m", _CHILD, scratch],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=_ONE_THREAD | dict(os.environ),
+            start_new_session=True,
+        )
+        assert child.stdin is not None
+        try:
+            with suppress(BrokenPipeError):
+                pickle.dump(job, child.stdin)
+                child.stdin.flush()
+            answer = _wait_for_record(child, job.time_limit)
+        finally:
+            _end(child)
+    if isinstance(answer, str):
+        seconds = round(time.perf_counter() - started, 1)
+        return Outcome(blank_record(job.run) | {"scores": [], "error": answer, "seconds": seconds})
+    return Outcome(answer)
+
+
+def _wait_for_record(child: Any, time_limit: float) -> Record | str:
+    """The record, or why there is none."""
+    lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_pass_on, args=(child.stdout, lines), daemon=True).start()
+    stage, deadline = "starting", float("inf")  # the learner does not pay for solving the scenario
+    while time.monotonic() < deadline:
+        # A process that the learner started can hold the pipe open after its own has died.
+        status = child.poll()
+        try:
+            message = json.loads(lines.get(timeout=0.2))
+        except queue.Empty:
+            if status is None:
+                continue
+            how = f"signal {-status}" if status < 0 else f"status {status}"
+            return f"the learner's process ended with {how} during {stage}"
+        if "record" in message:
+            return message["record"]
+        if "not_found" in message:
+            raise AgentNotFoundError(message["not_found"])
+        stage, deadline = message["stage"], time.monotonic() + time_limit
+    return f"{stage} passed the time limit of {time_limit:g} s"
+
+
+def _pass_on(pipe: IO[bytes], lines: queue.SimpleQueue[bytes]) -> None:
+    with pipe:
+        for line in pipe:
+            if line.endswith(b"\n"):
+                lines.put(line)
+
+
+def _end(child: Any) -> None:
+    """End the process, and any that the learner started."""
+    with suppress(OSError):
+        if hasattr(os, "killpg"):
+            os.killpg(child.pid, signal.SIGKILL)
+        else:
+            child.kill()
+    child.wait()
+    with suppress(OSError):
+        child.stdin.close()

@@ -1,0 +1,210 @@
+"""`enter --learner`: the benchmark trains a user's code."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+
+import psutil
+import pytest
+
+import windsched
+from harness import COMMAND, ROOT, cli, cli_error, cli_json, is_alive, wait_until
+from windsched_bench.leaderboard.learners.code import read_code
+from windsched_bench.leaderboard.protocol import protocol_seed
+
+LEARNERS = """
+import os, pathlib, subprocess, sys, time
+from rules import steady
+
+def spend(make_env, steps):
+    envs = make_env(num_envs=100)
+    envs.reset()
+    for _ in range(steps // 100):
+        envs.step(envs.action_space.sample() * 0)
+
+def good(make_env, steps, seed):
+    print("chatter")
+    with open(os.environ["CALLS"], "a") as calls:
+        print(steps, seed, file=calls)
+    while os.path.exists(os.environ["CALLS"] + f".hold{steps}"):
+        time.sleep(0.05)
+    spend(make_env, steps)
+    return steady(0.2 + seed % 100 / 1000)
+
+def greedy(make_env, steps, seed):
+    try:
+        spend(make_env, steps + 100)
+    except RuntimeError:
+        return steady(0.3)
+
+def raises(make_env, steps, seed): raise KeyError("<b>broken</b>")
+def dies(make_env, steps, seed): os._exit(7)
+def hangs(make_env, steps, seed):
+    helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+    pathlib.Path(os.environ["CALLS"] + ".pid").write_text(str(helper.pid))
+    time.sleep(600)
+"""
+RULES = "def steady(gain): return lambda seen: gain * (0.55 - seen[:, :1])\n"
+TINY = windsched.Protocol(
+    "tiny", (), 2, ("small",), (1000, 3000), 0.01, 1, 1, policies=("zero",), tracks=True
+)
+
+
+@pytest.fixture(scope="module")
+def empty_board(tmp_path_factory):
+    windsched.run_benchmark(out := tmp_path_factory.mktemp("tiny"), TINY, workers=1)
+    return out
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch, empty_board):
+    """A working folder with the learners, and a small leaderboard in `out`."""
+    (tmp_path / "learners.py").write_text(LEARNERS)
+    (tmp_path / "rules.py").write_text(RULES)
+    shutil.copytree(empty_board, tmp_path / "out")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CALLS", str(tmp_path / "calls"))
+    return tmp_path
+
+
+def enter(attribute, *options):
+    return "enter", "--learner", f"learners:{attribute}", "--out", "out", *options
+
+
+def calls(folder):
+    path = folder / "calls"
+    return sorted(tuple(map(int, line.split())) for line in path.read_text().splitlines())
+
+
+def test_a_killed_learner_resumes_and_its_rows_are_told_from_others(here, open_page):
+    (here / "calls.hold1000").touch()
+    run = subprocess.Popen([*COMMAND, *enter("good", "--workers", "1")], stdout=subprocess.DEVNULL)
+    try:
+        wait_until(lambda: (here / "calls").exists() and len(calls(here)) == 3)
+        wait_until(lambda: len(list(here.glob("out/runs/*.learners.*"))) == 2)
+        started = psutil.Process(run.pid).children(recursive=True)
+    finally:
+        os.kill(run.pid, signal.SIGKILL)
+        run.wait()
+    wait_until(lambda: not any(map(is_alive, started)), 20)
+    (here / "calls.hold1000").unlink()
+    (here / "calls").unlink()
+
+    board, seeds = cli_json(*enter("good")), [protocol_seed("training", i) for i in (0, 1)]
+    assert calls(here) == sorted((1000, seed) for seed in seeds)
+    rows = {row["track"]: row for row in board["rows"] if row["kind"] == "learner"}
+    assert {track: row["steps_used"] for track, row in rows.items()} == {
+        1000: [1000, 1000],
+        3000: [3000, 3000],
+    }
+    assert all(0 < row["gap"] < 0.1 for row in rows.values())
+    # It trains by doing nothing, so its regret is that of the row `zero`.
+    costs = {row["agent"]: row["cost"] for row in board["rows"]}
+    lost = 3000 * (costs["zero"] - costs["optimal"])
+    assert rows[3000]["training_regret"] == pytest.approx(lost, rel=0.2)
+    assert cli_json(*enter("good")) == board
+    assert len(calls(here)) == 2
+
+    cli_json("enter", "paper", "--name", "elsewhere", "--out", "out")
+    page = open_page(here / "out" / "index.html", 360)
+    lines = [line.split("\t")[:2] for line in page.locator("tbody tr").all_inner_texts()]
+    assert all(line in lines for line in (["learners", "3k"], ["elsewhere", "not counted"]))
+    assert "not against cheats" in page.inner_text("body")
+    assert "every agent on every scenario" in page.locator("img").first.get_attribute("alt")
+
+    (here / "rules.py").write_text(RULES.replace("0.55", "0.3"))
+    changed = cli_json(*enter("good", "--track", 1000, "--seeds", 1))
+    assert len(calls(here)) == 3
+    assert "differing versions of its code" in " ".join(changed["notes"])
+
+
+@pytest.mark.parametrize(
+    ("attribute", "cause"),
+    [
+        ("greedy", "asked for 1,100 steps of its 1,000"),
+        ("raises", "KeyError: '<b>broken</b>'"),
+        ("dies", "ended with status 7 during training"),
+        ("hangs", "training passed the time limit of 2 s"),
+    ],
+)
+def test_a_faulty_learner_gets_a_failed_row(here, attribute, cause):
+    limit = 2 if attribute == "hangs" else 200
+    result = cli(*enter(attribute, "--track", 1000, "--seeds", 1, "--time-limit", limit))
+    assert result.status == 1
+    rows = json.loads((here / "out" / "leaderboard.json").read_text())["rows"]
+    assert [row["status"] for row in rows] == ["ok", "ok", "failed"]
+    assert cause in rows[-1]["error"]
+    if attribute == "hangs":
+        helper = int((here / "calls.pid").read_text())
+        wait_until(lambda: not psutil.pid_exists(helper) or not is_alive(psutil.Process(helper)), 9)
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        (enter("absent", "--seeds", 1, "--track", 1000), "no attribute 'absent'"),
+        (enter("good", "--track", 5), "no track of 5 steps, only 1000 and 3000"),
+        (enter("good", "--seeds", 3), "seeds"),
+        (enter("good", "--time-limit", 0), "time_limit"),
+        (enter("good", "zero"), "either"),
+        (("enter", "--learner", "absent.py:learn"), "absent.py does not exist"),
+        (("enter", "--learner", "absent:learn"), "no module 'absent'"),
+        (("enter", "--learner", "learners"), "module:attribute"),
+        (("enter", "zero", "--name", "x", "--seeds", 1), "go with --learner"),
+        (("enter", "zero"), "--name"),
+    ],
+)
+def test_a_wrong_command_is_refused_and_saves_nothing(here, command, cause):
+    assert cause in cli_error(*command)
+    assert len(list(here.glob("**/runs/*"))) == 2
+
+
+def test_a_learner_runs_on_a_cluster_that_lacks_its_files(here):
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=1, processes=False, dashboard_address=None, protocol="tcp") as dask:
+        code = read_code("learners.py:good")
+        assert set(code.files) == {"learners.py", "rules.py"}
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("windsched_bench.leaderboard.learners.entering.read_code", lambda _: code)
+            for name in code.files:
+                (here / name).unlink()
+            options = "--track", 1000, "--seeds", 1, "--scheduler", dask.scheduler_address
+            rows = cli_json(*enter("good", *options))["rows"]
+    assert [row["agent"] for row in rows] == ["optimal", "learners", "zero"]
+
+
+def test_a_function_is_taken_if_another_process_can_import_it(here):
+    assert "harness.py" in read_code(cli).files
+    installed = read_code(json.decoder.py_scanstring)
+    assert (installed.is_installed, "json/decoder.py" in installed.files) == (True, True)
+    assert installed.load(here) is json.decoder.py_scanstring
+    with pytest.raises(ValueError, match="at the top of a file"):
+        windsched.enter_learner("out", "mine", lambda make_env, steps, seed: None)
+
+
+def test_a_folder_of_the_first_protocol_carries_on_in_it(here):
+    shutil.copytree(ROOT / "tests" / "released" / "0.1.0" / "leaderboard", "first")
+    board = cli_json("enter", "--learner", "learners:good", "--seeds", 1, "--out", "first")
+    assert board["protocol"]["version"] == "quick-1+steps20000+seeds2"
+    assert calls(here) == [(20_000, protocol_seed("training"))]
+    command = "benchmark", "--steps", 20_000, "--seeds", 2, "--scenario", "small", "--out", "first"
+    assert "never mixed" in cli_error(*command, "--protocol", "quick-2")
+    rows = cli_json(*command, "--agent", "ppo", "--agent", "fixed-level")["rows"]
+    assert [row for row in rows if row["agent"] != "fixed-level"] == board["rows"]
+
+
+@pytest.mark.parametrize("name", ["learner_sb3", "learner_torch"])
+def test_the_examples_learn_within_their_steps(name):
+    import runpy
+
+    from windsched_bench.training.budget import Budget
+    from windsched_bench.training.counted import EnvMaker
+
+    learn = runpy.run_path(ROOT / "examples" / f"{name}.py")["learn"]
+    budget = Budget(windsched.SCENARIOS["small"], 41_000, 0)
+    agent = learn(EnvMaker(budget, 0), budget.steps, 0)
+    assert budget.used >= 40_000
+    assert windsched.evaluate(agent, "small", max_steps=1).gap < 0.3  # doing nothing has 1.17
