@@ -29,8 +29,8 @@ speed: .venv/.installed-speed
 
 # Regenerates the published results, the shipped agents and the README's table and picture.
 publish: .venv/.installed-rl
-	$(BIN)/windsched benchmark --full
-	$(BIN)/python benchmarks/publish.py results/full
+	$(BIN)/windsched benchmark --protocol full-2 --out results/full-2
+	$(BIN)/python benchmarks/publish.py results/full-2
 
 .venv-lowest/.installed: pyproject.toml constraints.txt tests/support/lowest.py
 	$(PYTHON) -m venv --clear $(@D)

@@ -7,7 +7,17 @@ from typing import Annotated
 import typer
 
 import windsched
-from windsched.cli import agents, backtest, experiments, fit, leaderboard, schedule, solve, streams
+from windsched.cli import (
+    agents,
+    backtest,
+    entries,
+    experiments,
+    fit,
+    leaderboard,
+    schedule,
+    solve,
+    streams,
+)
 from windsched.cli.common import say
 
 app = typer.Typer(
@@ -22,7 +32,8 @@ for command in (
     agents.evaluate,
     agents.train,
     leaderboard.benchmark,
-    leaderboard.enter,
+    entries.enter,
+    entries.check_entry,
     agents.export,
     experiments.reproduce,
     experiments.sweep,

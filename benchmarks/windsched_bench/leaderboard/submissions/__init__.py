@@ -1,0 +1,1 @@
+"""Entry folders: a learner or trained agents, a description, and the results that they gave."""

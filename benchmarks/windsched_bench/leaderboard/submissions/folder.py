@@ -1,0 +1,155 @@
+"""Reading an entry's folder."""
+
+import codecs
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from windsched_bench.agents.loading import IMPORT_PATH
+from windsched_bench.leaderboard.entries import check_name
+from windsched_bench.leaderboard.learners.code import Code, digest_of, read_files
+from windsched_bench.leaderboard.learners.entering import learner_runs
+from windsched_bench.leaderboard.protocol import FULL_2, Protocol
+from windsched_bench.leaderboard.runs import Record, Run
+from windsched_bench.leaderboard.store import RunStore
+from windsched_gym import SCENARIOS
+from windsched_gym.checks import check_choice, check_count
+from windsched_gym.files import PathLike, check_format_version
+
+FORMAT_VERSION = 1
+RESULTS = "results"
+MAX_DESCRIPTION_LENGTH = 500
+_FILE = "entry.toml"
+_KEYS = ("format_version", "name", "description", "learner", "agents", "scenarios")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What an entry's folder holds.
+
+    Attributes:
+        learner: `file.py:attribute`, or None if the entry has `agents` that were trained elsewhere.
+        files: All that can change a result, by its path in the folder.
+    """
+
+    folder: Path
+    name: str
+    description: str
+    learner: str | None
+    agents: list[str]
+    scenarios: list[str]
+    files: dict[str, bytes]
+
+    @property
+    def code(self) -> Code | None:
+        """The learner's code, with every file of the folder."""
+        if self.learner is None:
+            return None
+        module, _, attribute = self.learner.rpartition(":")
+        return Code(module, attribute, self.folder, self.files)
+
+    def runs(
+        self,
+        protocol: Protocol,
+        scenarios: Sequence[str] | None = None,
+        tracks: Sequence[int] | None = None,
+        seeds: int | None = None,
+    ) -> list[Run]:
+        """The entry's runs under `protocol`, or the part of them that is chosen."""
+        for name in scenarios or ():
+            check_choice("scenario of this entry", name, self.scenarios)
+        chosen = {name: SCENARIOS[name] for name in scenarios or self.scenarios}
+        command = f"windsched check-entry {self.folder.parent.name}/{self.folder.name}"
+        if self.code is not None:
+            return learner_runs(protocol, chosen, self.name, self.code, tracks, seeds, command)
+        if tracks or seeds:
+            raise ValueError("tracks and seeds apply to a learner, and this entry has agents")
+        settings = [{"source": source, "code": digest_of(self.files)} for source in self.agents]
+        return [
+            Run(protocol, name, scenario, self.name, "entry", index, own, command)
+            for name, scenario in chosen.items()
+            for index, own in enumerate(settings)
+        ]
+
+    def results(self, protocol: Protocol = FULL_2) -> list[Record]:
+        """The saved records, with the description. They must be whole, and from these files."""
+        store, runs = RunStore(self.folder / RESULTS), self.runs(protocol)
+        if not all(map(store.has, runs)):
+            raise ValueError(
+                f"{self.folder} lacks results from its present files under {protocol.version}; "
+                f"run: windsched check-entry {self.folder}"
+            )
+        about = {"description": self.description}
+        return [record | about for run in runs if (record := store.good_record(run))]
+
+
+def read_entry(folder: PathLike) -> Entry:
+    """Read and check an entry's folder. None of its code runs."""
+    path = Path(folder, _FILE)
+    if not path.is_file():
+        raise FileNotFoundError(f"{folder} is not an entry: it has no {_FILE}")
+    table = _read_table(path)
+    version = check_count(f"format_version in {path}", table.get("format_version"))
+    check_format_version(path, version, FORMAT_VERSION)
+    try:
+        return _checked(path.parent.resolve(), table)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _read_table(path: Path) -> dict[str, Any]:
+    raw = read_files(path.parent, [path])[path.name]
+    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return tomllib.loads(
+            "\n".join(raw.decode("utf-16" if is_wide else "utf-8-sig").splitlines())
+        )
+    except UnicodeDecodeError:
+        raise ValueError(f"{path} is in an unknown encoding; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+
+
+def _checked(folder: Path, table: dict[str, Any]) -> Entry:
+    for key in table:
+        check_choice("key", key, _KEYS)
+    check_name(name := _text(table, "name"))
+    description = " ".join(_text(table, "description").split())
+    if len(description) > MAX_DESCRIPTION_LENGTH:
+        raise ValueError(f"description must be at most {MAX_DESCRIPTION_LENGTH} characters")
+    if ("learner" in table) == ("agents" in table):
+        raise ValueError("give either learner or agents")
+    learner = _text(table, "learner") if "learner" in table else None
+    agents = [] if learner else _texts(table, "agents")
+    scenarios = _texts({"scenarios": list(FULL_2.scenarios)} | table, "scenarios")
+    for scenario in scenarios:
+        check_choice("scenario", scenario, FULL_2.scenarios)
+    files = read_files(folder, filter(lambda path: _counts(path, folder), folder.rglob("*")))
+    if learner and not (IMPORT_PATH.fullmatch(learner) and ".py:" in learner):
+        raise ValueError(f"learner must be file.py:attribute, got {learner!r}")
+    for source in [learner] if learner else agents:
+        if (file := source.rpartition(":")[0] or source) not in files:
+            raise ValueError(f"{file} is not a file in the entry's folder")
+    return Entry(folder, name, description, learner, agents, scenarios, files)
+
+
+def _counts(path: Path, folder: Path) -> bool:
+    """Whether `path` is a file that a result may depend on."""
+    parts = path.relative_to(folder).parts
+    is_hidden = any(part.startswith(".") or part == "__pycache__" for part in parts)
+    return path.is_file() and not is_hidden and parts[0] not in (_FILE, "README.md", RESULTS)
+
+
+def _text(table: dict[str, Any], key: str) -> str:
+    if not isinstance(value := table.get(key), str) or not value.strip():
+        raise ValueError(f"{key} must be some text, got {value!r}")
+    return value
+
+
+def _texts(table: dict[str, Any], key: str) -> list[str]:
+    values = table[key]
+    if not isinstance(values, list) or not values or not all(type(v) is str for v in values):
+        raise ValueError(f"{key} must be a list of at least one text, got {values!r}")
+    return list(dict.fromkeys(values))

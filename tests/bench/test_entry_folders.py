@@ -1,0 +1,113 @@
+"""An entry's folder is checked, scored again, and published."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import pytest
+
+import windsched
+from harness import ROOT, cli_error
+from windsched_bench.agents.loading import PUBLISHED
+from windsched_bench.leaderboard.store import RunStore
+from windsched_bench.leaderboard.submissions.folder import read_entry
+from windsched_bench.leaderboard.submissions.publishing import take_in_entries
+
+TINY = replace(
+    windsched.PROTOCOLS["quick-2"], version="tiny", algorithms=(), policies=(), checkpoints=(500,)
+)
+CODE = """
+def rule(seen): return 0.3 * (0.55 - seen[:, :1])
+def learn(make_env, steps, seed): return rule
+"""
+TABLE = {
+    "format_version": "1",
+    "name": '"mine"',
+    "description": '"Grüße <script>alert(1)</script>"',
+    "scenarios": '["small"]',
+    "agents": '["code.py:rule"]',
+}
+
+
+def write_entry(folder, encoding="utf-8", **changes):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "code.py").write_text(CODE)
+    lines = [f"{key} = {value}" for key, value in (TABLE | changes).items() if value]
+    (folder / "entry.toml").write_text("\r\n".join(lines), encoding)
+    return folder
+
+
+def check(folder):
+    board = windsched.check_entry(folder, protocol=TINY, workers=1)
+    return board["compared"], board["rows"][0]["error"]
+
+
+def test_results_are_saved_then_checked_and_a_false_claim_is_caught(tmp_path):
+    folder = write_entry(tmp_path / "mine")
+    assert check(folder) == (0, None)
+    assert check(folder) == (1, None)
+    [path] = (path for path in (folder / "results").rglob("*") if path.is_file())
+    record = json.loads(path.read_text())
+    record["scores"][0] |= {"gap": 1e-5, "gap_interval": [0.0, 2e-5]}
+    path.write_text(claim := json.dumps(record))
+    assert "claims a gap of 0.00%" in check(folder)[1]
+    assert path.read_text() == claim
+    (folder / "code.py").write_text(CODE.replace("0.3", "0.25"))
+    assert check(folder) == (0, None)
+    (folder / "code.py").write_text(CODE.replace("return 0.3", "return float('nan')"))
+    assert "NaN" in check(folder)[1]
+
+
+def test_a_leaderboard_is_rebuilt_from_folders(tmp_path, open_page):
+    out, entries = tmp_path / "out", tmp_path / "entries"
+    windsched.run_benchmark(out, TINY, {"small": windsched.SCENARIOS["small"]}, workers=1)
+    folder = write_entry(entries / "a", agents=None, learner='"code.py:learn"')
+    with pytest.raises(ValueError, match="run: windsched check-entry"):
+        take_in_entries(out, entries)
+    assert check(folder) == (0, None)
+    board = take_in_entries(out, entries)
+    assert [(row["kind"], row["track"]) for row in board["rows"]][1:] == [("learner", 500)]
+    assert "used at most 0 of its steps" in " ".join(board["notes"])
+    page = open_page(out / "index.html", 1200)
+    assert page.locator("dd").inner_text() == json.loads(TABLE["description"])
+    shutil.copytree(folder, entries / "b")
+    with pytest.raises(ValueError, match="both called 'mine'"):
+        take_in_entries(out, entries)
+    shutil.rmtree(entries / "b")
+    (folder / "helper.txt").touch()
+    with pytest.raises(ValueError, match="lacks results from its present files"):
+        take_in_entries(out, entries)
+    shutil.rmtree(folder)
+    assert len(take_in_entries(out, entries)["rows"]) == 1
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_the_description_is_read_as_editors_save_it(tmp_path, encoding):
+    assert read_entry(write_entry(tmp_path, encoding)).description.startswith("Grüße")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"encoding": "cp1252"}, "save it as UTF-8"),
+        ({"format_version": "2"}, "upgrade windsched"),
+        ({"name": '"optimal"'}, "built-in row"),
+        ({"name": "mine"}, "not valid TOML"),
+        ({"description": None}, "description must be some text"),
+        ({"description": f'"{"x" * 501}"'}, "at most 500"),
+        ({"scenario": '["small"]'}, "unknown key 'scenario'"),
+        ({"scenarios": '["tiny"]'}, "unknown scenario 'tiny'"),
+        ({"learner": '"code.py:learn"'}, "either learner or agents"),
+        ({"agents": None, "learner": '"code:learn"'}, "file.py:attribute"),
+        ({"agents": '["../code.py:rule"]'}, "not a file in the entry's folder"),
+    ],
+)
+def test_a_faulty_folder_is_refused(tmp_path, changes, cause):
+    assert cause in cli_error("check-entry", write_entry(tmp_path, **changes))
+
+
+def test_the_published_entries_are_those_of_the_folders():
+    saved = [run for folder in ROOT.glob("entries/*/") for run in read_entry(folder).results()]
+    published = [run for run in RunStore(PUBLISHED).records.values() if "description" in run]
+    assert saved
+    assert sorted(map(json.dumps, saved)) == sorted(map(json.dumps, published))

@@ -1,0 +1,132 @@
+"""`windsched enter` and `windsched check-entry`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from windsched.cli import common
+from windsched.cli.boards import command_line, report
+
+ScenariosOption = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Repeatable.", show_default="all")
+]
+TrackOption = Annotated[
+    list[int] | None,
+    typer.Option(metavar="STEPS", help="Train with this budget only.", show_default="every track"),
+]
+SeedsOption = Annotated[
+    int | None, typer.Option(help="Train only this many of the protocol's seeds.")
+]
+TimeLimitOption = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="The longest that a run may train.", show_default="3600"),
+]
+
+
+def enter(
+    agents: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="As for evaluate; several are training seeds of one agent. A Stable-Baselines3 "
+            "zip and module:attribute run code when loaded."
+        ),
+    ] = None,
+    learner: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODULE:ATTRIBUTE",
+            help="Instead of agents: a function of (make_env, steps, seed) that trains one. Its "
+            "steps are counted, which guards against mistakes, not cheats.",
+        ),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(help="The name of the row.", show_default="a learner's module")
+    ] = None,
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", help="The leaderboard. A new one starts from the published results."
+        ),
+    ] = Path("results/entries"),
+    scenario: ScenariosOption = None,
+    normalisation: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="Each zip's saved VecNormalize. It runs code when loaded."
+        ),
+    ] = None,
+    track: TrackOption = None,
+    seeds: SeedsOption = None,
+    time_limit: TimeLimitOption = None,
+    redo: Annotated[
+        bool, typer.Option("--redo", help="Also do a learner's runs that are already in --out.")
+    ] = False,
+    workers: common.WorkersOption = None,
+    scheduler: common.SchedulerOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Add your own agent to a leaderboard, or have the benchmark train your learner."""
+    from windsched_bench.leaderboard import entries
+    from windsched_bench.leaderboard.learners.entering import enter_learner
+
+    if bool(agents) == bool(learner):
+        raise ValueError("give either trained agents or --learner")
+    training = _training(track, seeds, time_limit, workers, scheduler)
+    if learner:
+        if normalisation:
+            raise ValueError("--normalisation goes with a zip; a learner returns a whole agent")
+        name = Path(learner.rsplit(":", 1)[0]).name.removesuffix(".py") if name is None else name
+        options: dict[str, Any] = {"learner": learner, "name": name, "scenario": scenario}
+        command = command_line(["enter"], options | {"track": track, "seeds": seeds})
+        with common.working("Training") as progress:
+            board = enter_learner(
+                out,
+                name,
+                learner,
+                scenario,
+                redo=redo,
+                command=command,
+                progress=progress,
+                **training,
+            )
+    else:
+        if training or redo:
+            raise ValueError("the options for training go with --learner, not with trained agents")
+        if name is None:
+            raise ValueError("give the row a name with --name")
+        options = {"name": name, "scenario": scenario, "normalisation": normalisation}
+        command = command_line(["enter", *(agents or ())], options)
+        with common.working("Scoring") as progress:
+            board = entries.enter(
+                out, name, agents or (), scenario, normalisation, command=command, progress=progress
+            )
+    rows = [row for row in board["rows"] if row["scenario"] in (scenario or board["scenarios"])]
+    asked = [row for row in rows if row["agent"] == name and (not track or row["track"] in track)]
+    report(board, {"page": str(out / "index.html")}, as_json, asked)
+
+
+def check_entry(
+    folder: Annotated[Path, typer.Argument(help="It holds entry.toml. Its code is run.")],
+    scenario: ScenariosOption = None,
+    track: TrackOption = None,
+    seeds: SeedsOption = None,
+    time_limit: TimeLimitOption = None,
+    workers: common.WorkersOption = None,
+    scheduler: common.SchedulerOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Check an entry's folder, score it afresh, and compare with the results that it holds."""
+    from windsched_bench.leaderboard.submissions import checking
+
+    training = _training(track, seeds, time_limit, workers, scheduler)
+    with common.working("Checking") as progress:
+        board = checking.check_entry(folder, scenario, progress=progress, **training)
+    compared = f"{board['compared']} of {len(board['rows'])} rows had saved results to compare with"
+    report(board, {"compared": compared}, as_json, board["rows"])
+
+
+def _training(*values: Any) -> dict[str, Any]:
+    """The options for training that were given, as keywords."""
+    given = zip(("tracks", "seeds", "time_limit", "workers", "scheduler"), values, strict=True)
+    return {keyword: value for keyword, value in given if value is not None}
