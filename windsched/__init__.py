@@ -8,22 +8,10 @@ Examples:
     True
 """
 
+import sys
 from importlib import import_module
-from importlib.metadata import version
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
-
-from windsched_gym import (
-    EPISODE_SLOTS,
-    SCENARIOS,
-    ErrorProcess,
-    Feature,
-    Layout,
-    Scenario,
-    ScenarioLike,
-    Site,
-    load_scenario,
-    observation_layout,
-)
 
 if TYPE_CHECKING:
     from windsched.operations import (
@@ -45,11 +33,25 @@ if TYPE_CHECKING:
     from windsched_bench.agents.loading import load_agent
     from windsched_bench.agents.network import NetworkAgent
     from windsched_bench.leaderboard.benchmark import enter, run_benchmark
-    from windsched_bench.leaderboard.protocol import FULL, QUICK, Protocol
+    from windsched_bench.leaderboard.learners.entering import enter_learner
+    from windsched_bench.leaderboard.protocol import FULL, PROTOCOLS, QUICK, Protocol
+    from windsched_bench.leaderboard.submissions.checking import check_entry
     from windsched_bench.offline import export_minari
     from windsched_bench.paper.reproduce import reproduce
     from windsched_bench.sweep import run_sweep
     from windsched_bench.training.trainer import train
+    from windsched_gym import (
+        EPISODE_SLOTS,
+        SCENARIOS,
+        ErrorProcess,
+        Feature,
+        Layout,
+        Scenario,
+        ScenarioLike,
+        Site,
+        load_scenario,
+        observation_layout,
+    )
     from windsched_gym.wind import (
         ForecastErrors,
         ReadOptions,
@@ -77,12 +79,18 @@ if TYPE_CHECKING:
         solve_mdp,
     )
 
-__version__ = version("windsched")
+    __version__: str
+
+# The command registers the environments when it starts its work, so that `--help` is quick.
+if not sys.argv or PurePath(sys.argv[0]).name not in ("windsched", "windsched.exe"):
+    import_module("windsched_gym")
+
 __all__ = [
     "EPISODE_SLOTS",
     "FULL",
     "METHODS",
     "POLICY_NAMES",
+    "PROTOCOLS",
     "QUICK",
     "SCENARIOS",
     "Backtest",
@@ -116,7 +124,9 @@ __all__ = [
     "WrappedAgent",
     "__version__",
     "backtest",
+    "check_entry",
     "enter",
+    "enter_learner",
     "evaluate",
     "evaluate_replay",
     "export_minari",
@@ -162,11 +172,25 @@ _HOMES = {
     "windsched_bench.agents.loading": ["load_agent"],
     "windsched_bench.agents.network": ["NetworkAgent"],
     "windsched_bench.leaderboard.benchmark": ["enter", "run_benchmark"],
-    "windsched_bench.leaderboard.protocol": ["FULL", "QUICK", "Protocol"],
+    "windsched_bench.leaderboard.learners.entering": ["enter_learner"],
+    "windsched_bench.leaderboard.protocol": ["FULL", "PROTOCOLS", "QUICK", "Protocol"],
+    "windsched_bench.leaderboard.submissions.checking": ["check_entry"],
     "windsched_bench.offline": ["export_minari"],
     "windsched_bench.paper.reproduce": ["reproduce"],
     "windsched_bench.sweep": ["run_sweep"],
     "windsched_bench.training.trainer": ["train"],
+    "windsched_gym": [
+        "EPISODE_SLOTS",
+        "SCENARIOS",
+        "ErrorProcess",
+        "Feature",
+        "Layout",
+        "Scenario",
+        "ScenarioLike",
+        "Site",
+        "load_scenario",
+        "observation_layout",
+    ],
     "windsched_gym.wind": [
         "ForecastErrors",
         "ReadOptions",
@@ -186,6 +210,8 @@ if not TYPE_CHECKING:  # so that a checker reports a misspelt name
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name == "__version__":
+            return import_module("importlib.metadata").version("windsched")
         home = next((home for home, names in _HOMES.items() if name in names), "windsched_solvers")
         value = globals()[name] = getattr(import_module(home), name)
         return value

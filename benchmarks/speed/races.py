@@ -25,7 +25,8 @@ OPTIMA = {
 
 _IMPORT = "from windsched_solvers import *\n"
 FIRST = {
-    "windsched --help": "from windsched.cli import app\napp(['--help'], standalone_mode=False)",
+    "windsched --help": "sys.argv = ['windsched', '--help']\nfrom windsched.cli import app\n"
+    "app(standalone_mode=False)",
     "gym.make and a step": "import gymnasium as g\ne = g.make('windsched_gym:WindStorage-v0')\n"
     "e.reset()\ne.step([0])",
     "gym.make_vec and a step": "import gymnasium as g\n"

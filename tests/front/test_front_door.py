@@ -20,6 +20,19 @@ print(sorted({"torch", "numba", "pandas", "matplotlib"} & set(sys.modules)))
     assert python(code) == "[]"
 
 
+def test_the_commands_help_loads_no_environment_and_names_every_scenario():
+    code = """
+import sys
+sys.argv = ["/bin/windsched", "solve", "--help"]
+from windsched.cli import app
+app(standalone_mode=False)
+print("numpy" in sys.modules)
+"""
+    printed = " ".join(python(code).split())
+    assert printed.endswith("False")
+    assert f"{', '.join(windsched.SCENARIOS)}, or a TOML file" in printed
+
+
 def test_every_name_is_what_a_type_checker_is_told():
     told = {
         alias.name: node.module
@@ -52,5 +65,5 @@ def test_python_takes_the_command_lines_names(name):
 def test_a_named_scenario_without_a_shipped_agent_says_how_to_train_one(monkeypatch):
     scenarios = {**loading.SCENARIOS, "tiny": windsched.Scenario(capacity=0.01)}
     monkeypatch.setattr(loading, "SCENARIOS", scenarios)
-    with pytest.raises(ValueError, match=r"correlated only.*train ppo --scenario tiny"):
+    with pytest.raises(ValueError, match=r"hidden only.*train ppo --scenario tiny"):
         windsched.load_agent("ppo", scenarios["tiny"])

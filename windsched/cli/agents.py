@@ -8,9 +8,9 @@ import typer
 
 from windsched.cli import common
 from windsched.cli.data import DataOption, Reading, reads_wind
-from windsched_gym import SCENARIOS, Scenario
 
 if TYPE_CHECKING:
+    from windsched_gym import Scenario
     from windsched_solvers import Evaluation, ReplayScore
 
 
@@ -67,7 +67,7 @@ def evaluate(
 
 
 def train(
-    algorithm: Annotated[str, typer.Argument(help="ppo, sac, td3 or dqn.")] = "ppo",
+    algorithm: Annotated[str, typer.Argument(help="ppo, sac, td3, dqn or ppo-memory.")] = "ppo",
     scenario: common.ScenarioOption = "paper",
     fields: common.SetOption = None,
     steps: Annotated[int, typer.Option(help="Environment steps.")] = 1_000_000,
@@ -154,7 +154,9 @@ def export(
     return common.print_facts({name: str(value) for name, value in result.items()})
 
 
-def _scenario_name(scenario: Scenario) -> str:
+def _scenario_name(scenario: "Scenario") -> str:
+    from windsched_gym import SCENARIOS
+
     return next((name for name, named in SCENARIOS.items() if named == scenario), "the agent's own")
 
 

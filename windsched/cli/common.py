@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from windsched.cli import streams
-from windsched_gym import SCENARIOS, Scenario, load_scenario
 
 if TYPE_CHECKING:
+    from windsched_gym import Scenario
     from windsched_solvers.scoring.actors import Agent
 
-_SCENARIO_HELP = f"{', '.join(SCENARIOS)}, or a TOML file."
+_SCENARIO_HELP = "paper, small, lossy, correlated, delayed, volatile, hidden, or a TOML file."
 ScenarioOption = Annotated[str, typer.Option(metavar="NAME|FILE", help=_SCENARIO_HELP)]
 AgentScenarioOption = Annotated[
     str | None,
@@ -53,9 +53,10 @@ NormalisationOption = Annotated[
 ]
 
 
-def chosen_scenario(scenario: str | Scenario, assignments: Iterable[str] | None) -> Scenario:
+def chosen_scenario(scenario: "str | Scenario", assignments: Iterable[str] | None) -> "Scenario":
     """The scenario that `--scenario` and `--set` describe."""
     from windsched_bench.assignments import parse_assignments
+    from windsched_gym import load_scenario
 
     base = load_scenario(scenario)
     return load_scenario(
@@ -94,7 +95,7 @@ def working(description: str) -> Iterator[Callable[[float], None]]:
 
 def recorded_scenario(
     agent: str, scenario: str | None, assignments: Iterable[str] | None, normalisation: str | None
-) -> tuple["Agent | None", Scenario | None]:
+) -> tuple["Agent | None", "Scenario | None"]:
     """For a command without `--scenario`: the user's agent, and its own scenario with `--set`.
 
     A built-in agent is made for its scenario, so it is left to be loaded once that is known.
