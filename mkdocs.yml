@@ -76,6 +76,7 @@ nav:
       - Scoring your own agent: agents.md
       - Adding an error process: error-process.md
       - The benchmark: benchmark.md
+      - Entering the leaderboard: entries.md
   - Real wind:
       - Planning on real wind: real-wind.md
       - Fitting a scenario: fitting.md

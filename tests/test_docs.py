@@ -23,7 +23,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXTENSION = ROOT / "docs" / "error-process.md"
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # These take minutes, and have tests of their own. Here only their options are checked.
-NOT_RUN = ("benchmark", "reproduce")
+NOT_RUN = ("benchmark", "check-entry", "reproduce")
 # With so little to learn from, a backtest trains no network.
 SHORTENED = {"sweep": ["--slots", "1e6"], "backtest": ["--train-fraction", "0.15"]}
 
@@ -68,7 +68,7 @@ def run_page(page):
             with open("block.toml", "w", encoding="utf-8") as file:
                 file.write(code)
             assert windsched.load_scenario("block.toml") != windsched.load_scenario()
-        else:
+        elif language == "sh":
             for line in filter(None, code.replace("\\\n", "").splitlines()):
                 run_shell_line(line)
     return names
@@ -118,12 +118,12 @@ def test_the_readmes_picture_and_words_give_the_published_gaps():
     rows = json.loads((PUBLISHED / "leaderboard.json").read_text("utf-8"))["rows"]
     picture = (ROOT / "docs" / "images" / "results.svg").read_text("utf-8")
     for row in rows:
-        if row["agent"] not in ("optimal", "best-discrete"):
-            assert f">{percent(row['gap'])}<" in picture, "run benchmarks/results_picture.py"
+        assert f">{percent(row['gap'])}<" in picture, "run benchmarks/publish.py --tables"
     gaps = {row["scenario"]: row["gap"] for row in rows if row["agent"] == "paper"}
     words = " ".join((ROOT / "README.md").read_text("utf-8").split())
-    assert f"it is {gaps.pop('correlated'):.0%} from optimal" in words
-    assert f"is {min(gaps.values()):.0%} to {max(gaps.values()):.0%} from optimal" in words
+    assert f"it is {gaps['correlated']:.0%} from optimal" in words
+    plain = [gaps[name] for name in ("paper", "small", "lossy")]
+    assert f"is {min(plain):.0%} to {max(plain):.0%} from optimal" in words
 
 
 def test_the_citation_is_for_this_release():

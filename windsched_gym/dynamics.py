@@ -85,7 +85,7 @@ def transition(
     surplus = (committed[0] * max_offset + error) * hours
     level, discarded, reserve, loss = run_slot(level, surplus, store)
     cost = slot_cost(discarded, reserve, loss, reserve_weight)
-    queue = committed[_LATER] + (action,)  # noqa: RUF005  (Numba cannot unpack into a tuple)
+    queue = committed[_LATER] + (action,)
     return (level, queue, error), (cost, discarded, reserve, loss)
 
 
