@@ -9,6 +9,7 @@ from threading import Barrier
 import pytest
 
 from harness import ROOT, cli, cli_error, cli_json
+from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.leaderboard import benchmark, entries, report, runs, tables
 from windsched_bench.leaderboard.records import read_record
 from windsched_bench.leaderboard.store import RunStore
@@ -81,6 +82,17 @@ def test_an_entry_that_fails_anywhere_replaces_none_of_its_good_rows(out, failin
     assert json.loads(result.out)["rows"] == good["rows"]
 
 
+def test_an_agent_for_four_entries_is_left_out_where_there_are_more(tmp_path, failing):
+    failing.update([("delayed", 0), ("volatile", 0)])
+    result = cli("enter", "a", "--name", "mine", "--out", tmp_path / "all", "--json")
+    assert (result.status, result.err.count("does not fit")) == (0, 2)
+    assert [row["status"] for row in rows(json.loads(result.out), "mine")] == 5 * ["ok"]
+    asked = "--scenario", "small", "--scenario", "delayed"
+    assert cli("enter", "a", "--name", "mine", *asked, "--out", tmp_path / "some").status == 1
+    failing.add(("lossy", 0))
+    assert cli("enter", "a", "--name", "mine", "--out", tmp_path / "broken").status == 1
+
+
 def test_an_interrupted_first_entry_leaves_no_short_leaderboard(tmp_path, failing, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -90,7 +102,9 @@ def test_an_interrupted_first_entry_leaves_no_short_leaderboard(tmp_path, failin
         assert cli("enter", "a", "--name", "mine", "--out", tmp_path).status
     assert not files(tmp_path)
     board = cli_json("enter", "a", "--name", "mine", "--out", tmp_path)
-    assert len(board["rows"]) == len(group_runs(RunStore(RELEASED).records.values())) + 4
+    assert len(board["rows"]) == len(group_runs(RunStore(PUBLISHED).records.values())) + len(
+        board["scenarios"]
+    )
 
 
 def test_entries_made_at_once_all_arrive(out, failing):

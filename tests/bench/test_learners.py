@@ -117,6 +117,8 @@ def test_a_killed_learner_resumes_and_its_rows_are_told_from_others(here, open_p
     (here / "rules.py").write_text(RULES.replace("0.55", "0.3"))
     changed = cli_json(*enter("good", "--track", 1000, "--seeds", 1))
     assert len(calls(here)) == 3
+    seeds = {row["track"]: row["seeds"] for row in changed["rows"] if row["kind"] == "learner"}
+    assert seeds == {1000: 1, 3000: 2}
     assert "differing versions of its code" in " ".join(changed["notes"])
 
 

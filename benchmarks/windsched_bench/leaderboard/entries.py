@@ -1,5 +1,6 @@
 """Enter a user's agent on a leaderboard."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute
 from windsched_bench.leaderboard.store import RunStore
-from windsched_gym import Scenario
+from windsched_gym import Scenario, observation_layout
 from windsched_gym.checks import check_choice
 from windsched_gym.files import PathLike
 
@@ -35,7 +36,7 @@ def enter(
         out: The leaderboard's folder. One with no runs starts from the published results.
         name: The name of the row.
         sources: For each training seed, an agent, or a name or path that `load_agent` takes.
-        scenarios: Names on the leaderboard. The default is all of them.
+        scenarios: Names on the leaderboard. The default is all whose observations the agent fits.
         normalisations: A saved `VecNormalize` for each source.
         command: Recorded with each result.
         progress: Called now and then with the share of the work that is done.
@@ -66,7 +67,18 @@ def enter(
         outcomes.append(execute(run))
         if progress is not None:
             progress(len(outcomes) / len(runs))
-    return _save_entry(out, runs, outcomes)
+    return _save_entry(out, runs, outcomes, set() if scenarios else _unfit(runs, outcomes))
+
+
+def _unfit(runs: Sequence[Run], outcomes: Sequence[Outcome]) -> set[str]:
+    """The scenarios of each length of observation that always fails, if another never does."""
+    widths = {run.scenario_name: observation_layout(run.scenario).width for run in runs}
+    fails: dict[int, set[bool]] = {width: set() for width in widths.values()}
+    for record, _ in outcomes:
+        fails[widths[record["scenario"]]].add(bool(record["error"]))
+    if {False} not in fails.values():
+        return set()
+    return {name for name, width in widths.items() if fails[width] == {True}}
 
 
 def check_name(name: str) -> None:
@@ -97,7 +109,9 @@ def starting_runs(folder: Path) -> RunStore:
     return store if store.records else RunStore(PUBLISHED)
 
 
-def _save_entry(out: PathLike, runs: Sequence[Run], outcomes: Sequence[Outcome]) -> Record:
+def _save_entry(
+    out: PathLike, runs: Sequence[Run], outcomes: Sequence[Outcome], unfit: set[str]
+) -> Record:
     name, scored = runs[0].agent, {run.scenario_name for run in runs}
     failures = [outcome.record for outcome in outcomes if outcome.record["error"]]
     with lock_folder(out) as folder, folder.change() as change:
@@ -110,5 +124,10 @@ def _save_entry(out: PathLike, runs: Sequence[Run], outcomes: Sequence[Outcome])
         if any(record["scenario"] in good for record in failures):
             return write_leaderboard(change, store, failures)
         store.remove(change, earlier)
-        store.save(change, outcomes)
+        store.save(change, [each for each in outcomes if each.record["scenario"] not in unfit])
+        for scenario, error in {r["scenario"]: r["error"] for r in failures}.items():
+            if scenario in unfit:
+                warnings.warn(
+                    f"{name} does not fit {scenario}, so has no row there: {error}", stacklevel=3
+                )
         return write_leaderboard(change, store)

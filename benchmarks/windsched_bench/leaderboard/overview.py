@@ -1,5 +1,6 @@
 """One picture of every agent on every scenario."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -47,7 +48,9 @@ def overview_figure(board: Record) -> Iterator[Figure]:
                     if row := rows.get((name, first["agent"], first["track"])):
                         _draw_cell(axes, column, top, row, least[name])
                 top += 1
-        yield figure
+        with warnings.catch_warnings():  # the picture keeps text as text, for the viewer's fonts
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            yield figure
 
 
 def _draw_cell(axes: Axes, left: float, top: float, row: Record, least: float) -> None:

@@ -61,12 +61,10 @@ class RunStore:
                     f"{run.scenario_name!r}; rename yours, or choose another --out"
                 )
 
-    def of(self, agent: str, scenarios: Container[str], kind: str | None = None) -> list[Record]:
-        """The records of an agent in some scenarios, and of one kind if that is given."""
-        own = [record for record in self.records.values() if record["agent"] == agent]
-        return [
-            each for each in own if each["scenario"] in scenarios and kind in (None, each["kind"])
-        ]
+    def of(self, agent: str, scenarios: Container[str]) -> list[Record]:
+        """The records of an agent in some scenarios."""
+        own = (record for record in self.records.values() if record["agent"] == agent)
+        return [record for record in own if record["scenario"] in scenarios]
 
     def good_record(self, run: Run) -> Record | None:
         """The record in the place of `run`, unless there is none or it is a failure."""

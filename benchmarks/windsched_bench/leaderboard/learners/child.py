@@ -19,6 +19,7 @@ from windsched_bench.leaderboard.learners.supervision import Job
 from windsched_bench.leaderboard.runs import execute
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.counted import EnvMaker
+from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.extras import MissingExtraError
 from windsched_solvers.scoring.actors import Agent
 from windsched_solvers.solving.reference import reference
@@ -35,6 +36,9 @@ def main(scratch: Path) -> None:
     threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
     with suppress(NoOptimumError):
         reference(job.run.scenario)
+    envs = WindStorageVectorEnv(1, job.run.scenario)
+    envs.reset()
+    envs.step([[0.0]])  # compiles it, before the learner's time starts
 
     def learn(budget: Budget) -> Agent:
         _send(answers, stage="training")

@@ -9,7 +9,8 @@ from windsched_bench.leaderboard.learners.supervision import Job, supervise
 from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.resuming import missing_runs, save_runs
-from windsched_bench.leaderboard.runs import Outcome, Record, Run
+from windsched_bench.leaderboard.runs import Outcome, Record, Run, row_of
+from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.pool import run_jobs
 from windsched_gym import Scenario
 from windsched_gym.checks import check_count, check_number
@@ -47,7 +48,8 @@ def enter_learner(
         scenarios: Names on the leaderboard. The default is all of them.
         tracks: The budgets of steps to run. The default is all those of the protocol.
         seeds: Run only this many of the protocol's training seeds.
-        time_limit: The seconds that one run may train for. Its scoring may take as many.
+        time_limit: The seconds that one run may train for. Its scoring may take as many, or two
+            minutes if that is more.
         redo: Whether to do the runs that the folder already has, too.
         workers: The number of local processes. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use instead.
@@ -71,9 +73,20 @@ def enter_learner(
         finished = run_jobs(supervise, jobs, workers, scheduler)
         unsaved = save_runs(folder, store, missing, finished, progress)
         with folder.change() as change:
-            if all(map(store.has, runs)):  # an agent from elsewhere had this name
-                store.remove(change, store.of(name, chosen, "entry"))
+            store.remove(change, _superseded(store, runs))
             return write_leaderboard(change, store, unsaved)
+
+
+def _superseded(store: RunStore, runs: Sequence[Run]) -> list[Record]:
+    """Other code's seeds in the rows that have succeeded, and an agent that had this name."""
+    done = {run.row for run in runs} - {run.row for run in runs if not store.has(run)}
+    is_whole = all(map(store.has, runs))
+    return [
+        record
+        for record in store.of(runs[0].agent, {run.scenario_name for run in runs})
+        if record["settings"] != runs[0].settings
+        and (row_of(record) in done or (is_whole and record["kind"] == "entry"))
+    ]
 
 
 def learner_runs(

@@ -21,11 +21,12 @@ from windsched_bench.leaderboard.learners.code import Code
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, blank_record
 
 _CHILD = "windsched_bench.leaderboard.learners.child"
+_LEAST_FOR_SCORING = 120.0
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
 class Job(NamedTuple):
-    """A run, its learner, and the seconds that training may take. Scoring may take as many."""
+    """A run, its learner, and the seconds that training may take."""
 
     run: Run
     code: Code
@@ -61,7 +62,7 @@ def _wait_for_record(child: Any, time_limit: float) -> Record | str:
     """The record, or why there is none."""
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_pass_on, args=(child.stdout, lines), daemon=True).start()
-    stage, deadline = "starting", float("inf")  # the learner does not pay for solving the scenario
+    stage, deadline = "starting", float("inf")  # solving and compiling are not the learner's
     while time.monotonic() < deadline:
         # A process that the learner started can hold the pipe open after its own has died.
         status = child.poll()
@@ -76,7 +77,9 @@ def _wait_for_record(child: Any, time_limit: float) -> Record | str:
             return message["record"]
         if "not_found" in message:
             raise AgentNotFoundError(message["not_found"])
-        stage, deadline = message["stage"], time.monotonic() + time_limit
+        stage = message["stage"]
+        time_limit = time_limit if stage == "training" else max(time_limit, _LEAST_FOR_SCORING)
+        deadline = time.monotonic() + time_limit
     return f"{stage} passed the time limit of {time_limit:g} s"
 
 
