@@ -208,10 +208,11 @@ def _step(setting: _Setting, block: _Lanes, actions: Floats, draws: Floats, coun
             totals[_PL, i] += tail((room - mean) / volatility[i], surplus)
             totals[_PG, i] += tail((cover + mean) / volatility[i], surplus)
     draw_laplace(streams, 1 / errors.rate, surplus.mass, draws)
-    for i in range(count):
-        last = states[lanes.ERROR_ROW, i]
-        draws[i] = next_error(errors, volatility[i], last, draws[i])
-        volatility[i] = follow_volatility(errors, volatility[i], last, draws[i])
+    if errors.correlation or errors.response:  # otherwise the draws are the errors
+        for i in range(count):
+            last = states[lanes.ERROR_ROW, i]
+            draws[i] = next_error(errors, volatility[i], last, draws[i])
+            volatility[i] = follow_volatility(errors, volatility[i], last, draws[i])
     for i in range(count):
         action = min(max(actions[i], -largest), largest)
         state, bill = transition(plant, load_state(states, i, blank), action, draws[i])
