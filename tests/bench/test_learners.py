@@ -99,7 +99,9 @@ def test_a_killed_learner_resumes_and_its_rows_are_told_from_others(here, open_p
         1000: [1000, 1000],
         3000: [3000, 3000],
     }
-    assert all(0 < row["gap"] < 0.1 for row in rows.values())
+    gain = 0.2 + sum(seed % 100 for seed in seeds) / 2000
+    direct = windsched.evaluate(lambda seen: gain * (0.55 - seen[:, :1]), "small").gap
+    assert [row["gap"] for row in rows.values()] == pytest.approx([direct] * 2, rel=0.1)
     # It trains by doing nothing, so its regret is that of the row `zero`.
     costs = {row["agent"]: row["cost"] for row in board["rows"]}
     lost = 3000 * (costs["zero"] - costs["optimal"])
