@@ -11,7 +11,7 @@ import numpy as np
 
 import peers
 from clock import Stopwatch, in_turn, seconds_of, show_seconds
-from windsched_gym import Scenario
+from windsched_gym import Scenario, observation_layout
 from windsched_solvers import evaluate, make_policy, simulate, solve
 from windsched_solvers.models.paper_chain import PaperChain
 
@@ -176,6 +176,7 @@ def training() -> Iterator[Result]:
     from windsched_gym.envs.sb3 import WindStorageVecEnv
 
     torch.set_num_threads(1)
+    centre = observation_layout(Scenario()).centres.tolist()
 
     def trained(env: Any, steps: int = 1_000_000) -> tuple[float, float, float, float]:
         """Seconds in all, outside gradient steps and inside the environments; the agent's cost."""
@@ -183,7 +184,7 @@ def training() -> Iterator[Result]:
             "net_arch": [32, 32],
             "log_std_init": -2,
             "features_extractor_class": ScaledObservations,
-            "features_extractor_kwargs": {"scale": [2, 2, 1, 1]},
+            "features_extractor_kwargs": {"centre": centre, "scale": [2, 2, 1, 1]},
             "optimizer_kwargs": {"fused": True, "eps": 1e-5},
         }
         options = {"n_steps": 128, "batch_size": 2048, "n_epochs": 4, "gae_lambda": 0.8, "seed": 0}
