@@ -149,7 +149,10 @@ def improve(
         comparison = _Comparison(appraisal.current)
         by_gain = appraisal.by_gain()
         settled = by_gain is None or comparison.holds(*by_gain)
-        if settled and comparison.holds(*appraisal.by_potential()):
+        # Held into the next round, this array keeps the allocator from giving the chain's memory
+        # back to the system. Fetching it anew each round takes nearly as long as the work itself.
+        by_potential = appraisal.by_potential() if settled else None
+        if by_potential is not None and comparison.holds(*by_potential):
             gain_optimal = gain_optimal or (iteration, policy)
             best, optimal_actions = comparison.best, comparison.tied
             by_bias = appraisal.by_bias()
