@@ -13,30 +13,31 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from windsched.cli import streams
+from windsched.cli.headings import AGENT, OUTPUT, SCENARIO, SIMULATION, WORKERS, option
 
 if TYPE_CHECKING:
     from windsched_gym import Scenario
     from windsched_solvers.scoring.actors import Agent
 
 _SCENARIO_HELP = "paper, small, lossy, correlated, delayed, volatile, hidden, or a TOML file."
-ScenarioOption = Annotated[str, typer.Option(metavar="NAME|FILE", help=_SCENARIO_HELP)]
+ScenarioOption = Annotated[str, option(SCENARIO, _SCENARIO_HELP, metavar="NAME|FILE")]
 AgentScenarioOption = Annotated[
     str | None,
-    typer.Option(metavar="NAME|FILE", help=_SCENARIO_HELP, show_default="the agent's, or paper"),
+    option(SCENARIO, _SCENARIO_HELP, metavar="NAME|FILE", show_default="the agent's, or paper"),
 ]
 SetOption = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="FIELD=VALUE", help="Override a scenario field. Repeatable."),
+    option(SCENARIO, "Override a scenario field. Repeatable.", "--set", metavar="FIELD=VALUE"),
 ]
 JsonOption = Annotated[
-    bool, typer.Option("--json", help="Put one JSON object, and nothing else, on standard output.")
+    bool, option(OUTPUT, "Put one JSON object, and nothing else, on standard output.", "--json")
 ]
-SeedOption = Annotated[int, typer.Option(help="The seed of the random numbers.")]
+SeedOption = Annotated[int, option(SIMULATION, "The seed of the random numbers.")]
 WorkersOption = Annotated[
-    int | None, typer.Option(help="Local processes.", show_default="one for each core")
+    int | None, option(WORKERS, "Local processes.", show_default="one for each core")
 ]
 SchedulerOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    str | None, option(WORKERS, "Run on this Dask scheduler's workers.", metavar="ADDRESS")
 ]
 AgentArgument = Annotated[
     str,
@@ -49,7 +50,7 @@ AgentArgument = Annotated[
 ]
 NormalisationOption = Annotated[
     str | None,
-    typer.Option(metavar="FILE", help="A zip's saved VecNormalize. It runs code when loaded."),
+    option(AGENT, "A zip's saved VecNormalize. It runs code when loaded.", metavar="FILE"),
 ]
 
 

@@ -8,9 +8,8 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from windsched.cli.common import chosen_scenario, say
+from windsched.cli.headings import READER, SCENARIO, option
 
 if TYPE_CHECKING:
     from windsched_gym import Scenario, Site
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 
 DataOption = Annotated[
     list[Path] | None,
-    typer.Option(metavar="FILE", help="Replay the errors of this wind file. Repeatable."),
+    option(SCENARIO, "Replay the errors of this wind file. Repeatable.", metavar="FILE"),
 ]
 
 
@@ -27,7 +26,7 @@ _PREFIXES = {"facts": "", "guesses": "Guess: ", "warnings": "Warning: "}
 
 
 def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
+    return option(READER, text, metavar=metavar)
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Reading:
     )
     forget_options: Annotated[
         bool | None,
-        typer.Option("--forget-options", help="Ignore the reading options that the fit remembers."),
+        option(READER, "Ignore the reading options that the fit remembers.", "--forget-options"),
     ] = None
 
     @property

@@ -6,22 +6,22 @@ from typing import Annotated, Any
 import typer
 
 from windsched.cli import common
+from windsched.cli.headings import OUTPUT, SIMULATION, option
+
+_GRID = "The grid"
 
 
 def reproduce(
     out: Annotated[
         Path,
-        typer.Option(
-            metavar="DIR",
-            help="Gets the figures, their data and index.html. Resumes.",
-        ),
+        option(OUTPUT, "Gets the figures, their data and index.html. Resumes.", metavar="DIR"),
     ] = Path("results/paper"),
     only: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="figure-3 to figure-9, or table-1. Repeatable."),
+        option(SIMULATION, "figure-3 to figure-9, or table-1. Repeatable.", metavar="NAME"),
     ] = None,
     slots: Annotated[
-        float | None, typer.Option(help="Slots simulated for each point.", show_default="4e7")
+        float | None, option(SIMULATION, "Slots simulated for each point.", show_default="4e7")
     ] = None,
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
@@ -46,27 +46,28 @@ def reproduce(
 def sweep(
     vary: Annotated[
         list[str],
-        typer.Option(
-            metavar="FIELD=VALUES",
-            help="Such as capacity=0.1,0.2,0.4, capacity=0.05:0.5:10 or "
+        option(
+            _GRID,
+            "Such as capacity=0.1,0.2,0.4, capacity=0.05:0.5:10 or "
             "reserve_weight=0.01:100:9:log. Repeatable; the first is the plot's horizontal axis.",
+            metavar="FIELD=VALUES",
         ),
     ],
     scenario: common.ScenarioOption = "paper",
     fields: common.SetOption = None,
     policy: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A built-in policy. Repeatable.", show_default="optimal"),
+        option(_GRID, "A built-in policy. Repeatable.", metavar="NAME", show_default="optimal"),
     ] = None,
-    slots: Annotated[float, typer.Option(help="Slots simulated for each point.")] = 2e7,
+    slots: Annotated[float, option(SIMULATION, "Slots simulated for each point.")] = 2e7,
     seed: common.SeedOption = 0,
     pg_limit: Annotated[
         float | None,
-        typer.Option(help="Find the first field's smallest value that keeps PG under this."),
+        option(_GRID, "Find the first field's smallest value that keeps PG under this."),
     ] = None,
     out: Annotated[
         Path,
-        typer.Option(metavar="DIR", help="Gets sweep.csv and sweep.png. Resumes."),
+        option(OUTPUT, "Gets sweep.csv and sweep.png. Resumes.", metavar="DIR"),
     ] = Path("results/sweep"),
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,

@@ -7,19 +7,20 @@ import typer
 
 from windsched.cli import common
 from windsched.cli.data import Reading, reads_wind
+from windsched.cli.headings import OUTPUT, SCENARIO, STORE, option
 
 
 @reads_wind
 def fit(
     files: Annotated[list[Path], typer.Argument(help="Files of wind power, as published.")],
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Gets scenario.toml and fit.png.")
-    ] = Path("results/fit"),
-    capacity_mwh: Annotated[float | None, typer.Option(help="The store's capacity.")] = None,
-    charge_mw: Annotated[float | None, typer.Option(help="Its charge limit.")] = None,
-    discharge_mw: Annotated[float | None, typer.Option(help="Its discharge limit.")] = None,
+    out: Annotated[Path, option(OUTPUT, "Gets scenario.toml and fit.png.", metavar="DIR")] = Path(
+        "results/fit"
+    ),
+    capacity_mwh: Annotated[float | None, option(STORE, "The store's capacity.")] = None,
+    charge_mw: Annotated[float | None, option(STORE, "Its charge limit.")] = None,
+    discharge_mw: Annotated[float | None, option(STORE, "Its discharge limit.")] = None,
     scenario: Annotated[
-        str, typer.Option(metavar="NAME|FILE", help="Gives the fields that are not fitted.")
+        str, option(SCENARIO, "Gives the fields that are not fitted.", metavar="NAME|FILE")
     ] = "paper",
     fields: common.SetOption = None,
     as_json: common.JsonOption = False,

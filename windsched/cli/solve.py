@@ -3,21 +3,22 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from windsched.cli import common
+from windsched.cli.headings import OUTPUT, option
+
+_SOLVER = "The solver"
 
 
 def solve(
     scenario: common.ScenarioOption = "paper",
     fields: common.SetOption = None,
-    method: Annotated[str, typer.Option(help="optimal, paper or dynamic-offset.")] = "optimal",
+    method: Annotated[str, option(_SOLVER, "optimal, paper or dynamic-offset.")] = "optimal",
     step: Annotated[
         float | None,
-        typer.Option(help="The spacing of levels in AWPh.", show_default="suits the scenario"),
+        option(_SOLVER, "The spacing of levels in AWPh.", show_default="suits the scenario"),
     ] = None,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Gets policy.npz, policy.csv and policy.png.")
+        Path, option(OUTPUT, "Gets policy.npz, policy.csv and policy.png.", metavar="DIR")
     ] = Path("results/solve"),
     as_json: common.JsonOption = False,
 ) -> None:
