@@ -1,12 +1,23 @@
-"""Checks on the megawatts that a user gives."""
+"""Megawatts: what the other generators are to give, and checks on those that a user gives."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from windsched_gym.checks import check_number
 
 TOO_MUCH = "wind and fixed generation exceed demand, and the model does not limit that."
+
+Power = TypeVar("Power", float, np.ndarray)
+
+
+def generation(demand: Power, planned_wind: Power, fixed: Power) -> tuple[Power, Power]:
+    """Scheduled and balance power (Eqs. 3 and 33 of Huo et al.), of one slot or of many.
+
+    Planned wind is the wind's forecast less the offset.
+    """
+    scheduled = demand - planned_wind
+    return scheduled, scheduled - fixed
 
 
 def check_power(name: str, value: float) -> float:

@@ -1,6 +1,4 @@
-"""Eqs. 3 and 33 of Huo et al. in megawatts.
-
-    scheduled = demand - wind forecast + offset        balance = scheduled - fixed generation
+"""A scenario's policy, or any agent, in megawatts: for one slot, or through a series of wind.
 
 The wind forecast is first corrected by the site's bias, but not to below zero.
 """
@@ -11,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from windsched.operations.powers import TOO_MUCH, check_power, in_range, slot_powers
+from windsched.operations.powers import TOO_MUCH, check_power, generation, in_range, slot_powers
 from windsched_bench.agents.loading import AgentLike, load_agent
 from windsched_gym import Scenario, ScenarioLike, Site, load_scenario
 from windsched_gym.checks import check_number
@@ -148,10 +146,10 @@ def schedule_next(
     notes += actor.notes
     offset = float(action.clip(-1, 1).item()) * most * unit
     forecast = wind_forecast_mw + correction
-    scheduled = demand_mw - forecast + offset
-    if scheduled < fixed_mw:
+    scheduled, balance = generation(demand_mw, forecast - offset, fixed_mw)
+    if balance < 0:
         notes += (f"The balance generators' output is negative: {TOO_MUCH}",)
-    return SlotPlan(offset, scheduled, scheduled - fixed_mw, forecast, notes)
+    return SlotPlan(offset, scheduled, balance, forecast, notes)
 
 
 def require_no_volatility(scenario: Scenario) -> None:
@@ -212,7 +210,7 @@ def schedule_series(
     demand, fixed = column("demand", demand_mw, np.nan), column("fixed", fixed_mw, 0.0)
     run = replay(actor, chosen, errors, level, progress)
     wind, error, offset = series.wind[errors.rows], unit * run["error"], unit * run["offset"]
-    scheduled = demand - (wind - error) + offset
+    scheduled, balance = generation(demand, wind - error - offset, fixed)
     energies = {f"{k}_mwh": unit * run[k] for k in ("discarded", "reserve", "storage_loss", "cost")}
     columns = {"slot": errors.rows} if series.time is None else {"time": series.time[errors.rows]}
     columns |= {
@@ -221,7 +219,7 @@ def schedule_series(
         "offset_mw": offset,
         "scheduled_mw": scheduled,
         "fixed_mw": fixed,
-        "balance_mw": scheduled - fixed,
+        "balance_mw": balance,
         "wind_mw": wind,
         "error_mw": error,
         "level_mwh": unit * run["level"],
@@ -229,12 +227,12 @@ def schedule_series(
     }
 
     notes = [f"The forecast is {errors.forecast}.", *errors.notes(chosen.lead_slots), *actor.notes]
-    if unknown := np.isnan(scheduled - fixed).sum():
+    if unknown := np.isnan(balance).sum():
         notes.append(
             f"Demand or fixed generation is unknown in {unknown:,} slots, so their scheduled or "
             "balance power is blank; see --demand-mw and --demand. The totals do not depend on it."
         )
-    if negative := (scheduled < fixed).sum():
+    if negative := (balance < 0).sum():
         notes.append(
             f"The balance generators' output is negative in {negative:,} slots: {TOO_MUCH}"
         )

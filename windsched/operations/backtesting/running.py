@@ -14,6 +14,7 @@ from windsched.operations.backtesting.trial import PLANNER, Split, Trial, run_tr
 from windsched.operations.backtesting.wording import describe_setting, trial_notes
 from windsched.operations.planning.forecasting import forecast_misses
 from windsched.operations.planning.history import shifted
+from windsched.operations.powers import generation
 from windsched_gym import Scenario, Site
 from windsched_gym.checks import check_flag, check_number
 from windsched_gym.files import PathLike, check_writable
@@ -210,9 +211,9 @@ def _schedule(series: WindSeries, split: Split, trial: Trial) -> dict[str, np.nd
     if series.demand is not None:
         demand = series.demand[part]
         fixed = np.zeros(demand.size) if series.fixed is None else series.fixed[part]
-        scheduled = demand - run["planned_wind_mw"]
+        scheduled, balance = generation(demand, run["planned_wind_mw"], fixed)
         columns |= {"demand_mw": demand, "scheduled_mw": scheduled}
-        columns |= {"fixed_mw": fixed, "balance_mw": scheduled - fixed}
+        columns |= {"fixed_mw": fixed, "balance_mw": balance}
     return columns
 
 

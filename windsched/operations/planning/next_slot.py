@@ -10,7 +10,7 @@ import numpy as np
 from windsched.operations.planning.history import History
 from windsched.operations.planning.latest import up_to_now
 from windsched.operations.planning.planner import Planner, cut_course, load_planner, wind_course
-from windsched.operations.powers import TOO_MUCH, check_power, in_range, slot_powers
+from windsched.operations.powers import TOO_MUCH, check_power, generation, in_range, slot_powers
 from windsched_gym.dynamics import make_plant
 from windsched_gym.files import PathLike
 from windsched_gym.wind import WindSeries, WindSource
@@ -96,21 +96,20 @@ def plan_next(
     if planned < 0:
         notes.append("Planned wind is below zero: the store is to charge from the grid.")
 
-    demand = _last(series.demand) if demand_mw is None else check_power("demand_mw", demand_mw)
-    fixed = _last(series.fixed) if fixed_mw is None else check_power("fixed_mw", fixed_mw)
-    scheduled = balance = None
-    if demand is not None:
-        scheduled = demand - planned
-        if fixed is not None or series.fixed is None:
-            balance = scheduled - (fixed or 0.0)
+    demand = _power("demand_mw", demand_mw, series.demand, np.nan)
+    fixed = _power("fixed_mw", fixed_mw, series.fixed, 0.0)
+    scheduled, balance = (None if np.isnan(x) else x for x in generation(demand, planned, fixed))
     if balance is not None and balance < 0:
         notes.append(f"The balance generators' output is negative: {TOO_MUCH}")
     time = None if series.time is None else str(series.time[-1])
     return Commitment(time, planned, forecast, forecast - planned, scheduled, balance, tuple(notes))
 
 
-def _last(column: np.ndarray | None) -> float | None:
-    return None if column is None or np.isnan(column[-1]) else float(column[-1])
+def _power(name: str, given: float | None, column: np.ndarray | None, absent: float) -> float:
+    """A power in the slot that is planned, from the caller or else from the wind's files."""
+    if given is not None:
+        return check_power(name, given)
+    return absent if column is None else float(column[-1])
 
 
 def _with_forecast(
