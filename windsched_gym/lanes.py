@@ -14,6 +14,7 @@ from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike, NDArray
 
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.dynamics import (
     Plant,
@@ -24,7 +25,6 @@ from windsched_gym.dynamics import (
     start_state,
     transition,
 )
-from windsched_gym.processes.base import Floats
 from windsched_gym.processes.laplace import LaplaceErrors
 from windsched_gym.scenario import Scenario
 

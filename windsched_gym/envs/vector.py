@@ -10,12 +10,13 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from windsched_gym import EPISODE_SLOTS, lanes
+from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_count
 from windsched_gym.envs import spaces, vector_conventions
 from windsched_gym.envs.common import WindStorageBase
 from windsched_gym.envs.spaces import INFO_KEYS
 from windsched_gym.envs.vector_conventions import Mask, Seeds, vector_info
-from windsched_gym.processes.base import ErrorProcess, Floats
+from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.processes.streams import Batch
 from windsched_gym.rendering import Renderer
 from windsched_gym.scenario import ScenarioLike, load_scenario

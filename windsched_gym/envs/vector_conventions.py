@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
+from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_count
 from windsched_gym.envs.spaces import INFO_KEYS
-from windsched_gym.processes.base import Floats
 
 Mask = NDArray[np.bool_]
 Seeds = int | Sequence[int | None] | None

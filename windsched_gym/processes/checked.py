@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from windsched_gym.processes.base import ErrorProcess, Feature, Floats
+from windsched_gym.arrays import Floats
+from windsched_gym.processes.base import ErrorProcess, Feature
 
 
 class CheckedProcess(ErrorProcess):

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windsched_gym.processes.base import ErrorProcess, Feature, Floats
+from windsched_gym.arrays import Floats
+from windsched_gym.processes.base import ErrorProcess, Feature
 from windsched_gym.scenario import Scenario
 
 VOLATILITY = 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windsched_gym.processes.base import Floats
+from windsched_gym.arrays import Floats
 from windsched_gym.processes.laplace import LaplaceErrors, follow_volatility
 from windsched_gym.scenario import Scenario
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from windsched_gym.processes.base import ErrorProcess, Floats
+from windsched_gym.arrays import Floats
+from windsched_gym.processes.base import ErrorProcess
 
 _BLOCK = 256  # part of every seeded trajectory: a reset drops what is left of the block
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from windsched_gym.arrays import Floats
 from windsched_gym.lanes import observe_at
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.mdp.signed import KrylovChain
 from windsched_solvers.models.queue import QueueModel
 from windsched_solvers.models.splines import Axis

@@ -10,10 +10,10 @@ from windsched_bench.paper.from_empty import from_empty
 from windsched_bench.paper.two_level_store import two_level_costs
 from windsched_bench.plots import COLOURS, new_figure, save_figure
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.files import PathLike
 from windsched_solvers import solve
 from windsched_solvers.mdp.policy_iteration import policy_iteration
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.paper_chain import PaperChain
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.table import forecast_policy

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from windsched_gym.arrays import Floats
 from windsched_solvers import solve_mdp
-from windsched_solvers.mdp.potentials import DenseChain, Floats
+from windsched_solvers.mdp.potentials import DenseChain
 
 # Empty: buy reserve for 1, or pay 3 to fill up. Full: free, and empty next with probability 1/2.
 # It is Puterman and Chan's example 7.11, with each reward r turned into the cost 3 - r.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windsched_gym import Scenario
-from windsched_solvers.mdp.potentials import Floats
+from windsched_gym.arrays import Floats
 from windsched_solvers.models.state_space import Situation
 from windsched_solvers.solving.reference import reference
 from windsched_solvers.solving.refinement import NoOptimumError

@@ -11,11 +11,12 @@ import warnings
 import numpy as np
 from scipy.sparse import eye_array
 
+from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.arrays import FiniteModel
 from windsched_solvers.mdp.doubled import add, advantages, doubled
 from windsched_solvers.mdp.linear import LinearSystem, PrecisionError, generator
 from windsched_solvers.mdp.policy_iteration import Actions, Appraisal, Criterion
-from windsched_solvers.mdp.potentials import ConvergenceError, Floats
+from windsched_solvers.mdp.potentials import ConvergenceError
 from windsched_solvers.mdp.precise import Estimate, PreciseChain
 from windsched_solvers.mdp.routes import Routes
 

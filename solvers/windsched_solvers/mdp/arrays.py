@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array, issparse, safely_cast_index_arrays, vstack
 
+from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.policy_iteration import Actions, Choices
-from windsched_solvers.mdp.potentials import Chain, Floats
+from windsched_solvers.mdp.potentials import Chain
 from windsched_solvers.mdp.precise import PreciseChain
 
 Indices = NDArray[np.intp]

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
+from windsched_gym.arrays import Floats
 from windsched_solvers.limits import check_memory
-from windsched_solvers.mdp.potentials import Chain, DenseChain, Floats
+from windsched_solvers.mdp.potentials import Chain, DenseChain
 
 _LONGEST_PASSAGE = 1e7
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
-from windsched_solvers.mdp.potentials import Floats
 
 
 def doubled(values: Floats) -> Floats:

@@ -10,7 +10,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import spilu, splu
 
-from windsched_solvers.mdp.potentials import ConvergenceError, Floats
+from windsched_gym.arrays import Floats
+from windsched_solvers.mdp.potentials import ConvergenceError
 
 _SMALL = 1000
 _NARROW = 50

@@ -21,8 +21,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_count
-from windsched_solvers.mdp.potentials import Chain, ConvergenceError, Floats, IteratedChain
+from windsched_solvers.mdp.potentials import Chain, ConvergenceError, IteratedChain
 
 MAX_ITERATIONS = 1000
 

@@ -3,12 +3,11 @@
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-Floats = NDArray[np.float64]
+from windsched_gym.arrays import Floats
 
 
 class ConvergenceError(RuntimeError):

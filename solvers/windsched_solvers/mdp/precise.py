@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import connected_components
 
+from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.doubled import add, advantages, doubled
 from windsched_solvers.mdp.linear import LinearSystem, PrecisionError, generator
-from windsched_solvers.mdp.potentials import Floats
 
 _PRECISION = 1e-29
 _UNDERFLOW = 1e-280

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.arrays import FiniteModel, Indices
-from windsched_solvers.mdp.potentials import Floats
 
 _ROUNDS = 30
 _MOST_ENTRIES = 5e7

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from windsched_solvers.mdp.potentials import ConvergenceError, Floats
+from windsched_gym.arrays import Floats
+from windsched_solvers.mdp.potentials import ConvergenceError
 
 _ROUNDS = 8
 _KRYLOV_BYTES = 5e8

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled
 from windsched_gym.physics import run_slot
 from windsched_solvers.limits import check_memory
-from windsched_solvers.mdp.potentials import ConvergenceError, DenseChain, Floats
+from windsched_solvers.mdp.potentials import ConvergenceError, DenseChain
 from windsched_solvers.models.grids import (
     count_cells,
     decision_limit,

@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.policy_iteration import Actions, Choices
-from windsched_solvers.mdp.potentials import Chain, Floats
+from windsched_solvers.mdp.potentials import Chain
 from windsched_solvers.mdp.signed import BasisChain, KrylovChain
 from windsched_solvers.models.expectation import (
     Noise,

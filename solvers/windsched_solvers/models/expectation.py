@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.physics import run_slot
 from windsched_gym.processes.laplace import ErrorLaw, error_law, follow_volatility
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.laplace import expected_cost
 from windsched_solvers.models.quadrature import (
     Outcomes,

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_number
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.laplace import mean_size
 
 # Lengths in multiples of the mean error, at resolution 1.

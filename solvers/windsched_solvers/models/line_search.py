@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windsched_solvers.mdp.potentials import Floats
+from windsched_gym.arrays import Floats
 from windsched_solvers.models.splines import Indices
 
 Objective = Callable[[Indices, Floats], Floats]

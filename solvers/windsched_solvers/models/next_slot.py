@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.policy_iteration import Actions
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.exact import ExactModel
 from windsched_solvers.models.expectation import as_slabs, expected_values, weight_rows
 from windsched_solvers.models.line_search import Objective

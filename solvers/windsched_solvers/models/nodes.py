@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.processes.laplace import error_law, least_volatility
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.grids import check_capacity, is_idle, typical_moves
 from windsched_solvers.models.laplace import excess, mean_size, surplus_law
 from windsched_solvers.models.splines import Axis

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.policy_iteration import policy_iteration
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.exact import ExactModel, acting_scenario
 from windsched_solvers.models.expectation import (
     Noise,

@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled
 from windsched_solvers.limits import check_memory
 from windsched_solvers.mdp.banded import banded_chain, windows
 from windsched_solvers.mdp.policy_iteration import Actions, Choices
-from windsched_solvers.mdp.potentials import Chain, Floats
+from windsched_solvers.mdp.potentials import Chain
 from windsched_solvers.models.grids import count_cells
 from windsched_solvers.models.laplace import Law, excess, mean_size, surplus_law, tail
 

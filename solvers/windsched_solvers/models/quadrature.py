@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.physics import Store, run_slot
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.laplace import Law, headroom, surplus_law
 
 _TAIL_SCALES = 36.0  # errors beyond this many scales have a probability below 3e-16

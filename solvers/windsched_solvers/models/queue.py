@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled
 from windsched_solvers.mdp.policy_iteration import Actions
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.exact import Band, ExactModel
 from windsched_solvers.models.expectation import make_noise
 from windsched_solvers.models.line_search import Objective

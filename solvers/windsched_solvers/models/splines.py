@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
-from windsched_solvers.mdp.potentials import Floats
 
 Indices = NDArray[np.intp]
 

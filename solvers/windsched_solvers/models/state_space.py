@@ -20,7 +20,7 @@ is held as u(L) or, at a lead of 1, as the mean of m'.
 from typing import NamedTuple
 
 from windsched_gym import Scenario
-from windsched_solvers.mdp.potentials import Floats
+from windsched_gym.arrays import Floats
 
 LEVEL, VOLATILITY, MEAN = range(3)
 NOISY_AXES = 3

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.files import PathLike
 from windsched_gym.observation import as_observations
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.archive import write_archive
 
 FORMAT, FORMAT_VERSION = "windsched policy", 2

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.dynamics import Plant
 from windsched_gym.physics import run_slot, slot_cost
-from windsched_solvers.mdp.potentials import Floats
 
 
 class Course(NamedTuple):

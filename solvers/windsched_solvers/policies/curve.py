@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled
 from windsched_gym.dynamics import Plant
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.courses import Course, Trace, commit, look_ahead, start_trace
 from windsched_solvers.policies.planning import Rule
 from windsched_solvers.policies.table import Policy

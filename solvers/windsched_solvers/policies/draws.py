@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
-from windsched_solvers.mdp.potentials import Floats
 
 Streams = NDArray[np.uint64]
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.observation import ERROR, FORECAST_LEVEL, LEVEL, OFFSET
-from windsched_solvers.mdp.potentials import Floats
 
 ENTRIES = ERROR + 1
 """A table reads no more than this many entries of the observation."""

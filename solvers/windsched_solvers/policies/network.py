@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.dynamics import Plant
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.courses import Course, Trace, commit, look_ahead, start_trace
 from windsched_solvers.policies.planning import checked_array
 

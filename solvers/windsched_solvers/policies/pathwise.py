@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windsched_gym import Scenario
-from windsched_solvers.mdp.potentials import Floats
+from windsched_gym.arrays import Floats
 from windsched_solvers.policies.network import Network
 from windsched_solvers.policies.planning import PlanningPolicy
 

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
+from windsched_gym.arrays import Floats
 from windsched_gym.dynamics import Plant, make_plant
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.state_space import Situation
 from windsched_solvers.policies.courses import Course, Trace, law_course
 from windsched_solvers.policies.situation import SituationPolicy

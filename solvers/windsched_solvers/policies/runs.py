@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windsched_gym import Scenario, lanes
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.dynamics import Plant, make_plant, observe, transition
 from windsched_gym.lanes import Blank, load_state, save_state
@@ -20,7 +21,6 @@ from windsched_gym.processes.laplace import (
     follow_volatility,
     next_error,
 )
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.grids import is_idle, typical_moves
 from windsched_solvers.models.laplace import Law, headroom, memory_slots, surplus_law, tail
 from windsched_solvers.policies.base import BuiltInPolicy

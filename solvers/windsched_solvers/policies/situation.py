@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from windsched_gym import Layout, Scenario, observation_layout
+from windsched_gym.arrays import Floats
 from windsched_gym.observation import ERROR, LEVEL
 from windsched_gym.processes.laplace import error_law, follow_volatility
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.state_space import Situation
 from windsched_solvers.policies.base import BuiltInPolicy
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windsched_solvers.mdp.potentials import Floats
+from windsched_gym.arrays import Floats
 from windsched_solvers.models.optimum import GridOptimum
 from windsched_solvers.models.splines import Axis, pack_axes, spline_values, unpack_axes
 from windsched_solvers.models.state_space import (

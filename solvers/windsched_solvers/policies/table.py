@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from windsched_gym import Scenario
-from windsched_solvers.mdp.potentials import Floats
+from windsched_gym.arrays import Floats
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.lookup import ENTRIES, Table, make_table, table_actions
 

@@ -4,8 +4,8 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from windsched_gym import Layout, Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.envs.spaces import DEFAULT_NUM_OFFSETS, as_indices, discrete_actions
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.scoring.agents.calling import Agent, Caller, Predictor, agent_code
 from windsched_solvers.scoring.agents.fit import check_fit, with_own_wrappers
 from windsched_solvers.scoring.agents.randomness import AgentRandomness

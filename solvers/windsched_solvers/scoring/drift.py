@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from windsched_solvers.mdp.potentials import Floats
+from windsched_gym.arrays import Floats
 
 _ALARM, _DOUBT = 5.0, 3.0  # standard errors; a settled agent passes 5 once in a million
 _ROUNDING = 1e-9

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from windsched_gym import EPISODE_SLOTS, Scenario, ScenarioLike
+from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count
 from windsched_gym.envs.replay import WindStorageReplayEnv
 from windsched_gym.envs.spaces import INFO_KEYS
 from windsched_gym.wind import ForecastErrors
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.scoring.actors import Actor, Agent
 from windsched_solvers.scoring.agents.fit import scenario_for
 

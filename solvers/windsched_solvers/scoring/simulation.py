@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from windsched_gym import ScenarioLike, load_scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count
 from windsched_gym.physics import slot_cost
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.runs import Totals, run_policy
 

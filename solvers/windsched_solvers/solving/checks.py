@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from windsched_gym.arrays import Floats
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.physics import slot_cost
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.laplace import mean_size, memory_slots
 from windsched_solvers.models.optimum import GridOptimum
 from windsched_solvers.models.state_space import Situation

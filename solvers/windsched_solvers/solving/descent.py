@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from windsched_gym.arrays import Floats
 from windsched_gym.dynamics import Plant
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.courses import Course, Trace
 from windsched_solvers.policies.network import FIRST_GROUP_ROW, Network, weight_shapes
 from windsched_solvers.solving.gradient import cost_gradient

@@ -8,10 +8,10 @@ from gymnasium.spaces import Discrete
 from numpy.typing import ArrayLike
 
 from windsched_gym import Scenario, ScenarioLike, load_scenario, observation_layout
+from windsched_gym.arrays import Floats
 from windsched_gym.envs.spaces import DEFAULT_NUM_OFFSETS, discrete_actions
 from windsched_gym.observation import as_observations
 from windsched_solvers.mdp.policy_iteration import Actions
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.line_search import Objective
 from windsched_solvers.models.optimum import GridOptimum, solve_model
 from windsched_solvers.models.queue import QueueModel

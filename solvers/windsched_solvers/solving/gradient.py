@@ -6,10 +6,10 @@ derivative of the whole course's cost by some level or offset.
 
 import numpy as np
 
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.dynamics import Plant
 from windsched_gym.physics import run_slot
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.courses import Course, Trace, look_ahead
 from windsched_solvers.policies.network import (
     HELD_ROW,

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from windsched_gym import Scenario, ScenarioLike, load_scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.dynamics import Plant, make_plant
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.courses import Course, error_size
 from windsched_solvers.policies.mpc import MpcPolicy, Steering
 from windsched_solvers.policies.runs import warm_up_slots

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from windsched_gym import Scenario
-from windsched_solvers.mdp.potentials import Floats
+from windsched_gym.arrays import Floats
 from windsched_solvers.models.optimum import GridOptimum
 from windsched_solvers.models.splines import pack_axes, unpack_axes
 from windsched_solvers.models.state_space import Situation

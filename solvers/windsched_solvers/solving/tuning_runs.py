@@ -3,6 +3,7 @@
 import numpy as np
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled
 from windsched_gym.processes.laplace import (
     ErrorLaw,
@@ -11,7 +12,6 @@ from windsched_gym.processes.laplace import (
     follow_volatility,
     next_error,
 )
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.courses import Course, law_course
 
 

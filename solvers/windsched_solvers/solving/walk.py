@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from windsched_gym import lanes
+from windsched_gym.arrays import Floats
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.processes.laplace import VOLATILITY
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.models.state_space import LONGEST_LEAD, Situation
 
 

@@ -9,11 +9,11 @@ from windsched.operations.planning.history import History
 from windsched.operations.planning.learning import Training, choose_rule, learn_steering, prepare
 from windsched.operations.planning.planner import Planner, cut_course, start_of, wind_course
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.dynamics import make_plant
 from windsched_gym.physics import run_slot
 from windsched_gym.wind import WindSeries
 from windsched_solvers import ConvergenceError, Policy, make_policy
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.courses import Course
 from windsched_solvers.policies.curve import Curve
 from windsched_solvers.policies.mpc import Steering

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windsched.operations.planning.history import MEMORY_SLOTS, History, recent_mean, shifted
-from windsched_solvers.mdp.potentials import Floats
+from windsched_gym.arrays import Floats
 
 # Each model uses the first so many columns of `_regressors`.
 _MODELS = {

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from windsched_gym.arrays import Floats
 from windsched_gym.wind import WindSeries
-from windsched_solvers.mdp.potentials import Floats
 
 MEMORY_SLOTS = 24
 """A plan depends on the wind's changes in this many slots before it is made, and on no others."""

@@ -12,9 +12,9 @@ import numpy as np
 from windsched.operations.planning.forecasting import COLUMNS, FILE_COLUMNS, Forecaster
 from windsched.operations.planning.history import MEMORY_SLOTS, History, shifted
 from windsched_gym import Scenario, Site
+from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_flag, check_number
 from windsched_gym.files import PathLike
-from windsched_solvers.mdp.potentials import Floats
 from windsched_solvers.policies.archive import read_archive, write_archive
 from windsched_solvers.policies.courses import Course
 from windsched_solvers.policies.curve import Curve
