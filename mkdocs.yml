@@ -40,6 +40,7 @@ plugins:
           paths: [., solvers, benchmarks]
           options:
             preload_modules: [windsched_gym, windsched_solvers, windsched_bench]
+            extensions: [docs/theme/public_names.py]
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 2

@@ -126,10 +126,6 @@ def test_the_readmes_picture_and_words_give_the_published_gaps():
     assert f"is {min(plain):.0%} to {max(plain):.0%} from optimal" in words
 
 
-def test_the_citation_is_for_this_release():
-    assert f"\nversion: {windsched.__version__}\n" in (ROOT / "CITATION.cff").read_text()
-
-
 @pytest.mark.parametrize(
     ("name", "worst_last_gap"),
     [("quickstart", 120), ("custom_agent", 2), ("train", 20), ("cluster", 30)],

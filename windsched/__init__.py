@@ -8,210 +8,31 @@ Examples:
     True
 """
 
-import sys
-from importlib import import_module
-from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
-if TYPE_CHECKING:
-    from windsched.operations import (
-        Backtest,
-        BacktestRow,
-        Commitment,
-        Fit,
-        Planner,
-        Schedule,
-        SlotPlan,
-        backtest,
-        fit_errors,
-        load_planner,
-        plan_next,
-        schedule_next,
-        schedule_series,
-    )
-    from windsched.scoring import evaluate, evaluate_replay, simulate
-    from windsched_bench.agents.loading import load_agent
-    from windsched_bench.agents.network import NetworkAgent
-    from windsched_bench.leaderboard.benchmark import enter, run_benchmark
-    from windsched_bench.leaderboard.learners.entering import enter_learner
-    from windsched_bench.leaderboard.protocol import FULL, PROTOCOLS, QUICK, Protocol
-    from windsched_bench.leaderboard.submissions.checking import check_entry
-    from windsched_bench.offline import export_minari
-    from windsched_bench.paper.reproduce import reproduce
-    from windsched_bench.sweep import run_sweep
-    from windsched_bench.training.trainer import train
-    from windsched_gym import (
-        EPISODE_SLOTS,
-        SCENARIOS,
-        ErrorProcess,
-        Feature,
-        Layout,
-        Scenario,
-        ScenarioLike,
-        Site,
-        load_scenario,
-        observation_layout,
-    )
-    from windsched_gym.wind import (
-        ForecastErrors,
-        ReadOptions,
-        WindSeries,
-        forecast_errors,
-        read_wind,
-    )
-    from windsched_solvers import (
-        METHODS,
-        POLICY_NAMES,
-        ConvergenceError,
-        Evaluation,
-        MDPSolution,
-        NoOptimumError,
-        OffsetBoundWarning,
-        Policy,
-        RegretWrapper,
-        ReplayScore,
-        Simulation,
-        Solution,
-        WrappedAgent,
-        load_policy,
-        make_policy,
-        solve,
-        solve_mdp,
-    )
+import lazy_loader
 
-    __version__: str
+import windsched_bench
+import windsched_gym
+import windsched_gym.wind
+import windsched_solvers
+from windsched import operations
+from windsched_gym.release import VERSION
 
-# The command registers the environments when it starts its work, so that `--help` is quick.
-if not sys.argv or PurePath(sys.argv[0]).name not in ("windsched", "windsched.exe"):
-    import_module("windsched_gym")
+# Each package lists its public names in a stub. This one joins the lists, and its own come first.
+_STUB = Path(__file__).with_name("own_names.pyi")
+_get_own, _, _own = lazy_loader.attach_stub(__name__, str(_STUB))
+_PACKAGES = windsched_gym, windsched_gym.wind, windsched_solvers, windsched_bench, operations
+_HOMES = {name: package for package in _PACKAGES for name in package.__all__ if name not in _own}
 
-__all__ = [
-    "EPISODE_SLOTS",
-    "FULL",
-    "METHODS",
-    "POLICY_NAMES",
-    "PROTOCOLS",
-    "QUICK",
-    "SCENARIOS",
-    "Backtest",
-    "BacktestRow",
-    "Commitment",
-    "ConvergenceError",
-    "ErrorProcess",
-    "Evaluation",
-    "Feature",
-    "Fit",
-    "ForecastErrors",
-    "Layout",
-    "MDPSolution",
-    "NetworkAgent",
-    "NoOptimumError",
-    "OffsetBoundWarning",
-    "Planner",
-    "Policy",
-    "Protocol",
-    "ReadOptions",
-    "RegretWrapper",
-    "ReplayScore",
-    "Scenario",
-    "ScenarioLike",
-    "Schedule",
-    "Simulation",
-    "Site",
-    "SlotPlan",
-    "Solution",
-    "WindSeries",
-    "WrappedAgent",
-    "__version__",
-    "backtest",
-    "check_entry",
-    "enter",
-    "enter_learner",
-    "evaluate",
-    "evaluate_replay",
-    "export_minari",
-    "fit_errors",
-    "forecast_errors",
-    "load_agent",
-    "load_planner",
-    "load_policy",
-    "load_scenario",
-    "make_policy",
-    "observation_layout",
-    "plan_next",
-    "read_wind",
-    "reproduce",
-    "run_benchmark",
-    "run_sweep",
-    "schedule_next",
-    "schedule_series",
-    "simulate",
-    "solve",
-    "solve_mdp",
-    "train",
-]
+__version__ = VERSION
+__all__ = sorted([*_own, *_HOMES, "__version__"])
 
-# Where each lazy name lives. A name that is not listed here is in `windsched_solvers`.
-_HOMES = {
-    "windsched.operations": [
-        "Backtest",
-        "BacktestRow",
-        "Commitment",
-        "Fit",
-        "Planner",
-        "Schedule",
-        "SlotPlan",
-        "backtest",
-        "fit_errors",
-        "load_planner",
-        "plan_next",
-        "schedule_next",
-        "schedule_series",
-    ],
-    "windsched.scoring": ["evaluate", "evaluate_replay", "simulate"],
-    "windsched_bench.agents.loading": ["load_agent"],
-    "windsched_bench.agents.network": ["NetworkAgent"],
-    "windsched_bench.leaderboard.benchmark": ["enter", "run_benchmark"],
-    "windsched_bench.leaderboard.learners.entering": ["enter_learner"],
-    "windsched_bench.leaderboard.protocol": ["FULL", "PROTOCOLS", "QUICK", "Protocol"],
-    "windsched_bench.leaderboard.submissions.checking": ["check_entry"],
-    "windsched_bench.offline": ["export_minari"],
-    "windsched_bench.paper.reproduce": ["reproduce"],
-    "windsched_bench.sweep": ["run_sweep"],
-    "windsched_bench.training.trainer": ["train"],
-    "windsched_gym": [
-        "EPISODE_SLOTS",
-        "SCENARIOS",
-        "ErrorProcess",
-        "Feature",
-        "Layout",
-        "Scenario",
-        "ScenarioLike",
-        "Site",
-        "load_scenario",
-        "observation_layout",
-    ],
-    "windsched_gym.wind": [
-        "ForecastErrors",
-        "ReadOptions",
-        "WindSeries",
-        "forecast_errors",
-        "read_wind",
-    ],
-}
+
+def __getattr__(name: str) -> Any:
+    return getattr(_HOMES[name], name) if name in _HOMES else _get_own(name)
 
 
 def __dir__() -> list[str]:
     return list(__all__)
-
-
-if not TYPE_CHECKING:  # so that a checker reports a misspelt name
-
-    def __getattr__(name: str) -> Any:
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        if name == "__version__":
-            return import_module("importlib.metadata").version("windsched")
-        home = next((home for home, names in _HOMES.items() if name in names), "windsched_solvers")
-        value = globals()[name] = getattr(import_module(home), name)
-        return value

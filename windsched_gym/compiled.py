@@ -73,8 +73,15 @@ def _read(path: Path) -> tuple[bytes, list[Path]]:
         modules += [origin, *(f"{origin}.{name}" for name in re.findall(r"\w+", names))]
         # `import a.b` gives access to `a` as well.
         modules += accumulate(whole.split("."), "{}.{}".format)
+    if (stub := path.with_suffix(".pyi")).is_file():  # a package that loads its names lazily
+        lazy = re.findall(r"from \.([\w.]+)", stub.read_text(encoding="utf-8"))
+        modules += [f"{_package(path)}.{name}" for name in lazy]
     files = (_locate(module) for module in modules if module)
     return hashlib.sha256(source.encode()).digest(), [file for file in files if file]
+
+
+def _package(path: Path) -> str:
+    return ".".join(f.name for f in reversed(path.parents) if (f / "__init__.py").is_file())
 
 
 @cache

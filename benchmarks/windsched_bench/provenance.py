@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
-_PACKAGES = ("windsched", "gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch")
+from windsched_gym.release import VERSION
+
+_PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch")
 
 
 def package_versions() -> dict[str, str]:
     """The versions of Python and of the installed packages that can change a number."""
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "windsched": VERSION}
     for package in _PACKAGES:
         try:
             versions[package] = version(package)
@@ -26,9 +28,7 @@ def package_versions() -> dict[str, str]:
 
 def warn_of_other_releases(kept: Iterable[Mapping[str, str]], remedy: str) -> None:
     """Say so if results that are kept, given by their versions, are from another release."""
-    others = {versions.get("windsched") for versions in kept} - {
-        package_versions().get("windsched")
-    }
+    others = {versions.get("windsched") for versions in kept} - {VERSION}
     if others:
         warnings.warn(
             f"results of windsched {' and '.join(sorted(map(str, others)))} are kept; to compute "

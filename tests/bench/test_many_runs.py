@@ -133,6 +133,7 @@ def test_a_worker_of_another_release_is_refused_and_a_lost_scheduler_is_named(
     metadata = tmp_path / "other" / "windsched-9.9.dist-info" / "METADATA"
     metadata.parent.mkdir(parents=True)
     metadata.write_text("Name: windsched\nVersion: 9.9\n")
+    (tmp_path / "other" / "windsched_gym.py").touch()
     cluster.add_worker(tmp_path / "same")
     jobs = run_jobs(time.sleep, [0.2] * 600, scheduler=cluster.address)
     next(jobs)

@@ -1,9 +1,10 @@
 import ast
-import tomllib
 from importlib import import_module
 from pathlib import Path
 
 import pytest
+from hatchling.metadata.core import ProjectMetadata
+from hatchling.plugin.manager import PluginManager
 
 import windsched
 import windsched_solvers
@@ -20,36 +21,44 @@ print(sorted({"torch", "numba", "pandas", "matplotlib"} & set(sys.modules)))
     assert python(code) == "[]"
 
 
-def test_the_commands_help_loads_no_environment_and_names_every_scenario():
+def test_the_commands_help_loads_nothing_heavy_and_names_every_scenario():
     code = """
 import sys
 sys.argv = ["/bin/windsched", "solve", "--help"]
 from windsched.cli import app
 app(standalone_mode=False)
-print("numpy" in sys.modules)
+import gymnasium
+print("WindStorage-v0" in gymnasium.registry, {"numba", "pandas", "scipy"} & set(sys.modules))
 """
     printed = " ".join(python(code).split())
-    assert printed.endswith("False")
+    assert printed.endswith("True set()")
     assert f"{', '.join(windsched.SCENARIOS)}, or a TOML file" in printed
 
 
+def imports_of(stub):
+    return ast.parse(stub.read_text()).body
+
+
 def test_every_name_is_what_a_type_checker_is_told():
-    told = {
-        alias.name: node.module
-        for node in ast.walk(ast.parse(Path(windsched.__file__).read_text()))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("windsched")
-        for alias in node.names
-    }
-    assert sorted([*told, "__version__"]) == dir(windsched)
-    for name, module in told.items():
-        assert getattr(windsched, name) is getattr(import_module(module), name)
+    told = {}
+    for line in imports_of(ROOT / "windsched" / "__init__.pyi"):
+        if isinstance(line, ast.ImportFrom):
+            is_own = line.module == "windsched.own_names"
+            package = import_module("windsched" if is_own else line.module)
+            stub = Path(package.__file__).with_name("own_names.pyi" if is_own else "__init__.pyi")
+            for listed in imports_of(stub):
+                home = import_module(f".{listed.module}", package.__name__)
+                told |= {name.asname: getattr(home, name.name) for name in listed.names}
+    assert sorted([*told, "__version__"]) == dir(windsched) == windsched.__all__
+    for name, meaning in told.items():
+        assert getattr(windsched, name) is meaning, name
     assert not hasattr(windsched, "evalute")
 
 
-def test_the_version_is_the_projects():
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    assert cli("--version").out == f"windsched {version}\n"
-    assert windsched.__version__ == version
+def test_the_command_and_the_build_give_the_same_version():
+    built = ProjectMetadata(str(ROOT), PluginManager()).version
+    assert cli("--version").out == f"windsched {built}\n"
+    assert windsched.__version__ == built
 
 
 @pytest.mark.parametrize("name", ["zero", "dqn", f"{ROOT}/examples/custom_agent.py:Smoothed"])

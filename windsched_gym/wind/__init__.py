@@ -3,16 +3,6 @@
 `read_wind` needs the extra `data`, and loads pandas only when it is called.
 """
 
-from windsched_gym.wind.forecast import ForecastErrors, forecast_errors
-from windsched_gym.wind.options import ReadOptions, WindFileWarning
-from windsched_gym.wind.series import WindSeries, WindSource, read_wind
+import lazy_loader
 
-__all__ = [
-    "ForecastErrors",
-    "ReadOptions",
-    "WindFileWarning",
-    "WindSeries",
-    "WindSource",
-    "forecast_errors",
-    "read_wind",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

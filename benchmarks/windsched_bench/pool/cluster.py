@@ -81,12 +81,12 @@ def _checked_call(release: str | None) -> Callable[[bytes], Any]:
     def call(job: bytes) -> Any:
         import pickle
         import socket
-        from importlib import metadata
+        from importlib import import_module, metadata
 
         try:
-            found = metadata.version("windsched")
-        except metadata.PackageNotFoundError:
-            found = None
+            found = import_module("windsched_gym.release").VERSION
+        except ImportError:  # releases before 0.3.0 have only their metadata
+            found = next((d.version for d in metadata.distributions(name="windsched")), None)
         if found != release:
             raise ValueError(
                 f"a Dask worker on {socket.gethostname()} has "

@@ -1,6 +1,5 @@
 """Vary scenario fields over a grid, and see what it does to cost, PL and PG."""
 
-from windsched_bench.sweep.result import Sweep
-from windsched_bench.sweep.running import run_sweep
+import lazy_loader
 
-__all__ = ["Sweep", "run_sweep"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,14 @@
+from .agents.loading import load_agent as load_agent
+from .agents.network import NetworkAgent as NetworkAgent
+from .leaderboard.benchmark import enter as enter
+from .leaderboard.benchmark import run_benchmark as run_benchmark
+from .leaderboard.learners.entering import enter_learner as enter_learner
+from .leaderboard.protocol import FULL as FULL
+from .leaderboard.protocol import PROTOCOLS as PROTOCOLS
+from .leaderboard.protocol import QUICK as QUICK
+from .leaderboard.protocol import Protocol as Protocol
+from .leaderboard.submissions.checking import check_entry as check_entry
+from .offline import export_minari as export_minari
+from .paper.reproduce import reproduce as reproduce
+from .sweep import run_sweep as run_sweep
+from .training.trainer import train as train

@@ -1,0 +1,13 @@
+from .backtesting.result import Backtest as Backtest
+from .backtesting.running import backtest as backtest
+from .backtesting.scores import BacktestRow as BacktestRow
+from .fitting import Fit as Fit
+from .fitting import fit_errors as fit_errors
+from .planning.next_slot import Commitment as Commitment
+from .planning.next_slot import plan_next as plan_next
+from .planning.planner import Planner as Planner
+from .planning.planner import load_planner as load_planner
+from .scheduling import Schedule as Schedule
+from .scheduling import SlotPlan as SlotPlan
+from .scheduling import schedule_next as schedule_next
+from .scheduling import schedule_series as schedule_series

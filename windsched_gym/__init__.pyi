@@ -1,0 +1,10 @@
+from .observation import Layout as Layout
+from .observation import observation_layout as observation_layout
+from .processes.base import ErrorProcess as ErrorProcess
+from .processes.base import Feature as Feature
+from .registration import EPISODE_SLOTS as EPISODE_SLOTS
+from .scenario import SCENARIOS as SCENARIOS
+from .scenario import Scenario as Scenario
+from .scenario import ScenarioLike as ScenarioLike
+from .scenario import load_scenario as load_scenario
+from .site import Site as Site
