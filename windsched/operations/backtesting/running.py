@@ -12,7 +12,7 @@ from windsched.operations.backtesting.result import Backtest
 from windsched.operations.backtesting.scores import BacktestRow, ReserveLimit, score_trial
 from windsched.operations.backtesting.trial import PLANNER, Split, Trial, run_trial, split_series
 from windsched.operations.backtesting.wording import describe_setting, trial_notes
-from windsched.operations.planning.forecasting import forecast_misses
+from windsched.operations.planning.forecasting import forecast_errors_mw
 from windsched.operations.planning.history import shifted
 from windsched.operations.powers import generation
 from windsched_gym import Scenario, Site
@@ -82,8 +82,8 @@ def backtest(
         >>> costs["planner"] < costs["no store"]
         True
     """
-    minutes = _several("lead_minutes", lead_minutes, "above 0", lambda x: x > 0)
-    capacities = _several("capacity_mwh", capacity_mwh, "of at least 0", lambda x: x >= 0)
+    minutes = _numbers("lead_minutes", lead_minutes, "above 0", lambda x: x > 0)
+    capacities = _numbers("capacity_mwh", capacity_mwh, "of at least 0", lambda x: x >= 0)
     if len(minutes) * len(capacities) > MOST_TRIALS:
         raise ValueError(f"give at most {MOST_TRIALS} pairs of a lead time and a capacity")
     for name, power in {"charge_mw": charge_mw, "discharge_mw": discharge_mw}.items():
@@ -105,7 +105,7 @@ def backtest(
     first: tuple[Split, Trial] | None = None
     done: list[None] = []
 
-    def attempt(case: tuple[Split, float]) -> tuple[Trial, list[BacktestRow]]:
+    def run_case(case: tuple[Split, float]) -> tuple[Trial, list[BacktestRow]]:
         split, capacity = case
         unit = split.training.forecaster.mean_mw
         scenario = replace(
@@ -127,7 +127,7 @@ def backtest(
     with serial_blas():
         for lead in leads:
             split = split_series(series, round(train_fraction * len(series)), lead, within_range)
-            for trial, scores in thread_map(attempt, [(split, size) for size in capacities]):
+            for trial, scores in thread_map(run_case, [(split, size) for size in capacities]):
                 if first is None:
                     first = split, trial
                     notes += trial_notes(series, split, trial, scores)
@@ -157,7 +157,7 @@ def backtest(
     return result
 
 
-def _several(name: str, given: Any, allowed: str, test: Callable[[float], bool]) -> list[float]:
+def _numbers(name: str, given: Any, allowed: str, test: Callable[[float], bool]) -> list[float]:
     values = [check_number(name, x, allowed, test) for x in (given if np.ndim(given) else [given])]
     if not values:
         raise ValueError(f"{name} is empty; give at least one number")
@@ -226,7 +226,7 @@ def _forecast_errors(split: Split) -> dict[str, list[float]]:
     }
     errors = {}
     for name, forecast in forecasts.items():
-        misses = np.abs(forecast_misses(history, forecast)[split.start :])
-        if np.isfinite(misses).any(axis=0).all():
-            errors[name] = np.nanmean(misses, axis=0).tolist()
+        sizes = np.abs(forecast_errors_mw(history, forecast)[split.start :])
+        if np.isfinite(sizes).any(axis=0).all():
+            errors[name] = np.nanmean(sizes, axis=0).tolist()
     return errors

@@ -7,7 +7,7 @@ import numpy as np
 from windsched.operations.backtesting.scores import BacktestRow
 from windsched.operations.backtesting.trial import PLANNER, Split, Trial
 from windsched.operations.planning.history import fresh_slots
-from windsched.operations.planning.learning import ample_slots
+from windsched.operations.planning.learning import comparison_slots
 from windsched_gym.wind import WindSeries
 
 HEADER = (
@@ -98,7 +98,7 @@ def trial_notes(
     if not trial.candidates:
         notes.append(
             f"With only {split.training.slots:,} slots to learn from, the simple planner is used. "
-            f"A network is tried from {ample_slots(split.lead):,} slots."
+            f"A network is tried from {comparison_slots(split.lead):,} slots."
         )
     if split.within_range:
         notes.append("Planned wind is kept between zero and the highest real wind.")

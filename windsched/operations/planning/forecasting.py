@@ -73,19 +73,19 @@ class Forecaster:
 
     def regressors(self, history: History) -> Floats:
         """A row for each slot, in MW."""
-        change, usual = np.nan_to_num(history.change), self.change_mw
+        change, mean_change = np.nan_to_num(history.change), self.change_mw
         # Beyond the wind that was learnt from, a curve in the level would only be a guess.
         share = (history.latest / self.highest_mw).clip(0, 1)
-        level, bump = 2 * share - 1, 4 * share * (1 - share)
+        level, middle = 2 * share - 1, 4 * share * (1 - share)
         angles = 2 * np.pi * np.outer([1, 2, 3], history.clock)
-        waves = np.nan_to_num(np.vstack([np.sin(angles), np.cos(angles)])) * usual
+        waves = np.nan_to_num(np.vstack([np.sin(angles), np.cos(angles)])) * mean_change
         columns = [
             *(shifted(change, slots, 0.0) for slots in range(4)),
             *(recent_mean(history.change, slots, 0.0) for slots in (8, MEMORY_SLOTS)),
-            np.tanh(change / (2 * usual)) * usual,
+            np.tanh(change / (2 * mean_change)) * mean_change,
             change * level,
-            *(usual * part for part in (np.ones(len(history)), level, level * bump)),
-            *(waves * np.sqrt(bump)),
+            *(mean_change * part for part in (np.ones(len(history)), level, level * middle)),
+            *(waves * np.sqrt(middle)),
             *(waves * level),
         ]
         return np.column_stack(columns)
@@ -100,7 +100,7 @@ def learn_forecaster(history: History, lead: int) -> Forecaster:
             "to learn; see --wind and --train-fraction"
         )
     shapes = (lead + 1, COLUMNS), (0, COLUMNS + FILE_COLUMNS)
-    blank = Forecaster("", mean, float(np.nanmax(history.wind)), change, *map(np.zeros, shapes))
+    unfitted = Forecaster("", mean, float(np.nanmax(history.wind)), change, *map(np.zeros, shapes))
     usable = np.flatnonzero(history.is_usable(lead))
     cut = int(usable[3 * usable.size // 4])
     early, has_file = history.before(cut), np.isfinite(history.forecast[:cut]).sum() > cut / 2
@@ -109,49 +109,49 @@ def learn_forecaster(history: History, lead: int) -> Forecaster:
         if _SLOTS_PER_COLUMN * columns > len(early.positions):
             break
         for with_file in (False, True)[: 1 + has_file]:
-            errors = forecast_misses(
-                history, _fit(blank, early, inputs, with_file).predict(history)
+            errors = forecast_errors_mw(
+                history, _fit(unfitted, early, inputs, with_file).predict(history)
             )
             error = float(np.nanmean(np.abs(errors[cut:])))
             if error < (1 - _LEAST_GAIN) * least:
                 best, least = (inputs, with_file), error
-    return _fit(blank, history, *best)
+    return _fit(unfitted, history, *best)
 
 
-def forecast_misses(history: History, forecasts: Floats) -> Floats:
+def forecast_errors_mw(history: History, forecasts: Floats) -> Floats:
     """Wind less `forecasts`, by slot and horizon. NaN where data were stale or missing."""
     winds = np.column_stack([shifted(history.wind, -k) for k in range(forecasts.shape[1])])
     winds[~history.is_fresh] = np.nan
     return winds - forecasts
 
 
-def _fit(blank: Forecaster, history: History, inputs: str, with_file: bool) -> Forecaster:
-    used, horizons = _MODELS[inputs], len(blank.weights)
-    regressors = blank.regressors(history)[:, :used]
-    moves = forecast_misses(history, history.latest[:, None].repeat(horizons, axis=1))
+def _fit(unfitted: Forecaster, history: History, inputs: str, with_file: bool) -> Forecaster:
+    used, horizons = _MODELS[inputs], len(unfitted.weights)
+    regressors = unfitted.regressors(history)[:, :used]
+    moves = forecast_errors_mw(history, history.latest[:, None].repeat(horizons, axis=1))
     # Gusty spells count for less, which suits a cost that grows with the error and not its square.
-    trust = blank.gustiness(history, 8) ** -0.5
-    weights = np.zeros_like(blank.weights)
+    row_weights = unfitted.gustiness(history, 8) ** -0.5
+    weights = np.zeros_like(unfitted.weights)
     file_weights = np.zeros((horizons * with_file, COLUMNS + FILE_COLUMNS))
     for k in range(horizons):
-        weights[k, :used] = _regress(regressors, moves[:, k], trust)
+        weights[k, :used] = _regress(regressors, moves[:, k], row_weights)
         if with_file:
             found = _regress(
-                np.hstack([regressors, _file_regressors(history, k)]), moves[:, k], trust
+                np.hstack([regressors, _file_regressors(history, k)]), moves[:, k], row_weights
             )
             file_weights[k, :used], file_weights[k, COLUMNS:] = found[:used], found[used:]
     inputs += ", with the file's forecast" * with_file
-    return replace(blank, inputs=inputs, weights=weights, file_weights=file_weights)
+    return replace(unfitted, inputs=inputs, weights=weights, file_weights=file_weights)
 
 
-def _regress(regressors: Floats, targets: Floats, trust: Floats) -> Floats:
+def _regress(regressors: Floats, targets: Floats, row_weights: Floats) -> Floats:
     """Weighted ridge regression, over the rows that have no NaN."""
     known = ~np.isnan(targets + regressors.sum(axis=1))
-    rows = regressors[known] * trust[known, None]
+    rows = regressors[known] * row_weights[known, None]
     gram = rows.T @ rows
     ridge = _RIDGE * gram.diagonal() / max(len(rows), 1)
     gram += np.diag(np.where(ridge > 0, ridge, 1.0))
-    return np.linalg.solve(gram, rows.T @ (targets * trust)[known])
+    return np.linalg.solve(gram, rows.T @ (targets * row_weights)[known])
 
 
 def _file_regressors(history: History, horizon: int) -> Floats:

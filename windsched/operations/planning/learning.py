@@ -6,7 +6,7 @@ import numpy as np
 
 from windsched.operations.planning.forecasting import (
     Forecaster,
-    forecast_misses,
+    forecast_errors_mw,
     learn_forecaster,
 )
 from windsched.operations.planning.history import History
@@ -41,7 +41,7 @@ def least_slots(lead: int) -> int:
     return 200 + 5 * lead
 
 
-def ample_slots(lead: int) -> int:
+def comparison_slots(lead: int) -> int:
     """The training slots below which only the simple planner is tried."""
     return 3000 + 20 * lead
 
@@ -73,8 +73,8 @@ def prepare(history: History, lead: int, within_range: bool) -> Training:
     forecaster = learn_forecaster(history, lead)
     course = wind_course(forecaster, history, within_range)
     course.errors[~is_usable] = np.nan
-    misses = forecast_misses(history, course.expected[..., 0] * forecaster.mean_mw)[:, -1]
-    size = max(float(np.nanmean(np.abs(misses))) / forecaster.mean_mw, 1e-6)
+    errors = forecast_errors_mw(history, course.expected[..., 0] * forecaster.mean_mw)[:, -1]
+    size = max(float(np.nanmean(np.abs(errors))) / forecaster.mean_mw, 1e-6)
     return Training(forecaster, course, slots, size)
 
 
@@ -116,14 +116,14 @@ def choose_rule(
     def simple(tuned: Steering) -> Curve:
         return Curve.average([tuned, paper or tuned], plant, [1 - share, share])
 
-    if training.slots < ample_slots(lead):
+    if training.slots < comparison_slots(lead):
         return simple(learn_steering(replace(training, course=_with_mirror(course)), scenario)), {}
     known = ~np.isnan(course.errors)
     is_held_out = known & ((known.cumsum()[:, None] - 1) * _BLOCKS // training.slots % 4 == 2)
-    rest = course._replace(errors=np.where(is_held_out, np.nan, course.errors))
-    blank = new_network(plant, lead, EXTRAS, _WIDTH, training.size, rng)
-    network = _train(blank, plant, rest, rng, 0.02)
-    tuned = learn_steering(replace(training, course=rest), scenario)
+    fitting = course._replace(errors=np.where(is_held_out, np.nan, course.errors))
+    untrained = new_network(plant, lead, EXTRAS, _WIDTH, training.size, rng)
+    network = _train(untrained, plant, fitting, rng, 0.02)
+    tuned = learn_steering(replace(training, course=fitting), scenario)
     rules: dict[str, Rule] = {"simple": simple(tuned), "mpc": tuned, "pathwise": network}
     if not share:  # it is `mpc` again
         del rules["simple"]
