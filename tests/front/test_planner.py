@@ -1,4 +1,4 @@
-"""A saved planner in use: `schedule --planner` and `plan_next`."""
+"""A saved planner in use: `windsched plan` and `plan_next`."""
 
 import json
 from dataclasses import replace
@@ -53,7 +53,7 @@ def test_the_command_gives_the_backtests_plans_slot_by_slot(site, tmp_path):
         latest.write_text("\n".join([lines[0], *lines[now - 40 : now]]))
         forecasts = [float(line.split(",")[2]) / 1000 for line in lines[now : now + 3]]
         plan = cli_json(
-            *("schedule", latest, "--planner", folder / "planner.npz"),
+            *("plan", latest, "--planner", folder / "planner.npz"),
             *("--level-mwh", rows.level_mwh[slot - 1], "--demand-mw", 9000, "--fixed-mw", 2000),
             *repeated("--committed-mw", rows.planned_wind_mw[slot : slot + 2]),
             *repeated("--wind-forecast-mw", forecasts),
@@ -73,7 +73,7 @@ def test_forecast_and_demand_are_read_from_the_rows_that_have_no_wind_yet(site, 
     table.loc[now:, "wind"] = np.nan
     table[now - 40 : now + 8].to_csv(tmp_path / "latest.csv", index=False)
     plan = cli_json(
-        *("schedule", tmp_path / "latest.csv", "--planner", folder / "planner.npz"),
+        *("plan", tmp_path / "latest.csv", "--planner", folder / "planner.npz"),
         *("--level-mwh", rows.level_mwh[499]),
         *repeated("--committed-mw", rows.planned_wind_mw[500:502]),
     )
@@ -105,7 +105,7 @@ def test_a_loop_on_its_own_commitments_repeats_the_backtest_through_gaps(tmp_pat
 
 
 def test_stale_wind_is_refused_and_missing_inputs_are_said(site):
-    command = "schedule", site[0] / "wind.csv", "--planner", site[0] / "planner.npz"
+    command = "plan", site[0] / "wind.csv", "--planner", site[0] / "planner.npz"
     command += "--level-mwh", 10, *repeated("--committed-mw", [3000, 3000])
     end = times("2021-06-01", 9001)[-1]
     late = cli_json(*command, "--now", end + pd.Timedelta(minutes=74))
@@ -126,11 +126,10 @@ def test_stale_wind_is_refused_and_missing_inputs_are_said(site):
         (["--now", "2021-06-09T12:00+02:00"], "with no zone"),
         (["--now", "2020-01-01"], "no slot with wind has ended"),
         (["--wind-forecast-mw", 1], "needs 3 value(s)"),
-        (["--scenario", "paper"], "--scenario does not go with --planner"),
     ],
 )
 def test_inputs_that_do_not_suit_the_planner_are_refused(site, options, cause):
-    command = "schedule", site[0] / "wind.csv", "--planner", site[0] / "planner.npz"
+    command = "plan", site[0] / "wind.csv", "--planner", site[0] / "planner.npz"
     state = "--level-mwh", 10, *repeated("--committed-mw", [3000, 3000])
     assert cause in cli_error(*command, *state, *options)
 
@@ -142,6 +141,14 @@ def test_wind_that_does_not_suit_the_planner_is_refused(site):
         windsched.plan_next(replace(planner, forecaster=daily), wind_mw(50), **state)
     with pytest.raises(ValueError, match="slots of 30 minutes"):
         windsched.plan_next(planner, read_wind(wind_mw(50), 30), **state)
+
+
+def test_schedule_with_a_planner_is_the_same_command(site):
+    options = site[0] / "wind.csv", "--planner", site[0] / "planner.npz", "--level-mwh", 10
+    options += *repeated("--committed-mw", [3000, 3100]), "--demand-mw", 9000, "--fixed-mw", 50
+    options += *repeated("--wind-forecast-mw", [1, 2, 3]), "--now", "2021-09-03", "--allow-stale"
+    assert cli_json("schedule", *options) == cli_json("plan", *options)
+    assert "--agent does not go with --planner" in cli_error("schedule", *options, "--agent", "ppo")
     assert "--now needs --planner" in cli_error("schedule", "--now", "2021-06-01")
 
 

@@ -8,43 +8,52 @@ import typer
 
 from windsched.cli import common
 from windsched.cli.data import Reading, reads_wind
+from windsched.cli.headings import OUTPUT, STORE, option
+
+PLANNER, LIMITS = "The planner", "Limits on reserve"
+
+FilesArgument = Annotated[list[Path], typer.Argument(help="Files of wind power, as published.")]
+EfficiencyOption = Annotated[float, option(STORE, "Above 0, and at most 1.")]
+TrainFractionOption = Annotated[float, option(PLANNER, "The share of slots to learn from.")]
+SlotOption = Annotated[
+    float | None, option(PLANNER, "A slot's length.", show_default="15, or the data's step")
+]
+IgnoreForecastOption = Annotated[
+    bool, option(PLANNER, "Leave out a forecast that is in the files.", "--ignore-forecast")
+]
+WithinRangeOption = Annotated[
+    bool, option(PLANNER, "Plan no wind below 0 or above the highest seen.", "--within-range")
+]
+ReservePercentOption = Annotated[
+    float | None, option(LIMITS, "The most reserve, in percent of the wind's energy.")
+]
+ReserveMwOption = Annotated[float | None, option(LIMITS, "The highest peak of reserve power.")]
+PgOption = Annotated[float | None, option(LIMITS, "The largest share of slots with reserve.")]
 
 
 @reads_wind
 def backtest(
-    files: Annotated[list[Path], typer.Argument(help="Files of wind power, as published.")],
+    files: FilesArgument,
     lead_minutes: Annotated[
-        list[float], typer.Option(help="How long before a slot its plan is fixed. Repeatable.")
+        list[float], option(PLANNER, "How long before a slot its plan is fixed. Repeatable.")
     ],
-    capacity_mwh: Annotated[list[float], typer.Option(help="The store's capacity. Repeatable.")],
-    charge_mw: Annotated[float, typer.Option(help="Its charge limit.")],
-    discharge_mw: Annotated[float, typer.Option(help="Its discharge limit.")],
-    train_fraction: Annotated[float, typer.Option(help="The share of slots to learn from.")] = 0.7,
-    charge_efficiency: Annotated[float, typer.Option(help="Above 0, and at most 1.")] = 0.9,
-    discharge_efficiency: Annotated[float, typer.Option(help="Above 0, and at most 1.")] = 0.9,
+    capacity_mwh: Annotated[list[float], option(STORE, "Its capacity. Repeatable.")],
+    charge_mw: Annotated[float, option(STORE, "Its charge limit.")],
+    discharge_mw: Annotated[float, option(STORE, "Its discharge limit.")],
+    train_fraction: TrainFractionOption = 0.7,
+    charge_efficiency: EfficiencyOption = 0.9,
+    discharge_efficiency: EfficiencyOption = 0.9,
     reserve_weight: Annotated[
-        float, typer.Option(help="The cost of a MWh of reserve, where a MWh wasted costs 1.")
+        float, option(PLANNER, "The cost of a MWh of reserve, where a MWh wasted costs 1.")
     ] = 2.0,
-    slot_minutes: Annotated[
-        float | None, typer.Option(help="A slot's length.", show_default="15, or the data's step")
-    ] = None,
-    ignore_forecast: Annotated[
-        bool, typer.Option("--ignore-forecast", help="Leave out a forecast that is in the files.")
-    ] = False,
-    within_range: Annotated[
-        bool, typer.Option("--within-range", help="Plan no wind below 0 or above the highest seen.")
-    ] = False,
-    max_reserve_percent: Annotated[
-        float | None, typer.Option(help="Sizing: the most reserve, in percent of wind energy.")
-    ] = None,
-    max_reserve_mw: Annotated[
-        float | None, typer.Option(help="Sizing: the highest peak of reserve power.")
-    ] = None,
-    max_pg: Annotated[
-        float | None, typer.Option(help="Sizing: the largest share of slots with reserve.")
-    ] = None,
+    slot_minutes: SlotOption = None,
+    ignore_forecast: IgnoreForecastOption = False,
+    within_range: WithinRangeOption = False,
+    max_reserve_percent: ReservePercentOption = None,
+    max_reserve_mw: ReserveMwOption = None,
+    max_pg: PgOption = None,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Gets the report, two tables and the planner.")
+        Path, option(OUTPUT, "Gets the report, two tables and the planner.", metavar="DIR")
     ] = Path("results/backtest"),
     as_json: common.JsonOption = False,
     *,

@@ -5,7 +5,18 @@ from typing import Annotated
 import typer
 
 import windsched
-from windsched.cli import agents, backtest, entries, experiments, fit, leaderboard, schedule, solve
+from windsched.cli import (
+    agents,
+    backtest,
+    entries,
+    experiments,
+    fit,
+    leaderboard,
+    plan,
+    schedule,
+    solve,
+)
+from windsched.cli.headings import Command
 
 app = typer.Typer(
     help="Schedule wind and storage under forecast error, and score agents against the optimum.",
@@ -26,9 +37,10 @@ for command in (
     experiments.sweep,
     fit.fit,
     backtest.backtest,
+    plan.command,
     schedule.schedule,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def _print_version(wanted: bool) -> None:

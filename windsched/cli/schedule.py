@@ -3,91 +3,67 @@
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from windsched.cli import common
 from windsched.cli.data import Reading, reads_wind
+from windsched.cli.headings import AGENT, OUTPUT, SCENARIO, option
+from windsched.cli.plan import plan, print_plan
+
+_POWERS, _ONE_SLOT = "The system", "For one slot, with no wind file"
 
 
 @reads_wind
 def schedule(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(
-            help="Wind files to schedule slot by slot. Without any, one slot. "
-            "With --planner, the latest wind."
-        ),
-    ] = None,
-    planner: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Give the next commitment of a backtest's planner.npz."),
+        typer.Argument(help="Wind files to schedule slot by slot. Without any, one slot."),
     ] = None,
     scenario: Annotated[
         str | None,
-        typer.Option(
+        option(
+            SCENARIO,
+            "Usually a file from fit.",
             metavar="NAME|FILE",
-            help="Usually a file from fit.",
             show_default="the agent's, or fitted to the files, or paper",
         ),
     ] = None,
     fields: common.SetOption = None,
-    agent: Annotated[str, typer.Option(help="As for evaluate.")] = "optimal",
+    agent: Annotated[str, option(AGENT, "As for evaluate.")] = "optimal",
     normalisation: common.NormalisationOption = None,
     mean_wind_mw: Annotated[
-        float | None, typer.Option(help="1 AWP.", show_default="the scenario file's")
+        float | None, option(SCENARIO, "1 AWP.", show_default="the scenario file's")
     ] = None,
-    demand_mw: Annotated[float | None, typer.Option(help="Demand.")] = None,
-    fixed_mw: Annotated[float | None, typer.Option(help="Fixed generation.")] = None,
-    level_mwh: Annotated[float | None, typer.Option(help="The store's level at the start.")] = None,
-    committed_mw: Annotated[
-        list[float] | None,
-        typer.Option(
-            help="Planner: the planned wind of each slot within the lead time. Repeat it."
-        ),
-    ] = None,
-    now: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TIME",
-            help="Planner: a time in the running slot, on the wind's clock.",
-            show_default="right after the last wind",
-        ),
-    ] = None,
-    allow_stale: Annotated[
-        bool,
-        typer.Option("--allow-stale", help="Planner: plan even from wind that is out of date."),
-    ] = False,
-    wind_forecast_mw: Annotated[
-        list[float] | None,
-        typer.Option(
-            help="One slot: its forecast. Planner: repeat it, from the running slot to the one "
-            "that is planned."
-        ),
-    ] = None,
+    demand_mw: Annotated[float | None, option(_POWERS, "Demand.")] = None,
+    fixed_mw: Annotated[float | None, option(_POWERS, "Fixed generation.")] = None,
+    level_mwh: Annotated[float | None, option(_POWERS, "The store's level at the start.")] = None,
+    wind_forecast_mw: Annotated[list[float] | None, option(_ONE_SLOT, "Its forecast.")] = None,
     committed_offset_mw: Annotated[
         list[float] | None,
-        typer.Option(help="One slot: the offset of each slot within the lead time. Repeat it."),
+        option(_ONE_SLOT, "The offset of each slot within the lead time. Repeat it."),
     ] = None,
     last_error_mw: Annotated[
-        float | None, typer.Option(help="One slot: wind less forecast in the last ended slot.")
+        float | None, option(_ONE_SLOT, "Wind less forecast in the last slot that has ended.")
     ] = None,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Gets schedule.csv and schedule.png.")
+        Path, option(OUTPUT, "Gets schedule.csv and schedule.png.", metavar="DIR")
     ] = Path("results/schedule"),
     as_json: common.JsonOption = False,
+    # With --planner, this command is `plan` under its earlier name.
+    planner: Annotated[Path | None, typer.Option(hidden=True)] = None,
+    committed_mw: Annotated[list[float] | None, typer.Option(hidden=True)] = None,
+    now: Annotated[str | None, typer.Option(hidden=True)] = None,
+    allow_stale: Annotated[bool, typer.Option("--allow-stale", hidden=True)] = False,
     *,
     reading: Reading,
 ) -> None:
-    """Schedule in MW: the next slot, or every slot of a wind file."""
-    from windsched.operations import (
-        fit_errors,
-        load_planner,
-        plan_next,
-        schedule_next,
-        schedule_series,
-    )
+    """Schedule in MW with a scenario's policy or an agent: one slot, or every slot of a wind file.
+
+    For a saved planner, see windsched plan.
+    """
+    from windsched.operations import fit_errors, schedule_next, schedule_series
     from windsched.operations.scheduling import require_no_volatility
     from windsched_bench.agents.loading import load_agent
     from windsched_bench.assignments import parse_assignments
@@ -110,21 +86,9 @@ def schedule(
                 "--planner needs a file of the latest wind, --level-mwh, and --committed-mw once "
                 "for each slot within the lead time"
             )
-        reading.require_no_lag()
-        with common.working("Planning"):
-            saved = load_planner(planner)
-            commitment = plan_next(
-                saved,
-                reading.read(files, saved.scenario.site, saved.scenario.slot_minutes),
-                level_mwh=level_mwh,
-                committed_mw=committed_mw,
-                now=now,
-                forecast_mw=wind_forecast_mw,
-                demand_mw=demand_mw,
-                fixed_mw=fixed_mw,
-                allow_stale=allow_stale,
-            )
-        return _print_plan(asdict(commitment), as_json)
+        state = planner, level_mwh, committed_mw, now, allow_stale
+        powers = wind_forecast_mw, demand_mw, fixed_mw
+        return plan(files, *state, *powers, as_json=as_json, reading=reading)
     _refuse({"committed-mw": committed_mw, "now": now, "allow-stale": allow_stale or None}, "needs")
 
     with common.working("Loading"), common.naming_agent_errors(agent):
@@ -144,7 +108,7 @@ def schedule(
             raise ValueError("give --wind-forecast-mw once, for the slot to schedule")
         require_no_volatility(chosen)  # before a long solve
         with common.working("Scheduling"), common.naming_agent_errors(agent):
-            plan = schedule_next(
+            slot = schedule_next(
                 chosen,
                 demand_mw=demand_mw,
                 wind_forecast_mw=wind_forecast_mw[0],
@@ -155,7 +119,7 @@ def schedule(
                 agent=loaded or load_agent(agent, chosen, normalisation),
                 site=site,
             )
-        return _print_plan(asdict(plan), as_json)
+        return print_plan(asdict(slot), as_json)
 
     if (wind_forecast_mw, committed_offset_mw, last_error_mw) != (None, None, None):
         raise ValueError(
@@ -206,14 +170,4 @@ def schedule(
 def _refuse(flags: Mapping[str, object], relation: str) -> None:
     for name, value in flags.items():
         if value is not None:
-            raise ValueError(f"--{name} {relation} --planner; see windsched schedule --help")
-
-
-def _print_plan(plan: Mapping[str, Any], as_json: bool) -> None:
-    if as_json:
-        return common.print_json(plan)
-    facts = {"slot starting": plan["time"].replace("T", " ")} if plan.get("time") else {}
-    for name, value in plan.items():
-        if name.endswith("_mw") and value is not None:
-            facts[name[:-3].replace("_", " ")] = f"{value:.1f} MW"
-    return common.print_facts(facts, plan["notes"])
+            raise ValueError(f"--{name} {relation} --planner; see windsched plan --help")

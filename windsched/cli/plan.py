@@ -1,0 +1,88 @@
+"""`windsched plan`."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from windsched.cli import common
+from windsched.cli.data import Reading, reads_wind
+from windsched.cli.headings import option
+
+_STATE, _SLOT = "The planner, and the state now", "The slot to plan"
+
+
+def plan(
+    files: Annotated[list[Path], typer.Argument(help="The latest wind.")],
+    planner: Annotated[Path, option(_STATE, "A backtest's planner.npz.", metavar="FILE")],
+    level_mwh: Annotated[float, option(_STATE, "The store's level.")],
+    committed_mw: Annotated[
+        list[float],
+        option(
+            _STATE,
+            "The planned wind of each slot within the lead time, the running one first. Repeat it.",
+        ),
+    ],
+    now: Annotated[
+        str | None,
+        option(
+            _STATE,
+            "A time in the running slot, on the wind's clock.",
+            metavar="TIME",
+            show_default="right after the last wind",
+        ),
+    ] = None,
+    allow_stale: Annotated[
+        bool, option(_STATE, "Plan even from wind that is out of date.", "--allow-stale")
+    ] = False,
+    wind_forecast_mw: Annotated[
+        list[float] | None,
+        option(
+            _SLOT,
+            "For a planner that learnt with a forecast. Repeat it, from the running slot to the "
+            "one that is planned.",
+            show_default="the files'",
+        ),
+    ] = None,
+    demand_mw: Annotated[float | None, option(_SLOT, "Demand.", show_default="the files'")] = None,
+    fixed_mw: Annotated[
+        float | None, option(_SLOT, "Fixed generation.", show_default="the files', or 0")
+    ] = None,
+    as_json: common.JsonOption = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Give a saved planner's next commitment in MW, from the latest wind."""
+    from windsched.operations import load_planner, plan_next
+
+    reading.require_no_lag()
+    with common.working("Planning"):
+        saved = load_planner(planner)
+        commitment = plan_next(
+            saved,
+            reading.read(files, saved.scenario.site, saved.scenario.slot_minutes),
+            level_mwh=level_mwh,
+            committed_mw=committed_mw,
+            now=now,
+            forecast_mw=wind_forecast_mw,
+            demand_mw=demand_mw,
+            fixed_mw=fixed_mw,
+            allow_stale=allow_stale,
+        )
+    print_plan(asdict(commitment), as_json)
+
+
+command = reads_wind(plan)
+
+
+def print_plan(powers: Mapping[str, Any], as_json: bool) -> None:
+    """Print the fields of one slot's plan."""
+    if as_json:
+        return common.print_json(powers)
+    facts = {"slot starting": powers["time"].replace("T", " ")} if powers.get("time") else {}
+    for name, value in powers.items():
+        if name.endswith("_mw") and value is not None:
+            facts[name[:-3].replace("_", " ")] = f"{value:.1f} MW"
+    return common.print_facts(facts, powers["notes"])
