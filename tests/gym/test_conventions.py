@@ -1,5 +1,6 @@
 """What other libraries expect of an environment."""
 
+import copy
 import json
 
 import gymnasium as gym
@@ -12,6 +13,7 @@ from synthetic import wind_mw, write_plain
 from windsched_gym import SCENARIOS, Scenario, Site
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 from windsched_gym.envs.spaces import INFO_KEYS
+from windsched_gym.envs.vector import WindStorageVectorEnv
 
 ID, WIND = "WindStorage-v0", wind_mw(1500)
 ACTIONS = np.random.default_rng(0).uniform(-1, 1, (40, 3, 1)).astype(np.float32)
@@ -153,3 +155,64 @@ def test_a_spec_goes_through_json(tmp_path, make):
         again = make(EnvSpec.from_json(text)).unwrapped
         assert json.loads(text)["kwargs"]["data"] == [str(data)]
         assert (again.scenario, again.scenario.site) == (env.unwrapped.scenario, fitted.site)
+
+
+@pytest.mark.parametrize("scenario", ["paper", "hidden", "volatile"])
+@pytest.mark.parametrize("seed", [0, [3, 4, 5]])
+def test_a_copy_with_a_new_generator_keeps_the_state_and_has_its_own_future(scenario, seed):
+    is_single = seed == 0
+    env = gym.make(ID, scenario=scenario) if is_single else gym.make_vec(ID, 3, scenario=scenario)
+    actions = ACTIONS[:, 0] if is_single else ACTIONS
+    env.reset(seed=seed)
+    env.step(actions[0])
+    plain, reseeded, again = (copy.deepcopy(env) for _ in range(3))
+    reseeded.np_random, again.np_random = np.random.default_rng(1), np.random.default_rng(1)
+    assert (reseeded.unwrapped.process_state == env.unwrapped.process_state).all()
+    real, same, other, repeated = (
+        np.array([each.step(action)[4]["error"] for action in actions])
+        for each in (env, plain, reseeded, again)
+    )
+    assert (real == same).all()
+    assert (other == repeated).all()
+    assert not np.isin(other, real).any()
+
+
+def test_attributes_are_read_and_set_as_in_gymnasiums_own_vector():
+    options = {"scenario": "delayed", "render_mode": "ansi"}
+    pair = gym.make_vec(ID, 3, **options), gym.make_vec(ID, 3, "sync", **options)
+    for env in pair:
+        env.reset(seed=[1, 2, 3])
+        env.set_attr("level", [0.0, 0.1, 0.2])
+        env.set_attr("offset", 0.08)
+        env.set_attr("tag", ("a", "b", "c"))
+        env.step(ACTIONS[0])
+    for name in "level", "offset", "error", "observe", "process_state":
+        assert np.array(pair[0].call(name)) == pytest.approx(np.array(pair[1].call(name)))
+    for name in "render", "scenario", "action_space", "render_mode", "tag", "has_own_errors":
+        assert pair[0].get_attr(name) == pair[1].get_attr(name)
+    assert pair[0].get_attr("state")[2].committed == pair[1].get_attr("state")[2].committed
+    with pytest.raises(AttributeError):
+        pair[0].get_attr("colour")
+    for refused in (
+        lambda: pair[0].call("reset"),
+        lambda: pair[0].set_attr("scenario", ["delayed", "delayed", "paper"]),
+    ):
+        with pytest.raises(ValueError, match="sync"):
+            refused()
+
+
+def test_a_time_limit_of_minus_one_is_none():
+    env = gym.make_vec(ID, 3, max_episode_steps=-1)
+    env.reset(seed=0)
+    assert not any(env.step(ACTIONS[0])[3].any() for _ in range(700))
+    with pytest.raises(ValueError, match="max_episode_steps"):
+        gym.make_vec(ID, 3, max_episode_steps=-2)
+
+
+@pytest.mark.parametrize("fault", [{"num_envs": 0}, {"capacity": -1}, {"render_mode": "film"}])
+def test_a_vector_whose_arguments_were_refused_closes(fault):
+    env = WindStorageVectorEnv.__new__(WindStorageVectorEnv)
+    with pytest.raises(ValueError, match=next(iter(fault))):
+        env.__init__(**fault)
+    env.close()
+    assert env.closed

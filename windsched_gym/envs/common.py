@@ -5,6 +5,7 @@ import os
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from windsched_gym.dynamics import make_plant
@@ -50,6 +51,23 @@ class WindStorageBase:
         self._carry_over(old.max_offset / new.max_offset)
 
     @property
+    def np_random(self) -> np.random.Generator:
+        """The source of the errors. One that is assigned gives every error from then on."""
+        return super().np_random  # type: ignore[misc]
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random: np.random.Generator | None = generator
+        self._np_random_seed: int | None = -1
+        self._forget_draws()
+
+    @property
+    def has_own_errors(self) -> bool:
+        """Whether the errors come from anything but the scenario's law."""
+        supplier = getattr(self._next_errors, "__module__", None)
+        return type(self._process) is not LaplaceErrors or not str(supplier).startswith(__package__)
+
+    @property
     def spec(self) -> EnvSpec | None:
         """How the environment was made, with paths and scenarios as plain JSON values."""
         return self._spec
@@ -74,6 +92,14 @@ class WindStorageBase:
                 "error_process replaces the scenario's errors, so volatility_response must be 0"
             )
         return CheckedProcess(self.error_process)
+
+    def _next_errors(self) -> Any:
+        """The errors to come, in AWP."""
+        raise NotImplementedError
+
+    def _forget_draws(self) -> None:
+        """Drop the errors that were drawn ahead, and the generators of single copies."""
+        raise NotImplementedError
 
     def _carry_over(self, action_factor: float) -> None:
         """Fit the state to a new scenario. Committed actions grow by `action_factor`."""

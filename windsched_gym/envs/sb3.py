@@ -36,6 +36,9 @@ class WindStorageVecEnv(VecEnv):
         **options: Passed on to the vector environment, such as scenario fields. With `data` it
             replays real errors, as `WindStorageReplay-v0` does.
 
+    Attributes:
+        env: The vector environment inside. It may be replaced by a `VectorRegretWrapper` of itself.
+
     Examples:
         >>> WindStorageVecEnv(8, "small").reset().shape
         (8, 4)
@@ -66,6 +69,10 @@ class WindStorageVecEnv(VecEnv):
         self._returns = np.zeros(env.num_envs)
         self._created = time.time()
 
+    @property
+    def _system(self) -> Any:
+        return self.env.unwrapped
+
     def reset(self) -> np.ndarray:
         if any(options != self._options[0] for options in self._options):
             raise ValueError("the environments reset together; give set_options one dict for all")
@@ -88,7 +95,7 @@ class WindStorageVecEnv(VecEnv):
         else:
             infos = [{} for _ in range(self.num_envs)]
         if truncated[0]:
-            length, elapsed = self.env.max_episode_steps, time.time() - self._created
+            length, elapsed = self._system.max_episode_steps, time.time() - self._created
             for entry, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
                 entry["terminal_observation"] = last
                 entry["TimeLimit.truncated"] = True
@@ -105,10 +112,10 @@ class WindStorageVecEnv(VecEnv):
         return frames if self.render_mode == "rgb_array" else [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        value = getattr(self.env, attr_name)
-        if attr_name in ("level", "offset", "error"):
-            return [value[i] for i in self._get_indices(indices)]
-        return [value for _ in self._get_indices(indices)]
+        if callable(method := getattr(self._system, attr_name, None)):
+            return [method for _ in self._get_indices(indices)]
+        values = self._system.get_attr(attr_name)
+        return [values[i] for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if attr_name != "scenario" or set(self._get_indices(indices)) != set(range(self.num_envs)):
@@ -116,7 +123,7 @@ class WindStorageVecEnv(VecEnv):
                 "the environments share one array, so only the scenario of all can be set; use "
                 "DummyVecEnv for more"
             )
-        self.env.scenario = value
+        self._system.scenario = value
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -125,7 +132,7 @@ class WindStorageVecEnv(VecEnv):
             raise NotImplementedError(
                 "the environments share one array; use DummyVecEnv for methods other than render"
             )
-        frames = self.env.render() or [None] * self.num_envs
+        frames = self._system.call("render")
         return [frames[i] for i in self._get_indices(indices)]
 
     def render(self, mode: str | None = None) -> Any:

@@ -11,7 +11,6 @@ from windsched_gym.dynamics import State, StateValues, observe, start_state, tra
 from windsched_gym.envs import spaces
 from windsched_gym.envs.common import WindStorageBase
 from windsched_gym.processes.base import ErrorProcess
-from windsched_gym.processes.laplace import LaplaceErrors
 from windsched_gym.processes.streams import Stream
 from windsched_gym.rendering import Renderer
 from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
@@ -140,14 +139,6 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         """The state of the error process, as an array of one row."""
         return self._stream.state
 
-    @property
-    def has_own_errors(self) -> bool:
-        """Whether the errors come from anything but the scenario's law."""
-        supplier = getattr(self._next_errors, "__func__", None)
-        return (
-            type(self._process) is not LaplaceErrors or supplier is not WindStorageEnv._next_errors
-        )
-
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
@@ -212,6 +203,10 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
 
     def _start_errors(self, rng: np.random.Generator) -> None:
         self._stream = Stream(self._process, self._process.start(rng, 1))
+
+    def _forget_draws(self) -> None:
+        if len(self._stream.upcoming) < len(self._stream.block):  # or else they are not its own
+            self._stream = Stream(self._process, self._stream.state)
 
     def _draw_errors(self) -> list[float]:
         if not self._started:

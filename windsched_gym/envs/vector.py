@@ -1,5 +1,6 @@
 """The native vector environments behind `gym.make_vec`, stepped by compiled code."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
@@ -13,6 +14,7 @@ from windsched_gym import EPISODE_SLOTS, lanes
 from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_count
 from windsched_gym.envs import spaces, vector_conventions
+from windsched_gym.envs.attributes import CopyAttributes
 from windsched_gym.envs.common import WindStorageBase
 from windsched_gym.envs.spaces import INFO_KEYS
 from windsched_gym.envs.vector_conventions import Mask, Seeds, vector_info
@@ -24,7 +26,7 @@ from windsched_gym.scenario import ScenarioLike, load_scenario
 MAX_ENVS = 10_000_000
 
 
-class WindStorageVectorEnv(WindStorageBase, VectorEnv):
+class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
     """`num_envs` independent copies of `WindStorageEnv`, held in arrays.
 
     With one seed, one generator feeds all copies, so runs with neighbouring seeds share no errors.
@@ -34,7 +36,7 @@ class WindStorageVectorEnv(WindStorageBase, VectorEnv):
     Args:
         num_envs: How many copies.
         scenario: A `Scenario`, a dict, a TOML path or a name.
-        max_episode_steps: A copy is truncated after this many slots. None is for never.
+        max_episode_steps: A copy is truncated after this many slots. -1 or None is for never.
         render_mode: "human", "rgb_array" or "ansi".
         autoreset_mode: When a truncated copy is reset, as in Gymnasium. By default it is on the
             next step, which ignores the copy's action, gives it a zero reward, and marks every
@@ -56,6 +58,7 @@ class WindStorageVectorEnv(WindStorageBase, VectorEnv):
         "render_fps": 10,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
+    _renderers: Sequence[Renderer] = ()  # Gymnasium may close one whose arguments were refused
 
     def __init__(
         self,
@@ -69,14 +72,11 @@ class WindStorageVectorEnv(WindStorageBase, VectorEnv):
         **fields: Any,
     ) -> None:
         self.num_envs = check_count("num_envs", num_envs, 1, MAX_ENVS)
-        if max_episode_steps is not None:
-            max_episode_steps = check_count("max_episode_steps", max_episode_steps)
-        self.max_episode_steps = max_episode_steps
+        self.max_episode_steps = vector_conventions.as_time_limit(max_episode_steps)
         super().__init__(load_scenario(scenario, **fields), error_process)
         self.autoreset_mode = vector_conventions.as_autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
-        self._renderers: list[Renderer] = []
         if render_mode is not None:
             check_choice("render_mode", render_mode, spaces.RENDER_MODES)
             shown = 1 if render_mode == "human" else self.num_envs
@@ -157,6 +157,10 @@ class WindStorageVectorEnv(WindStorageBase, VectorEnv):
     def close_extras(self, **kwargs: Any) -> None:
         for renderer in self._renderers:
             renderer.close()
+
+    def _forget_draws(self) -> None:
+        if self._errors is not None:
+            self._errors = Batch(self._process, self._errors.state)
 
     def _batch(self) -> Batch:
         if self._errors is None:

@@ -24,6 +24,11 @@ def as_autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     return AutoresetMode(mode)
 
 
+def as_time_limit(slots: int | None) -> int | None:
+    """The slots after which a copy is truncated, or None for never. Gymnasium writes that as -1."""
+    return None if slots in (None, -1) else check_count("max_episode_steps", slots)
+
+
 def as_reset_mask(mask: Any, count: int) -> Mask:
     """Which copies to reset. None is for all."""
     array = np.ones(count, bool) if mask is None else np.asarray(mask)

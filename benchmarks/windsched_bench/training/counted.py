@@ -10,7 +10,7 @@ from windsched_gym import EPISODE_SLOTS, Scenario, lanes
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.single import WindStorageDiscreteEnv, WindStorageEnv
 from windsched_gym.envs.vector import WindStorageDiscreteVectorEnv, WindStorageVectorEnv
-from windsched_gym.envs.vector_conventions import Mask
+from windsched_gym.envs.vector_conventions import Mask, as_time_limit
 from windsched_gym.processes.laplace import VOLATILITY
 from windsched_solvers.models.state_space import LONGEST_LEAD, Situation
 
@@ -57,7 +57,7 @@ class EnvMaker:
         if num_envs is not None:
             vector = _DiscreteVectorEnv if discrete else _VectorEnv
             return self._counted(vector(num_envs, scenario, **options))
-        slots = options.pop("max_episode_steps", EPISODE_SLOTS)
+        slots = as_time_limit(options.pop("max_episode_steps", EPISODE_SLOTS))
         env = self._counted((_DiscreteEnv if discrete else _Env)(scenario, **options))
         return env if slots is None else TimeLimit(env, slots)
 
