@@ -4,7 +4,8 @@ Both are pure functions of floats and tuples. They run as plain Python in the si
 and `windsched_gym.lanes` compiles them for everything that steps many runs at once.
 """
 
-from typing import NamedTuple
+from types import SimpleNamespace
+from typing import NamedTuple, cast
 
 from windsched_gym.physics import Store, run_slot, slot_cost
 from windsched_gym.scenario import Scenario
@@ -20,7 +21,16 @@ Bill = tuple[float, float, float, float]
 
 
 class Plant(NamedTuple):
-    """The part of a scenario that the dynamics need, in a form that compiled code takes."""
+    """The part of a scenario that the dynamics need, in a form that compiled code takes.
+
+    Attributes:
+        store: The store's limits and efficiencies.
+        hours: τ, the length of a slot.
+        reserve_weight: γ.
+        max_offset: In AWP.
+        per_level: One over the capacity.
+        per_offset: One over `max_offset`.
+    """
 
     store: Store
     hours: float
@@ -61,6 +71,11 @@ def make_plant(scenario: Scenario) -> Plant:
     )
 
 
+def python_plant(plant: Plant) -> Plant:
+    """`plant` in the form that plain Python reads quickest, which saves a tenth of a step."""
+    return cast(Plant, SimpleNamespace(**plant._asdict() | {"store": tuple(plant.store)}))
+
+
 def start_state(scenario: Scenario, level: float) -> State:
     """The state at `level`, with zero offsets committed and no last error."""
     return State(level, (0.0,) * scenario.lead_slots, 0.0)
@@ -80,23 +95,21 @@ def transition(
     Returns:
         The state at the start of the next slot, and the running slot's bill.
     """
-    store, hours, reserve_weight, max_offset, _, _ = plant
     level, committed, _ = state
-    surplus = (committed[0] * max_offset + error) * hours
-    level, discarded, reserve, loss = run_slot(level, surplus, store)
-    cost = slot_cost(discarded, reserve, loss, reserve_weight)
+    surplus = (committed[0] * plant.max_offset + error) * plant.hours
+    level, discarded, reserve, loss = run_slot(level, surplus, plant.store)
+    cost = slot_cost(discarded, reserve, loss, plant.reserve_weight)
     queue = committed[_LATER] + (action,)
     return (level, queue, error), (cost, discarded, reserve, loss)
 
 
 def observe(plant: Plant, state: StateValues) -> tuple[float, ...]:
     """The entries of the observation that come from `state`. `observation_layout` names them."""
-    store, hours, _, max_offset, per_level, per_offset = plant
     level, committed, error = state
     forecast = level
     for action in committed:
-        forecast = run_slot(forecast, action * max_offset * hours, store)[0]
-    error *= per_offset
+        forecast = run_slot(forecast, action * plant.max_offset * plant.hours, plant.store)[0]
+    error *= plant.per_offset
     error = ERROR_CLIP if error > ERROR_CLIP else _LOWEST if error < _LOWEST else error
-    first = (forecast * per_level, level * per_level, committed[0], error)
+    first = (forecast * plant.per_level, level * plant.per_level, committed[0], error)
     return first + committed[_LATER]

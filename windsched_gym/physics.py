@@ -27,6 +27,7 @@ def run_slot(level: float, surplus: float, store: Store) -> tuple[float, float, 
     Returns the new level, the energy discarded, the reserve called and the energy lost in the
     store. Everything is in AWPh.
     """
+    # Unpacked, so that a plain tuple serves too.
     capacity, most_taken, most_given, charge_efficiency, discharge_efficiency = store
     # Conditional expressions rather than min(): several times faster in plain Python.
     if surplus >= 0.0:

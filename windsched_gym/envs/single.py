@@ -7,7 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windsched_gym.checks import check_choice
-from windsched_gym.dynamics import State, StateValues, observe, start_state, transition
+from windsched_gym.dynamics import (
+    State,
+    StateValues,
+    observe,
+    python_plant,
+    start_state,
+    transition,
+)
 from windsched_gym.envs import spaces
 from windsched_gym.envs.common import WindStorageBase
 from windsched_gym.processes.base import ErrorProcess
@@ -198,8 +205,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
 
     def _configure(self, scenario: Scenario) -> None:
         super()._configure(scenario)
-        # Python unpacks plain tuples several times faster than named ones.
-        self._constants: Any = (tuple(self._plant.store), *self._plant[1:])
+        self._constants = python_plant(self._plant)
 
     def _start_errors(self, rng: np.random.Generator) -> None:
         self._stream = Stream(self._process, self._process.start(rng, 1))

@@ -77,10 +77,10 @@ def solve_dynamic_offset(scenario: Scenario, step: float | None = None) -> Dynam
 
 def _tabulate(system: System, means: Floats) -> tuple[Floats, csr_array]:
     """Costs by level and offset, and a row of transition probabilities for each pair."""
-    levels, count = system.levels, means.size
-    _, most_taken, most_given, charge_efficiency, discharge_efficiency = system.store
-    first = (np.searchsorted(levels, levels - most_given / discharge_efficiency) - 2).clip(0)
-    last = np.searchsorted(levels, levels + charge_efficiency * most_taken) + 2
+    levels, store, count = system.levels, system.store, means.size
+    lowest = levels - store.most_given / store.discharge_efficiency
+    first = (np.searchsorted(levels, lowest) - 2).clip(0)
+    last = np.searchsorted(levels, levels + store.charge_efficiency * store.most_taken) + 2
     width = min(int((last - first).max()), levels.size)
     first = np.minimum(first, levels.size - width)
     check_memory(24.0 * levels.size * count * width, f"a grid of {levels.size:,} levels")

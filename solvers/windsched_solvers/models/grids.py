@@ -36,10 +36,10 @@ def is_idle(scenario: Scenario) -> bool:
 
 def typical_moves(scenario: Scenario) -> list[float]:
     """How far a typical slot raises the level, and lowers it, in AWPh. Zeros are left out."""
-    _, most_taken, most_given, charge_efficiency, discharge_efficiency = scenario.store
-    size = mean_size(scenario)
-    moves = charge_efficiency * min(size, most_taken), min(size, most_given) / discharge_efficiency
-    return [move for move in moves if move > 0]
+    store, size = scenario.store, mean_size(scenario)
+    up = store.charge_efficiency * min(size, store.most_taken)
+    down = min(size, store.most_given) / store.discharge_efficiency
+    return [move for move in (up, down) if move > 0]
 
 
 def check_capacity(scenario: Scenario) -> None:
@@ -59,7 +59,7 @@ def level_grid(scenario: Scenario, resolution: int) -> Floats:
     The two levels at which a power limit takes over from the energy limit are nodes, because the
     potential has kinks there.
     """
-    capacity, most_taken, most_given, charge_efficiency, discharge_efficiency = scenario.store
+    store, capacity = scenario.store, scenario.capacity
     if is_idle(scenario):
         return np.array([0.0, capacity or 1.0])
     check_capacity(scenario)
@@ -74,9 +74,9 @@ def level_grid(scenario: Scenario, resolution: int) -> Floats:
 
     spacing = min(_LEVEL_SPACING / _LEVEL_GRADING, middle / 3)
     marks = [-middle]
-    for kink in sorted(
-        [most_given / discharge_efficiency, capacity - charge_efficiency * most_taken]
-    ):
+    low_kink = store.most_given / store.discharge_efficiency
+    high_kink = capacity - store.charge_efficiency * store.most_taken
+    for kink in sorted([low_kink, high_kink]):
         if 0 < kink < capacity and marks[-1] + spacing / 8 < stretch(kink) < middle - spacing / 8:
             marks.append(stretch(kink))
     pieces = [

@@ -60,7 +60,7 @@ def _levels(scenario: Scenario, detail: float) -> Floats:
     The potential has a kink where a power limit takes over from the energy limit. Where that limit
     costs much beside the store's losses, the level is a node, and comes twice.
     """
-    capacity, most_taken, most_given, charge_efficiency, discharge_efficiency = scenario.store
+    store, capacity = scenario.store, scenario.capacity
     if is_idle(scenario):
         return np.linspace(0, capacity or 1.0, 4)
     check_capacity(scenario)
@@ -74,10 +74,10 @@ def _levels(scenario: Scenario, detail: float) -> Floats:
 
     spacing = math.pi / (detail * _LEVEL_CELLS * max(math.sqrt(2 * half), 0.8))
     law, weight = surplus_law(scenario), 1 + scenario.reserve_weight
-    losses = (1 - charge_efficiency * discharge_efficiency) * mean_size(scenario) / 2
+    losses = (1 - store.charge_efficiency * store.discharge_efficiency) * mean_size(scenario) / 2
     limits = (
-        (most_given, most_given / discharge_efficiency),
-        (most_taken, capacity - charge_efficiency * most_taken),
+        (store.most_given, store.most_given / store.discharge_efficiency),
+        (store.most_taken, capacity - store.charge_efficiency * store.most_taken),
     )
     kinks = [level for limit, level in limits if weight * excess(limit, law) > _KINK_SHARE * losses]
     marks = [0.0]

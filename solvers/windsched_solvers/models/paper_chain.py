@@ -52,9 +52,9 @@ class PaperChain:
             cells, step = _default_grid(scenario)
         else:
             cells = count_cells(scenario.capacity, step)
-        _, most_taken, most_given, charge_efficiency, discharge_efficiency = scenario.store
-        self.up = up = min(_whole_steps(most_taken, step), cells)
-        self.down = down = min(_whole_steps(most_given, step), cells)
+        store = scenario.store
+        self.up = up = min(_whole_steps(store.most_taken, step), cells)
+        self.down = down = min(_whole_steps(store.most_given, step), cells)
         reach = _whole_steps(scenario.max_offset * scenario.slot_hours, step)
         size, count, width = cells + 1.0, 2.0 * reach + 1, up + down + 1.0
         check_memory(
@@ -83,9 +83,9 @@ class PaperChain:
 
         # Eq. 32. By symmetry a shortfall's table is a surplus's with the actions reversed.
         over, under = table(excesses, 0, up), table(excesses, 0, down)[:, ::-1]
-        above = over + (1 - charge_efficiency) * (over[0] - over)
+        above = over + (1 - store.charge_efficiency) * (over[0] - over)
         below = scenario.reserve_weight * under
-        below += (1 / discharge_efficiency - 1) * (under[0] - under)
+        below += (1 / store.discharge_efficiency - 1) * (under[0] - under)
         states = np.arange(cells + 1)
         self.costs = above[np.minimum(up, cells - states)] + below[np.minimum(down, states)]
 

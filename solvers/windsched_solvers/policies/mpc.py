@@ -37,14 +37,16 @@ class Steering(NamedTuple):
 def _run(
     plant: Plant, course: Course, trace: Trace, rule: Steering, surpluses: Floats, levels: Floats
 ) -> None:
-    _, most_taken, most_given, charge_efficiency, discharge_efficiency = plant.store
+    store = plant.store
     for slot in range(len(course.errors)):
         look_ahead(plant, course, trace, slot, surpluses, levels)
         wanted, level = surpluses[-1], levels[-1]
         for i in range(wanted.size):
             move = rule.rate * (rule.target - level[i])
-            energy = move / charge_efficiency if move > 0 else move * discharge_efficiency
-            energy = min(max(energy, -most_given), most_taken)
+            if move > 0:
+                energy = min(move / store.charge_efficiency, store.most_taken)
+            else:
+                energy = max(move * store.discharge_efficiency, -store.most_given)
             wanted[i] = rule.margin + energy / plant.hours - wanted[i]
         commit(plant, course, trace, slot, wanted)
 

@@ -126,12 +126,14 @@ def _back_layer(
 @inlined
 def _slopes(plant: Plant, level: float, surplus: float) -> tuple[float, float, float, float]:
     """The slopes of the next level by level and by surplus, and then those of the slot's cost."""
-    capacity, _, _, charge_efficiency, discharge_efficiency = plant.store
-    after, discarded, reserve, _ = run_slot(level, surplus, plant.store)
+    store = plant.store
+    after, discarded, reserve, _ = run_slot(level, surplus, store)
     spills = discarded + reserve > 0
-    at_end = (capacity - after if surplus >= 0 else after) <= 1e-12 * capacity
+    at_end = (store.capacity - after if surplus >= 0 else after) <= 1e-12 * store.capacity
     kept = 0.0 if spills & at_end else 1.0
-    stored = 0.0 if spills else charge_efficiency if surplus >= 0 else 1 / discharge_efficiency
+    efficiency = store.charge_efficiency if surplus >= 0 else 1 / store.discharge_efficiency
+    stored = 0.0 if spills else efficiency
     # Energy is conserved, so cost = surplus - (after - level) + (1 + γ) reserve.
     shortage = 1 + plant.reserve_weight if reserve > 0 else 0.0
-    return kept, stored, (1 - kept) * (1 - shortage * discharge_efficiency), 1 - stored - shortage
+    level_cost = (1 - kept) * (1 - shortage * store.discharge_efficiency)
+    return kept, stored, level_cost, 1 - stored - shortage
