@@ -11,9 +11,9 @@ from windsched_gym.files import PathLike
 from windsched_gym.lanes import observe_at
 from windsched_solvers import Policy
 from windsched_solvers.models.laplace import as_independent, mean_size
-from windsched_solvers.models.state_space import Situation
+from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.base import BuiltInPolicy
-from windsched_solvers.policies.situation import SituationPolicy
+from windsched_solvers.policies.state_policy import StatePolicy
 
 _POINTS = 201
 
@@ -27,9 +27,9 @@ def next_offsets(
 ) -> np.ndarray:
     """The offset in AWP at each level in AWPh, if every committed offset is `committed`."""
     scenario, ones = policy.scenario, np.ones(len(levels))
-    if isinstance(policy, SituationPolicy):  # it may need the volatility, seen or not
+    if isinstance(policy, StatePolicy):  # it may need the volatility, seen or not
         queue = np.full((len(levels), scenario.lead_slots), committed)
-        offsets = policy.offsets(Situation(levels, queue, error * ones, volatility * ones))
+        offsets = policy.offsets(FullState(levels, queue, error * ones, volatility * ones))
         return offsets.clip(-scenario.max_offset, scenario.max_offset)
     seen = observe_at(scenario, levels, committed, error, volatility)
     return policy.predict(seen)[0][:, 0].astype(float) * scenario.max_offset

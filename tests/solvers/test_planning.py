@@ -8,9 +8,9 @@ from windsched_gym import Scenario, load_scenario
 from windsched_gym.dynamics import State, make_plant, transition
 from windsched_gym.lanes import observe_at
 from windsched_solvers import evaluate, load_policy, make_policy
-from windsched_solvers.policies.courses import error_size
 from windsched_solvers.policies.mpc import MpcPolicy, Steering
 from windsched_solvers.policies.pathwise import PathwisePolicy, count_extras
+from windsched_solvers.policies.sample_paths import error_size
 from windsched_solvers.solving.descent import new_network
 from windsched_solvers.solving.gradient import cost_gradient
 from windsched_solvers.solving.pathwise import train_pathwise
@@ -38,35 +38,35 @@ def test_the_gradient_agrees_with_finite_differences(fields):
     scenario = Scenario(**fields)
     plant, network = make_plant(scenario), random_network(scenario)
     runs = TuningRuns(scenario, 8, np.random.default_rng(0))
-    course, start = runs.course(60), runs.start()
-    course.errors[20:23, ::2] = np.nan
+    paths, start = runs.paths(60), runs.start()
+    paths.errors[20:23, ::2] = np.nan
     rows = np.empty((60, len(network.last), 8))
-    trace = network.record(plant, course, *start, rows)
-    gradient = cost_gradient(network, plant, course, trace, rows, 60)
+    trace = network.record(plant, paths, *start, rows)
+    gradient = cost_gradient(network, plant, paths, trace, rows, 60)
     assert np.abs(gradient[2]).max() > 0.01
     for weights, slopes in zip(network, gradient, strict=False):
         for at in np.ndindex(weights.shape):
             costs = []
             for step in (1e-7, -2e-7):
                 weights[at] += step
-                costs.append(network.run(plant, course, *start).costs.sum())
+                costs.append(network.run(plant, paths, *start).costs.sum())
             weights[at] += 1e-7
             assert (costs[0] - costs[1]) / 2e-7 == pytest.approx(slopes[at], rel=1e-4, abs=1e-6)
-    assert not cost_gradient(network, plant, course, trace, rows, 0)[2].any()
+    assert not cost_gradient(network, plant, paths, trace, rows, 0)[2].any()
 
 
 @pytest.mark.parametrize("fields", CASES)
 def test_a_course_runs_as_the_dynamics_do_under_the_policy(fields):
     scenario = Scenario(**fields)
     plant, runs = make_plant(scenario), TuningRuns(scenario, 1, np.random.default_rng(2))
-    course = runs.course(50)
+    paths = runs.paths(50)
     for policy in (
         PathwisePolicy("pathwise", scenario, *random_network(scenario)),
         MpcPolicy("mpc", scenario, [0.03, 0.3, 0.002]),
     ):
-        trace = policy.rule.run(plant, course, *runs.start())
+        trace = policy.rule.run(plant, paths, *runs.start())
         state, costs = State(scenario.capacity / 2, (0.0,) * scenario.lead_slots, 0.0), []
-        for error, extras in zip(course.errors[:, 0], course.extras[..., 0], strict=True):
+        for error, extras in zip(paths.errors[:, 0], paths.extras[..., 0], strict=True):
             volatility = np.exp(extras[-1]) if scenario.volatility_response else 1.0
             offsets = np.array(state[1]) * scenario.max_offset
             seen = observe_at(scenario, state[0], offsets, state[2], volatility)
@@ -77,11 +77,11 @@ def test_a_course_runs_as_the_dynamics_do_under_the_policy(fields):
 
 def test_mpc_reaches_its_target_when_its_predictions_come_true():
     scenario = Scenario(lead_slots=3, error_correlation=0.8, max_offset=1)
-    course = TuningRuns(scenario, 1, np.random.default_rng(0)).course(8)
+    paths = TuningRuns(scenario, 1, np.random.default_rng(0)).paths(8)
     errors = 0.05 * 0.8 ** np.arange(8.0)[:, None]
-    course = course._replace(errors=errors, expected=errors[:, None].copy())
+    paths = paths._replace(errors=errors, expected=errors[:, None].copy())
     start = np.array([0.1]), np.array([[-0.1], [0.02], [-0.06]])
-    trace = Steering(0.12, 1.0, 0.0).run(make_plant(scenario), course, *start)
+    trace = Steering(0.12, 1.0, 0.0).run(make_plant(scenario), paths, *start)
     assert trace.levels[4:, 0] == pytest.approx(0.12)
 
 
@@ -110,7 +110,7 @@ def test_a_little_training_beats_no_offset_at_the_edges(fields):
     scenario = Scenario(**fields)
     trained, zero = train_pathwise(scenario, 0.05), MpcPolicy("zero", scenario, [0, 0, 0])
     runs = TuningRuns(scenario, 16, np.random.default_rng(5))
-    run = make_plant(scenario), runs.course(2000), *runs.start()
+    run = make_plant(scenario), runs.paths(2000), *runs.start()
     assert trained.rule.run(*run).costs.mean() < 0.98 * zero.rule.run(*run).costs.mean()
 
 

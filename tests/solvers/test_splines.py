@@ -13,7 +13,7 @@ from windsched_solvers.mdp.policy_iteration import policy_iteration
 from windsched_solvers.models.nodes import make_axes
 from windsched_solvers.models.optimum import GridOptimum, make_model
 from windsched_solvers.models.splines import Axis, spline_values, to_coefficients
-from windsched_solvers.models.state_space import Situation, coordinates
+from windsched_solvers.models.state_space import FullState, coordinates
 
 UNEVEN = Scenario(0.08, 0.05, 0.2, 0.7, 0.95, 5)
 FORMS = [
@@ -75,8 +75,8 @@ def test_a_steps_expectation_matches_a_brute_force_integral(fields, bounded):
     )
     masses, draws = np.diff(stats.laplace.cdf(edges)), (edges[1:] + edges[:-1]) / 2
 
-    def potential(situation):
-        return spline_values(grid.axes, grid.potential, coordinates(scenario, situation))
+    def potential(full_state):
+        return spline_values(grid.axes, grid.potential, coordinates(scenario, full_state))
 
     for level in (0, 0.0123, 0.078):
         *offsets, last = rng.uniform(-0.04, 0.04, lead + 2)
@@ -84,8 +84,8 @@ def test_a_steps_expectation_matches_a_brute_force_integral(fields, bounded):
         errors = rho * last + volatility * draws / 38.22
         slots = np.array([run_slot(level, (offsets[0] + e) / 4, scenario.store) for e in errors])
         following = 1 - kappa - phi + volatility * (kappa * abs(draws) + phi)
-        after = Situation(slots[:, 0], np.tile(offsets[1:], (draws.size, 1)), errors, following)
-        before = Situation(*(np.array([x], float) for x in (level, offsets[:-1], last, volatility)))
+        after = FullState(slots[:, 0], np.tile(offsets[1:], (draws.size, 1)), errors, following)
+        before = FullState(*(np.array([x], float) for x in (level, offsets[:-1], last, volatility)))
         expected = np.average(slots @ [0, 1, 5, 1] + potential(after), weights=masses)
         found = grid.adjusted_costs(before, np.array(offsets[-1:])) + potential(before)
         assert found.item() == pytest.approx(expected, abs=3e-7)
@@ -110,8 +110,8 @@ def test_the_models_matrices_agree_with_that_expectation(fields, bounded):
         )
     error = (mean - offsets[0]) / (rho * tau) if bounded else 0 * mean
     chosen = policy[some] + (rho * offsets[-1] if queue else -(rho**2) * tau * error)
-    situation = Situation(level, np.column_stack(offsets) / tau, error, volatility)
-    expected = grid.adjusted_costs(situation, chosen / tau) + values[some] - model.costs[some]
+    full_state = FullState(level, np.column_stack(offsets) / tau, error, volatility)
+    expected = grid.adjusted_costs(full_state, chosen / tau) + values[some] - model.costs[some]
     assert model.expectation(policy)(values)[some] == pytest.approx(expected, abs=1e-10)
     assert model.objective(values)(some, policy[some, None])[:, 0] == pytest.approx(
         expected, abs=1e-10

@@ -8,8 +8,8 @@ import numpy as np
 from windsched_gym import Scenario
 from windsched_gym.lanes import observe_at
 from windsched_solvers.models.laplace import as_independent, mean_size
-from windsched_solvers.models.state_space import Situation
-from windsched_solvers.policies.situation import SituationPolicy
+from windsched_solvers.models.state_space import FullState
+from windsched_solvers.policies.state_policy import StatePolicy
 from windsched_solvers.scoring.actors import Actor, Agent
 from windsched_solvers.scoring.evaluation import LANES, Rollout
 from windsched_solvers.solving.reference import reference
@@ -39,8 +39,8 @@ def regret_map(agent: Agent, scenario: Scenario, seed: int) -> dict[str, Any]:
     """
     optimum, unit = reference(scenario), scenario.max_offset
     every, offsets, _ = Rollout(agent, scenario, seed).advance(_MAP_SLOTS)
-    situation, offsets = Situation(*(part[::_STRIDE] for part in every)), offsets[::_STRIDE]
-    if isinstance(optimum.policy, SituationPolicy):  # it may need the volatility, seen or not
+    situation, offsets = FullState(*(part[::_STRIDE] for part in every)), offsets[::_STRIDE]
+    if isinstance(optimum.policy, StatePolicy):  # it may need the volatility, seen or not
         best = optimum.policy.offsets(situation).clip(-unit, unit)
     else:
         best = unit * optimum.policy.predict(observe_at(scenario, *situation))[0][:, 0]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
-from windsched_solvers.models.state_space import Situation
+from windsched_solvers.models.state_space import FullState
 from windsched_solvers.solving.reference import reference
 from windsched_solvers.solving.refinement import NoOptimumError
 
@@ -43,7 +43,7 @@ class Budget:
         starts = np.arange(0, steps, self._stretch)
         drawn = starts + np.random.default_rng([seed, 2]).integers(self._stretch, size=starts.size)
         self._marks, self._next_mark = np.r_[drawn[drawn < steps], steps], 0
-        self._situations: list[Situation] = []
+        self._situations: list[FullState] = []
         self._offsets: list[Floats] = []
         self._lock, self._process = threading.Lock(), os.getpid()
 
@@ -66,7 +66,7 @@ class Budget:
             self._next_mark = int(self._marks.searchsorted(self.used))
             return self._marks[first : self._next_mark] - start
 
-    def record(self, situation: Situation, offsets: Floats) -> None:
+    def record(self, situation: FullState, offsets: Floats) -> None:
         """Keep the steps that `take` named: where each began, and what it committed in AWP."""
         with self._lock:
             self._situations.append(situation)
@@ -80,7 +80,7 @@ class Budget:
             return None
         if not self._offsets:
             return 0.0
-        situation = Situation(*map(np.concatenate, zip(*self._situations, strict=True)))
+        situation = FullState(*map(np.concatenate, zip(*self._situations, strict=True)))
         return self._stretch * float(optimum.regret(situation, np.concatenate(self._offsets)).sum())
 
     def __deepcopy__(self, memo: Any) -> "Budget":

@@ -12,7 +12,7 @@ from windsched_gym.envs.single import WindStorageDiscreteEnv, WindStorageEnv
 from windsched_gym.envs.vector import WindStorageDiscreteVectorEnv, WindStorageVectorEnv
 from windsched_gym.envs.vector_conventions import Mask, as_time_limit
 from windsched_gym.processes.laplace import VOLATILITY
-from windsched_solvers.models.state_space import LONGEST_LEAD, Situation
+from windsched_solvers.models.state_space import LONGEST_LEAD, FullState
 
 _OPTIONS = ("num_offsets", "max_episode_steps", "autoreset_mode", "render_mode", "step_info")
 
@@ -82,7 +82,7 @@ class _Env(WindStorageEnv):
         offsets = unit * np.array([committed[:LONGEST_LEAD]])
         volatility = self.process_state[:, VOLATILITY].copy()
         result = super().step(action)
-        before = Situation(np.array([level]), offsets, np.array([error]), volatility)
+        before = FullState(np.array([level]), offsets, np.array([error]), volatility)
         self._budget.record(before, unit * np.array(self.state.committed[-1:]))
         return result
 
@@ -102,7 +102,7 @@ class _VectorEnv(WindStorageVectorEnv):
         unit = self.scenario.max_offset
         offsets = unit * self.states[lanes.FIRST_ACTION_ROW :][:LONGEST_LEAD, runs].T
         volatility = self.process_state[runs, VOLATILITY]
-        before = Situation(self.level[runs], offsets, self.error[runs], volatility)
+        before = FullState(self.level[runs], offsets, self.error[runs], volatility)
         info = super()._run_slot(actions, running)
         self._budget.record(before, unit * self.states[-1, runs])
         return info

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from windsched_gym.checks import check_choice
-from windsched_solvers.mdp.appraisal import Appraiser
+from windsched_solvers.mdp.advantages import Evaluator
 from windsched_solvers.mdp.arrays import FiniteModel
 from windsched_solvers.mdp.policy_iteration import (
     MAX_ITERATIONS,
@@ -97,9 +97,9 @@ def solve_mdp(
         model = FiniteModel(transitions, costs)
         start = _first_policy(model, initial_policy)
         if potentials == "direct":
-            return improve(Appraiser(model), start, max_iterations)
+            return improve(Evaluator(model), start, max_iterations)
         rough = policy_iteration(model, start, max_iterations, potentials)
-        found = improve(Appraiser(model), rough.policy, max_iterations)
+        found = improve(Evaluator(model), rough.policy, max_iterations)
     if found.iterations > 1:
         before = rough.iterations + rough.bias_iterations - 1
         return replace(found, iterations=before + found.iterations)

@@ -137,8 +137,8 @@ def _bicgstab(matrix: csr_array, right: Floats, inverse: Inverse) -> Floats | No
     solution, direction, image = np.zeros((3, right.size))
     residual = right.copy()
     rho = alpha = omega = 1.0
-    mark = np.linalg.norm(right)
-    goal, waited = _PRECISION * mark, 0
+    milestone = np.linalg.norm(right)
+    goal, waited = _PRECISION * milestone, 0
     while waited < _PATIENCE:
         previous, rho = rho, np.dot(shadow, residual)
         direction = residual + (rho / previous) * (alpha / omega) * (direction - omega * image)
@@ -148,7 +148,7 @@ def _bicgstab(matrix: csr_array, right: Floats, inverse: Inverse) -> Floats | No
         residual -= alpha * image
         if (left := np.linalg.norm(residual)) <= goal:
             return solution
-        mark, waited = (left, 0) if left < mark / 10 else (mark, waited + 1)
+        milestone, waited = (left, 0) if left < milestone / 10 else (milestone, waited + 1)
         change = matrix @ (step := inverse(residual))
         omega = (change @ residual) / (change @ change)
         solution += omega * step

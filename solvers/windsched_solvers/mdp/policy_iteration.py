@@ -68,7 +68,7 @@ Criterion = tuple[Floats, float]
 """Values of states x choices, of which the least is best, and the distance at which they tie."""
 
 
-class Appraisal(Protocol):
+class PolicyEvaluation(Protocol):
     """One evaluated policy. Its criteria are asked for in order, and only as far as needed.
 
     Attributes:
@@ -135,32 +135,32 @@ def policy_iteration(
     """
     check_choice("potentials", potentials, ["direct", "iterative"])
     return improve(
-        lambda policy: _ModelAppraisal(model, policy, potentials, has_ties), policy, max_iterations
+        lambda policy: _ModelEvaluation(model, policy, potentials, has_ties), policy, max_iterations
     )
 
 
 def improve(
-    appraise: Callable[[Actions], Appraisal], policy: Actions, max_iterations: int
+    evaluate: Callable[[Actions], PolicyEvaluation], policy: Actions, max_iterations: int
 ) -> MDPSolution:
     """Algorithms 2 and 3, for a model that evaluates policies and judges ties in its own way."""
     gain_optimal: tuple[int, Actions] | None = None
     states = np.arange(len(policy))
     for iteration in range(1, check_count("max_iterations", max_iterations) + 1):
-        appraisal = appraise(policy)
-        comparison = _Comparison(appraisal.current)
-        by_gain = appraisal.by_gain()
+        evaluation = evaluate(policy)
+        comparison = _Comparison(evaluation.current)
+        by_gain = evaluation.by_gain()
         settled = by_gain is None or comparison.holds(*by_gain)
         # Held into the next round, this array keeps the allocator from giving the chain's memory
         # back to the system. Fetching it anew each round takes nearly as long as the work itself.
-        by_potential = appraisal.by_potential() if settled else None
+        by_potential = evaluation.by_potential() if settled else None
         if by_potential is not None and comparison.holds(*by_potential):
             gain_optimal = gain_optimal or (iteration, policy)
             best, optimal_actions = comparison.best, comparison.tied
-            by_bias = appraisal.by_bias()
+            by_bias = evaluation.by_bias()
             if by_bias is None or comparison.holds(*by_bias):
-                bias, residual = appraisal.conclude(best)
+                bias, residual = evaluation.conclude(best)
                 return MDPSolution(
-                    gain=appraisal.gain,
+                    gain=evaluation.gain,
                     bias=bias,
                     policy=policy,
                     iterations=gain_optimal[0],
@@ -169,14 +169,14 @@ def improve(
                     gain_optimal_policy=gain_optimal[1],
                     optimal_actions=optimal_actions,
                 )
-        policy = appraisal.actions[states, comparison.winners]
-        del appraisal  # so that two large chains are never held at once
+        policy = evaluation.actions[states, comparison.winners]
+        del evaluation  # so that two large chains are never held at once
     raise ConvergenceError(
         f"policy iteration did not converge within max_iterations = {max_iterations}"
     )
 
 
-class _ModelAppraisal:
+class _ModelEvaluation:
     """A policy of a `Model`. Ties are judged on one scale for all states."""
 
     def __init__(self, model: Model, policy: Actions, potentials: str, has_ties: bool) -> None:

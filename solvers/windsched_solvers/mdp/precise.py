@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import connected_components
 
 from windsched_gym.arrays import Floats
-from windsched_solvers.mdp.doubled import add, advantages, doubled
+from windsched_solvers.mdp.double_double import add, advantages, widen
 from windsched_solvers.mdp.linear import LinearSystem, PrecisionError, generator
 
 _PRECISION = 1e-29
@@ -23,14 +23,14 @@ Solver = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class Estimate(NamedTuple):
-    """A doubled vector, and about the most that each entry may be off."""
+    """A double-double vector, and about the most that each entry may be off."""
 
     values: Floats
     error: Floats
 
 
 class PreciseChain:
-    """A sparse chain, periodic or multichain, solved by iterative refinement in doubled precision.
+    """A sparse chain, periodic or multichain, solved by iterative refinement to 32 digits.
 
     A solution is corrected until each state's own equation holds to `_PRECISION` of the numbers
     in it. The recurrent classes are solved together, each with one state pinned, and then the
@@ -51,13 +51,13 @@ class PreciseChain:
         return self._matrix @ values
 
     def solve(self, costs: Floats) -> tuple[Floats, Floats]:
-        gain, bias = self.estimate(doubled(costs))
+        gain, bias = self.estimate(widen(costs))
         return gain.values[0], bias.values[0]
 
     def estimate(
         self, costs: Floats, tolerance: float = 0.0, centred: bool = True
     ) -> tuple[Estimate, Estimate]:
-        """The gain and the bias under doubled `costs`.
+        """The gain and the bias under double-double `costs`.
 
         Classes whose gains differ by less than the share `tolerance` are given the same gain.
         Unless `centred`, the bias may be off by one constant for all states, which saves work.
@@ -136,8 +136,8 @@ class PreciseChain:
         states = self._transient
         _, values, allowed = self._refine(states, self._solve_transient, costs, estimate.values)
         estimate.values[:] = values
-        doubts = allowed + cost_error + self.expect(estimate.error)[states]
-        estimate.error[states] = np.abs(self._passing.solve(doubts))
+        errors = allowed + cost_error + self.expect(estimate.error)[states]
+        estimate.error[states] = np.abs(self._passing.solve(errors))
 
     def _refine(
         self, states: Indices, solver: Solver, costs: Floats, start: Floats
@@ -159,8 +159,8 @@ class PreciseChain:
             gain_step, step = solver(residual)
             change = np.abs(step).max() + np.abs(gain_step).max()
             last, stalls = change, stalls + (change > last / 2)
-            gain = add(gain, doubled(gain_step))
-            values[:, states] = add(values[:, states], doubled(step))
+            gain = add(gain, widen(gain_step))
+            values[:, states] = add(values[:, states], widen(step))
         raise PrecisionError
 
 
@@ -169,7 +169,7 @@ def _block(matrix: csr_array, states: Indices) -> csr_array:
 
 
 def _merge_close(gains: Floats, tolerance: float) -> Floats:
-    """Doubled `gains`, with each run of nearly equal ones set to its first."""
+    """Double-double `gains`, with each run of nearly equal ones set to its first."""
     order = np.argsort(gains[0])
     ranked = gains[0, order]
     apart = np.diff(ranked, prepend=-np.inf) >= tolerance * np.abs(ranked)

@@ -45,7 +45,7 @@ from windsched_solvers.threads import chunks, thread_map
 _MOST_DENSE_STATES = 2500
 _SMALL_PRECISION, _LARGE_PRECISION = 1e-7, 1e-4  # of a state's cost: a smaller gain is a tie
 _STRIDE = 2.0  # mean errors
-_PATIENCE = 8  # improvements, after which ever larger gains count as ties
+_STRICT_ROUNDS = 8  # improvements, after which ever larger gains count as ties
 
 
 class ExactModel(ABC):
@@ -57,7 +57,7 @@ class ExactModel(ABC):
         lowest: The least decision that is allowed in each state.
         highest: The greatest.
         wanted: After `choices`, the best decisions, carried on smoothly past those bounds.
-        shortfall: After `choices`, the most that another decision would gain in any state.
+        possible_saving: After `choices`, the most that another decision would gain in any state.
         guess: A potential from which evaluation starts.
         on_improvement: Called whenever policy iteration has improved a policy.
     """
@@ -81,7 +81,7 @@ class ExactModel(ABC):
         self._scale = self._size * np.maximum(self.states[VOLATILITY], 0.25)
         self._slack = precision * (self.costs + 0.03 * self._scale)
         self._stride, self._last_move = _STRIDE * self._scale, np.zeros(self.costs.size)
-        self.shortfall = math.inf
+        self.possible_saving = math.inf
         self._shift = decision_shift(scenario, self.states[MEAN], self.states[-1])
         reach = axes[-2].edges[-1]
         self.lowest, self.highest = (
@@ -118,7 +118,7 @@ class ExactModel(ABC):
     def choices(self, policy: Actions, potential: Floats) -> tuple[Choices, Indices]:
         self.guess, self._improvements = potential, self._improvements + 1
         best, now, least = self.better_decisions(policy, self.objective(potential))
-        slack = self._slack * 4.0 ** max(self._improvements - _PATIENCE, 0)
+        slack = self._slack * 4.0 ** max(self._improvements - _STRICT_ROUNDS, 0)
         if not (least < now - slack).any():
             best, least = policy, now
         self.on_improvement()
@@ -135,7 +135,7 @@ class ExactModel(ABC):
         in circles. So each moves by a limited stride, which shrinks whenever it turns back.
         """
         found = minimise(objective, policy, self.lowest, self.highest, self._scale)
-        self.shortfall = float((found.start_value - found.best_value).max())
+        self.possible_saving = float((found.start_value - found.best_value).max())
         move = found.best - policy
         self._stride = np.where(move * self._last_move < 0, self._stride / 3, self._stride)
         self._last_move, cut = move, np.flatnonzero(np.abs(move) > self._stride)

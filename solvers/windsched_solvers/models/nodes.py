@@ -19,7 +19,7 @@ from windsched_solvers.models.splines import Axis
 _LEVEL_CELLS, _LEVEL_GRADING = 10.0, 30.0
 # For each sinh-spaced axis: its reach, the length over which it is even, and its spacing.
 _MEAN, _QUEUE = (8.0, 1.0, 0.6), (7.5, 3.0, 0.5)
-_STORM_REACH = 6.0  # spreads of the correlated error, which a bound leaves uncancelled
+_ERROR_REACH = 6.0  # spreads of the correlated error, which a bound leaves uncancelled
 _VOLATILITY_SPACING, _VOLATILITY_REACH = 0.5, 50.0
 _KINK_SHARE = 0.3
 
@@ -29,21 +29,22 @@ def make_axes(scenario: Scenario, detail: float, bounded: bool) -> list[Axis]:
     correlation, lead = abs(scenario.error_correlation), scenario.lead_slots
     size, most = mean_size(scenario), scenario.max_offset * scenario.slot_hours
     volatility = _volatilities(scenario, detail)
-    calm, gust = max(volatility[0], 0.1), math.sqrt(min(volatility[-1], 30))
-    lean = min(abs(math.log(scenario.reserve_weight or 1e-9)), 12)  # an extreme γ leans far one way
+    low_scale, high_scale = max(volatility[0], 0.1), math.sqrt(min(volatility[-1], 30))
+    skew = min(abs(math.log(scenario.reserve_weight or 1e-9)), 12)  # an extreme γ leans far one way
 
     def surpluses(reach: float, even: float, spacing: float) -> Axis:
-        reach = (reach + lean) * size * gust
+        reach = (reach + skew) * size * high_scale
         is_open = correlation > 0 or reach < most
         return Axis(
-            _around_zero(reach if is_open else most, even * size * calm, spacing / detail), is_open
+            _around_zero(reach if is_open else most, even * size * low_scale, spacing / detail),
+            is_open,
         )
 
-    storm = bounded * _STORM_REACH * correlation / math.sqrt(1 - correlation**2)
+    error_reach = bounded * _ERROR_REACH * correlation / math.sqrt(1 - correlation**2)
     reach, even, spacing = _MEAN
     if correlation and lead > 1:  # the queue feeds m large steps, and a strong ρ spreads it out
         reach, even = 13.0, 1 + 2 * correlation**4
-    mean = surpluses(max(reach, storm), even, spacing)
+    mean = surpluses(max(reach, error_reach), even, spacing)
     # Without correlation the queue shifts onto m, so it needs the very same nodes.
     queue = [surpluses(*(_QUEUE if correlation else _MEAN)) for _ in range(lead - 1)]
     cells = max(math.ceil(detail * min(4 + 0.4 * most / size, 8)), 3)

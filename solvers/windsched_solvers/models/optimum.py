@@ -29,7 +29,7 @@ from windsched_solvers.models.state_space import (
     LEVEL,
     MEAN,
     NOISY_AXES,
-    Situation,
+    FullState,
     coordinates,
 )
 from windsched_solvers.threads import chunks, thread_map
@@ -60,14 +60,14 @@ class GridOptimum:
         """Whether the level and m are the only axes."""
         return self.potential.size == len(self.axes[LEVEL]) * len(self.axes[MEAN])
 
-    def adjusted_costs(self, situation: Situation, offsets: Floats) -> Floats:
+    def adjusted_costs(self, full_state: FullState, offsets: Floats) -> Floats:
         """`E[cost] + E[V(next state)] - V(state)` in AWPh, after committing `offsets` in AWP.
 
         The V terms cancel along any run, so the mean is the run's cost, with far less noise.
         """
 
         def some(part: slice) -> Floats:
-            return self._adjusted(Situation(*(field[part] for field in situation)), offsets[part])
+            return self._adjusted(FullState(*(field[part] for field in full_state)), offsets[part])
 
         return np.concatenate(thread_map(some, chunks(len(offsets), 8192)))
 
@@ -76,10 +76,10 @@ class GridOptimum:
         matrices = [own.matrix(new.nodes) for own, new in zip(self.axes, axes, strict=True)]
         return along_axes(matrices, table).ravel()
 
-    def _adjusted(self, situation: Situation, offsets: Floats) -> Floats:
+    def _adjusted(self, full_state: FullState, offsets: Floats) -> Floats:
         scenario, noise = self.scenario, self._noise
-        now = coordinates(scenario, situation)
-        longer = situation._replace(offsets=np.column_stack([situation.offsets, offsets]))
+        now = coordinates(scenario, full_state)
+        longer = full_state._replace(offsets=np.column_stack([full_state.offsets, offsets]))
         head, *rest = coordinates(scenario, longer)[NOISY_AXES:]
         aims = head + scenario.error_correlation * now[MEAN]
         states, shifted = np.column_stack(now[:NOISY_AXES]), stencil(self.axes[NOISY_AXES:], rest)
@@ -114,5 +114,5 @@ def solve_model(scenario: Scenario, model: ExactModel, start: GridOptimum | None
     found = policy_iteration(model, policy, _MAX_ITERATIONS, has_ties=False)
     tables = (to_coefficients(model.axes, values) for values in (found.bias, model.wanted))
     gain = float(found.gain[0])
-    residual = found.residual + model.shortfall
+    residual = found.residual + model.possible_saving
     return GridOptimum(scenario, model.axes, gain, found.iterations, residual, *tables)

@@ -49,7 +49,7 @@ class Axis:
             "not-a-knot" ends, which are more exact.
 
     Attributes:
-        outline: The nodes as they were given.
+        given_nodes: The nodes as they were given.
         nodes: The distinct nodes.
         edges: Where one cubic gives way to the next, and the two ends.
         to_values: The matrix from coefficients to values at the nodes.
@@ -57,14 +57,14 @@ class Axis:
     """
 
     def __init__(self, nodes: Floats | Sequence[float] = (0.0,), is_open: bool = False) -> None:
-        self.outline, self.is_open = np.asarray(nodes, np.float64), is_open
-        self.nodes = np.unique(self.outline)
+        self.given_nodes, self.is_open = np.asarray(nodes, np.float64), is_open
+        self.nodes = np.unique(self.given_nodes)
         if len(self) == 1:
             self.pieces = Pieces(
                 self.nodes, np.zeros(1, np.intp), np.eye(1, 16).reshape(1, 4, 4), 1
             )
         else:
-            self.pieces = _make_pieces(self.outline, len(self), is_open)
+            self.pieces = _make_pieces(self.given_nodes, len(self), is_open)
         self.edges = np.unique(self.pieces.starts)
         self.to_values = self.matrix(self.nodes)
         self.to_coefficients: Floats = np.linalg.inv(self.to_values).astype(np.float64)
@@ -85,17 +85,17 @@ class Axis:
         return matrix
 
 
-def _make_pieces(outline: Floats, size: int, is_open: bool) -> Pieces:
-    smooth = np.split(outline, np.flatnonzero(np.diff(outline) == 0) + 1)
-    is_rising = np.isfinite(outline).all() and (np.diff(outline) >= 0).all()
+def _make_pieces(given_nodes: Floats, size: int, is_open: bool) -> Pieces:
+    smooth = np.split(given_nodes, np.flatnonzero(np.diff(given_nodes) == 0) + 1)
+    is_rising = np.isfinite(given_nodes).all() and (np.diff(given_nodes) >= 0).all()
     if not is_rising or min(map(len, smooth)) < 4 or (is_open and len(smooth) > 1):
         raise ValueError("an axis needs one node, or runs of four or more rising ones")
     # Splines four apart never overlap, so four sums of them hold them all.
     combs = np.eye(4)[np.arange(size) % 4]
     if is_open:
-        knots = np.concatenate([outline[[0] * 3], outline, outline[[-1] * 3]])
+        knots = np.concatenate([given_nodes[[0] * 3], given_nodes, given_nodes[[-1] * 3]])
         # No curvature at an end: the outermost coefficient lines up with the next two.
-        low, high = ((x[1] - x[0]) / (x[2] - x[0]) for x in (outline, outline[::-1]))
+        low, high = ((x[1] - x[0]) / (x[2] - x[0]) for x in (given_nodes, given_nodes[::-1]))
         before, after = (
             combs[0] + low * (combs[0] - combs[1]),
             combs[-1] + high * (combs[-1] - combs[-2]),
@@ -103,7 +103,7 @@ def _make_pieces(outline: Floats, size: int, is_open: bool) -> Pieces:
         combs = np.vstack([before, combs, after])
     else:
         inner = [knot for part in smooth for knot in (*part[[0] * 3], *part[2:-2])]
-        knots = np.array([outline[0], *inner, *outline[[-1] * 4]])
+        knots = np.array([given_nodes[0], *inner, *given_nodes[[-1] * 4]])
     starts = np.concatenate([knots[:1], np.unique(knots)])
     first = (np.searchsorted(knots, starts, side="right") - 4 - is_open).clip(0, size - 4)
     splines = BSpline.construct_fast(knots, combs, 3)
@@ -115,10 +115,10 @@ def _make_pieces(outline: Floats, size: int, is_open: bool) -> Pieces:
 
 
 def pack_axes(axes: Sequence[Axis]) -> Floats:
-    """Axes as one array, for a file. A row is 1 if the axis is open, then its outline, then NaN."""
-    rows = np.full((len(axes), 1 + max(axis.outline.size for axis in axes)), np.nan)
+    """Axes as one array, for a file. A row is 1 if the axis is open, then its nodes, then NaN."""
+    rows = np.full((len(axes), 1 + max(axis.given_nodes.size for axis in axes)), np.nan)
     for row, axis in zip(rows, axes, strict=True):
-        row[: 1 + axis.outline.size] = axis.is_open, *axis.outline
+        row[: 1 + axis.given_nodes.size] = axis.is_open, *axis.given_nodes
     return rows
 
 

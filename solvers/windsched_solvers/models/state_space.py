@@ -28,7 +28,7 @@ LONGEST_LEAD = 4
 """Each slot of lead is an axis, and multiplies the number of states by about ten."""
 
 
-class Situation(NamedTuple):
+class FullState(NamedTuple):
     """All that matters to the future, with an entry for each run.
 
     Attributes:
@@ -44,12 +44,12 @@ class Situation(NamedTuple):
     volatility: Floats
 
 
-def coordinates(scenario: Scenario, situation: Situation) -> list[Floats]:
+def coordinates(scenario: Scenario, full_state: FullState) -> list[Floats]:
     """B, s, m, each u(k) and δ."""
-    correlation, energies = scenario.error_correlation, situation.offsets.T * scenario.slot_hours
-    mean = energies[0] + correlation * scenario.slot_hours * situation.error
+    correlation, energies = scenario.error_correlation, full_state.offsets.T * scenario.slot_hours
+    mean = energies[0] + correlation * scenario.slot_hours * full_state.error
     queue = energies[1:] - correlation * energies[:-1]
-    return [situation.level, situation.volatility, mean, *queue, energies[-1]]
+    return [full_state.level, full_state.volatility, mean, *queue, energies[-1]]
 
 
 def decision_shift(scenario: Scenario, mean: Floats, newest: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A policy on the forecast level alone, as a rule that runs on courses."""
+"""A policy on the forecast level alone, as a rule that runs on sample paths."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -8,8 +8,14 @@ import numpy as np
 from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled
 from windsched_gym.dynamics import Plant
-from windsched_solvers.policies.courses import Course, Trace, commit, look_ahead, start_trace
 from windsched_solvers.policies.planning import Rule
+from windsched_solvers.policies.sample_paths import (
+    SamplePaths,
+    Trace,
+    commit,
+    look_ahead,
+    start_trace,
+)
 from windsched_solvers.policies.table import Policy
 
 _NODES = 257
@@ -39,26 +45,26 @@ class Curve(NamedTuple):
         """The weighted mean of rules that depend on the predicted level alone."""
         levels = np.linspace(0, plant.store.capacity or 1.0, _NODES)
         zeros, bounds = np.zeros((1, _NODES)), np.tile([[-np.inf], [np.inf]], (1, 1, _NODES))
-        calm = Course(zeros, zeros[None], 1.0, np.empty((1, 0, _NODES)), bounds)
-        each = [rule.run(plant, calm, levels, zeros).offsets[-1] for rule in rules]
+        no_errors = SamplePaths(zeros, zeros[None], 1.0, np.empty((1, 0, _NODES)), bounds)
+        each = [rule.run(plant, no_errors, levels, zeros).offsets[-1] for rule in rules]
         offsets = np.average(each, 0, weights)
         return cls(levels, offsets, float(np.abs(offsets).max()))
 
-    def run(self, plant: Plant, course: Course, level: Floats, committed: Floats) -> Trace:
-        """Run through `course`, from each lane's level and its offsets of shape (lead, lanes)."""
-        trace = start_trace(course, level, committed)
-        _run(plant, course, trace, self, *np.empty((2, len(committed) + 1, len(level))))
+    def run(self, plant: Plant, paths: SamplePaths, level: Floats, committed: Floats) -> Trace:
+        """Run through `paths`, from each lane's level and its offsets of shape (lead, lanes)."""
+        trace = start_trace(paths, level, committed)
+        _run(plant, paths, trace, self, *np.empty((2, len(committed) + 1, len(level))))
         return trace
 
 
 @compiled
 def _run(
-    plant: Plant, course: Course, trace: Trace, curve: Curve, surpluses: Floats, levels: Floats
+    plant: Plant, paths: SamplePaths, trace: Trace, curve: Curve, surpluses: Floats, levels: Floats
 ) -> None:
     nodes, offsets, largest = curve
     cell = 0  # the level moves little in a slot, so each search starts where the last one ended
-    for slot in range(len(course.errors)):
-        look_ahead(plant, course, trace, slot, surpluses, levels)
+    for slot in range(len(paths.errors)):
+        look_ahead(plant, paths, trace, slot, surpluses, levels)
         wanted = surpluses[-1]
         for i in range(wanted.size):
             level = min(max(levels[-1, i], nodes[0]), nodes[-1])
@@ -69,4 +75,4 @@ def _run(
             share = (level - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
             offset = offsets[cell] + share * (offsets[cell + 1] - offsets[cell])
             wanted[i] = min(max(offset, -largest), largest) - wanted[i]
-        commit(plant, course, trace, slot, wanted)
+        commit(plant, paths, trace, slot, wanted)

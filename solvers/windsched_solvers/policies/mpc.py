@@ -8,8 +8,14 @@ import numpy as np
 from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled
 from windsched_gym.dynamics import Plant
-from windsched_solvers.policies.courses import Course, Trace, commit, look_ahead, start_trace
 from windsched_solvers.policies.planning import PlanningPolicy, checked_array
+from windsched_solvers.policies.sample_paths import (
+    SamplePaths,
+    Trace,
+    commit,
+    look_ahead,
+    start_trace,
+)
 
 
 class Steering(NamedTuple):
@@ -25,21 +31,26 @@ class Steering(NamedTuple):
     rate: float
     margin: float
 
-    def run(self, plant: Plant, course: Course, level: Floats, committed: Floats) -> Trace:
-        """Run through `course`, from each lane's level and its offsets of shape (lead, lanes)."""
-        trace = start_trace(course, level, committed)
+    def run(self, plant: Plant, paths: SamplePaths, level: Floats, committed: Floats) -> Trace:
+        """Run through `paths`, from each lane's level and its offsets of shape (lead, lanes)."""
+        trace = start_trace(paths, level, committed)
         surpluses, levels = np.empty((2, len(committed) + 1, len(level)))
-        _run(plant, course, trace, self, surpluses, levels)
+        _run(plant, paths, trace, self, surpluses, levels)
         return trace
 
 
 @compiled
 def _run(
-    plant: Plant, course: Course, trace: Trace, rule: Steering, surpluses: Floats, levels: Floats
+    plant: Plant,
+    paths: SamplePaths,
+    trace: Trace,
+    rule: Steering,
+    surpluses: Floats,
+    levels: Floats,
 ) -> None:
     store = plant.store
-    for slot in range(len(course.errors)):
-        look_ahead(plant, course, trace, slot, surpluses, levels)
+    for slot in range(len(paths.errors)):
+        look_ahead(plant, paths, trace, slot, surpluses, levels)
         wanted, level = surpluses[-1], levels[-1]
         for i in range(wanted.size):
             move = rule.rate * (rule.target - level[i])
@@ -48,7 +59,7 @@ def _run(
             else:
                 energy = max(move * store.discharge_efficiency, -store.most_given)
             wanted[i] = rule.margin + energy / plant.hours - wanted[i]
-        commit(plant, course, trace, slot, wanted)
+        commit(plant, paths, trace, slot, wanted)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,7 +4,7 @@ All its values for one slot are rows of one array: the inputs, a row of ones, an
 rectified units. The output is a weighted sum of all the rows, so it has a linear term as well.
 
 The inputs are the level, how far the predicted level is from empty and from full, the expected
-surplus of the committed slots in up to `MOST_GROUPS` groups, and the course's extras.
+surplus of the committed slots in up to `MOST_GROUPS` groups, and the paths' extras.
 """
 
 from collections.abc import Mapping
@@ -15,8 +15,14 @@ import numpy as np
 from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.dynamics import Plant
-from windsched_solvers.policies.courses import Course, Trace, commit, look_ahead, start_trace
 from windsched_solvers.policies.planning import checked_array
+from windsched_solvers.policies.sample_paths import (
+    SamplePaths,
+    Trace,
+    commit,
+    look_ahead,
+    start_trace,
+)
 
 LEVEL_ROW, HELD_ROW, ROOM_ROW, FIRST_GROUP_ROW = range(4)
 MOST_GROUPS = 4
@@ -53,24 +59,24 @@ class Network(NamedTuple):
             raise ValueError("units must be above 0")
         return network
 
-    def run(self, plant: Plant, course: Course, level: Floats, committed: Floats) -> Trace:
-        """Run through `course`, from each lane's level and its offsets of shape (lead, lanes)."""
+    def run(self, plant: Plant, paths: SamplePaths, level: Floats, committed: Floats) -> Trace:
+        """Run through `paths`, from each lane's level and its offsets of shape (lead, lanes)."""
         return self.record(
-            plant, course, level, committed, np.empty((1, len(self.last), len(level)))
+            plant, paths, level, committed, np.empty((1, len(self.last), len(level)))
         )
 
     def record(
-        self, plant: Plant, course: Course, level: Floats, committed: Floats, rows: Floats
+        self, plant: Plant, paths: SamplePaths, level: Floats, committed: Floats, rows: Floats
     ) -> Trace:
         """`run`, which leaves the values of slot t in `rows[t % len(rows)]`."""
         if (
-            weight_shapes(len(committed), course.extras.shape[1], len(self.first))[0]
+            weight_shapes(len(committed), paths.extras.shape[1], len(self.first))[0]
             != self.first.shape
         ):
             raise ValueError("the network was made for another lead time or for other inputs")
-        trace = start_trace(course, level, committed)
+        trace = start_trace(paths, level, committed)
         surpluses, levels = np.empty((2, len(committed) + 1, len(level)))
-        _run(plant, course, trace, self, rows, surpluses, levels)
+        _run(plant, paths, trace, self, rows, surpluses, levels)
         return trace
 
 
@@ -90,7 +96,7 @@ def group_of(k: int, lead: int) -> tuple[int, float]:
 @compiled
 def _run(
     plant: Plant,
-    course: Course,
+    paths: SamplePaths,
     trace: Trace,
     network: Network,
     kept: Floats,
@@ -99,10 +105,10 @@ def _run(
 ) -> None:
     first, second, last, units = network
     (width, ones), lead, lanes = first.shape, len(levels) - 1, levels.shape[1]
-    ones, extras = ones - 1, course.extras.shape[1]
+    ones, extras = ones - 1, paths.extras.shape[1]
     capacity, reach = plant.store.capacity, units[2]
-    for slot in range(len(course.errors)):
-        look_ahead(plant, course, trace, slot, surpluses, levels)
+    for slot in range(len(paths.errors)):
+        look_ahead(plant, paths, trace, slot, surpluses, levels)
         rows = kept[slot % len(kept)]
         rows[:ones].fill(0.0)
         for i in range(lanes):
@@ -115,7 +121,7 @@ def _run(
             row, weight = group_of(k, lead)
             add_scaled(rows[row], weight / units[0], surpluses[k])
         for k in range(extras):
-            add_scaled(rows[ones - extras + k], 1.0, course.extras[slot, k])
+            add_scaled(rows[ones - extras + k], 1.0, paths.extras[slot, k])
         _layer(first, rows[: ones + 1], rows[ones + 1 : ones + 1 + width])
         _layer(second, rows[ones : ones + 1 + width], rows[ones + 1 + width :])
         wanted = surpluses[lead]
@@ -123,7 +129,7 @@ def _run(
             wanted[i] = -wanted[i]
         for k in range(len(last)):
             add_scaled(wanted, last[k] * units[1], rows[k])
-        commit(plant, course, trace, slot, wanted)
+        commit(plant, paths, trace, slot, wanted)
 
 
 @compiled

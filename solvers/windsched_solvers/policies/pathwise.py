@@ -11,7 +11,7 @@ from windsched_solvers.policies.planning import PlanningPolicy
 
 
 def count_extras(scenario: Scenario) -> int:
-    """The extras of a `law_course`: the last error and log s, where each tells something."""
+    """The extras of `law_paths`: the last error and log s, where each tells something."""
     return bool(scenario.error_correlation) + bool(scenario.volatility_response)
 
 

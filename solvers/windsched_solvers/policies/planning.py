@@ -1,4 +1,4 @@
-"""Policies that predict the errors, and decide by a rule that also runs on whole courses."""
+"""Policies that predict the errors, and decide by a rule that also runs on whole sample paths."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -8,20 +8,20 @@ import numpy as np
 
 from windsched_gym.arrays import Floats
 from windsched_gym.dynamics import Plant, make_plant
-from windsched_solvers.models.state_space import Situation
-from windsched_solvers.policies.courses import Course, Trace, law_course
-from windsched_solvers.policies.situation import SituationPolicy
+from windsched_solvers.models.state_space import FullState
+from windsched_solvers.policies.sample_paths import SamplePaths, Trace, law_paths
+from windsched_solvers.policies.state_policy import StatePolicy
 
 
 class Rule(Protocol):
-    """A way to choose offsets from the state and what a course tells."""
+    """A way to choose offsets from the state and what the sample paths tell."""
 
-    def run(self, plant: Plant, course: Course, level: Floats, committed: Floats) -> Trace:
-        """Run through `course`, from each lane's level and its offsets of shape (lead, lanes)."""
+    def run(self, plant: Plant, paths: SamplePaths, level: Floats, committed: Floats) -> Trace:
+        """Run through `paths`, from each lane's level and its offsets of shape (lead, lanes)."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlanningPolicy(SituationPolicy):
+class PlanningPolicy(StatePolicy):
     """A `Rule` on the predictions of the scenario's own error law."""
 
     @property
@@ -29,11 +29,11 @@ class PlanningPolicy(SituationPolicy):
     def rule(self) -> Rule:
         """The rule that decides."""
 
-    def offsets(self, situation: Situation) -> Floats:
-        level, offsets, error, volatility = situation
+    def offsets(self, full_state: FullState) -> Floats:
+        level, offsets, error, volatility = full_state
         unknown = np.zeros((1, len(level)))
-        course = law_course(self.scenario, unknown, error[None], volatility[None], np.inf)
-        return self.rule.run(make_plant(self.scenario), course, level, offsets.T).offsets[-1]
+        paths = law_paths(self.scenario, unknown, error[None], volatility[None], np.inf)
+        return self.rule.run(make_plant(self.scenario), paths, level, offsets.T).offsets[-1]
 
 
 def checked_array(name: str, values: object, shape: tuple[int, ...]) -> Floats:

@@ -55,7 +55,7 @@ class Totals(NamedTuple):
 
 class _Setting(NamedTuple):
     plant: Plant
-    blank: Blank
+    zero_queue: Blank
     errors: ErrorLaw
     surplus: Law
     largest_action: float
@@ -148,7 +148,7 @@ def _advance(
     process, (_, states, volatility, _) = LaplaceErrors(scenario), block.lanes
     for _ in range(slots):
         shown = process.observe_volatility(volatility)
-        seen = lanes.observe_lanes(setting.plant, setting.blank, states, shown)
+        seen = lanes.observe_lanes(setting.plant, setting.zero_queue, states, shown)
         checked = as_observations(seen, policy.width(seen.shape[1]))
         actions, block.memory = policy.wanted_actions(checked, block.memory, block.memory is None)
         _step_once(setting, block.lanes, np.ascontiguousarray(actions, np.float64))
@@ -157,9 +157,9 @@ def _advance(
 @compiled
 def _advance_table(setting: _Setting, table: Table, slots: int, block: _Lanes) -> None:
     """Step every lane `slots` times. Each stage is its own loop, so that most of them vectorise."""
-    plant, blank = setting.plant, setting.blank
+    plant, zero_queue = setting.plant, setting.zero_queue
     # Copies of a known size, which nothing else can point to.
-    states = np.empty((lanes.FIRST_ACTION_ROW + len(blank), _TABLE_LANES))
+    states = np.empty((lanes.FIRST_ACTION_ROW + len(zero_queue), _TABLE_LANES))
     totals, volatility = np.empty((_PG + 1, _TABLE_LANES)), block.volatility.copy()
     _copy(block.states, states)
     _copy(block.totals, totals)
@@ -169,12 +169,12 @@ def _advance_table(setting: _Setting, table: Table, slots: int, block: _Lanes) -
     for _ in range(slots):
         if table.on_forecast:
             for i in range(_TABLE_LANES):
-                seen[FORECAST_LEVEL, i] = observe(plant, load_state(states, i, blank))[
+                seen[FORECAST_LEVEL, i] = observe(plant, load_state(states, i, zero_queue))[
                     FORECAST_LEVEL
                 ]
         else:
             for i in range(_TABLE_LANES):
-                entries = observe(plant, load_state(states, i, blank))
+                entries = observe(plant, load_state(states, i, zero_queue))
                 seen[LEVEL, i], seen[OFFSET, i] = entries[LEVEL], entries[OFFSET]
                 seen[ERROR, i] = entries[ERROR]
         look_up(table, seen, cells, actions)
@@ -198,11 +198,11 @@ def _step_once(setting: _Setting, block: _Lanes, actions: Floats) -> None:
 
 @inlined
 def _step(setting: _Setting, block: _Lanes, actions: Floats, draws: Floats, count: int) -> None:
-    plant, blank, errors, surplus, largest, conditional = setting
+    plant, zero_queue, errors, surplus, largest, conditional = setting
     streams, states, volatility, totals = block
     if conditional:
         for i in range(count):
-            level, committed, last = load_state(states, i, blank)
+            level, committed, last = load_state(states, i, zero_queue)
             room, cover = headroom(level, plant.store)
             mean = (committed[0] * plant.max_offset + errors.correlation * last) * plant.hours
             totals[_PL, i] += tail((room - mean) / volatility[i], surplus)
@@ -215,7 +215,7 @@ def _step(setting: _Setting, block: _Lanes, actions: Floats, draws: Floats, coun
             volatility[i] = follow_volatility(errors, volatility[i], last, draws[i])
     for i in range(count):
         action = min(max(actions[i], -largest), largest)
-        state, bill = transition(plant, load_state(states, i, blank), action, draws[i])
+        state, bill = transition(plant, load_state(states, i, zero_queue), action, draws[i])
         save_state(states, i, state)
         _, discarded, reserve, loss = bill
         totals[_DISCARDED, i] += discarded

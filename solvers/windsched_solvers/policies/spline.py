@@ -12,19 +12,19 @@ from windsched_solvers.models.state_space import (
     LEVEL,
     MEAN,
     NOISY_AXES,
-    Situation,
+    FullState,
     coordinates,
     decision_shift,
 )
 from windsched_solvers.policies.base import BuiltInPolicy
-from windsched_solvers.policies.situation import SituationPolicy
+from windsched_solvers.policies.state_policy import StatePolicy
 from windsched_solvers.policies.table import Policy
 
 _TABLE_CELLS = 64, 48
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SplinePolicy(SituationPolicy):
+class SplinePolicy(StatePolicy):
     """A decision that is a cubic spline over the coordinates of `state_space`.
 
     Attributes:
@@ -44,8 +44,8 @@ class SplinePolicy(SituationPolicy):
         if self.decisions.dtype != np.float64 or not np.isfinite(self.decisions).all():
             raise ValueError("decisions must be finite 64-bit numbers")
 
-    def offsets(self, situation: Situation) -> Floats:
-        point = coordinates(self.scenario, situation)
+    def offsets(self, full_state: FullState) -> Floats:
+        point = coordinates(self.scenario, full_state)
         shift = decision_shift(self.scenario, point[MEAN], point[-1])
         # Far from its nodes a policy is safer constant than steep.
         inside = [axis.clip(x) for axis, x in zip(self._axes, point, strict=True)]

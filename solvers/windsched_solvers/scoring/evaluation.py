@@ -14,9 +14,9 @@ from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.scoring.actors import Actor, Agent
 from windsched_solvers.scoring.agents.fit import scenario_for
 from windsched_solvers.scoring.drift import RegretTally
+from windsched_solvers.solving.recorder import Recorder, Steps
 from windsched_solvers.solving.reference import Reference, reference
 from windsched_solvers.solving.refinement import NoOptimumError
-from windsched_solvers.solving.walk import Steps, Walk
 
 LANES = 512
 SLOTS_PER_ROUND = 256
@@ -69,7 +69,7 @@ class Rollout:
         self.actor = Actor(agent, deterministic, scenario, seed, env.layout)
         # A built-in policy knows nothing of what a user's process shows.
         width = observation_layout(scenario).width if isinstance(agent, BuiltInPolicy) else None
-        self._walk = Walk(env, lambda observations: self.actor(observations[:, :width]))
+        self._walk = Recorder(env, lambda observations: self.actor(observations[:, :width]))
         with self.actor.seeded():
             self._walk.skip(min(warm_up_slots(scenario), _LONGEST_WARM_UP))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from windsched_gym.envs.single import WindStorageEnv
 from windsched_gym.processes.laplace import VOLATILITY
-from windsched_solvers.models.state_space import Situation
+from windsched_solvers.models.state_space import FullState
 from windsched_solvers.solving.reference import Reference, reference
 
 
@@ -57,7 +57,7 @@ class RegretWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         inner, optimum = self._inner, self._reference()
         (level, committed, error), unit = inner.state, inner.scenario.max_offset
         volatility = inner.process_state[:, VOLATILITY]
-        before = Situation(
+        before = FullState(
             np.array([level]), unit * np.array([committed]), np.array([error]), volatility
         )
         observation, reward, terminated, truncated, info = self.env.step(action)

@@ -11,11 +11,11 @@ from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.physics import slot_cost
 from windsched_solvers.models.laplace import mean_size, memory_slots
 from windsched_solvers.models.optimum import GridOptimum
-from windsched_solvers.models.state_space import Situation
+from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.runs import run_policy
 from windsched_solvers.policies.spline import optimal_policy
+from windsched_solvers.solving.recorder import Recorder
 from windsched_solvers.solving.tuning_runs import tuning_generator, tuning_seed
-from windsched_solvers.solving.walk import Walk
 
 _LANES, _SLOTS, _MOST_ROUNDS = 256, 128, 24
 _LOSS_STRIDE = 17
@@ -38,8 +38,8 @@ class Checked(NamedTuple):
     is_long: bool
 
 
-def check_policy(grid: GridOptimum, is_worth: Callable[[Checked], bool]) -> Checked:
-    """Run the grid's policy, seeing only what any agent sees, for as long as it `is_worth` it."""
+def check_policy(grid: GridOptimum, should_go_on: Callable[[Checked], bool]) -> Checked:
+    """Run the grid's policy, seeing only what any agent sees, while `should_go_on`."""
     scenario, policy = grid.scenario, optimal_policy(grid)
     memory: Any = None
 
@@ -50,30 +50,30 @@ def check_policy(grid: GridOptimum, is_worth: Callable[[Checked], bool]) -> Chec
 
     env = WindStorageVectorEnv(_LANES, scenario, max_episode_steps=None)
     env.np_random = tuning_generator("check")
-    walk, totals, losses = Walk(env, act), np.zeros(_LANES), []
-    walk.skip(min(100 + memory_slots(scenario), 1000))
+    recorder, totals, losses = Recorder(env, act), np.zeros(_LANES), []
+    recorder.skip(min(100 + memory_slots(scenario), 1000))
     for rounds in range(1, _MOST_ROUNDS + 1):
-        situation, offsets, _ = walk.record(_SLOTS)
-        costs = grid.adjusted_costs(situation, offsets)
+        full_state, offsets, _ = recorder.record(_SLOTS)
+        costs = grid.adjusted_costs(full_state, offsets)
         totals += costs.reshape(-1, _LANES).mean(axis=0)
         some = slice(None, None, _LOSS_STRIDE)
-        sample = Situation(*(field[some] for field in situation))
+        sample = FullState(*(field[some] for field in full_state))
         losses.append(_mean_loss(grid, sample, offsets[some], costs[some]))
         margin = 2 * float(totals.std(ddof=1)) / (rounds * math.sqrt(_LANES))
         checked = Checked(
             float(totals.mean()) / rounds, margin, float(np.mean(losses)), rounds == _MOST_ROUNDS
         )
-        if not is_worth(checked):
+        if not should_go_on(checked):
             break
     return checked
 
 
-def _mean_loss(grid: GridOptimum, situation: Situation, offsets: Floats, costs: Floats) -> float:
+def _mean_loss(grid: GridOptimum, full_state: FullState, offsets: Floats, costs: Floats) -> float:
     """How much lower `costs` are at the lowest point of a parabola around each offset."""
     scenario = grid.scenario
     most, size = scenario.max_offset, mean_size(scenario) / scenario.slot_hours
     width = 0.2 * min(size, most)
-    below, above = (grid.adjusted_costs(situation, offsets + side * width) for side in (-1, 1))
+    below, above = (grid.adjusted_costs(full_state, offsets + side * width) for side in (-1, 1))
     slope, bend = (above - below) / 2, np.maximum(above + below - 2 * costs, 1e-300)
     lowest, highest = (np.clip((end - offsets) / width, -3, 3) for end in (-most, most))
     move = (-slope / np.maximum(bend, abs(slope) / 3)).clip(lowest, highest)

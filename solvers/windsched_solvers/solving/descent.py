@@ -1,4 +1,4 @@
-"""Training a `Network` on any courses, by Adam on the gradient through the physics."""
+"""Training a `Network` on any sample paths, by Adam on the gradient through the physics."""
 
 import math
 from collections.abc import Callable
@@ -7,13 +7,13 @@ import numpy as np
 
 from windsched_gym.arrays import Floats
 from windsched_gym.dynamics import Plant
-from windsched_solvers.policies.courses import Course, Trace
 from windsched_solvers.policies.network import FIRST_GROUP_ROW, Network, weight_shapes
+from windsched_solvers.policies.sample_paths import SamplePaths, Trace
 from windsched_solvers.solving.gradient import cost_gradient
 from windsched_solvers.threads import serial_blas
 
-Batch = tuple[Course, Floats, Floats]
-"""A course, with the levels and the committed offsets at its start."""
+Batch = tuple[SamplePaths, Floats, Floats]
+"""Sample paths, with the levels and the committed offsets at their start."""
 
 _MOMENTUM, _MEMORY = 0.9, 0.99
 _LARGEST_GRADIENT = 8.0  # in multiples of the usual one
@@ -58,7 +58,7 @@ def train_network(
     Args:
         network: Where to start. It is left as it is.
         plant: The system.
-        next_batch: Gives a batch for each update, from the trace of the one before. Courses are
+        next_batch: Gives a batch for each update, from the trace of the one before. They are
             all of one shape, and longer than `horizon_slots`.
         updates: The number of steps.
         step_size: Adam's, at its largest.
@@ -78,12 +78,12 @@ def train_network(
     trace, rows = None, np.empty(0)
     with serial_blas():
         for update in range(1, updates + 1):
-            course, level, committed = next_batch(trace)
+            paths, level, committed = next_batch(trace)
             if trace is None:
-                rows = np.empty((len(course.errors), len(last), len(level)))
-            trace = network.record(plant, course, level, committed, rows)
+                rows = np.empty((len(paths.errors), len(last), len(level)))
+            trace = network.record(plant, paths, level, committed, rows)
             counted = len(rows) - horizon_slots(len(committed))
-            parts = cost_gradient(network, plant, course, trace, rows, counted)
+            parts = cost_gradient(network, plant, paths, trace, rows, counted)
             gradient = np.concatenate([part.ravel() for part in parts])
             if usual := square.sum():
                 # Feedback through a long delay can make one batch's gradient explode.

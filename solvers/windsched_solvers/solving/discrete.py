@@ -15,7 +15,7 @@ from windsched_solvers.mdp.policy_iteration import Actions
 from windsched_solvers.models.line_search import Objective
 from windsched_solvers.models.optimum import GridOptimum, solve_model
 from windsched_solvers.models.queue import QueueModel
-from windsched_solvers.policies.situation import read_situation
+from windsched_solvers.policies.state_policy import read_state
 from windsched_solvers.solving.reference import reference
 from windsched_solvers.threads import serial_blas
 
@@ -45,10 +45,10 @@ class DiscretePolicy:
         seen = as_observations(observations, layout.width)
         batch = seen.reshape(-1, layout.width)
         wanted = reference(scenario).policy.wanted_actions(batch, state, episode_start)[0]
-        situation, state = read_situation(scenario, layout, batch, state, episode_start)
+        full_state, state = read_state(scenario, layout, batch, state, episode_start)
         below = _index_below(self.choices, wanted)
         lower, upper = (
-            self.grid.adjusted_costs(situation, self.choices[index] * scenario.max_offset)
+            self.grid.adjusted_costs(full_state, self.choices[index] * scenario.max_offset)
             for index in (below, below + 1)
         )
         return (below + (upper < lower)).reshape(seen.shape[:-1]), state

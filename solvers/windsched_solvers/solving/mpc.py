@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 from windsched_gym import Scenario, ScenarioLike, load_scenario
 from windsched_gym.arrays import Floats
 from windsched_gym.dynamics import Plant, make_plant
-from windsched_solvers.policies.courses import Course, error_size
 from windsched_solvers.policies.mpc import MpcPolicy, Steering
 from windsched_solvers.policies.runs import warm_up_slots
+from windsched_solvers.policies.sample_paths import SamplePaths, error_size
 from windsched_solvers.solving.tuning_runs import TuningRuns, tuning_generator
 
 _LANES, _SLOTS = 32, 24_000
@@ -35,18 +35,23 @@ def _tuned(scenario: Scenario) -> MpcPolicy:
     slots = round(_SLOTS / (1 + scenario.lead_slots / 25))
     warm_up = min(warm_up_slots(scenario), slots)
     size = min(error_size(scenario), scenario.max_offset)
-    steering = tune_steering(plant, runs.course(warm_up + slots), *runs.start(), size, warm_up)
+    steering = tune_steering(plant, runs.paths(warm_up + slots), *runs.start(), size, warm_up)
     return MpcPolicy("mpc", scenario, np.array(steering))
 
 
 def tune_steering(
-    plant: Plant, course: Course, level: Floats, committed: Floats, size: float, warm_up: int = 0
+    plant: Plant,
+    paths: SamplePaths,
+    level: Floats,
+    committed: Floats,
+    size: float,
+    warm_up: int = 0,
 ) -> Steering:
-    """The `Steering` of least cost on a course.
+    """The `Steering` of least cost on sample paths.
 
     Args:
         plant: The system.
-        course: The errors to tune on.
+        paths: The errors to tune on.
         level: Each lane's at the start.
         committed: The offsets at the start, of shape (lead, lanes).
         size: Of a typical error, in AWP.
@@ -57,7 +62,7 @@ def tune_steering(
     """
 
     def cost(point: Floats) -> float:
-        trace = rule(point).run(plant, course, level, committed)
+        trace = rule(point).run(plant, paths, level, committed)
         # A short run must not live off a large store: energy that it used up is charged for.
         used = max((trace.levels[warm_up] - trace.levels[-1]).sum(), 0)
         return float(trace.costs[warm_up:].sum() + plant.reserve_weight * used)

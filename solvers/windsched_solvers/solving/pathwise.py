@@ -4,8 +4,8 @@ from functools import lru_cache
 
 from windsched_gym import Scenario, ScenarioLike, load_scenario
 from windsched_gym.dynamics import make_plant
-from windsched_solvers.policies.courses import Trace, error_size
 from windsched_solvers.policies.pathwise import PathwisePolicy, count_extras
+from windsched_solvers.policies.sample_paths import Trace, error_size
 from windsched_solvers.solving.cache import through_cache
 from windsched_solvers.solving.descent import Batch, horizon_slots, new_network, train_network
 from windsched_solvers.solving.tuning_runs import TuningRuns, tuning_generator
@@ -43,7 +43,7 @@ def train_pathwise(scenario: Scenario, effort: float = 1.0) -> PathwisePolicy:
     runs, slots = TuningRuns(scenario, _LANES, rng), horizon_slots(lead) + 256
 
     def next_batch(trace: Trace | None) -> Batch:
-        return runs.course(slots), *(runs.start() if trace is None else trace.end)
+        return runs.paths(slots), *(runs.start() if trace is None else trace.end)
 
     # An update takes longer with a long lead, where there is also less to learn.
     updates = max(round(effort * _UPDATES / (1 + lead / 25)), 1)

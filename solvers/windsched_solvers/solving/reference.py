@@ -12,7 +12,7 @@ from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
 from windsched_solvers.models.optimum import GridOptimum
 from windsched_solvers.models.splines import pack_axes, unpack_axes
-from windsched_solvers.models.state_space import Situation
+from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.spline import optimal_policy
 from windsched_solvers.solving.cache import Stored, through_cache
@@ -61,14 +61,14 @@ class Reference:
         """The optimal policy."""
         return optimal_policy(self.estimate.grid)
 
-    def regret(self, situation: Situation, offsets: Floats) -> Floats:
+    def regret(self, full_state: FullState, offsets: Floats) -> Floats:
         """What committing each of `offsets`, in AWP, costs in the long run beyond the gain.
 
         It is `E[cost] + E[V(next state)] - V(state) - gain`, with V the optimal potential and the
         expectations over the true error law. The V terms cancel along any run. So the mean regret
         is the run's cost less the gain, whatever the agent and whatever the error in V.
         """
-        return self.estimate.grid.adjusted_costs(situation, offsets) - self.gain
+        return self.estimate.grid.adjusted_costs(full_state, offsets) - self.gain
 
 
 @lru_cache(maxsize=16)

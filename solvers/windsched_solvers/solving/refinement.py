@@ -28,7 +28,7 @@ from windsched_solvers.threads import serial_blas
 
 # Shares of the gain.
 _FLAT_TARGET, _TARGET, _LEAST_ERROR, _WORST_ERROR = 2e-4, 5e-4, 5e-5, 1e-2
-_TOLERATED_BOUND_COST, _SPOILT = 3e-4, 0.1
+_TOLERATED_BOUND_COST, _TOO_FAR = 3e-4, 0.1
 
 _FLAT_DETAILS, _DETAILS = (1.6, 2.4, 3.4, 4.8, 6.8), (1.0, 1.25, 1.55, 1.95, 2.45)
 _COARSE_DETAILS = (0.65, 0.8)
@@ -198,7 +198,7 @@ def _refine(
             _TARGET * estimate.gain + floor / 100, 2 * noise
         ):
             break
-        if abs(grid.gain - estimate.gain) > _SPOILT * estimate.gain:  # no start for the next
+        if abs(grid.gain - estimate.gain) > _TOO_FAR * estimate.gain:  # no start for the next
             grid = None
     if not found:
         raise out_of_reach("policy iteration does not settle on any grid that fits in memory")
@@ -209,16 +209,18 @@ def _refine(
 def _checked_estimate(grid: GridOptimum, floor: float) -> tuple[Estimate, float]:
     """The estimate, and the part of its error that is noise, which no finer grid would lower."""
 
-    def doubt(checked: Checked) -> float:
+    def grid_error(checked: Checked) -> float:
         return (abs(checked.cost - checked.loss - grid.gain) + checked.loss) / 2
 
-    def is_worth(checked: Checked) -> bool:
+    def should_go_on(checked: Checked) -> bool:
         """Whether longer runs would narrow the error by much."""
-        return checked.margin > max(doubt(checked) / 2, _TARGET * checked.cost / 4, floor / 100)
+        return checked.margin > max(
+            grid_error(checked) / 2, _TARGET * checked.cost / 4, floor / 100
+        )
 
-    checked = check_policy(grid, is_worth)
+    checked = check_policy(grid, should_go_on)
     gain = checked.cost - checked.loss
-    error = max(doubt(checked) + checked.margin, _LEAST_ERROR * gain)
+    error = max(grid_error(checked) + checked.margin, _LEAST_ERROR * gain)
     if error >= gain:  # all that is known is that the gain lies between 0 and the policy's cost
         return Estimate(grid, 0.0, max(checked.cost, 0) + checked.margin + 1e-5 * floor), 0.0
     return Estimate(grid, gain, error), checked.margin if checked.is_long else 0.0

@@ -12,7 +12,7 @@ from windsched_gym.processes.laplace import (
     follow_volatility,
     next_error,
 )
-from windsched_solvers.policies.courses import Course, law_course
+from windsched_solvers.policies.sample_paths import SamplePaths, law_paths
 
 
 def tuning_seed(purpose: str) -> np.random.SeedSequence:
@@ -26,7 +26,7 @@ def tuning_generator(purpose: str) -> np.random.Generator:
 
 
 class TuningRuns:
-    """Endless independent runs of a scenario's errors, cut into courses."""
+    """Endless independent runs of a scenario's errors, cut into stretches."""
 
     def __init__(self, scenario: Scenario, lanes: int, rng: np.random.Generator) -> None:
         self._scenario, self._rng = scenario, rng
@@ -38,7 +38,7 @@ class TuningRuns:
         levels = (np.arange(lanes) + 0.5) / lanes * self._scenario.capacity
         return levels, np.zeros((self._scenario.lead_slots, lanes))
 
-    def course(self, slots: int) -> Course:
+    def paths(self, slots: int) -> SamplePaths:
         """The next `slots` slots of every run."""
         scenario, lanes = self._scenario, len(self._error)
         errors, volatility = np.empty((2, slots + 1, lanes))
@@ -46,7 +46,7 @@ class TuningRuns:
         errors[1:] = draw_innovations(self._rng, scenario, (slots, lanes))
         _follow(error_law(scenario), errors, volatility)
         self._error, self._volatility = errors[-1], volatility[-1]
-        return law_course(scenario, errors[1:], errors[:-1], volatility[:-1], scenario.max_offset)
+        return law_paths(scenario, errors[1:], errors[:-1], volatility[:-1], scenario.max_offset)
 
 
 @compiled

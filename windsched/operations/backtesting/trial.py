@@ -7,17 +7,17 @@ from numpy.typing import NDArray
 
 from windsched.operations.planning.history import History
 from windsched.operations.planning.learning import Training, choose_rule, learn_steering, prepare
-from windsched.operations.planning.planner import Planner, cut_course, start_of, wind_course
+from windsched.operations.planning.planner import Planner, cut_paths, start_of, wind_paths
 from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
 from windsched_gym.dynamics import make_plant
 from windsched_gym.physics import run_slot
 from windsched_gym.wind import WindSeries
 from windsched_solvers import ConvergenceError, Policy, make_policy
-from windsched_solvers.policies.courses import Course
 from windsched_solvers.policies.curve import Curve
 from windsched_solvers.policies.mpc import Steering
 from windsched_solvers.policies.planning import Rule
+from windsched_solvers.policies.sample_paths import SamplePaths
 
 PLANNER = "planner"
 _LEAST_TEST_SLOTS = 40
@@ -34,7 +34,7 @@ class Split:
     Attributes:
         history: All of them.
         training: What was known when the first test slot was planned.
-        test: The course from that moment on. The store rests until the first test slot.
+        test: The sample path from that moment on. The store rests until the first test slot.
         start: The position of that moment.
         positions: Those of the test slots.
     """
@@ -43,7 +43,7 @@ class Split:
     within_range: bool
     history: History
     training: Training
-    test: Course
+    test: SamplePaths
     start: int
     positions: NDArray[np.intp]
 
@@ -80,8 +80,8 @@ def split_series(series: WindSeries, train_slots: int, lead: int, within_range: 
         )
     start = max(int(positions[0]) - lead, 1)
     training = prepare(history.before(start), lead, within_range)
-    whole = wind_course(training.forecaster, history, within_range)
-    test = cut_course(whole, np.array([start]), len(history) - start)
+    whole = wind_paths(training.forecaster, history, within_range)
+    test = cut_paths(whole, np.array([start]), len(history) - start)
     test.errors[:lead] = np.nan
     return Split(lead, within_range, history, training, test, start, positions)
 
@@ -121,10 +121,10 @@ def _solve_tables(scenario: Scenario, size: float) -> tuple[dict[str, Curve], tu
 
 
 def _run(split: Split, rule: Rule, scenario: Scenario) -> Run:
-    plant, course, rows = make_plant(scenario), split.test, split.positions - split.start
-    trace = rule.run(plant, course, *start_of(course, scenario.capacity))
+    plant, paths, rows = make_plant(scenario), split.test, split.positions - split.start
+    trace = rule.run(plant, paths, *start_of(paths, scenario.capacity))
     levels, offsets, costs = (array[:, 0] for array in trace)
-    surpluses = (offsets[rows] + course.errors[rows, 0]) * plant.hours
+    surpluses = (offsets[rows] + paths.errors[rows, 0]) * plant.hours
     slots = zip(levels[rows].tolist(), surpluses.tolist(), strict=True)
     bills = np.array([run_slot(level, surplus, plant.store) for level, surplus in slots])
     names = "planned_wind_mw", "level_mwh", "discarded_mwh", "reserve_mwh", "storage_loss_mwh"

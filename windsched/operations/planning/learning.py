@@ -13,17 +13,17 @@ from windsched.operations.planning.history import History
 from windsched.operations.planning.planner import (
     EXTRAS,
     PlannerRule,
-    cut_course,
+    cut_paths,
     start_of,
-    wind_course,
+    wind_paths,
 )
 from windsched_gym import Scenario
 from windsched_gym.dynamics import Plant, make_plant
-from windsched_solvers.policies.courses import Course, Trace
 from windsched_solvers.policies.curve import Curve
 from windsched_solvers.policies.mpc import Steering
 from windsched_solvers.policies.network import Network
 from windsched_solvers.policies.planning import Rule
+from windsched_solvers.policies.sample_paths import SamplePaths, Trace
 from windsched_solvers.solving.descent import Batch, horizon_slots, new_network, train_network
 from windsched_solvers.solving.mpc import tune_steering
 from windsched_solvers.solving.tuning_runs import tuning_generator
@@ -51,13 +51,13 @@ class Training:
     """The training part at one lead time, with the forecast that was learnt from it.
 
     Attributes:
-        course: With one lane. Slots that would be planned from stale data are left out of it.
+        paths: With one lane. Slots that would be planned from stale data are left out of it.
         slots: How many are left.
         size: The mean size of the forecast's error at the lead time, in AWP.
     """
 
     forecaster: Forecaster
-    course: Course
+    paths: SamplePaths
     slots: int
     size: float
 
@@ -71,20 +71,20 @@ def prepare(history: History, lead: int, within_range: bool) -> Training:
             f"slot(s) needs {least_slots(lead):,}; give more data, or a larger --train-fraction"
         )
     forecaster = learn_forecaster(history, lead)
-    course = wind_course(forecaster, history, within_range)
-    course.errors[~is_usable] = np.nan
-    errors = forecast_errors_mw(history, course.expected[..., 0] * forecaster.mean_mw)[:, -1]
+    paths = wind_paths(forecaster, history, within_range)
+    paths.errors[~is_usable] = np.nan
+    errors = forecast_errors_mw(history, paths.expected[..., 0] * forecaster.mean_mw)[:, -1]
     size = max(float(np.nanmean(np.abs(errors))) / forecaster.mean_mw, 1e-6)
-    return Training(forecaster, course, slots, size)
+    return Training(forecaster, paths, slots, size)
 
 
 def learn_steering(training: Training, scenario: Scenario) -> Steering:
     """`mpc`, tuned on the training part."""
-    end = len(training.course.errors)
+    end = len(training.paths.errors)
     lanes = min(max(end // (8 * horizon_slots(scenario.lead_slots)), 1), 32)
-    course = cut_course(training.course, np.arange(lanes) * (end // lanes), end // lanes)
-    start = start_of(course, scenario.capacity)
-    return tune_steering(make_plant(scenario), course, *start, training.size)
+    paths = cut_paths(training.paths, np.arange(lanes) * (end // lanes), end // lanes)
+    start = start_of(paths, scenario.capacity)
+    return tune_steering(make_plant(scenario), paths, *start, training.size)
 
 
 def choose_rule(
@@ -109,7 +109,7 @@ def choose_rule(
         data there is no comparison: the rule is the simple one, tuned on the data and on their
         mirror image.
     """
-    lead, course = scenario.lead_slots, training.course
+    lead, paths = scenario.lead_slots, training.paths
     plant, rng = make_plant(scenario), tuning_generator("planner")
     share = _PAPER_SHARES.get(lead, 0.0)
 
@@ -117,34 +117,34 @@ def choose_rule(
         return Curve.average([tuned, paper or tuned], plant, [1 - share, share])
 
     if training.slots < comparison_slots(lead):
-        return simple(learn_steering(replace(training, course=_with_mirror(course)), scenario)), {}
-    known = ~np.isnan(course.errors)
+        return simple(learn_steering(replace(training, paths=_with_mirror(paths)), scenario)), {}
+    known = ~np.isnan(paths.errors)
     is_held_out = known & ((known.cumsum()[:, None] - 1) * _BLOCKS // training.slots % 4 == 2)
-    fitting = course._replace(errors=np.where(is_held_out, np.nan, course.errors))
+    fitting = paths._replace(errors=np.where(is_held_out, np.nan, paths.errors))
     untrained = new_network(plant, lead, EXTRAS, _WIDTH, training.size, rng)
     network = _train(untrained, plant, fitting, rng, 0.02)
-    tuned = learn_steering(replace(training, course=fitting), scenario)
+    tuned = learn_steering(replace(training, paths=fitting), scenario)
     rules: dict[str, Rule] = {"simple": simple(tuned), "mpc": tuned, "pathwise": network}
     if not share:  # it is `mpc` again
         del rules["simple"]
     costs = {
         kind: float(
-            rule.run(plant, course, *start_of(course, scenario.capacity)).costs[is_held_out].mean()
+            rule.run(plant, paths, *start_of(paths, scenario.capacity)).costs[is_held_out].mean()
         )
         for kind, rule in rules.items()
     }
     best = min(costs, key=costs.__getitem__)
     if best == "pathwise":
-        return _train(network, plant, course, rng, 0.01), costs
+        return _train(network, plant, paths, rng, 0.01), costs
     return steering if best == "mpc" else simple(steering), costs
 
 
-def _with_mirror(course: Course) -> Course:
-    """`course`, and then the same upside down. A few large drops then set no rule on their own."""
-    errors, expected, fade, extras, bounds = course
+def _with_mirror(paths: SamplePaths) -> SamplePaths:
+    """`paths`, and then the same upside down. A few large drops then set no rule on their own."""
+    errors, expected, fade, extras, bounds = paths
     mirrored = -errors
     mirrored[: expected.shape[1]] = np.nan  # these were planned before the turn
-    return Course(
+    return SamplePaths(
         np.concatenate([errors, mirrored]),
         np.concatenate([expected, -expected]),
         fade,
@@ -154,10 +154,10 @@ def _with_mirror(course: Course) -> Course:
 
 
 def _train(
-    network: Network, plant: Plant, course: Course, rng: np.random.Generator, step_size: float
+    network: Network, plant: Plant, paths: SamplePaths, rng: np.random.Generator, step_size: float
 ) -> Network:
-    """Train on stretches of `course`. Each lane goes on where its last one stopped."""
-    end, lead = len(course.errors), course.expected.shape[1] - 1
+    """Train on stretches of `paths`. Each lane goes on where its last one stopped."""
+    end, lead = len(paths.errors), paths.expected.shape[1] - 1
     slots = horizon_slots(lead) + 128 + lead
     starts = rng.integers(0, end - slots, _LANES)
 
@@ -165,12 +165,12 @@ def _train(
         starts[:] += slots
         is_new = (starts + slots > end) | (trace is None)
         starts[is_new] = rng.integers(-slots // 2, end - slots // 2, is_new.sum())
-        batch = cut_course(course, starts.clip(0, end - slots, out=starts), slots)
+        batch = cut_paths(paths, starts.clip(0, end - slots, out=starts), slots)
         level, committed = start_of(batch, plant.store.capacity)
         if trace is not None:
             level, committed = trace.end[0], np.where(is_new, committed, trace.end[1])
         return batch, level, committed
 
     updates = round(_UPDATES / (1 + lead / 50))
-    decay = _DECAY_SLOTS / int(np.isfinite(course.errors).sum())
+    decay = _DECAY_SLOTS / int(np.isfinite(paths.errors).sum())
     return train_network(network, plant, next_batch, updates, step_size=step_size, decay=decay)

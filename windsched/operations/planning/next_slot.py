@@ -9,7 +9,7 @@ import numpy as np
 
 from windsched.operations.planning.history import History
 from windsched.operations.planning.latest import up_to_now
-from windsched.operations.planning.planner import Planner, cut_course, load_planner, wind_course
+from windsched.operations.planning.planner import Planner, cut_paths, load_planner, wind_paths
 from windsched.operations.powers import TOO_MUCH, check_power, generation, in_range, slot_powers
 from windsched_gym.dynamics import make_plant
 from windsched_gym.files import PathLike
@@ -88,11 +88,11 @@ def plan_next(
     notes += forecast_notes
 
     history = History.of(series, lead)
-    course = wind_course(forecaster, history, planner.within_range)
-    course = cut_course(course, history.positions[[-lead - 1]], 1)
+    paths = wind_paths(forecaster, history, planner.within_range)
+    paths = cut_paths(paths, history.positions[[-lead - 1]], 1)
     start = np.array([level]), -committed[:, None] / unit
-    planned = float(-planner.rule.run(make_plant(scenario), course, *start).offsets[-1, 0] * unit)
-    forecast = float(course.expected[0, -1, 0] * unit)
+    planned = float(-planner.rule.run(make_plant(scenario), paths, *start).offsets[-1, 0] * unit)
+    forecast = float(paths.expected[0, -1, 0] * unit)
     if planned < 0:
         notes.append("Planned wind is below zero: the store is to charge from the grid.")
 

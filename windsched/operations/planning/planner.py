@@ -16,11 +16,11 @@ from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_flag, check_number
 from windsched_gym.files import PathLike
 from windsched_solvers.policies.archive import read_archive, write_archive
-from windsched_solvers.policies.courses import Course
 from windsched_solvers.policies.curve import Curve
 from windsched_solvers.policies.mpc import Steering
 from windsched_solvers.policies.network import Network
 from windsched_solvers.policies.planning import checked_array
+from windsched_solvers.policies.sample_paths import SamplePaths
 
 FORMAT, FORMAT_VERSION = "windsched planner", 1
 EXTRAS = 4
@@ -137,8 +137,8 @@ def wind_ceiling(forecaster: Forecaster, history: History) -> Floats:
     return ceiling
 
 
-def wind_course(forecaster: Forecaster, history: History, within_range: bool) -> Course:
-    """All of `history` as a course with one lane."""
+def wind_paths(forecaster: Forecaster, history: History, within_range: bool) -> SamplePaths:
+    """All of `history` as one sample path."""
     unit, forecasts = forecaster.mean_mw, forecaster.predict(history)
     trend = (forecasts[:, -1] - history.latest) / (forecaster.change_mw * forecasts.shape[1])
     extras = [
@@ -150,7 +150,7 @@ def wind_course(forecaster: Forecaster, history: History, within_range: bool) ->
     bounds = np.tile([-np.inf, np.inf], (len(history), 1))
     if within_range:
         bounds[:, 0], bounds[:, 1] = -wind_ceiling(forecaster, history) / unit, 0.0
-    return Course(
+    return SamplePaths(
         history.wind[:, None] / unit,
         forecasts[..., None] / unit,
         1.0,
@@ -159,16 +159,16 @@ def wind_course(forecaster: Forecaster, history: History, within_range: bool) ->
     )
 
 
-def cut_course(course: Course, starts: np.ndarray, slots: int) -> Course:
-    """Stretches of a course with one lane, side by side as lanes."""
+def cut_paths(paths: SamplePaths, starts: np.ndarray, slots: int) -> SamplePaths:
+    """Stretches of one sample path, side by side as lanes."""
     rows = np.arange(slots)[:, None] + starts
     expected, extras, bounds = (
         np.ascontiguousarray(array[rows, :, 0].transpose(0, 2, 1))
-        for array in (course.expected, course.extras, course.bounds)
+        for array in (paths.expected, paths.extras, paths.bounds)
     )
-    return Course(course.errors[rows, 0], expected, course.fade, extras, bounds)
+    return SamplePaths(paths.errors[rows, 0], expected, paths.fade, extras, bounds)
 
 
-def start_of(course: Course, capacity: float) -> tuple[Floats, Floats]:
+def start_of(paths: SamplePaths, capacity: float) -> tuple[Floats, Floats]:
     """Half-full stores, with the forecast planned for the slots that are already committed."""
-    return np.full(course.errors.shape[1], capacity / 2), -course.expected[0, :-1]
+    return np.full(paths.errors.shape[1], capacity / 2), -paths.expected[0, :-1]

@@ -9,24 +9,24 @@ from windsched_gym import lanes
 from windsched_gym.arrays import Floats
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.processes.laplace import VOLATILITY
-from windsched_solvers.models.state_space import LONGEST_LEAD, Situation
+from windsched_solvers.models.state_space import LONGEST_LEAD, FullState
 
 
 class Steps(NamedTuple):
     """Flat arrays with an entry for each slot of each run, the runs changing fastest.
 
     Attributes:
-        situation: At the start of the slot. Of a very long lead it has the first offsets only.
+        full_state: At the start of the slot. Of a very long lead it has the first offsets only.
         offsets: The offset that was then committed, in AWP.
         costs: What the slot cost, in AWPh.
     """
 
-    situation: Situation
+    full_state: FullState
     offsets: Floats
     costs: Floats
 
 
-class Walk:
+class Recorder:
     """Resets `env`, and then lets `act` choose its actions for as long as is asked."""
 
     def __init__(self, env: WindStorageVectorEnv, act: Callable[[np.ndarray], np.ndarray]) -> None:
@@ -51,10 +51,10 @@ class Walk:
             actions[slot] = env.states[-1]
         flat, unit = states.reshape(len(states), -1), env.scenario.max_offset
         offsets = flat[lanes.FIRST_ACTION_ROW :].T * unit
-        situation = Situation(
+        full_state = FullState(
             flat[lanes.LEVEL_ROW], offsets, flat[lanes.ERROR_ROW], volatility.ravel()
         )
-        return Steps(situation, actions.ravel() * unit, costs.ravel())
+        return Steps(full_state, actions.ravel() * unit, costs.ravel())
 
     def _step(self) -> Floats:
         self._observations, _, _, _, info = self._env.step(self._act(self._observations))

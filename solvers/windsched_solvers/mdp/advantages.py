@@ -13,9 +13,9 @@ from scipy.sparse import eye_array
 
 from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.arrays import FiniteModel
-from windsched_solvers.mdp.doubled import add, advantages, doubled
+from windsched_solvers.mdp.double_double import add, advantages, widen
 from windsched_solvers.mdp.linear import LinearSystem, PrecisionError, generator
-from windsched_solvers.mdp.policy_iteration import Actions, Appraisal, Criterion
+from windsched_solvers.mdp.policy_iteration import Actions, Criterion, PolicyEvaluation
 from windsched_solvers.mdp.potentials import ConvergenceError
 from windsched_solvers.mdp.precise import Estimate, PreciseChain
 from windsched_solvers.mdp.routes import Routes
@@ -29,8 +29,8 @@ _DISCOUNT_RATE = 1e-9
 _ADVICE = "forbid actions with a cost of +inf in place of a huge one"
 
 
-class Appraiser:
-    """Appraises one policy after another, and breaks the cycles that a false tie can cause."""
+class Evaluator:
+    """Evaluates one policy after another, and breaks the cycles that a false tie can cause."""
 
     def __init__(self, model: FiniteModel) -> None:
         self._model = model
@@ -38,9 +38,9 @@ class Appraiser:
         self._routes = Routes(model)
         self._seen: set[bytes] = set()
 
-    def __call__(self, policy: Actions) -> Appraisal:
-        mark = hashlib.sha256(policy.tobytes()).digest()
-        if mark in self._seen:
+    def __call__(self, policy: Actions) -> PolicyEvaluation:
+        digest = hashlib.sha256(policy.tobytes()).digest()
+        if digest in self._seen:
             self._seen.clear()
             self._tolerance *= 1e-4
             if self._tolerance < _LEAST_TOLERANCE:
@@ -48,12 +48,12 @@ class Appraiser:
                     f"rounding makes policy iteration cycle: {_ADVICE}, and set negligible "
                     "probabilities to 0"
                 )
-        self._seen.add(mark)
+        self._seen.add(digest)
         routes = self._routes if len(self._seen) > _PLAIN_ITERATIONS else None
-        return _FiniteAppraisal(self._model, policy, self._tolerance, routes)
+        return _FiniteEvaluation(self._model, policy, self._tolerance, routes)
 
 
-class _FiniteAppraisal:
+class _FiniteEvaluation:
     """Its criteria are advantages, which are exactly 0 for the actions that tie."""
 
     def __init__(
@@ -65,17 +65,17 @@ class _FiniteAppraisal:
         self._chain = PreciseChain(model.rows(self._taken), model.costs.flat[self._taken])
         self._candidates = model.allowed
         self._free = np.broadcast_to(0.0, model.costs.shape)
-        self._detour: Floats | None = None
+        self._fallback: Floats | None = None
         try:
-            costs = doubled(self._chain.costs)
+            costs = widen(self._chain.costs)
             self._gain, self._potential = self._chain.estimate(costs, tolerance, centred=False)
             self.gain = self._gain.values[0]
         except PrecisionError:
-            self._detour = self._discounted()
+            self._fallback = self._discounted()
 
     def by_gain(self) -> Criterion | None:
-        if self._detour is not None:
-            return self._detour, 0.0
+        if self._fallback is not None:
+            return self._fallback, 0.0
         if not np.ptp(self._gain.values, axis=1).any():
             return None
         nothing = Estimate(np.zeros_like(self._gain.values), np.zeros_like(self.gain))
@@ -132,7 +132,7 @@ class _FiniteAppraisal:
         for start in range(0, unsettled.size, batch):
             pairs = unsettled[start : start + batch]
             states, own = pairs // costs.shape[1], costs.flat[pairs]
-            net = add(doubled(own), -rate.values[:, states])
+            net = add(widen(own), -rate.values[:, states])
             sums, terms, _ = advantages(model.rows(pairs), states, net, potential.values)
             slack = self._tolerance * (terms + np.abs(own)) + noise.flat[pairs]
             exact.flat[pairs] = sums

@@ -1,6 +1,6 @@
 """Sums of about 32 digits (Dekker 1971), so that a huge cost does not swallow small ones.
 
-A doubled vector is an array of two rows: the rounded values, and what rounding left of them.
+A double-double vector is an array of two rows: the rounded values, and what rounding left of them.
 """
 
 from typing import Any
@@ -13,13 +13,13 @@ from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 
 
-def doubled(values: Floats) -> Floats:
-    """Ordinary `values` as a doubled vector."""
+def widen(values: Floats) -> Floats:
+    """Ordinary `values` as a double-double vector."""
     return np.stack([values, np.zeros_like(values)])
 
 
 def add(first: Floats, second: Floats) -> Floats:
-    """The sum of two doubled vectors."""
+    """The sum of two double-double vectors."""
     high, low = _exact_sum(first[0], second[0])
     return np.stack(_exact_sum(high, low + first[1] + second[1]))
 
@@ -32,8 +32,8 @@ def advantages(
     Args:
         rows: Transition probabilities.
         origins: The state that each row starts from.
-        costs: A doubled vector with an entry for each row.
-        values: A doubled vector with an entry for each state.
+        costs: A double-double vector with an entry for each row.
+        values: A double-double vector with an entry for each state.
 
     Returns:
         The sums, the total size of their terms, and that of the numbers which make the terms.

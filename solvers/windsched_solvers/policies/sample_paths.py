@@ -14,7 +14,7 @@ from windsched_gym.dynamics import Plant
 from windsched_gym.physics import run_slot, slot_cost
 
 
-class Course(NamedTuple):
+class SamplePaths(NamedTuple):
     """What happens in each slot, and what is known at its start. Powers are in AWP.
 
     Attributes:
@@ -34,11 +34,11 @@ class Course(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """What a rule did on a course. Row t of each array belongs to slot t.
+    """What a rule did on sample paths. Row t of each array belongs to slot t.
 
     Attributes:
         levels: At the start of each slot, and after the last, in AWPh.
-        offsets: In AWP. It ends with those that are committed beyond the course.
+        offsets: In AWP. It ends with those that are committed beyond the paths.
         costs: In AWPh.
     """
 
@@ -48,26 +48,26 @@ class Trace(NamedTuple):
 
     @property
     def end(self) -> tuple[Floats, Floats]:
-        """The level and the committed offsets from which a next course goes on."""
+        """The level and the committed offsets from which the next paths go on."""
         return self.levels[-1], self.offsets[len(self.costs) :]
 
 
-def start_trace(course: Course, level: Floats, committed: Floats) -> Trace:
+def start_trace(paths: SamplePaths, level: Floats, committed: Floats) -> Trace:
     """A trace to be filled in, from each lane's level and its offsets of shape (lead, lanes)."""
-    slots, lanes = course.errors.shape
+    slots, lanes = paths.errors.shape
     levels, offsets = np.empty((slots + 1, lanes)), np.empty((slots + len(committed), lanes))
     levels[0], offsets[: len(committed)] = level, committed
     return Trace(levels, offsets, np.empty((slots, lanes)))
 
 
-def law_course(
+def law_paths(
     scenario: Scenario, errors: Floats, last_errors: Floats, volatility: Floats, bound: float
-) -> Course:
-    """The course of `errors` under a scenario's own law, from ε(t-1) and s(t) for each slot."""
+) -> SamplePaths:
+    """Sample paths of `errors` under a scenario's own law, from each slot's ε(t-1) and s(t)."""
     extras = [last_errors / error_size(scenario)] if scenario.error_correlation else []
     extras += [np.log(volatility)] if scenario.volatility_response else []
     slots, lanes = errors.shape
-    return Course(
+    return SamplePaths(
         errors,
         np.ascontiguousarray(scenario.error_correlation * last_errors[:, None]),
         scenario.error_correlation,
@@ -84,7 +84,7 @@ def error_size(scenario: Scenario) -> float:
 
 @compiled
 def look_ahead(
-    plant: Plant, course: Course, trace: Trace, slot: int, surpluses: Floats, levels: Floats
+    plant: Plant, paths: SamplePaths, trace: Trace, slot: int, surpluses: Floats, levels: Floats
 ) -> None:
     """Run the store through the committed slots, as if each error were as predicted.
 
@@ -92,13 +92,13 @@ def look_ahead(
     slot's expected surplus in AWP. The last row is the slot to be decided, with no offset yet.
     """
     lead, lanes = len(levels) - 1, levels.shape[1]
-    expected, offsets, factor = course.expected, trace.offsets, 1.0
+    expected, offsets, factor = paths.expected, trace.offsets, 1.0
     for i in range(lanes):
         levels[0, i] = trace.levels[slot, i]
     for k in range(lead + 1):
         row = min(k, expected.shape[1] - 1)
         if row < k:
-            factor = factor * course.fade if abs(factor) > 1e-30 else 0.0  # no slow subnormals
+            factor = factor * paths.fade if abs(factor) > 1e-30 else 0.0  # no slow subnormals
         for i in range(lanes):
             surpluses[k, i] = factor * expected[slot, row, i]
         if k < lead:
@@ -110,14 +110,14 @@ def look_ahead(
 
 
 @inlined
-def commit(plant: Plant, course: Course, trace: Trace, slot: int, wanted: Floats) -> None:
+def commit(plant: Plant, paths: SamplePaths, trace: Trace, slot: int, wanted: Floats) -> None:
     """Commit the `wanted` offsets as far as the bounds allow, and run and bill `slot`."""
     levels, offsets, costs = trace
-    decided, bounds = slot + len(offsets) - len(costs), course.bounds
+    decided, bounds = slot + len(offsets) - len(costs), paths.bounds
     for i in range(wanted.size):
         offsets[decided, i] = min(max(wanted[i], bounds[slot, 0, i]), bounds[slot, 1, i])
     for i in range(wanted.size):
-        surplus = (offsets[slot, i] + course.errors[slot, i]) * plant.hours
+        surplus = (offsets[slot, i] + paths.errors[slot, i]) * plant.hours
         surplus = 0.0 if np.isnan(surplus) else surplus
         level, discarded, reserve, loss = run_slot(levels[slot, i], surplus, plant.store)
         levels[slot + 1, i] = level

@@ -12,14 +12,14 @@ from windsched_gym import Layout, Scenario, observation_layout
 from windsched_gym.arrays import Floats
 from windsched_gym.observation import ERROR, LEVEL
 from windsched_gym.processes.laplace import error_law, follow_volatility
-from windsched_solvers.models.state_space import Situation
+from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.base import BuiltInPolicy
 
 
-def read_situation(
+def read_state(
     scenario: Scenario, layout: Layout, observations: Floats, memory: Any, starts: Any
-) -> tuple[Situation, Any]:
-    """The situation in a batch of observations, and the memory for the next call.
+) -> tuple[FullState, Any]:
+    """The full state in a batch of observations, and the memory for the next call.
 
     Only hidden volatility needs a memory. It is the last error and s, from which each new error
     gives the next s. `starts` marks the runs whose episode has just begun.
@@ -41,25 +41,23 @@ def read_situation(
                 stacklevel=4,
             )
         memory = error, volatility
-    return Situation(values[:, LEVEL], values[:, layout.offsets], error, volatility), memory
+    return FullState(values[:, LEVEL], values[:, layout.offsets], error, volatility), memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SituationPolicy(BuiltInPolicy):
-    """A policy that is a function of the `Situation`, which it reads from observations.
+class StatePolicy(BuiltInPolicy):
+    """A policy that is a function of the `FullState`, which it reads from observations.
 
     Where volatility is hidden it is recurrent.
     """
 
     @abstractmethod
-    def offsets(self, situation: Situation) -> Floats:
+    def offsets(self, full_state: FullState) -> Floats:
         """The offset to commit in each run, in AWP and not yet clipped."""
 
     def wanted_actions(self, observations: Floats, memory: Any, starts: Any) -> tuple[Floats, Any]:
-        situation, memory = read_situation(
-            self.scenario, self._layout, observations, memory, starts
-        )
-        return self.offsets(situation) / self.scenario.max_offset, memory
+        full_state, memory = read_state(self.scenario, self._layout, observations, memory, starts)
+        return self.offsets(full_state) / self.scenario.max_offset, memory
 
     def width(self, given: int) -> int:
         return self._layout.width
