@@ -4,7 +4,6 @@ Both are pure functions of floats and tuples. They run as plain Python in the si
 and `windsched_gym.lanes` compiles them for everything that steps many runs at once.
 """
 
-from types import SimpleNamespace
 from typing import NamedTuple, cast
 
 from windsched_gym.physics import Store, run_slot, slot_cost
@@ -73,7 +72,15 @@ def make_plant(scenario: Scenario) -> Plant:
 
 def python_plant(plant: Plant) -> Plant:
     """`plant` in the form that plain Python reads quickest, which saves a tenth of a step."""
-    return cast(Plant, SimpleNamespace(**plant._asdict() | {"store": tuple(plant.store)}))
+    return cast(Plant, _SlottedPlant(plant))
+
+
+class _SlottedPlant:
+    __slots__ = Plant._fields
+
+    def __init__(self, plant: Plant) -> None:
+        for name, value in plant._asdict().items():
+            setattr(self, name, tuple(value) if name == "store" else value)
 
 
 def start_state(scenario: Scenario, level: float) -> State:
