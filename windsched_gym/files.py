@@ -1,10 +1,11 @@
 """Atomic writes, so that a reader never sees part of a file, and checks on files to be read."""
 
+import io
 import os
 import uuid
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,19 +26,49 @@ def check_writable(path: PathLike) -> None:
 
 @contextmanager
 def open_atomic(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a binary file that replaces `path` only if the block ends without an error."""
+    """Collect bytes, which replace `path` only if the block ends without an error."""
     check_writable(path)
+    content = io.BytesIO()
+    yield content
     target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    with naming_os_errors(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("xb") as file:
+                file.write(content.getvalue())
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+
+
+@contextmanager
+def naming_os_errors(path: PathLike) -> Iterator[None]:
+    """Put a failure of the system, such as a full disk, down to `path`."""
     try:
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from None
+
+
+@contextmanager
+def naming_damage(path: PathLike, verdict: str) -> Iterator[None]:
+    """Turn whatever goes wrong in making sense of a file into one `ValueError` that names it.
+
+    Args:
+        path: The file. Open it outside the block, so that a missing file is not called damaged.
+        verdict: Follows the path in the message, as "is not a valid policy".
+    """
+    try:
+        yield
+    except Exception as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise ValueError(f"{path} {verdict}: {cause or type(error).__name__}") from None
 
 
 def write_text(path: PathLike, text: str) -> None:

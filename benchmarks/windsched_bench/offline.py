@@ -17,7 +17,7 @@ from windsched_gym.checks import check_count
 from windsched_gym.envs.spaces import INFO_KEYS
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.extras import require_extra
-from windsched_gym.files import PathLike
+from windsched_gym.files import PathLike, naming_os_errors
 from windsched_solvers import ConvergenceError, make_policy
 from windsched_solvers.scoring.actors import Actor
 from windsched_solvers.scoring.agents.fit import scenario_for
@@ -94,7 +94,10 @@ def export_minari(
     spec = gymnasium.make("WindStorage-v0", **scenario.to_dict()).spec
 
     root.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".partial", dir=root) as staging:
+    with (
+        naming_os_errors(target),
+        tempfile.TemporaryDirectory(prefix=".partial", dir=root) as staging,
+    ):
         with _datasets_in(staging), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "`(author|author_email|code_permalink)` is set to")
             minari.create_dataset_from_buffers(

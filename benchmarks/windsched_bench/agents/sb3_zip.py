@@ -8,7 +8,7 @@ from typing import Any
 
 from windsched_gym import ScenarioLike, load_scenario
 from windsched_gym.extras import require_extra
-from windsched_gym.files import PathLike
+from windsched_gym.files import PathLike, naming_damage
 from windsched_solvers.scoring.agents.fit import check_spaces
 from windsched_solvers.scoring.agents.traces import check_last_observations
 
@@ -60,7 +60,8 @@ def load_sb3_zip(
     require_extra("rl", "stable_baselines3")
     from stable_baselines3.common.save_util import load_from_zip_file
 
-    data, parameters, _ = load_from_zip_file(Path(path), device="cpu")
+    with naming_damage(path, "cannot be loaded as a Stable-Baselines3 model"):
+        data, parameters, _ = load_from_zip_file(Path(path), device="cpu")
     if not data or "policy_class" not in data:
         raise ValueError(f"{path} does not name a policy class that can be imported here")
     scenario = load_scenario(scenario)
@@ -89,11 +90,8 @@ def load_sb3_zip(
 def _load_normaliser(path: PathLike) -> Any:
     from stable_baselines3.common.vec_env import VecNormalize
 
-    with open(path, "rb") as file:
-        try:
-            normaliser = pickle.load(file)
-        except (pickle.UnpicklingError, EOFError):
-            normaliser = None
-    if not isinstance(normaliser, VecNormalize):
-        raise ValueError(f"{path} is not a file from VecNormalize.save")
+    with open(path, "rb") as file, naming_damage(path, "is not a file from VecNormalize.save"):
+        normaliser = pickle.load(file)
+        if not isinstance(normaliser, VecNormalize):
+            raise TypeError(f"it holds a {type(normaliser).__name__}")
     return normaliser

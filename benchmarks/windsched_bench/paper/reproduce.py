@@ -77,7 +77,7 @@ def _earlier(experiment: Experiment, folder: Path) -> Rows:
         with path.open(encoding="utf-8-sig", newline="") as file:
             rows = [{k: parse_value(v) for k, v in row.items()} for row in csv.DictReader(file)]
         list(experiment.claims(rows))
-    except (AttributeError, LookupError, TypeError, ValueError, csv.Error):
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, csv.Error):
         raise ValueError(
             f"{path} is not as reproduce wrote it; delete it, or add --only {experiment.name}"
         ) from None

@@ -4,7 +4,7 @@ from typing import Any
 
 from windsched_gym import Scenario
 from windsched_gym.checks import check_choice
-from windsched_gym.files import PathLike
+from windsched_gym.files import PathLike, naming_damage
 from windsched_solvers.policies.archive import read_archive
 from windsched_solvers.policies.base import FORMAT, FORMAT_VERSION, BuiltInPolicy
 from windsched_solvers.policies.mpc import MpcPolicy
@@ -27,9 +27,7 @@ def load_policy(path: PathLike) -> BuiltInPolicy:
         The policy, with the name and the scenario that it was saved with.
     """
     header, arrays = read_archive(path, {FORMAT: FORMAT_VERSION})
-    try:
+    with naming_damage(path, "is not a valid policy"):
         kind = header.get("kind", Policy.kind)  # version 1 has tables alone
         check_choice("kind", kind, _KINDS)
         return _KINDS[kind](str(header["name"]), Scenario(**header["scenario"]), **arrays)
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is not a valid policy: {error}") from None
