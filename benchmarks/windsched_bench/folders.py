@@ -6,19 +6,15 @@ Its files are then moved into place, by the next command if this one is killed m
 
 import os
 import shutil
-import sys
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from windsched_gym.files import PathLike, check_writable
+from windsched_gym.locks import locked
 
 _LOCK, _DRAFT, _DECIDED = ".windsched-lock", ".windsched-draft", ".windsched-decided"
 _WRITTEN, _REMOVED = "written", "removed"
-_POLL_SECONDS = 0.1
 
 
 class Change:
@@ -49,14 +45,18 @@ class ResultsFolder:
     def change(self) -> Iterator[Change]:
         """Collect a change, and make it if the block ends without an error."""
         draft = self.path / _DRAFT
-        (draft / _WRITTEN).mkdir(parents=True)
         try:
+            (draft / _WRITTEN).mkdir(parents=True)
             yield Change(draft)
             for name in (*_files(draft / _WRITTEN), *_files(draft / _REMOVED)):
                 check_writable(self.path / name)
+            for name in _files(draft / _WRITTEN):  # a full disk must show before the decision
+                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
             draft.rename(self.path / _DECIDED)
             self.settle()
-        except BaseException:
+        except BaseException as error:
+            if isinstance(error, OSError) and isinstance(error.filename, str):
+                error.filename = error.filename.replace(os.path.join(_DRAFT, _WRITTEN, ""), "")
             self.settle()
             raise
 
@@ -91,21 +91,15 @@ def lock_folder(path: PathLike) -> Iterator[ResultsFolder]:
     if folder.path.is_file():
         raise NotADirectoryError(f"{path} is a file; give a folder for the results")
     check_writable(folder.path / _LOCK)
-    is_new, has_waited = not folder.path.exists(), False
-    while (held := _try_lock(folder.path / _LOCK)) is None:
-        if not has_waited:
-            print(f"Waiting for another command that is writing to {path}", file=sys.stderr)
-        has_waited = True
-        time.sleep(_POLL_SECONDS)
-    with held:
-        try:
+    is_new = not folder.path.exists()
+    try:
+        with locked(folder.path / _LOCK, f"another command that is writing to {path}"):
             folder.settle()
             yield folder
-        finally:
+    finally:
+        if is_new:
             with suppress(OSError):
-                (folder.path / _LOCK).unlink()
-                if is_new:
-                    folder.path.rmdir()
+                folder.path.rmdir()
 
 
 @contextmanager
@@ -128,19 +122,6 @@ def change_folder(path: PathLike) -> Iterator[Path]:
     """
     with lock_folder(path) as folder, folder.change() as change:
         yield change.folder
-
-
-def _try_lock(path: Path) -> ExitStack | None:
-    """The held lock, or None if another process has it."""
-    # A holder deletes the file as it lets go, and a lock on a deleted file keeps nobody out.
-    # So the name must lead to the same file before and after.
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with suppress(Timeout, FileNotFoundError), ExitStack() as stack:
-        before = stack.enter_context(path.open("a"))
-        stack.enter_context(FileLock(path, timeout=0))
-        if os.path.samestat(os.fstat(before.fileno()), path.stat()):
-            return stack.pop_all()
-    return None
 
 
 def _files(folder: Path) -> list[Path]:

@@ -98,7 +98,7 @@ def test_changes_take_turns(tmp_path, monkeypatch):
             time.sleep(0.001)
             (draft / "count").write_text(str(seen + 1))
 
-    monkeypatch.setattr("windsched_bench.folders._POLL_SECONDS", 0.001)
+    monkeypatch.setattr("windsched_gym.locks._POLL_SECONDS", 0.001)
     write(tmp_path, {"count": "0"})
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(count, range(60)))
