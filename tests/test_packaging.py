@@ -1,15 +1,18 @@
 """The wheel is whole, and runs outside the checkout from a folder that cannot be written."""
 
 import ast
+import functools
 import shutil
 import subprocess
 import sys
 import zipfile
+from importlib import import_module
+from pathlib import Path
 
 import pytest
 
 from harness import ROOT, python
-from windsched_gym import compiled
+from windsched_gym.caching import marks
 
 PACKAGES = {
     "windsched": ".",
@@ -93,38 +96,12 @@ print(lanes.observe_at(Scenario(), 0.0, error=1e6)[3])
     assert python(code, tmp_path) == "123.0"
 
 
-def test_the_cache_follows_imports_across_packages_and_ignores_other_modules(installed, tmp_path):
-    for package in PACKAGES:
-        shutil.copytree(installed / package, tmp_path / package)
-    code = """
-from pathlib import Path
-from windsched_gym import compiled
-from windsched_solvers.models import quadrature
-from windsched_solvers.policies import runs
-
-def marks():
-    compiled.source_digest.cache_clear()
-    compiled._read.cache_clear()
-    return [compiled.source_digest(module.__name__) for module in (quadrature, runs)]
-
-for name in [
-    "windsched_gym/dynamics.py",
-    "windsched_gym/physics.py",
-    "windsched_solvers/models/laplace.py",
-    "windsched_gym/wind/joining/reader.py",
-    "windsched/__init__.py",
-]:
-    before = marks()
-    Path(name).write_bytes(Path(name).read_bytes() + b"EDITED = True\\n")
-    print(sum(old != new for old, new in zip(before, marks())))
-"""
-    assert python(code, tmp_path).split() == ["2", "2", "2", "0", "0"]
-
-
 def imports_outside_functions(node):
     if isinstance(node, ast.ImportFrom):
-        assert not node.level, "the cache does not follow relative imports"
-        yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+        for alias in node.names:
+            thing = getattr(import_module(node.module), alias.name, None)
+            yield node.module
+            yield getattr(thing, "__module__", None) or getattr(thing, "__name__", node.module)
     elif isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
     elif not isinstance(node, ast.FunctionDef):
@@ -132,8 +109,27 @@ def imports_outside_functions(node):
             yield from imports_outside_functions(child)
 
 
-def test_the_cache_sees_every_import_that_the_parser_sees(installed):
-    for path in installed.rglob("*.py"):
-        names = imports_outside_functions(ast.parse(path.read_bytes()))
-        files = {compiled._locate(name) for name in names if name.startswith("windsched")}
-        assert files - {None} <= set(compiled._read(path)[1]), path
+@functools.cache
+def own_imports(module):
+    names = imports_outside_functions(ast.parse(Path(import_module(module).__file__).read_bytes()))
+    return {name for name in names if name.startswith("windsched")}
+
+
+@pytest.mark.parametrize(
+    ("use", "without"), [("@compiled", marks.NOT_COMPILED), ("through_cache(", marks.NOT_SOLVING)]
+)
+def test_the_mark_covers_all_that_cached_code_imports_and_no_reader_or_command(use, without):
+    users = [
+        ".".join(path.relative_to(ROOT / root).with_suffix("").parts)
+        for package, root in PACKAGES.items()
+        for path in (ROOT / root / package).rglob("*.py")
+        if use in path.read_text("utf-8")
+    ]
+    assert len(users) > 2
+    for user in users:
+        reached = {user}
+        while more := set().union(*map(own_imports, reached)) - reached:
+            reached |= more
+        marked = marks.marked_files(user, without)
+        assert {Path(sys.modules[name].__file__) for name in reached} <= marked, user
+        assert not any({"wind", "cli"} & set(path.relative_to(ROOT).parts) for path in marked)

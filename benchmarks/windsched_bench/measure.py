@@ -12,8 +12,9 @@ from windsched_bench.pool import run_jobs
 from windsched_bench.provenance import package_versions, warn_of_other_releases
 from windsched_bench.writers import write_json
 from windsched_gym import Scenario
+from windsched_gym.caching.faults import warn_once
 from windsched_gym.checks import check_count, check_number
-from windsched_gym.files import check_format_version
+from windsched_gym.files import check_format_version, naming_damage
 from windsched_solvers import (
     METHODS,
     ConvergenceError,
@@ -119,14 +120,20 @@ def _saved(folder: Path, points: Sequence[Point]) -> dict[Point, Simulation]:
     results, versions = {}, []
     for point in points:
         path, version = folder / _name(point), FORMAT_VERSION
+        if not path.exists():
+            continue
         try:
-            record = json.loads(path.read_bytes())
-            version = check_count("format_version", record["format_version"])
-            if record["point"] == point.describe():
-                versions.append(dict(record["versions"]))
+            with naming_damage(path, "is damaged"):
+                record = json.loads(path.read_bytes())
+                version = check_count("format_version", record["format_version"])
+                if record["point"] != point.describe():
+                    raise ValueError("it holds another point")
+                release = {"windsched": str(record["versions"].get("windsched"))}
                 results[point] = _checked(record["result"])
-        except (FileNotFoundError, KeyError, TypeError, ValueError):
-            pass
+                versions.append(release)
+        except ValueError as error:
+            if version <= FORMAT_VERSION:
+                warn_once(str(folder), f"a point is simulated again: {error}")
         check_format_version(path, version, FORMAT_VERSION)
     warn_of_other_releases(versions, f"delete {folder / _POINTS}")
     return results

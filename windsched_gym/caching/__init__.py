@@ -1,0 +1,1 @@
+"""What the caches of compiled code and of solutions share. A cache never causes an error."""
