@@ -31,6 +31,7 @@ def fit(
     from windsched.operations.figures import plot_fit
     from windsched.operations.fitting import fit_errors
     from windsched_bench.assignments import parse_assignments
+    from windsched_bench.folders import change_folder
     from windsched_gym.wind import forecast_errors
 
     saved, plot = (
@@ -48,8 +49,9 @@ def fit(
             discharge_mw=discharge_mw,
             **parse_assignments(fields or ()),
         )
-        found.save(saved, fitted)
-        plot_fit(found, plot, series)
+        with change_folder(saved.parent) as draft:
+            found.save(draft / saved.name, fitted)
+            plot_fit(found, draft / plot.name, series)
     unit, notes = series.mean_wind_mw, found.errors.notes(fitted.lead_slots)
     if as_json:
         names = "error_rate", "error_correlation", "innovation_rate", "forecast_bias"
