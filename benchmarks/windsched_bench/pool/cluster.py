@@ -3,16 +3,17 @@
 import asyncio
 import logging
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, as_completed
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, as_completed
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from windsched_bench.pool.errors import WorkersLostError
 from windsched_bench.provenance import package_versions
 from windsched_gym.extras import require_extra
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _PATIENCE_SECONDS = 10, 2
 
 
 def run_on_cluster(
@@ -25,10 +26,14 @@ def run_on_cluster(
     from distributed.client import ClosedClientError
     from distributed.comm import CommClosedError
 
+    notice = threading.Timer(_PATIENCE_SECONDS, _say, [f"Waiting for the scheduler at {address}"])
+    notice.start()
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
+    finally:
+        notice.cancel()
     call = _checked_call(package_versions().get("windsched"))
     with _quiet_reconnection(), client:
         try:
@@ -37,14 +42,12 @@ def run_on_cluster(
             for answer in present.values():
                 if isinstance(answer, ValueError):
                     raise answer
-            if not present:
-                print(f"Waiting for a worker to join {address}", file=sys.stderr)
             executor = client.get_executor(pure=False)
             futures = {
                 executor.submit(call, cloudpickle.dumps((function, job))): index
                 for index, job in enumerate(jobs)
             }
-            for future in as_completed(futures):
+            for future in _finishing(futures, client, address):
                 yield futures[future], future.result()
         except KilledWorker as error:
             raise WorkersLostError(f"one job keeps killing its worker: {error}") from None
@@ -53,6 +56,25 @@ def run_on_cluster(
                 f"the Dask scheduler at {address} was lost. Finished work is saved: start the "
                 "scheduler, and run the same command again"
             ) from None
+
+
+def _finishing(futures: Iterable[Future[Any]], client: Any, address: str) -> Iterator[Future[Any]]:
+    """Each future as it finishes, with a word whenever the cluster is left without workers."""
+    pending, had_workers = set(futures), True
+    while pending:
+        with suppress(TimeoutError):
+            for future in as_completed(pending, _PATIENCE_SECONDS):
+                pending.remove(future)
+                yield future
+        if pending and client.status == "running":
+            has_workers = bool(client.scheduler_info().get("workers"))
+            if had_workers and not has_workers:
+                _say(f"Waiting for a worker to join {address}")
+            had_workers = has_workers
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 @contextmanager
