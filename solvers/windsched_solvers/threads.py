@@ -1,5 +1,6 @@
 """Threads for compiled code. Work is always cut the same way, so results ignore their number."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
@@ -29,8 +30,11 @@ def thread_map(
     allowed = numba.config.NUMBA_NUM_THREADS if threads is None else check_count("threads", threads)
     if min(allowed, len(items)) <= 1:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(allowed) as pool:
+    pool = ThreadPoolExecutor(allowed)
+    try:
         return list(pool.map(function, items))
+    finally:
+        pool.shutdown(wait=not isinstance(sys.exception(), KeyboardInterrupt), cancel_futures=True)
 
 
 def chunks(size: int, length: int = 2048) -> list[slice]:

@@ -5,7 +5,6 @@ Commands import the solvers inside their functions, so that `--help` stays quick
 
 import json
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
@@ -83,8 +82,7 @@ def working(description: str) -> Iterator[Callable[[float], None]]:
             shown = int(10 * share)
             say(f"{description}: {share:.0%}")
 
-    with streams.diverted(), warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
+    with streams.diverted():
         if console.is_terminal:
             bar.start()
         try:

@@ -21,6 +21,21 @@ def tolerate_narrow_encodings() -> None:
 
 
 @contextmanager
+def checked_output() -> Iterator[None]:
+    """Report output that cannot be written now, by name, and not while Python exits."""
+    try:
+        yield
+    finally:
+        try:
+            _flush()
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            if isinstance(error, BrokenPipeError):  # a reader such as `head` has had enough
+                sys.exit(1)
+            raise OSError(error.errno, error.strerror, "standard output") from None
+
+
+@contextmanager
 def diverted() -> Iterator[None]:
     """Send standard output to standard error, with that of compiled code and child processes."""
     _flush()

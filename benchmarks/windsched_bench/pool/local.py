@@ -5,14 +5,22 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import (
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    as_completed,
+)
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
 from windsched_bench.pool.errors import WorkersLostError
+from windsched_gym.caching import faults
 
 _MOST_IDLE_RESTARTS = 3
 _MOST_ON_WINDOWS = 61  # the limit of `ProcessPoolExecutor` there
@@ -29,9 +37,11 @@ def run_locally(
     while pending:
         with _processes(min(workers, len(pending))) as executor:
             try:
-                futures = {executor.submit(function, job): i for i, job in pending.items()}
+                futures = _submit(executor, function, pending)
                 for future in as_completed(futures):
-                    result, idle_restarts = future.result(), 0
+                    (result, cache_faults), idle_restarts = future.result(), 0
+                    for cache, message in cache_faults.items():
+                        faults.warn_once(cache, message)
                     del pending[futures[future]]
                     yield futures[future], result
             except BrokenProcessPool:
@@ -41,6 +51,28 @@ def run_locally(
                         "worker processes keep dying. Memory may be short, or a script may lack "
                         'its `if __name__ == "__main__":` guard'
                     ) from None
+
+
+def _submit(
+    executor: Executor, function: Callable[[Any], Any], jobs: Mapping[int, Any]
+) -> dict[Future[Any], int]:
+    """Hand over the jobs, which starts the workers, from a thread that Ctrl-C cannot reach.
+
+    The workers inherit that, so it cannot break into their start either.
+    """
+
+    def submit() -> dict[Future[Any], int]:
+        if hasattr(signal, "pthread_sigmask"):
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        return {executor.submit(_do_job, function, job): i for i, job in jobs.items()}
+
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(submit).result()
+
+
+def _do_job(function: Callable[[Any], Any], job: Any) -> tuple[Any, dict[str, str]]:
+    """The job's result, and the faults of caches, of which the parent warns once for all."""
+    return function(job), dict(faults.reported)
 
 
 def _cores() -> int:
@@ -73,4 +105,5 @@ def _start_worker(lifeline: Connection) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr
+    warnings.simplefilter("ignore", faults.CacheWarning)
     threading.Thread(target=watch, daemon=True).start()
