@@ -79,14 +79,15 @@ def _say(message: str) -> None:
 
 @contextmanager
 def _quiet_reconnection() -> Iterator[None]:
-    """Drop the tracebacks that Dask logs while a client writes to, or seeks, a lost scheduler."""
+    """Drop the tracebacks that Dask logs for a lost scheduler, and for jobs that are given up."""
     from distributed.comm import CommClosedError
 
     def is_shown(record: logging.LogRecord) -> bool:
         error = record.exc_info and record.exc_info[1]
-        return not isinstance(error, asyncio.CancelledError | CommClosedError)
+        return not isinstance(error, asyncio.CancelledError | CancelledError | CommClosedError)
 
-    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
+    names = "distributed.client", "distributed.batched", "tornado.application"
+    loggers = [logging.getLogger(name) for name in names]
     for logger in loggers:
         logger.addFilter(is_shown)
     try:
