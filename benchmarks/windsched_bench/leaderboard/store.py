@@ -94,20 +94,22 @@ class RunStore:
             del self.records[name]
 
     def _check_unmixed(self) -> None:
-        protocols = set(map(protocol_of, self.records.values()))
-        if len(protocols) > 1:
-            versions = " and ".join(sorted(protocol.version for protocol in protocols))
-            raise ValueError(
-                f"{self.folder} holds runs of the differing protocols {versions}, which are never "
-                "mixed; move the runs of each to a folder of their own"
-            )
-        scenarios = self.scenarios
-        for record in self.records.values():
-            if record["scenario_fields"] != scenarios[record["scenario"]]:
-                raise ValueError(
-                    f"{self.folder} holds runs of two scenarios called {record['scenario']!r}, "
-                    "which are never mixed; move the runs of each to a folder of their own"
-                )
+        examples = {protocol_of(record): name for name, record in self.records.items()}
+        if len(examples) > 1:
+            versions = " and ".join(sorted(protocol.version for protocol in examples))
+            self._refuse_mixture(f"the differing protocols {versions}", examples.values())
+        first: dict[str, str] = {}
+        for name, record in self.records.items():
+            other = first.setdefault(record["scenario"], name)
+            if record["scenario_fields"] != self.records[other]["scenario_fields"]:
+                self._refuse_mixture(f"two scenarios called {record['scenario']!r}", [other, name])
+
+    def _refuse_mixture(self, kinds: str, names: Iterable[str]) -> None:
+        files = " and ".join(str(self.folder / name) for name in names)
+        raise ValueError(
+            f"{self.folder} holds runs of {kinds}, which are never mixed; move the runs of each "
+            f"to a folder of their own. Compare {files}"
+        )
 
 
 def record_name(record: Record) -> str:
