@@ -1,31 +1,25 @@
-"""What a release is held to: its seeded trajectories and its public signatures.
-
-`python tests/support/released.py DIR` records both for the checked-out code.
-"""
+"""What a release is held to: its seeded trajectories and its public interface."""
 
 import importlib
 import inspect
-import json
-import sys
+import re
+from functools import cached_property
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 
+import windsched
 from synthetic import wind_mw
 
 UNEVEN = {"capacity": 0.04, "charge_limit": 0.05, "discharge_efficiency": 0.7, "error_bound": 0.06}
+# A trajectory's name has its scenario's place in this list, so add only to the end.
 SCENARIOS = ["paper", "small", "lossy", "correlated", UNEVEN | {"error_correlation": -0.4}]
-IDS = ["WindStorage-v0", "WindStorageDiscrete-v0", "WindStorageReplay-v0"]
+SCENARIOS += ["delayed", "volatile", "hidden"]
 INFO = ["cost", "discarded", "reserve", "storage_loss", "level", "error"]
 EPISODE, STEPS, EVERY = 300, 640, 16
 
-PACKAGES = [
-    "windsched_gym",
-    "windsched_gym.wind",
-    "windsched_solvers",
-    "windsched_bench.operations",
-]
+CHECKOUT = Path(windsched.__file__).parents[1]
 DOCUMENTED = [
     "windsched_bench.agents.loading:load_agent",
     "windsched_bench.agents.network:load_network",
@@ -34,22 +28,36 @@ DOCUMENTED = [
     "windsched_bench.leaderboard.protocol:FULL",
     "windsched_bench.offline:export_minari",
     "windsched_bench.paper.reproduce:reproduce",
-    "windsched_bench.sweep:run_sweep",
-    "windsched_bench.training.callback:GapCallback",
     "windsched_bench.training.trainer:train",
-    "windsched_gym.envs.sb3:WindStorageVecEnv",
     "windsched_gym.physics:run_slot",
     "windsched_gym.wind.site:Site",
+    "windsched_gym.wind.site:read_at_site",
 ]
+"""Public paths that are in no `__all__`, and not in the API reference under that path."""
 
 
-def trajectory(env_id, scenario, num_envs):
-    """Every sixteenth step of a seeded run that spans three episodes. No `num_envs` is single."""
-    options = {"scenario": scenario, "max_episode_steps": EPISODE}
+def environment_ids():
+    return sorted(name for name in gym.registry if name.startswith("WindStorage"))
+
+
+def trajectory_names():
+    """Each is an id, a place in `SCENARIOS` and a number of environments, where 0 is single."""
+    return [
+        f"{env_id}.{index}.{num_envs}"
+        for env_id in environment_ids()
+        for index in range(len(SCENARIOS))
+        for num_envs in (0, 2)
+    ]
+
+
+def trajectory(name):
+    """Every sixteenth step of a seeded run that spans three episodes."""
+    env_id, index, num_envs = name.split(".")
+    options, num_envs = {"scenario": SCENARIOS[int(index)]}, int(num_envs)
+    options["max_episode_steps"] = EPISODE
     if "Replay" in env_id:
         options["data"] = wind_mw(3000, correlation=0.7)
-    name = f"windsched_gym:{env_id}"
-    env = gym.make_vec(name, num_envs, **options) if num_envs else gym.make(name, **options)
+    env = gym.make_vec(env_id, num_envs, **options) if num_envs else gym.make(env_id, **options)
     rng, batch = np.random.default_rng(0), (num_envs,) if num_envs else ()
     rows = [np.ravel(env.reset(seed=7)[0])]
     for step in range(STEPS):
@@ -64,13 +72,13 @@ def trajectory(env_id, scenario, num_envs):
     return np.concatenate(rows)
 
 
-def cases():
-    return {
-        f"{env_id}.{index}.{num_envs}": (env_id, scenario, num_envs)
-        for env_id in IDS
-        for index, scenario in enumerate(SCENARIOS)
-        for num_envs in (0, 2)
-    }
+def actions(agent, observations):
+    """What an agent does along observations of shape (slots, runs, entries), with its memory."""
+    taken, memory = [], None
+    for slot, batch in enumerate(observations):
+        action, memory = agent.predict(batch, memory, np.full(len(batch), slot == 0))
+        taken.append(action)
+    return np.array(taken)
 
 
 def find(name):
@@ -83,9 +91,9 @@ def find(name):
 
 def parameters(found):
     """The name, kind and need of each parameter, or None for what cannot be called."""
-    if not (inspect.isfunction(found) or inspect.isclass(found)):
-        return None
-    if inspect.isclass(found) and not inspect.isfunction(found := found.__init__):
+    if inspect.isclass(found):
+        found = found.__new__ if hasattr(found, "_fields") else found.__init__
+    if not (inspect.isfunction(found) or inspect.ismethod(found)):
         return None
     listed = inspect.signature(found).parameters.values()
     return [[p.name, p.kind.name, p.default is p.empty] for p in listed]
@@ -102,27 +110,39 @@ def flags():
     }
 
 
-def interface():
-    names = [f"{p}:{name}" for p in PACKAGES for name in importlib.import_module(p).__all__]
-    names += DOCUMENTED
-    for name in [name for name in names if inspect.isclass(find(name))]:
-        own = vars(find(name)).items()
-        names += [
-            f"{name}.{key}"
-            for key, value in own
-            if key[0] != "_" and (inspect.isfunction(value) or isinstance(value, property))
-        ]
-    return {"names": {name: parameters(find(name)) for name in names}, "flags": flags()}
+def listed_names():
+    """Every name in an `__all__` or in the API reference."""
+    for root in (CHECKOUT, CHECKOUT / "solvers", CHECKOUT / "benchmarks"):
+        for path in sorted(root.glob("windsched*/**/*.py")):
+            if re.search(r"(?m)^(\S.*)?__all__ = ", path.read_text("utf-8")):
+                module = ".".join(path.relative_to(root).with_suffix("").parts)
+                module = module.removesuffix(".__init__")
+                yield from (f"{module}:{name}" for name in find(f"{module}:__all__"))
+    for page in sorted(CHECKOUT.glob("docs/api/*.md")):
+        for module, name in re.findall(r"(?m)^::: (\S+)\.(\w+)$", page.read_text("utf-8")):
+            yield f"{module}:{name}"
 
 
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
-    runs = {name: trajectory(*case) for name, case in cases().items()}
-    np.savez_compressed(folder / "trajectories.npz", **runs)
-    parts = [
-        f' "{part}": {{\n'
-        + ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
-        + "\n }"
-        for part, content in interface().items()
+def members(found):
+    """The public methods and properties of a class, with those that it inherits from ours."""
+    kinds = property, cached_property, classmethod, staticmethod
+    return [
+        key
+        for base in found.__mro__
+        if base.__module__.startswith("windsched")
+        for key, value in vars(base).items()
+        if key[0] != "_" and (inspect.isfunction(value) or isinstance(value, kinds))
     ]
-    (folder / "interface.json").write_text("{\n" + ",\n".join(parts) + "\n}\n")
+
+
+def interface():
+    names, classes = [*listed_names(), *DOCUMENTED], {}
+    for name in names:
+        if inspect.isclass(found := find(name)):
+            classes.setdefault(found, name)
+    names += [f"{name}.{key}" for found, name in classes.items() for key in members(found)]
+    return {
+        "names": {name: parameters(find(name)) for name in sorted(names)},
+        "flags": flags(),
+        "environments": {name: gym.spec(name).max_episode_steps for name in environment_ids()},
+    }
