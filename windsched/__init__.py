@@ -8,21 +8,25 @@ Examples:
     True
 """
 
-from pathlib import Path
-from typing import Any
+from windsched.interrupts import deferred_ctrl_c
 
-import lazy_loader
+with deferred_ctrl_c():
+    from pathlib import Path
+    from typing import Any
 
-import windsched_bench
-import windsched_gym
-import windsched_gym.wind
-import windsched_solvers
-from windsched import operations
-from windsched_gym.release import VERSION
+    import lazy_loader
 
-# Each package lists its public names in a stub. This one joins the lists, and its own come first.
-_STUB = Path(__file__).with_name("own_names.pyi")
-_get_own, _, _own = lazy_loader.attach_stub(__name__, str(_STUB))
+    import windsched_bench
+    import windsched_gym
+    import windsched_gym.wind
+    import windsched_solvers
+    from windsched import operations
+    from windsched_gym.release import VERSION
+
+    # Each package lists its public names in a stub. Here the lists are joined.
+    _STUB = Path(__file__).with_name("own_names.pyi")
+    _get_own, _, _own = lazy_loader.attach_stub(__name__, str(_STUB))
+
 _PACKAGES = windsched_gym, windsched_gym.wind, windsched_solvers, windsched_bench, operations
 _HOMES = {name: package for package in _PACKAGES for name in package.__all__ if name not in _own}
 
