@@ -148,3 +148,31 @@ def test_the_repeated_hour_as_2a_and_2b(tmp_path):
     assert_reads(
         write_rows(tmp_path / "a", rows_of(["Zeit", "Wind"], cells, WIND)), start="2024-10-26"
     )
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "Europe/Berlin", "UTC"])
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda t: t.isoformat(),
+        lambda t: t.isoformat(" ", "minutes"),
+        lambda t: t.isoformat("T", "hours"),
+        lambda t: t.isoformat("T", "hours").removesuffix(":00").replace("+00", "Z"),
+        lambda t: f"{t:%Y%m%dT%H%z}",
+    ],
+)
+def test_iso_times_keep_their_offset_on_either_side_of_greenwich(tmp_path, zone, write):
+    stamps = times("2024-03-09", 72, 60, zone)
+    rows = rows_of(["period", "Wind MW"], map(write, stamps), WIND[:72])
+    assert_in_utc(write_rows(tmp_path / "a.csv", rows), stamps)
+
+
+def test_a_range_is_not_taken_for_an_offset(tmp_path):
+    cells = [f"{t:%F %H:%M}-{t + HOUR:%H:%M}" for t in HOURS]
+    assert_reads(write_rows(tmp_path / "a", rows_of(["t", "Wind"], cells, WIND[:72])), WIND[:72])
+
+
+def test_days_that_end_at_local_midnight_are_ends_whatever_their_offset(tmp_path):
+    stamps = times("2021-06-14", 72, 60, "America/Chicago")
+    rows = rows_of(["t", "Wind"], stamps + HOUR, WIND[:72])
+    assert "--stamps start" in assert_in_utc(write_rows(tmp_path / "a", rows), stamps).guesses[0]

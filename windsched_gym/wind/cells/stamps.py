@@ -28,6 +28,8 @@ _EARLY_CLOCK = re.compile(
 _RANGE = re.compile(r"\s+(?:-|–|to|bis|à)\s+(?=\d)|(?<=:\d\d)\s*[-–~]\s*(?=\d\d?:\d\d(?::\d\d)?$)")
 _HOUR_RANGE = re.compile(r"([01]\d|2[0-3])\s*[-–]\s*([01]\d|2[0-4])")
 _DATE_AND_HOUR = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ])(\d\d?)")
+_ISO_HOUR = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)T(\d\d)(Z|[-+](?:0\d|1[0-4])(?::?\d\d)?)")
+_TWO_CLOCKS = re.compile(r"(\d\d?:\d\d(?::\d\d)?)-(\d\d:\d\d)$")
 _EAST_ASIAN = re.compile(r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일] ?")
 _COMPACT = re.compile(r"((?:19|20)\d{6})(?:[T_ -]?(\d\d)(\d\d)?(\d\d)?(Z)?)?")
 _WHOLE_DATE = re.compile(r"(\d{1,4})([-/. ])\s*(\d{1,2})\2\s*(\d{1,4})\.?")
@@ -133,6 +135,8 @@ def split_stamp(cell: Any) -> tuple[Date, Clock | None] | None:
         cell = re.sub(r"(?<=\d)[時时시]$", ":00", _EAST_ASIAN.sub(r"\1-\2-\3 ", cell).strip())
     if _DATE_AND_HOUR.fullmatch(cell):
         cell += ":00"
+    elif iso := _ISO_HOUR.fullmatch(cell):
+        cell = f"{iso[1]}-{iso[2]}-{iso[3]} {iso[4]}:00{iso[5].replace(':', '')}"
     if early := _EARLY_CLOCK.fullmatch(cell):
         cell = f"{early[1]}{early[3]} {early[2]}"
     clock = None
@@ -153,6 +157,22 @@ def split_label(cell: Any) -> tuple[str, str] | None:
 def is_range(cell: Any) -> bool:
     """Whether a cell gives both ends of an interval."""
     return isinstance(cell, str) and bool(_RANGE.search(cell) or _HOUR_RANGE.fullmatch(cell))
+
+
+def with_plain_offsets(cells: Column) -> Column:
+    """A column with "04:00-05:00" as "04:00-0500", if that is an offset from UTC and no range.
+
+    One cell cannot say which it is. But the end of a range moves with its start.
+    """
+    sample = cells.values[:100] + cells.values[:: len(cells.values) // 100 + 1]
+    found = [m for cell in sample if isinstance(cell, str) and (m := _TWO_CLOCKS.search(cell))]
+    if not found or 2 * len({m[2] for m in found}) > len({m[1] for m in found}):
+        return cells
+    plain = [
+        cell[:-3] + cell[-2:] if isinstance(cell, str) and cell[-6:-2:3] == "-:" else cell
+        for cell in cells.values
+    ]
+    return Column(cells.codes, plain)
 
 
 def is_dated(cell: Any) -> bool:

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from windsched_gym.wind.cells.stamps import DAY
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.table import Table
 from windsched_gym.wind.tables.tracks import Source
@@ -31,7 +30,7 @@ def marks_ends(tables: Sequence[Table], source: Source, report: Report, place: s
 
 def _lean(tables: Sequence[Table]) -> int:
     """How many more tables run from 00:15 to 00:00, as ends do, than from 00:00 to 23:45."""
-    margins = Counter((t.span[0] % DAY / t.step, -t.span[1] % DAY / t.step) for t in tables)
+    margins = Counter(margins for table in tables for margins in table.day_margins)
     return margins[1, 0] - margins[0, 1]
 
 

@@ -16,6 +16,7 @@ from windsched_gym.wind.cells.stamps import (
     parse_clock,
     split_label,
     split_stamp,
+    with_plain_offsets,
 )
 from windsched_gym.wind.cells.units import units_in
 from windsched_gym.wind.cells.vocabulary import TIMES, tags, words
@@ -71,7 +72,7 @@ def find_body(sheet: Sheet) -> Body:
     lines, fields = sheet.lines[start:], []
     for i, (column, name) in enumerate(zip(sheet.columns, names, strict=True)):
         header = next((column[r] for r in reversed(range(top, start)) if words(str(column[r]))), "")
-        cells = column.take(slice(start, None))
+        cells = with_plain_offsets(column.take(slice(start, None)))
         if _share(cells, split_label) > 0.5:
             parts = [split_label(cell) or ("", "") for cell in cells.values]
             labels = Column(cells.codes, [label for _, label in parts]).merged()

@@ -27,6 +27,8 @@ class Table:
         span: Its first and last time, in seconds.
         step: Its usual sampling interval, in seconds.
         stamps: "start" or "end", if the table itself says which end of a sample its times mark.
+        day_margins: How many steps its first time is after a midnight, and its last before one:
+            on the source's clock, and as written.
         numeric: Its columns of numbers that are not times or labels.
         report: What was found, to be passed on if the table is used.
     """
@@ -49,6 +51,7 @@ class Table:
         if days:
             self.span = self.span[0], self.span[1] + DAY
         self.stamps = self._stamps(series)
+        self.day_margins = self._day_margins(seconds)
 
         place = self.sheet.place
         if times.body.title_rows:
@@ -79,6 +82,13 @@ class Table:
         if "ending" in said or closes_days or (DAY in written and 0 not in written):
             return "end"
         return "start" if "starting" in said else None
+
+    def _day_margins(self, seconds: np.ndarray) -> set[tuple[float, float]]:
+        spans = [self.span]
+        if clocks := self.times.clocks:
+            first, last = clocks[int(np.nanargmin(seconds))], clocks[int(np.nanargmax(seconds))]
+            spans.append((first.seconds, last.seconds))
+        return {(first % DAY / self.step, -last % DAY / self.step) for first, last in spans}
 
     def _timed_rows(self, seconds: np.ndarray) -> np.ndarray:
         """The rows that have a time. A few others are footers or repeated headers."""
