@@ -176,3 +176,55 @@ def test_days_that_end_at_local_midnight_are_ends_whatever_their_offset(tmp_path
     stamps = times("2021-06-14", 72, 60, "America/Chicago")
     rows = rows_of(["t", "Wind"], stamps + HOUR, WIND[:72])
     assert "--stamps start" in assert_in_utc(write_rows(tmp_path / "a", rows), stamps).guesses[0]
+
+
+def written(stamps, minutes=0, hours=0):
+    return (stamps + pd.Timedelta(minutes=minutes, hours=hours)).strftime("%F %H:%M")
+
+
+# These start in the morning, so that the ends of days say nothing.
+FINE, COARSE = times("2021-06-14 09:00", 72), times("2021-06-14 09:00", 72, 60)
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Interval": written(FINE, 15, -5), "GMT interval end": written(FINE, 15)},
+        {"Interval": written(FINE, 0, -5), "GMT interval end": written(FINE, 15)},
+        {"UTC": written(FINE, 15), "Local end": written(FINE, 15, 5.5)},
+        {"UTC": written(FINE), "Local end": written(FINE, 15, 2)},
+        {"UTC": written(FINE, 15), "Local start": written(FINE, 0, -7)},
+        {"Time": written(FINE), "End": written(FINE, 15)},
+        {"Time": written(FINE, 15), "Start": written(FINE)},
+        {"Local": written(FINE, 0, 2), "ISO": written(FINE, 0, 2) + "+02:00"},
+        {"Local end": written(FINE, 15, -4), "ISO": written(FINE, 15) + "Z"},
+        {"Time": written(COARSE, 60), "Hour ending": COARSE.hour + 1},
+        {"Time": written(COARSE), "Hour ending": COARSE.hour + 1},
+        {"Time": written(COARSE, 60), "Interval end": (COARSE + HOUR).strftime("%H:%M")},
+        {"Time": written(COARSE, 0, 1), "UTC end": written(COARSE, 60)},
+        # These do not agree, so the second says nothing of the first.
+        {"Time": written(FINE), "Outage end UTC": written(FINE.floor("6h"), 15)},
+        {"Time": written(FINE), "Saved": written(FINE[::-1]) + "Z"},
+    ],
+)
+def test_two_time_columns_pool_what_they_say_of_zones_and_ends(columns, backwards):
+    names = list(columns)[::-1] if backwards and "Saved" not in columns else list(columns)
+    data = pd.DataFrame(columns)[names].assign(**{"Wind MW": WIND[:72]})
+    series = assert_reads(data[::-1] if backwards else data, WIND[:72], "2021-06-14 09:00")
+    assert series.guesses == ()
+
+
+def test_hourly_ends_in_another_zone_are_only_a_guess():
+    columns = {"UTC": written(COARSE, 60), "Local end": written(COARSE, 60, -5), "MW": WIND[:72]}
+    series = assert_reads(pd.DataFrame(columns), WIND[:72], "2021-06-14 09:00")
+    assert "going by 'Local end'; --stamps" in series.guesses[0]
+
+
+def test_a_file_in_utc_beside_one_that_names_no_zone(tmp_path):
+    paths = [
+        write_rows(tmp_path / "a", rows_of(["UTC", "Wind MW"], STAMPS, WIND)),
+        write_rows(tmp_path / "b", rows_of(["t", "Forecast MW"], STAMPS + 2 * HOUR, FORECAST)),
+    ]
+    assert "give --timezone" in read_wind(paths).guesses[0]
+    assert assert_reads(paths, timezone="Europe/Berlin").forecast == pytest.approx(FORECAST)

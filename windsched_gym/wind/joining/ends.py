@@ -17,6 +17,13 @@ def marks_ends(tables: Sequence[Table], source: Source, report: Report, place: s
         if "end" in said:
             report.say("times mark the end of each sample", place)
         return "end" in said
+    if edge := next((table.edge for table in tables if table.edge), None):
+        line = f"times mark the {edge.stamps} of each sample, going by {edge.said_by.title!r}"
+        if edge.is_certain:
+            report.say(line, place)
+        else:
+            report.guess(f"{line}; --stamps says otherwise", place)
+        return edge.stamps == "end"
     alike = [table for table in source.tables if _headers(table) == _headers(tables[0])]
     is_end = (_lean(tables) or _lean(alike)) > 0
     if is_end:

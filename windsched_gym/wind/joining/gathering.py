@@ -19,6 +19,7 @@ from windsched_gym.wind.tables.blocks import split_tables
 from windsched_gym.wind.tables.layout import find_body
 from windsched_gym.wind.tables.table import Table
 from windsched_gym.wind.tables.timing import TimeColumns, find_times
+from windsched_gym.wind.tables.twins import says_utc
 
 
 class Skipped:
@@ -88,6 +89,11 @@ def gather_tables(
     orders = settle_date_orders(dates, options.date_order, report)
     if options.timezone or any(times.written_zones - {None} for times, _ in found):
         found = [(times.with_header_zone(), own) for times, own in found]
+    elif len({says_utc(times.fields) for times, _ in found if times.clocks}) > 1:
+        report.guess(
+            "only some files or sheets say that their times are in UTC, but all are taken to be; "
+            "if the others are on a local clock, give --timezone"
+        )
     zones = {zone for times, _ in found for zone in times.written_zones}
     clock = settle_clock(zones, options.timezone, report)
     tables = []

@@ -16,6 +16,7 @@ from windsched_gym.wind.tables.layout import Field
 from windsched_gym.wind.tables.parts import ColumnPart, Part, SeriesRows
 from windsched_gym.wind.tables.sampling import usual_step
 from windsched_gym.wind.tables.timing import TimeColumns
+from windsched_gym.wind.tables.twins import edge_from_twin, named_edge
 
 _MOST_UNTIMED = 0.05
 
@@ -27,6 +28,7 @@ class Table:
         span: Its first and last time, in seconds.
         step: Its usual sampling interval, in seconds.
         stamps: "start" or "end", if the table itself says which end of a sample its times mark.
+        edge: Failing that, what another of its time columns says.
         day_margins: How many steps its first time is after a midnight, and its last before one:
             on the source's clock, and as written.
         numeric: Its columns of numbers that are not times or labels.
@@ -50,7 +52,9 @@ class Table:
         self.span = min(s.seconds.min() for s in series), max(s.seconds.max() for s in series)
         if days:
             self.span = self.span[0], self.span[1] + DAY
-        self.stamps = self._stamps(series)
+        self.stamps, self.edge = self._stamps(series), None
+        if self.stamps is None and times.clocks:
+            self.edge = edge_from_twin(times.fields[-1], times.body.fields)
         self.day_margins = self._day_margins(seconds)
 
         place = self.sheet.place
@@ -77,11 +81,9 @@ class Table:
             return "start"
         clocks = self.times.clocks.values if self.times.clocks else []
         written = {clock.seconds for clock in clocks if clock}
-        said = tags(self.times.fields[-1].name)
+        said = named_edge(self.times.fields[-1])
         closes_days = any(rows.closes_days for rows in series)
-        if "ending" in said or closes_days or (DAY in written and 0 not in written):
-            return "end"
-        return "start" if "starting" in said else None
+        return "end" if closes_days or (DAY in written and 0 not in written) else said
 
     def _day_margins(self, seconds: np.ndarray) -> set[tuple[float, float]]:
         spans = [self.span]

@@ -25,9 +25,9 @@ from windsched_gym.wind.options import NoSeriesError, ReadOptions
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.layout import Body, Field
 from windsched_gym.wind.tables.periods import DayColumns, add_counts, find_day_columns
+from windsched_gym.wind.tables.twins import preferred, says_utc
 
 _ROLES = {"wind", "forecast", "demand"}
-_SAYS_UTC = re.compile(r"(?i)(utc|gmt)(?!\s*[-+]\s*[0:]*[1-9])")
 _DATE_IN_TEXT = re.compile(r"(?<![\d./])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|(?:19|20)\d{6})(?!\d)")
 
 
@@ -70,7 +70,7 @@ class TimeColumns:
 
     def with_header_zone(self) -> "TimeColumns":
         """These columns in UTC, if their header says so and their cells name no zone."""
-        if self.zones is None or self.written_zones != {None} or not _says_utc(self.fields):
+        if self.zones is None or self.written_zones != {None} or not says_utc(self.fields):
             return self
         return replace(self, zones=Column(self.zones.codes, [0] * len(self.zones.values)))
 
@@ -93,7 +93,7 @@ class TimeColumns:
 def find_times(body: Body, options: ReadOptions, report: Report) -> TimeColumns:
     """Find the time columns, and split their cells into dates, clocks and zones."""
     days = find_day_columns(body.fields, options.stamps)
-    stamp, date, clock = (_preferred(body.fields, kind) for kind in ("stamp", "date", "clock"))
+    stamp, date, clock = (preferred(body.fields, kind) for kind in ("stamp", "date", "clock"))
     counted = {
         tag: field
         for field in reversed(body.fields)
@@ -134,7 +134,7 @@ def _with_zones(columns: TimeColumns) -> TimeColumns:
     """Add the zones that are written with the clocks, or else in a column of their own."""
     assert columns.clocks is not None
     zones = Column(columns.clocks.codes, [time and time.zone for time in columns.clocks.values])
-    if all(zone is None for zone in zones.values) and not _says_utc(columns.fields):
+    if all(zone is None for zone in zones.values) and not says_utc(columns.fields):
         for field in columns.body.fields:
             if field.kind == "text" and len(field.cells.values) < 10:
                 names = [str(cell).lower() for cell in field.cells.values]
@@ -142,20 +142,6 @@ def _with_zones(columns: TimeColumns) -> TimeColumns:
                 if named.map(bool, bool).mean() > 0.9:
                     return replace(columns, zones=named)
     return replace(columns, zones=zones)
-
-
-def _says_utc(fields: list[Field]) -> bool:
-    return any(_SAYS_UTC.search(field.name) for field in fields)
-
-
-def _preferred(fields: list[Field], kind: str) -> Field | None:
-    """Of several time columns, one that is the sample's own, its start, and in UTC."""
-
-    def rank(field: Field) -> tuple[bool, bool, bool]:
-        found = tags(field.name)
-        return "issued" in found, "ending" in found, not _says_utc([field])
-
-    return min((field for field in fields if field.kind == kind), key=rank, default=None)
 
 
 def _is_one_day(body: Body, within_day: list[Field]) -> bool:
