@@ -38,6 +38,9 @@ _WORDS = {
     r"|\bindex\b|\bshed|self consum|autoconsum|eigenverbr|制御|抑制|容量",
     "total": r"total|gesamt|\bsum|totaal|\bsomm|razem|yhteensa|celkem|aggregat|\ball\b|system ?wide"
     r"|\bi alt\b|всего|合[計计]",
+    "turbine": r"turbin|\bturb\b|\bwtg|\bwea\b|aerogenera|[風风][機机車]",
+    "site": r"turbin|\bturb\b|\bwtg|\bwea\b|\b(site|farm|park|plant|unit|station|facility|region"
+    r"|area|fuel|name)\b|^(du|unit|turb)?id$",
     "offshore": r"off ?shore|\bmer\b|\bmarin|\b(see|zee)\b|hav(s|vind)|morsk",
     "onshore": r"on ?shore|terrestr|\bland(vind)?\b|ladow",
     "latest": r"most recent|latest",

@@ -20,6 +20,7 @@ from windsched_gym.wind.tables.layout import find_body
 from windsched_gym.wind.tables.table import Table
 from windsched_gym.wind.tables.timing import TimeColumns, find_times
 from windsched_gym.wind.tables.twins import says_utc
+from windsched_gym.wind.tables.undated import UndatedRows
 
 
 class Skipped:
@@ -112,4 +113,4 @@ def _evenly_spaced(times: TimeColumns, minutes: float, report: Report) -> np.nda
     report.say(
         f"there are no times, so rows are taken as {minutes:g} minutes apart", body.sheet.place
     )
-    return (body.lines - body.lines[0]) * float(round(60 * minutes))
+    return UndatedRows(body).seconds(round(60 * minutes))

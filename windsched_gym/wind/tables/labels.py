@@ -21,21 +21,21 @@ def split_series(
 
     `seconds` are the times of `rows` as written: only their equality counts here.
     """
-    cells = {f: f.cells.take(rows).merged() for f in fields if _may_label(f)}
+    cells = {f: f.cells.take(rows).merged() for f in fields if may_label(f)}
     is_headed = any("wind" in tags(f.name) for f in fields if f.kind == "number")
     times, groups = pd.factorize(seconds)[0], np.zeros(rows.size, np.int64)
     labels = []
 
     def rank(field: Field) -> tuple[bool, bool, int]:
-        clashes = _shared(_paired(times, cells[field].codes)).sum()
-        return field.kind != "text", not _subjects(cells[field]), clashes
+        clashes = _is_shared(pair_codes(times, cells[field].codes)).sum()
+        return field.kind != "text", not subjects_in(cells[field]), clashes
 
     for field in sorted(cells, key=rank):
-        column, subjects = cells[field], _subjects(cells[field])
-        keys = _paired(times, groups)
-        shared, finer = _shared(keys), _paired(groups, column.codes)
+        column, subjects = cells[field], subjects_in(cells[field])
+        keys = pair_codes(times, groups)
+        shared, finer = _is_shared(keys), pair_codes(groups, column.codes)
         if field.kind == "number":
-            is_label = _numbers_series(column, keys)
+            is_label = _is_series_number(column, keys)
         elif len(column.values) == 1:
             is_label = bool(subjects) and not is_headed
         else:
@@ -59,32 +59,34 @@ def split_series(
     return labels, series
 
 
-def _may_label(field: Field) -> bool:
+def may_label(field: Field) -> bool:
+    """Whether a column holds text, or a few numbers that are not named as power."""
     if field.kind != "number":
         return field.kind == "text"
     is_power = tags(field.name) & (SUBJECTS | STATES | {"output"}) or units_in(field.name)
     return not is_power and 1 < len(field.cells.values) <= MAX_SERIES
 
 
-def _numbers_series(column: Column, keys: np.ndarray) -> bool:
+def _is_series_number(column: Column, keys: np.ndarray) -> bool:
     """Whether a column has one number for each of the rows that share a time, as a site's id."""
     return bool(
-        _shared(keys).mean() > 0.5
+        _is_shared(keys).mean() > 0.5
         and len(column.values) <= 2 * np.bincount(keys).max()
-        and _shared(_paired(keys, column.codes)).mean() < 0.05
+        and _is_shared(pair_codes(keys, column.codes)).mean() < 0.05
     )
 
 
-def _subjects(column: Column) -> frozenset[str]:
+def subjects_in(column: Column) -> frozenset[str]:
+    """What a column's cells name of wind, other sources, demand and fixed generation."""
     return frozenset().union(*(tags(str(c)) for c in column.values[:MAX_SERIES])) & SUBJECTS
 
 
-def _paired(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def pair_codes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """One code for each pair of codes."""
     return pd.factorize(first.astype(np.int64) * (int(second.max()) + 1) + second)[0]
 
 
-def _shared(codes: np.ndarray) -> np.ndarray:
+def _is_shared(codes: np.ndarray) -> np.ndarray:
     return np.bincount(codes)[codes] > 1
 
 

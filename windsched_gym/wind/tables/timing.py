@@ -21,11 +21,12 @@ from windsched_gym.wind.cells.units import units_in
 from windsched_gym.wind.cells.vocabulary import tags
 from windsched_gym.wind.conventions.dates import Form, midnights
 from windsched_gym.wind.conventions.zones import OFFSETS, SourceClock, Zone
-from windsched_gym.wind.options import NoSeriesError, ReadOptions
+from windsched_gym.wind.options import ReadOptions
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.layout import Body, Field
 from windsched_gym.wind.tables.periods import DayColumns, add_counts, find_day_columns
 from windsched_gym.wind.tables.twins import preferred, says_utc
+from windsched_gym.wind.tables.undated import no_dates_error
 
 _ROLES = {"wind", "forecast", "demand"}
 _DATE_IN_TEXT = re.compile(r"(?<![\d./])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|(?:19|20)\d{6})(?!\d)")
@@ -118,10 +119,7 @@ def find_times(body: Body, options: ReadOptions, report: Report) -> TimeColumns:
         used, dates = [], Column(np.zeros(len(body.lines), np.int32), [found])
         report.guess("no column has dates, so the date is taken from the title", body.sheet.place)
     else:
-        raise NoSeriesError(
-            "no column of dates was found. Write them as 2024-01-31 13:45 or, if the rows are "
-            "evenly spaced, give --sample-minutes"
-        )
+        raise no_dates_error(body, is_by_day=days is not None)
     found_columns = TimeColumns(body, days, used + within_day, dates)
     if clock and not days:
         clocks = Column(clock.cells.codes, [parse_clock(cell) for cell in clock.cells.values])
