@@ -25,11 +25,11 @@ def rows_of(header, *columns):
     return [header, *map(list, zip(*columns, strict=True))]
 
 
-def assert_reads(source, wind=WIND, start="2021-06-14", gaps=0, **options):
-    """The source gives `wind` from `start`, and no warning."""
+def assert_reads(source, expected=WIND, start="2021-06-14", gaps=0, **options):
+    """The source gives the `expected` wind from `start`, and no warning."""
     with warnings.catch_warnings(action="error", category=WindFileWarning):
         series = read_wind(source, **options)
-    assert series.wind == pytest.approx(wind)
+    assert series.wind == pytest.approx(expected)
     assert series.time[0] == np.datetime64(start)
     assert np.count_nonzero(np.diff(series.index) > 1) == gaps
     return series

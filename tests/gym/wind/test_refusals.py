@@ -56,7 +56,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(tmp_path, rows, message, 
 
 
 def test_two_regions_with_equal_wind_are_not_taken_for_a_total():
-    with pytest.raises(ValueError, match="repeat --wind"):
+    with pytest.raises(ValueError, match="to add them up"):
         read_wind(pd.DataFrame({"time": STAMPS, "wind east": WIND, "wind west": WIND}))
 
 

@@ -45,13 +45,13 @@ def test_a_label_names_its_column_of_power_and_the_forecast_beside_it(tmp_path):
 
 def test_sites_that_have_numbers_for_names(tmp_path):
     rows = [[n, t, w * n] for n in (1, 2) for t, w in zip(STAMPS, WIND, strict=True)]
-    path = write_rows(tmp_path / "a.csv", [["Turbine", "time", "Power MW"], *rows])
-    with pytest.raises(ValueError, match=r"'Turbine 1 Power MW' .* or 'Turbine 2 Power MW'"):
+    path = write_rows(tmp_path / "a.csv", [["Site", "time", "Power MW"], *rows])
+    with pytest.raises(ValueError, match=r"'Site 1 Power MW' .* or 'Site 2 Power MW'"):
         read_wind(path)
     with pytest.raises(ValueError, match=r"--wind '\* Power MW' to add them up"):
         read_wind(path, wind=3)
     assert read_wind(path, wind="* Power MW").wind == pytest.approx(3 * WIND)
-    assert read_wind(path, wind="Turbine 2").wind == pytest.approx(2 * WIND)
+    assert read_wind(path, wind="Site 2").wind == pytest.approx(2 * WIND)
 
 
 def test_fuels_that_follow_one_another_in_time_are_not_joined(tmp_path):

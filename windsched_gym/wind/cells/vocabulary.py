@@ -34,8 +34,8 @@ _WORDS = {
     r"|prix|precio|prezzo|prijs|\b(eur|usd|aud|gbp)\b|curtail|abregel|constrain|share|anteil|\bperc"
     r"|\bpct|%|profile|theoret|potential|factor|penetration|\bbids?\b|error|reactive|\bchange"
     r"|fehler|erreur|deviat|abweich|\b[pq] ?[19]0\b|confidence|lower|upper|\bmin\b(?<!\d min)"
-    r"|\bmax\b|\bstd\b|m(in|ax)imum|availab|verfugbar|residu|\bnet load\b|pump|\bid\b"
-    r"|\bindex\b|\bshed|self consum|autoconsum|eigenverbr|制御|抑制|容量",
+    r"|\bmax\b|\bstd\b|m(in|ax)imum|availab|verfugbar|residu|\bnet load\b|pump|\bid\b(?! \d)"
+    r"|\bindex\b|\bshed|load reduc|self consum|autoconsum|eigenverbr|制御|抑制|容量",
     "total": r"total|gesamt|\bsum|totaal|\bsomm|razem|yhteensa|celkem|aggregat|\ball\b|system ?wide"
     r"|\bi alt\b|всего|合[計计]",
     "turbine": r"turbin|\bturb\b|\bwtg|\bwea\b|aerogenera|[風风][機机車]",

@@ -68,8 +68,8 @@ def _order(form: Form, places: dict[Date, str], chosen: str | None, report: Repo
         best = min(readings, key=lambda order: np.isnan(readings[order]).sum())
         bad = dates[np.isnan(readings[best]).argmax()]
         raise WindFileError(
-            f"{places[bad]}: the date {_show(bad)} does not exist in the order {best} of the other "
-            "dates; mend it, or see --date-order"
+            f"{places[bad]}: the date {_show(bad)} does not exist in the order {best}"
+            + ("; mend it, or see --date-order" if chosen else " of the other dates; mend it")
         )
     order, days = next(iter(valid.items()))
     if all((days == other).all() for other in valid.values()):

@@ -29,12 +29,15 @@ def settle_decimal_mark(
     if len(pooled.proof) > 1:
         raise WindFileError(
             f"both {pooled.proof['.']} and {pooled.proof[',']} appear, so the decimal mark is "
-            "unclear; write them alike, or give --decimal to drop the others"
+            "unclear; write them alike"
+            # Under the wrong mark 1.234 would not be dropped, but be a thousand times off.
+            + ", or give --decimal to drop the others"
+            * (not pooled.unsure)
         )
     if len({"." in digits for digits in pooled.unsure}) > 1 and len(cells) > 1:
         raise WindFileError(
             "some files or sheets have numbers such as 1.234 and others such as 1,234; export "
-            "them alike, or give --decimal"
+            "them alike"
         )
     if pooled.proof or not pooled.unsure:
         return next(iter(pooled.proof), "."), None

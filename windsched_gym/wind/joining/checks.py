@@ -1,16 +1,18 @@
 """Signs that the wind was misread, looked for in the result whatever their cause."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from windsched_gym.wind.cells.stamps import DAY, show_time
 from windsched_gym.wind.joining.evidence import acts_like_weather, follows_the_sun
+from windsched_gym.wind.joining.zeros import least_drop, zero_runs
 
 _LARGEST_FLEET_MW = 200_000
 _LARGEST_FARM_MW = 1_000
+_LARGEST_TURBINE_MW = 30
 _LEAST_SAMPLES = 24
 _NEAR = 4
 _LEAST_FACTOR = 1.7
@@ -52,22 +54,63 @@ def check_shape(samples: pd.DataFrame, joins: Sequence[int]) -> Iterator[str]:
         )
 
 
-def check_size(wind: np.ndarray, has_unit: bool, is_beside_weather: bool) -> Iterator[str]:
-    """Warnings about a power that its unit makes implausible."""
+def check_size(
+    wind: np.ndarray, has_unit: bool, is_beside_weather: bool, turbines: int
+) -> Iterator[str]:
+    """Warnings about a power that its unit makes implausible, with the units that would fit.
+
+    Args:
+        wind: The samples in MW.
+        has_unit: Whether anything gave their unit.
+        is_beside_weather: Whether the source has wind speeds or the like, as a single site's has.
+        turbines: How many turbines they are the sum of, or 0 if that is not known.
+    """
     peak = np.quantile(wind, 0.99)
     if has_unit:
         if peak > 5 * _LARGEST_FLEET_MW:
-            yield f"the wind reaches {peak:,.0f} MW, more than any fleet gives; see --unit"
+            yield (
+                f"the wind reaches {peak:,.0f} MW, more than any fleet gives; if the values are in "
+                "a smaller unit, such as MW for GW or kW for MW, give that with --unit"
+            )
         return
     start = f"no unit is given, and as MW the wind reaches {peak:,.{0 if peak > 100 else 2}f}"
+    smaller = "if these are kW or W, give --unit kW or --unit W"
+    either = "--unit GW if these are a country's GW, or --unit MW if they are a small site's MW"
     if peak > _LARGEST_FLEET_MW:
-        yield f"{start}, more than most countries have; if these are kW, give --unit kW"
+        yield f"{start}, more than most countries have; {smaller}"
+    elif peak > _LARGEST_TURBINE_MW * turbines > 0:
+        yield f"{start}, too much for {turbines:,} turbine(s); {smaller}"
     elif peak > _LARGEST_FARM_MW and is_beside_weather:
-        yield f"{start}, a lot for a site with its own weather; if these are kW, give --unit kW"
+        yield f"{start}, a lot for a site with its own weather; {smaller}"
     elif peak <= 1.05:
-        yield f"{start}. If these are shares of capacity, all MW and MWh are off; see --unit"
+        yield f"{start}. If these are shares of capacity, all MW and MWh are off. Give {either}"
     elif wind.min() >= 0 and acts_like_weather(wind):
-        yield f"{start}, as a speed or a direction might; see --wind, or confirm with --unit MW"
+        unit = either if peak < 100 else "--unit MW or --unit kW"
+        yield f"{start}, as a speed or a direction might; see --wind. If it is power, give {unit}"
+
+
+def check_zeros(samples: pd.DataFrame, parts: Iterable[tuple[str, pd.Series]]) -> Iterator[str]:
+    """Warn if wind or forecast falls to exactly zero and back, far beyond the usual changes.
+
+    Args:
+        samples: As for `check_shape`.
+        parts: The name and samples of each series in the wind, if that is a sum.
+    """
+    roles = samples.set_index(["time", "step"]).filter(["wind", "forecast"])
+    least = least_drop(roles.wind)
+    for name, values in [*roles.add_prefix("the ").items(), *parts]:
+        runs = zero_runs(values)
+        runs = runs[(runs.depth > least) & runs.start.isin(samples.time)]
+        runs = runs.sort_values("depth", ascending=False, kind="stable")
+        if len(runs):
+            times = ", ".join(map(show_time, runs.start[:3]))
+            more = f" and {len(runs) - 3:,} more times" * (len(runs) > 3)
+            yield (
+                f"{name} drops from {runs.depth.iloc[0]:.4g} MW to exactly zero and back at "
+                f"{times}{more}. Such a drop sets the peak of reserve, so if the zeros stand for "
+                "missing values, empty those cells"
+            )
+            return
 
 
 def _jumps_in_scale(

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from windsched_gym.wind.cells.vocabulary import SHORES, other_words
-from windsched_gym.wind.joining.evidence import likeness
+from windsched_gym.wind.cells.vocabulary import SHORES, STATES, other_words
+from windsched_gym.wind.joining.evidence import Likeness, likeness
 from windsched_gym.wind.joining.names import MOST_LISTED, having, listed
 from windsched_gym.wind.joining.roles import NOT_WIND, narrowed
+from windsched_gym.wind.joining.sums import is_same_output
 from windsched_gym.wind.options import WindFileError
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.tracks import Track
@@ -29,7 +30,9 @@ def choose_forecast(
     called = having(power, "forecast", "wind") or ([] if is_mixed else having(power, "forecast"))
     if not called:
         # One weak word is not enough: the rest of the name and the values must agree with it.
-        weak = [t for t in power if _may_be_called(t, wind, is_mixed) and _is_close(t, wind)]
+        weak = [
+            t for t in power if _may_be_called(t, wind, is_mixed) and _compared(t, wind).is_close
+        ]
         if len(weak) == 1 and _covers(weak, wind):
             report.guess(
                 f"{weak[0]} follows the wind, so it is taken as its forecast; --forecast "
@@ -99,11 +102,11 @@ def _may_be_called(track: Track, wind: Sequence[Track], is_mixed: bool) -> bool:
     return is_called and other_words(track.header) <= ours
 
 
-def _is_close(track: Track, wind: Sequence[Track]) -> bool:
+def _compared(track: Track, wind: Sequence[Track]) -> Likeness:
     try:
-        return likeness([track], wind).is_close
+        return likeness([track], wind)
     except WindFileError:  # a column that cannot be read is no candidate
-        return False
+        return Likeness(0.0, 0.0)
 
 
 def _covers(forecast: Sequence[Track], wind: Sequence[Track]) -> bool:
@@ -115,9 +118,14 @@ def _covers(forecast: Sequence[Track], wind: Sequence[Track]) -> bool:
 def _name_candidates(
     power: Sequence[Track], wind: Sequence[Track], report: Report, place: str
 ) -> None:
-    hinted = [track for track in power if track.tags & {"forecast", "plan"}]
-    rest = [t for t in power if t not in hinted and not t.tags & (SHORES | {"actual", "output"})]
-    close = [track for track in rest if _is_close(track, wind)] if len(rest) <= MOST_LISTED else []
+    hinted = [t for t in power if t.tags & {"forecast", "plan"} and _compared(t, wind).has_scale]
+    rest = having(power, without=SHORES | STATES | {"output"})
+    close = (
+        [track for track in rest if _compared(track, wind).is_close]
+        if len(rest) <= MOST_LISTED
+        else []
+    )
+    close = [track for track in close if not is_same_output(track, wind[0])]
     if hinted or close:
         report.guess(
             f"no forecast is read, though {listed(hinted + close, 'or')} may be one; if so, name "

@@ -1,10 +1,14 @@
 """Tracks by name: as the user asks for them, and as messages list them."""
 
 import re
+import shlex
+from collections import Counter
 from collections.abc import Collection, Sequence
 
-from windsched_gym.wind.cells.vocabulary import fold
+from windsched_gym.wind.cells.vocabulary import fold, tags
+from windsched_gym.wind.joining.sums import are_turbines, is_safe_to_add, left_out, why_not_add
 from windsched_gym.wind.options import NoSeriesError, WindFileError
+from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.tracks import Track
 
 MOST_LISTED = 12
@@ -23,56 +27,93 @@ def listed(tracks: Sequence[Track], last: str = "and") -> str:
     return f" {last} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"
 
 
-def undecided(role: str, tracks: Sequence[Track]) -> WindFileError:
-    """The error for a role that several tracks may have."""
+def undecided(role: str, found: Sequence[Track], tracks: Sequence[Track] = ()) -> WindFileError:
+    """The error for a role that each of `found` may have. `tracks` are all that there are."""
     return WindFileError(
-        f"the {role} may be {listed(tracks, 'or')}; name one with --{role}, or repeat --{role} to "
-        f"add several{', or give --forecast persistence' * (role == 'forecast')}"
+        f"the {role} may be {listed(found, 'or')}; name one with --{role}"
+        + _how_to_add(role, found, tracks)
+        + ", or give --forecast persistence" * (role == "forecast")
     )
 
 
-def find_asked(role: str, tracks: Sequence[Track], asked: Sequence[str]) -> list[Track]:
+def find_asked(
+    role: str, tracks: Sequence[Track], asked: Sequence[str], report: Report, place: str
+) -> list[Track]:
     """The tracks that the option for `role` names, each once."""
-    return list(dict.fromkeys(track for name in asked for track in _find(role, tracks, name)))
+    found = (track for name in asked for track in _find(role, tracks, name, report, place))
+    return list(dict.fromkeys(found))
 
 
 def lasting_names(tracks: Sequence[Track], asked: Sequence[str]) -> list[str]:
     """`asked`, with headers for column numbers, which may mean other columns in another file."""
-    names = []
+    names, headers = [], Counter(fold(track.header) for track in tracks)
     for name in asked:
         numbered = [track for track in tracks if str(track.number) == name]
-        headers = [fold(track.header) for track in tracks]
-        is_unique = len(numbered) == 1 and headers.count(fold(numbered[0].header)) == 1
+        is_unique = len(numbered) == 1 and headers[fold(numbered[0].header)] == 1
         names.append(numbered[0].header if is_unique and name not in headers else name)
     return names
 
 
-def _find(role: str, tracks: Sequence[Track], name: str) -> list[Track]:
-    wanted = fold(" ".join(name.split()))
+def _find(role: str, tracks: Sequence[Track], name: str, report: Report, place: str) -> list[Track]:
+    wanted, flag = fold(" ".join(name.split())), f"--{role} {name!r}"
+    exact = [track for track in tracks if wanted in (fold(track.name), fold(track.header))]
+    exact = exact or [track for track in tracks if str(track.number) == wanted]
     found = (
-        [track for track in tracks if wanted in (fold(track.name), fold(track.header))]
-        or [track for track in tracks if str(track.number) == wanted]
+        exact
         or [track for track in tracks if wanted in fold(track.name)]
         or [track for track in tracks if wanted in _with_title(track)]
     )
     is_pattern = not found and "*" in wanted
-    if is_pattern:
-        pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", wanted))))
-        found = [track for track in tracks if pattern.fullmatch(fold(track.name))]
+    found = _matching(tracks, wanted) if is_pattern else found
     if not found:
-        raise NoSeriesError(
-            f"--{role} {name!r} matches no column of numbers; there are {listed(tracks)}"
-        )
+        raise NoSeriesError(f"{flag} matches no column of numbers; there are {listed(tracks)}")
     if role == "wind" and len({fold(track.header) for track in found}) == 1:
         found = having(found, without=["forecast"]) or found  # its twin in a file of forecasts
-    if len(found) > 1 and not is_pattern:
-        hint = "a name" if name.isdigit() else "more of the name or its column number"
-        ending = found[0].header.removeprefix(found[0].label) if name.isdigit() else f"{name}*"
-        raise WindFileError(
-            f"--{role} {name!r} matches {listed(found)}; give {hint}, or --{role} '*{ending}' to "
-            "add them up"
-        )
+    if len(found) > 1:
+        reasons = left_out(role, found)
+        found = [track for track in found if track not in reasons]
+        for reason in dict.fromkeys(reasons.values()):
+            names = listed([track for track, why in reasons.items() if why == reason])
+            report.guess(f"{flag} also matches {names}, left out as {reason}", place)
+
+    if len(found) > 1 and is_pattern:
+        if fault := why_not_add(found):
+            raise WindFileError(
+                f"{flag} matches columns that cannot be added up: {fault}; give a narrower "
+                "pattern, or the whole name of each column that is meant"
+            )
+    elif len(found) > 1:
+        if not (are_turbines(found) and is_safe_to_add(role, found)):
+            numbers = {track.number for track in found}
+            hint = " or its column number" * (len(numbers) == len(found))
+            raise WindFileError(
+                f"{flag} matches {listed(found)}; give more of the name{hint}"
+                + _how_to_add(role, found, tracks, name)
+            )
+        report.guess(f"{flag} matches {len(found):,} turbines, which are added up", place)
+    if role == "wind" and not exact:
+        unasked = (found[0].tags - tags(name)) & {"forecast", "weather"}
+        if "forecast" in unasked or (unasked and not found[0].parts[0].units):
+            report.warn(f"{flag} matches {found[0]}, which is not named as measured power", place)
     return found
+
+
+def _matching(tracks: Sequence[Track], pattern: str) -> list[Track]:
+    parts = re.compile(".*".join(map(re.escape, re.split(r"\*+", fold(pattern)))))
+    return [track for track in tracks if parts.fullmatch(fold(track.name))]
+
+
+def _how_to_add(role: str, found: Sequence[Track], tracks: Sequence[Track], name: str = "") -> str:
+    """Advice that gives the sum of just `found`, or "" if that sum may make no sense."""
+    if not is_safe_to_add(role, found):
+        return ""
+    column = found[0].header.removeprefix(found[0].label)
+    patterns = [f"*{name}*"] if name and not name.isdigit() else [f"*{column}", f"*{role}*", "*"]
+    for pattern in patterns:
+        matched = _matching(tracks, pattern)
+        if set(matched) == set(found):
+            return f", or give --{role} {shlex.quote(pattern)} to add them up"
+    return f", or repeat --{role} to add several"
 
 
 def _with_title(track: Track) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windsched_gym.wind.cells.sheets import MAX_ROWS
-from windsched_gym.wind.cells.stamps import HOUR
+from windsched_gym.wind.cells.stamps import DAY, HOUR
 from windsched_gym.wind.cells.vocabulary import STATES, tags
 from windsched_gym.wind.conventions.zones import SourceClock
 from windsched_gym.wind.files.frames import is_array
@@ -20,6 +20,8 @@ from windsched_gym.wind.joining.names import find_asked, having, lasting_names
 from windsched_gym.wind.joining.roles import check_not_outranked, choose_other, choose_wind
 from windsched_gym.wind.joining.slots import to_slots, without_duplicates
 from windsched_gym.wind.joining.stacks import Stack, side_by_side, tracks_of
+from windsched_gym.wind.joining.sums import are_turbines
+from windsched_gym.wind.joining.zeros import in_skipped_hour
 from windsched_gym.wind.options import PERSISTENCE, NoSeriesError, ReadOptions, WindFileError
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.sampling import describe_step
@@ -47,8 +49,9 @@ class Reader:
         self.unsettled: dict[str, str] = {}
         self.slot, self._skipped = slot or _USUAL_SLOT, Skipped()
         self._wind: list[Track] = []
-        self._has_weather = False
-        tables, clock = gather_tables(source, self.slot, options, self._skipped, self.report)
+        self._addends: list[Track] = []
+        self._has_weather, self._turbines = False, 0
+        tables, self._clock = gather_tables(source, self.slot, options, self._skipped, self.report)
         tables = [t for t in tables if self._is_fine(t, max(self.slot, _LONGEST_CHOSEN_SLOT))]
         if is_array(source):
             options = replace(options, unit=options.unit or "MW")
@@ -62,7 +65,7 @@ class Reader:
         self.dated = all(t.times.dates is not None for t in tables if t.times.body in used)
         if not self.dated and (len(frames) > 1 or len(self._wind[0].parts) > 1):
             raise WindFileError("several files or tables cannot be joined without times; give one")
-        clock = clock if self.dated else SourceClock(is_utc=True)
+        clock = self._clock if self.dated else SourceClock(is_utc=True)
         samples = pd.concat(frames, ignore_index=True)
         if len(samples) > MAX_ROWS:
             raise WindFileError(
@@ -75,15 +78,23 @@ class Reader:
 
     def _is_fine(self, table: Table, longest: int) -> bool:
         """Pass over a summary, such as a sheet of daily totals."""
-        if table.step > longest:
-            self._skipped.add(table.sheet, table.sheet.place, self._too_coarse(table.step), True)
-        return table.step <= longest
+        if table.step <= longest:
+            return True
+        error = self._too_coarse(table.step)
+        if table.repeats_times:
+            error = WindFileError(
+                "its dates repeat, but no times of day were found; write the times as "
+                "2024-01-31 13:45"
+            )
+        self._skipped.add(table.sheet, table.sheet.place, error, True)
+        return False
 
     def _too_coarse(self, step: int) -> WindFileError:
         return WindFileError(
             f"samples are {describe_step(step)} apart, which is coarser than the slot of "
-            f"{describe_step(self.slot)}; export finer data, or use longer slots with --set "
-            f"slot_minutes={min(step / 60, 1440):g}"
+            f"{describe_step(self.slot)}; export finer data"
+            + f", or use longer slots with --set slot_minutes={step / 60:g}"
+            * (step <= DAY)
         )
 
     def _fit_slot(self, samples: pd.DataFrame, may_choose: bool) -> pd.DataFrame:
@@ -110,9 +121,8 @@ class Reader:
         tracks, report = tracks_of(group, self.slot), Report()
         place, sheets = group[0].place, [t.sheet for stack in group for t in stack.tables]
         try:
-            wind = find_asked("wind", tracks, self._asked.wind) or choose_wind(
-                tracks, report, place
-            )
+            wind = find_asked("wind", tracks, self._asked.wind, report, place)
+            wind = wind or choose_wind(tracks, report, place)
             if not (self._asked.wind or any(sheet.is_named for sheet in sheets)):
                 check_not_outranked(wind)
             columns = {"wind": total_of(wind)}
@@ -143,16 +153,21 @@ class Reader:
                 self.options = replace(self.options, **{role: names})  # type: ignore[arg-type]
         self.report.include(report)
         self._wind += wind
+        self._addends += wind if len(wind) > 1 else []
+        self._turbines = max(self._turbines, len(wind) * are_turbines(wind))
         self._has_weather |= bool(having(tracks, "weather"))
         if not (self._asked.wind or any(track.tags & STATES for track in tracks)):
             for stack in group:
                 if wind[0] in stack.tracks and tags(stack.title) & STATES == {"forecast"}:
                     self.report.warn(
                         f"its name speaks of a forecast, but {wind[0]} is taken as measured wind; "
-                        "confirm with --wind",
+                        "if it is, confirm with --wind",
                         stack.place,
                     )
         frame = pd.DataFrame(columns).rename_axis(["time", "step", "occurrence"])
+        if group[0].tables[0].times.dates is not None:
+            beside = next(stack.tracks for stack in group if wind[0] in stack.tracks)
+            frame = frame[~in_skipped_hour(frame.wind, beside, self._clock, self.report)]
         yield frame.reset_index().drop(columns="occurrence")
 
     def _other_roles(
@@ -162,8 +177,10 @@ class Reader:
         for role in ("forecast", "demand", "fixed"):
             asked = getattr(self._asked, role)
             try:
-                if asked:
-                    found = [] if asked == (PERSISTENCE,) else find_asked(role, rest, asked)
+                if asked == (PERSISTENCE,):
+                    found = []
+                elif asked:
+                    found = find_asked(role, rest, asked, report, place)
                 elif role == "forecast":
                     found = choose_forecast(rest, wind, report, place)
                 else:
@@ -181,7 +198,11 @@ class Reader:
         if len(samples):
             joins = [start for track in self._wind for start in track.loaded.starts]
             has_unit = all(track.loaded.has_unit for track in self._wind)
-            for line in checks.check_shape(samples, joins):
-                self.report.warn(line)
-            for line in checks.check_size(samples.wind.to_numpy(), has_unit, self._has_weather):
+            addends = ((str(track), track.samples) for track in self._addends)
+            wind = samples.wind.to_numpy()
+            for line in (
+                *checks.check_shape(samples, joins),
+                *checks.check_zeros(samples, addends),
+                *checks.check_size(wind, has_unit, self._has_weather, self._turbines),
+            ):
                 self.report.warn(line)

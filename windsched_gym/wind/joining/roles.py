@@ -33,14 +33,15 @@ def choose_wind(tracks: Sequence[Track], report: Report, place: str) -> list[Tra
     # With no rival, a plain "Wind" is believed, but not a name such as "Wind10m".
     found = found or [track for track in doubted if words(track.header).isalpha()]
     if not found:
-        forecasts = having(power, "forecast")
         cause = (
-            "it has forecasts, but no measured wind" if forecasts else "no column is named as wind"
+            "it has forecasts, but no measured wind; add a file that has it"
+            if having(power, "forecast")
+            else "no column is named as wind"
         )
-        raise NoSeriesError(f"{cause}; give --wind with one of {listed(tracks)}")
+        raise NoSeriesError(f"{cause}. If {listed(tracks, 'or')} is measured wind, give --wind")
 
     preferred = having(found, "actual") or found
-    chosen = narrowed("wind", preferred)
+    chosen = narrowed("wind", preferred, tracks)
     if passed := [track for track in found + doubted if track not in preferred]:
         report.guess(f"{listed(passed)} is passed over for the wind; --wind says otherwise", place)
     if not any(track.tags & (SHORES | {"wind"}) for track in chosen):
@@ -80,22 +81,22 @@ def choose_other(
             place,
         )
     found = [track for track in found if {track.label} == {w.label for w in wind}] or found
-    chosen = narrowed(role, having(found, "actual") or found)
+    chosen = narrowed(role, having(found, "actual") or found, tracks)
     if any(other_words(track.header) - {"total"} for track in chosen):
         report.guess(f"{listed(chosen)} is taken as the whole {role}; see --{role}", place)
     return chosen
 
 
-def narrowed(role: str, tracks: list[Track]) -> list[Track]:
-    """Of several tracks that may have a role, the one total, or onshore and offshore to add."""
-    if len(tracks) > 1:
-        tracks = [track for track in tracks if track.samples.notna().any()] or tracks[:1]
-    shores = sorted(sorted(track.tags & SHORES) for track in tracks)
-    if len(tracks) <= 1 or shores == [["offshore"], ["onshore"]]:
-        return tracks
-    if total := evidence.find_total(tracks):
+def narrowed(role: str, found: list[Track], tracks: Sequence[Track] = ()) -> list[Track]:
+    """Of those `tracks` that are `found` for a role, the one total, or onshore and offshore."""
+    if len(found) > 1:
+        found = [track for track in found if track.samples.notna().any()] or found[:1]
+    shores = sorted(sorted(track.tags & SHORES) for track in found)
+    if len(found) <= 1 or shores == [["offshore"], ["onshore"]]:
+        return found
+    if total := evidence.find_total(found):
         return [total]
-    raise undecided(role, tracks)
+    raise undecided(role, found, tracks)
 
 
 def _says_power(track: Track) -> bool:

@@ -176,5 +176,5 @@ def _add_context(group: list[Stack]) -> None:
             if tags(column) & (TIMES - {"time"}) and not (
                 tags(column) & _KINDS or units_in(column)
             ):
-                implied.add("not power")  # it numbers hours or periods
+                implied |= {"not power", "counter"}  # it numbers hours or periods
             track.implied = frozenset(implied)

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,11 @@ class Body:
     lines: np.ndarray
     preamble: str
     title_rows: int
+
+    @cached_property
+    def texts(self) -> list[Field]:
+        """Its columns of text."""
+        return [field for field in self.fields if field.kind == "text"]
 
 
 def find_body(sheet: Sheet) -> Body:

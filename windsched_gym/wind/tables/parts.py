@@ -34,14 +34,18 @@ class SeriesRows:
     """The rows of one series in the order of time, and what that order shows.
 
     Attributes:
+        label: What the cells of its rows call it.
+        label_header: The names of the columns that those cells are in.
         closes_days: Whether 00:00 follows the evening of its own date, and so means 24:00.
     """
 
-    def __init__(self, label: str, rows: np.ndarray, seconds: np.ndarray) -> None:
+    def __init__(
+        self, label: str, label_header: str, rows: np.ndarray, seconds: np.ndarray
+    ) -> None:
         changes = np.diff(seconds[rows])
         # Where the newest is first, this restores the order of an hour that comes twice.
         self.rows = rows[::-1] if (changes < 0).sum() > (changes > 0).sum() else rows
-        self.label, self.seconds = label, seconds[self.rows]
+        self.label, self.label_header, self.seconds = label, label_header, seconds[self.rows]
         distinct = self.seconds[np.diff(self.seconds, prepend=np.nan) != 0]
         before, after = np.diff(distinct, prepend=np.nan), np.diff(distinct, append=np.nan)
         midnight = distinct % DAY == 0
@@ -77,11 +81,18 @@ class Part(ABC):
     @cached_property
     def units(self) -> frozenset[str]:
         """The units in its name or, failing that, in a column of units or in the title."""
-        texts = (
-            f.cells.take(self.series.rows).values for f in self.body.fields if f.kind == "text"
-        )
-        beside = (units_in(str(c)) for cells in texts for c in cells[:9] if len(str(c)) < 9)
-        return units_in(self.name) or frozenset().union(*beside) or units_in(self.body.preamble)
+        beside = frozenset().union(*self._units_beside)
+        return units_in(self.name) or beside or units_in(self.body.preamble)
+
+    @property
+    def has_varying_unit(self) -> bool:
+        """Whether it takes its units from a column that names several."""
+        return not units_in(self.name) and any(len(units) > 1 for units in self._units_beside)
+
+    @cached_property
+    def _units_beside(self) -> list[frozenset[str]]:
+        texts = (field.cells.take(self.series.rows).values[:9] for field in self.body.texts)
+        return [frozenset().union(*(units_in(str(c)) for c in t if len(str(c)) < 9)) for t in texts]
 
     @abstractmethod
     def cells(self) -> tuple[Column, np.ndarray]:

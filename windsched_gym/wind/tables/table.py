@@ -27,6 +27,7 @@ class Table:
     Attributes:
         span: Its first and last time, in seconds.
         step: Its usual sampling interval, in seconds.
+        repeats_times: Whether most times of a series stand on several rows.
         stamps: "start" or "end", if the table itself says which end of a sample its times mark.
         edge: Failing that, what another of its time columns says.
         day_margins: How many steps its first time is after a midnight, and its last before one:
@@ -43,12 +44,13 @@ class Table:
         taken = times.fields + (days.fields + days.repeated if days else [])
         fields = [field for field in times.body.fields if field not in taken]
         labels, labelled = split_series(fields, seconds[rows], rows)
-        series = [SeriesRows(label, part, seconds) for label, part in labelled]
+        label_header = " ".join(field.name for field in labels)
+        series = [SeriesRows(label, label_header, part, seconds) for label, part in labelled]
         self.numeric = [f for f in fields if f.kind == "number" and f not in labels]
         self.parts = list(self._parts(series, clock))
-        self.step = (
-            days.step if days else usual_step(max(series, key=lambda s: s.rows.size).seconds)
-        )
+        longest = max(series, key=lambda s: s.rows.size).seconds
+        self.step = days.step if days else usual_step(longest)
+        self.repeats_times = 2 * np.unique(longest).size <= longest.size
         self.span = min(s.seconds.min() for s in series), max(s.seconds.max() for s in series)
         if days:
             self.span = self.span[0], self.span[1] + DAY

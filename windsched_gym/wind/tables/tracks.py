@@ -179,8 +179,9 @@ class Track:
             where = f"line {lines[row]}: {str(cells[row])[:40]!r}"
             if count > _MOST_UNREADABLE * lines.size:
                 within = f" of {place}" * (len(self.parts) > 1)
+                fix = "see --decimal" if self.source.options.decimal else "mend or empty them"
                 raise WindFileError(
-                    f"{count:,} cells{within} are not numbers, first on {where}; see --decimal"
+                    f"{count:,} cells{within} are not numbers, first on {where}; {fix}"
                 )
             self.report.say(f"dropped {count:,} cells that are not numbers, such as {where}", place)
 
@@ -189,7 +190,10 @@ def _unit_evidence(part: Part, numbers: Numbers, timed: Timed) -> UnitEvidence:
     of_total = frozenset(unit for unit in units_in(timed.total or "") if unit.endswith("h"))
     # An hour's MWh are its MW, so there a total says nothing.
     adds_up = timed.total is not None and bool((timed.steps != HOUR).any())
-    return UnitEvidence(part.place, frozenset(numbers.units) or part.units or of_total, adds_up)
+    stated = frozenset(numbers.units) or part.units or of_total
+    varies = len(numbers.units) > 1 if numbers.units else part.has_varying_unit
+    step = float(np.median(timed.steps)) if timed.steps.size else HOUR
+    return UnitEvidence(part.place, stated, adds_up, varies, step)
 
 
 def _megawatts(timed: Timed, unit: str | None) -> np.ndarray:
