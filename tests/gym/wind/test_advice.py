@@ -65,7 +65,7 @@ def test_a_site_with_its_output_as_energy_and_as_power_is_read_once(name):
     ],
 )
 def test_a_sum_of_unlike_columns_is_neither_advised_nor_made(data, cause):
-    assert not re.search("add them|add several", refusal(data, wind="Hil"))
+    assert "add them" not in refusal(data, wind="Hil")
     assert cause in refusal(data, wind="*Hill*")
 
 

@@ -1,6 +1,11 @@
 """Several series or tables in one sheet, and headers of every depth."""
 
+import contextlib
+import cProfile
+import pstats
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from exports import FORECAST, LOAD, QUARTER, SOLAR, STAMPS, WIND, assert_reads, rows_of
@@ -152,3 +157,20 @@ def test_a_column_for_each_day_is_refused(tmp_path):
     rows = rows_of(header, STAMPS[:96].time, *np.split(WIND, 3))
     with pytest.raises(ValueError, match="no column of dates"):
         read_wind(write_rows(tmp_path / "a.csv", rows))
+
+
+@pytest.mark.parametrize(
+    ("kind", "wind"),
+    [("", "Farm3 wind"), ("forecast", "Farm3 wind"), ("forecast", "*wind"), ("MW", ())],
+)
+def test_the_work_is_linear_in_the_number_of_columns(kind, wind):
+    def calls(farms):
+        names = [f"Farm{i} wind {end}" for i in range(farms) for end in {"", kind}]
+        values = np.random.default_rng(0).uniform(1, 99, (6, len(names)))
+        data = pd.DataFrame(values, STAMPS[:6], names)
+        for _ in range(2):  # the first fills the caches of headers
+            with cProfile.Profile() as profile, contextlib.suppress(ValueError):
+                read_wind(data, wind=wind)
+        return pstats.Stats(profile).total_calls
+
+    assert calls(60) < 4.1 * calls(15)

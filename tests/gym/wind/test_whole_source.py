@@ -27,7 +27,7 @@ def test_files_may_state_different_units_unless_one_states_none(tmp_path):
     values = WIND * np.repeat([1, 1000, 1], 96)
     headers = [["time", name] for name in ("Wind (MW)", "Wind (kW)", "Wind (MW)")]
     assert_reads(daily_files(tmp_path, headers, STAMPS, values))
-    with pytest.raises(ValueError, match=r"2.csv gives no unit.*MW or kW; give --unit"):
+    with pytest.raises(ValueError, match=r"2.csv gives no unit.*MW or kW; write the unit"):
         read_wind(daily_files(tmp_path, [*headers[:2], ["time", "Wind"]], STAMPS, values))
 
 

@@ -31,7 +31,7 @@ def test_zeros_in_the_skipped_hour_are_no_data(start, hour, zone, utc, is_alone)
     others = {} if is_alone else {"Load": zeroed(LOAD, first), "Solar": 0, "Price": 50}
     data = spring(start, Wind=zeroed(WIND, first), **others)
     kept = np.delete(WIND, range(first, first + 4))
-    assert "are dropped" in " ".join(assert_reads(data, kept, start, gaps=1).guesses)
+    assert "are dropped" in " ".join(assert_reads(data, kept, start).guesses)
     assert_reads(data, kept, utc, timezone=zone)
 
 
@@ -39,7 +39,7 @@ def test_zeros_in_the_skipped_hour_are_no_data(start, hour, zone, utc, is_alone)
 def test_ends_may_fill_the_skipped_hour_from_its_start_or_to_its_end(first):
     data = pd.DataFrame({"End": times("2024-03-30", 288) + QUARTER, "Wind": zeroed(WIND, first)})
     kept = np.delete(WIND, range(first, first + 4))
-    assert_reads(data, kept, "2024-03-30", gaps=1)
+    assert_reads(data, kept, "2024-03-30")
     assert_reads(data, kept, "2024-03-29 23:00", timezone="Europe/Berlin")
 
 

@@ -75,7 +75,8 @@ def is_counter(values: np.ndarray) -> bool:
     """Whether values count rows or periods, or are a running total. They may start again."""
     changes = np.diff(values[~np.isnan(values)])
     rises, count = changes[changes > 0], np.count_nonzero(changes)
-    return count >= 20 and rises.size > (0.7 if np.unique(rises).size == 1 else 0.95) * count
+    share = 0.7 if np.unique(rises).size == 1 else 0.95
+    return bool(count >= 20 and rises.size > share * count)
 
 
 def _match(text: str) -> re.Match[str] | None:

@@ -1,6 +1,6 @@
 """The decimal mark of a series."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from windsched_gym.wind.cells.numerals import OTHER_MARK, Evidence, mark_evidence
@@ -10,13 +10,13 @@ _ENOUGH_CELLS = 2000
 
 
 def settle_decimal_mark(
-    cells: Mapping[str, list[Any]], neighbours: Iterable[list[Any]], separators: set[str | None]
+    cells: Mapping[str, list[Any]], elsewhere: Callable[[], str], separators: set[str | None]
 ) -> tuple[str, str | None]:
     """The decimal mark of a series, and a remark if it is a guess.
 
     Args:
         cells: The series' distinct cells in each file or sheet.
-        neighbours: The distinct cells of every column of numbers in the source.
+        elsewhere: Gives the `common_mark` of the whole source.
         separators: Those of the files that hold the series.
     """
     pooled = Evidence({}, [], [])
@@ -45,7 +45,7 @@ def settle_decimal_mark(
     mark = "." if "." in example else ","
     if separators == {","} and mark == ".":
         return ".", None
-    decimal = _implied(pooled) or _shown_nearby(neighbours)
+    decimal = _implied(pooled) or elsewhere()
     if not decimal and mark == "," and separators in ({","}, {";"}):
         decimal = "." if separators == {","} else ","
     if not decimal:
@@ -61,9 +61,9 @@ def settle_decimal_mark(
     )
 
 
-def _shown_nearby(neighbours: Iterable[list[Any]]) -> str:
-    """The decimal mark that the other columns agree on, or ""."""
-    found = (mark_evidence(values[:_ENOUGH_CELLS]) for values in neighbours)
+def common_mark(columns: Iterable[list[Any]]) -> str:
+    """The decimal mark that the distinct cells of these columns agree on, or ""."""
+    found = (mark_evidence(values[:_ENOUGH_CELLS]) for values in columns)
     marks = {mark for evidence in found for mark in evidence.proof or _implied(evidence)}
     return marks.pop() if len(marks) == 1 else ""
 

@@ -32,10 +32,9 @@ class Likeness(NamedTuple):
         return 0.75 < self.ratio < 1.33 and self.correlation > 0.6 and not is_copy
 
 
-def likeness(tracks: Sequence[Track], other: Sequence[Track]) -> Likeness:
-    """The ratio of the means of two sums of tracks, and their correlation."""
-    second = total_of(other)
-    pair = np.array([aligned(total_of(tracks), second.index), second])
+def likeness(tracks: Sequence[Track], other: pd.Series) -> Likeness:
+    """The ratio of the mean of a sum of tracks to that of other samples, and their correlation."""
+    pair = np.array([aligned(total_of(tracks), other.index), other])
     pair = pair[:, ~np.isnan(pair).any(axis=0)]
     if not pair.size:
         return Likeness(np.nan, np.nan)

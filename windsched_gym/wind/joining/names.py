@@ -19,6 +19,12 @@ def having(tracks: Sequence[Track], *wanted: str, without: Collection[str] = ())
     return [t for t in tracks if t.tags >= set(wanted) and t.tags.isdisjoint(without)]
 
 
+def other_than(tracks: Sequence[Track], others: Collection[Track]) -> list[Track]:
+    """The `tracks` that are not among `others`."""
+    excluded = set(others)
+    return [track for track in tracks if track not in excluded]
+
+
 def listed(tracks: Sequence[Track], last: str = "and") -> str:
     """Tracks in words, each with its column number."""
     names = [str(track) for track in tracks[:MOST_LISTED]]
@@ -107,13 +113,14 @@ def _how_to_add(role: str, found: Sequence[Track], tracks: Sequence[Track], name
     """Advice that gives the sum of just `found`, or "" if that sum may make no sense."""
     if not is_safe_to_add(role, found):
         return ""
+    start = f" or, if all are {role},"
     column = found[0].header.removeprefix(found[0].label)
     patterns = [f"*{name}*"] if name and not name.isdigit() else [f"*{column}", f"*{role}*", "*"]
     for pattern in patterns:
         matched = _matching(tracks, pattern)
         if set(matched) == set(found):
-            return f", or give --{role} {shlex.quote(pattern)} to add them up"
-    return f", or repeat --{role} to add several"
+            return f"{start} give --{role} {shlex.quote(pattern)} to add them up"
+    return f"{start} repeat --{role} to add them up"
 
 
 def _with_title(track: Track) -> str:

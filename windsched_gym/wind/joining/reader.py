@@ -16,7 +16,7 @@ from windsched_gym.wind.joining import checks
 from windsched_gym.wind.joining.align import aligned, step_of, total_of
 from windsched_gym.wind.joining.forecasts import choose_forecast
 from windsched_gym.wind.joining.gathering import Skipped, encoding_hint, gather_tables
-from windsched_gym.wind.joining.names import find_asked, having, lasting_names
+from windsched_gym.wind.joining.names import find_asked, having, lasting_names, other_than
 from windsched_gym.wind.joining.roles import check_not_outranked, choose_other, choose_wind
 from windsched_gym.wind.joining.slots import to_slots, without_duplicates
 from windsched_gym.wind.joining.stacks import Stack, side_by_side, tracks_of
@@ -50,6 +50,7 @@ class Reader:
         self.slot, self._skipped = slot or _USUAL_SLOT, Skipped()
         self._wind: list[Track] = []
         self._addends: list[Track] = []
+        self._skipped_times: list[int] = []
         self._has_weather, self._turbines = False, 0
         tables, self._clock = gather_tables(source, self.slot, options, self._skipped, self.report)
         tables = [t for t in tables if self._is_fine(t, max(self.slot, _LONGEST_CHOSEN_SLOT))]
@@ -72,7 +73,7 @@ class Reader:
                 f"the data are over the limit of {MAX_ROWS:,} samples; give fewer years"
             )
         samples = without_duplicates(self._fit_slot(samples, slot is None), clock, self.report)
-        slots = to_slots(samples, self.slot, clock, self.report)
+        slots = to_slots(samples, self.slot, clock, self._skipped_times, self.report)
         self.slots, self.windless = slots[slots.wind.notna()], slots[slots.wind.isna()]
         self._check(samples[samples.wind.notna() & ~samples.second])
 
@@ -167,13 +168,15 @@ class Reader:
         frame = pd.DataFrame(columns).rename_axis(["time", "step", "occurrence"])
         if group[0].tables[0].times.dates is not None:
             beside = next(stack.tracks for stack in group if wind[0] in stack.tracks)
-            frame = frame[~in_skipped_hour(frame.wind, beside, self._clock, self.report)]
+            is_skipped = in_skipped_hour(frame.wind, beside, self._clock, self.report)
+            self._skipped_times += frame.index.get_level_values("time")[is_skipped].tolist()
+            frame = frame[~is_skipped]
         yield frame.reset_index().drop(columns="occurrence")
 
     def _other_roles(
         self, tracks: list[Track], wind: list[Track], report: Report, place: str
     ) -> dict[str, list[Track]]:
-        rest, chosen = [track for track in tracks if track not in wind], {}
+        rest, chosen = other_than(tracks, wind), {}
         for role in ("forecast", "demand", "fixed"):
             asked = getattr(self._asked, role)
             try:

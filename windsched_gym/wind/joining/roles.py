@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from windsched_gym.wind.cells.units import units_in
 from windsched_gym.wind.cells.vocabulary import SHORES, SUBJECTS, other_words, tags, words
 from windsched_gym.wind.joining import evidence
-from windsched_gym.wind.joining.names import MOST_LISTED, having, listed, undecided
+from windsched_gym.wind.joining.names import MOST_LISTED, having, listed, other_than, undecided
 from windsched_gym.wind.options import NoSeriesError
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.tracks import Track
@@ -24,10 +24,10 @@ def choose_wind(tracks: Sequence[Track], report: Report, place: str) -> list[Tra
     # Where a label names the wind, the column of its power is meant, and not all its columns.
     with_power = {track.label for track in named if track.label and _says_power(track)}
     named = [track for track in named if _says_power(track) or track.label not in with_power]
-    doubted = [track for track in named if _may_be_weather(track, tracks)]
-    found = [track for track in named if track not in doubted]
+    doubted = _possible_weather(named, tracks)
+    found = other_than(named, doubted)
     if not found and not having(tracks, "other source"):
-        found = _unnamed([t for t in measured if t not in named], power, is_alone=not doubted)
+        found = _unnamed(other_than(measured, named), power, is_alone=not doubted)
     if found and doubted and not _are_weather(doubted, tracks):
         raise undecided("wind", doubted + found)
     # With no rival, a plain "Wind" is believed, but not a name such as "Wind10m".
@@ -42,7 +42,7 @@ def choose_wind(tracks: Sequence[Track], report: Report, place: str) -> list[Tra
 
     preferred = having(found, "actual") or found
     chosen = narrowed("wind", preferred, tracks)
-    if passed := [track for track in found + doubted if track not in preferred]:
+    if passed := other_than(found + doubted, preferred):
         report.guess(f"{listed(passed)} is passed over for the wind; --wind says otherwise", place)
     if not any(track.tags & (SHORES | {"wind"}) for track in chosen):
         report.guess(f"{listed(chosen)} is not called wind, but is taken as it; see --wind", place)
@@ -80,7 +80,8 @@ def choose_other(
             "otherwise",
             place,
         )
-    found = [track for track in found if {track.label} == {w.label for w in wind}] or found
+    labels = {track.label for track in wind}
+    found = [track for track in found if {track.label} == labels] or found
     chosen = narrowed(role, having(found, "actual") or found, tracks)
     if any(other_words(track.header) - {"total"} for track in chosen):
         report.guess(f"{listed(chosen)} is taken as the whole {role}; see --{role}", place)
@@ -103,19 +104,22 @@ def _says_power(track: Track) -> bool:
     return "output" in track.tags or bool(units_in(track.header))
 
 
-def _may_be_weather(track: Track, tracks: Sequence[Track]) -> bool:
-    """A name with wind in it, but no sign of power, beside columns that do have such a sign."""
-    return (
-        not (_says_power(track) or track.tags & SHORES or track.parts[0].units)
-        and any(map(_says_power, having(tracks, without=["not power"])))
+def _possible_weather(named: Sequence[Track], tracks: Sequence[Track]) -> list[Track]:
+    """Those `named` as wind with no sign of power, beside `tracks` that do have such a sign."""
+    if not any(map(_says_power, having(tracks, without=["not power"]))):
+        return []
+    forecasts = having(tracks, "forecast", without=NOT_WIND)
+    return [
+        track
+        for track in named
+        if not (_says_power(track) or track.tags & SHORES or track.parts[0].units)
         and evidence.may_be_weather(track)
-        and not _follows_a_forecast(track, tracks)
-    )
+        and not _follows_any(track, forecasts)
+    ]
 
 
-def _follows_a_forecast(track: Track, tracks: Sequence[Track]) -> bool:
-    forecasts = having(tracks, "forecast", without=NOT_WIND)[:MOST_LISTED]
-    return any(evidence.likeness([forecast], [track]).is_close for forecast in forecasts)
+def _follows_any(track: Track, forecasts: Sequence[Track]) -> bool:
+    return any(evidence.likeness([f], track.samples).is_close for f in forecasts[:MOST_LISTED])
 
 
 def _are_weather(doubted: Sequence[Track], tracks: Sequence[Track]) -> bool:
@@ -134,10 +138,10 @@ def _unnamed(measured: list[Track], power: Sequence[Track], is_alone: bool) -> l
     if len(found) > MOST_LISTED:
         return found
     found = [track for track in found if evidence.may_be_output(track)]
-    if having(power, "forecast"):
+    if forecasts := having(power, "forecast"):
         found = [
             track
             for track in found
-            if "actual" in track.tags or _says_power(track) or _follows_a_forecast(track, power)
+            if "actual" in track.tags or _says_power(track) or _follows_any(track, forecasts)
         ]
     return found

@@ -76,11 +76,13 @@ def _mark_repeated_hour(samples: pd.DataFrame, day: pd.DataFrame, report: Report
         report.say(f"the hour from {show_time(hour[0])} comes twice, and is read as a clock change")
 
 
-def to_slots(samples: pd.DataFrame, slot: int, clock: SourceClock, report: Report) -> pd.DataFrame:
+def to_slots(
+    samples: pd.DataFrame, slot: int, clock: SourceClock, skipped: list[int], report: Report
+) -> pd.DataFrame:
     """Average the rows of `without_duplicates` over slots of `slot` seconds.
 
     The index counts slots on an axis without clock changes, and `time` is each slot's start.
-    Slots without wind are kept.
+    Slots without wind are kept. `skipped` are times in hours that the clock is known to skip.
     """
     time, second = samples.time.to_numpy(), samples.second.to_numpy()
     if clock.timezone is not None:
@@ -92,8 +94,10 @@ def to_slots(samples: pd.DataFrame, slot: int, clock: SourceClock, report: Repor
         # After an hour that comes twice, the wall clock is an hour further behind.
         ends = pd.Series(time + samples.step.to_numpy())[second].groupby(time[second] // DAY).max()
         axis = time + HOUR * (second + np.searchsorted(ends.to_numpy(), time, side="right"))
+        lost = pd.Series(skipped, dtype=int).groupby(np.floor_divide(skipped, DAY)).min().to_numpy()
+        axis -= HOUR * np.searchsorted(lost, time)
         if not clock.is_utc:
-            _note_missing_hours(samples, report)
+            _note_missing_hours(samples, lost, report)
 
     # A sample that straddles two slots is cut into pieces, each within one.
     steps = samples.step.to_numpy()
@@ -134,11 +138,11 @@ def _in_utc(samples: pd.DataFrame, timezone: str) -> np.ndarray:
     return starts
 
 
-def _note_missing_hours(samples: pd.DataFrame, report: Report) -> None:
+def _note_missing_hours(samples: pd.DataFrame, closed: np.ndarray, report: Report) -> None:
     known = samples[samples.wind.notna()]
     ends = (known.time + known.step).to_numpy()[:-1]
     ends = ends[(known.time.to_numpy()[1:] - ends == HOUR) & (ends % DAY <= 3 * HOUR)]
-    for start in ends[may_change_clock(ends)]:
+    for start in np.setdiff1d(ends[may_change_clock(ends)], closed):
         report.guess(
             f"the hour from {show_time(start)} is absent, and is left as a gap; if the clock "
             "changed then, --timezone closes it"

@@ -36,7 +36,7 @@ def is_same_output(first: Track, second: Track) -> bool:
     has_units = first.parts[0].units and second.parts[0].units
     if not has_units or _site(first) != _site(second) or _is_energy(first) == _is_energy(second):
         return False
-    ratio, correlation = likeness([first], [second])
+    ratio, correlation = likeness([first], second.samples)
     return bool(abs(ratio - 1) < 0.05 and correlation > 0.9)
 
 

@@ -74,7 +74,7 @@ def in_skipped_hour(
         first = times[skipped & (times // DAY == day)].min()
         line = f"the zeros in the hour from {show_time(first)} are dropped"
         if clock.timezone is None:
-            report.guess(f"{line}, as a clock change may skip it; --timezone settles that")
+            report.guess(f"{line}, and the clock is taken to skip it; --timezone says otherwise")
         else:
             report.say(f"{line}, since the clock skips it")
     return skipped

@@ -41,7 +41,7 @@ class Table:
     ) -> None:
         self.times, self.sheet, self.report = times, times.body.sheet, report
         days, rows = times.days, self._timed_rows(seconds)
-        taken = times.fields + (days.fields + days.repeated if days else [])
+        taken = set(times.fields + (days.fields + days.repeated if days else []))
         fields = [field for field in times.body.fields if field not in taken]
         labels, labelled = split_series(fields, seconds[rows], rows)
         label_header = " ".join(field.name for field in labels)

@@ -1,6 +1,6 @@
 """A named series in MW, from its parts in any number of tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from windsched_gym.wind.cells.sheets import Column
 from windsched_gym.wind.cells.stamps import HOUR
 from windsched_gym.wind.cells.units import units_in
 from windsched_gym.wind.cells.vocabulary import STATES, SUBJECTS, tags
-from windsched_gym.wind.conventions.decimals import settle_decimal_mark
+from windsched_gym.wind.conventions.decimals import common_mark, settle_decimal_mark
 from windsched_gym.wind.conventions.units import UnitEvidence, settle_units
 from windsched_gym.wind.options import MEGAWATTS, ReadOptions, WindFileError
 from windsched_gym.wind.report import Report, name_places
@@ -31,10 +31,12 @@ class Source:
     tables: Sequence[Table]
     options: ReadOptions
 
-    def numbers(self) -> Iterator[list[Any]]:
-        """The distinct cells of every column of numbers."""
-        return (column.cells.values for table in self.tables for column in table.numeric)
+    @cached_property
+    def decimal_mark(self) -> str:
+        """The decimal mark that all its columns of numbers agree on, or ""."""
+        return common_mark(column.cells.values for table in self.tables for column in table.numeric)
 
+    @cached_property
     def wind_units(self) -> set[str]:
         """The units in the names of the columns that may hold wind or its forecast."""
         names = {part.name for table in self.tables for part in table.parts}
@@ -145,7 +147,7 @@ class Track:
                 f"{missing:,} values of {self.name!r} are missing ({shown})", self._place
             )
         units = settle_units(
-            evidence, self.source.wind_units, self.source.options.unit, self.report
+            evidence, lambda: self.source.wind_units, self.source.options.unit, self.report
         )
 
         power = np.concatenate([_megawatts(*pair) for pair in zip(timed, units, strict=True)])
@@ -164,7 +166,9 @@ class Track:
             for part, column in zip(self.parts, columns, strict=True):
                 cells.setdefault(part.place, []).extend(column.values)
             separators = {part.body.sheet.separator for part in self.parts}
-            decimal, remark = settle_decimal_mark(cells, self.source.numbers(), separators)
+            decimal, remark = settle_decimal_mark(
+                cells, lambda: self.source.decimal_mark, separators
+            )
         if remark:
             self.report.guess(remark, self._place)
         elif decimal == ",":
