@@ -56,7 +56,7 @@ def test_the_gradient_agrees_with_finite_differences(fields):
 
 
 @pytest.mark.parametrize("fields", CASES)
-def test_a_course_runs_as_the_dynamics_do_under_the_policy(fields):
+def test_sample_paths_run_as_the_dynamics_do_under_the_policy(fields):
     scenario = Scenario(**fields)
     plant, runs = make_plant(scenario), TuningRuns(scenario, 1, np.random.default_rng(2))
     paths = runs.paths(50)
