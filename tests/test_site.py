@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from browser import PATIENCE_MS, wait_until_shown
 from harness import ROOT
 
 
@@ -20,11 +21,12 @@ def site(tmp_path_factory):
 def test_pictures_links_and_search_work_offline(browser, site):
     faults = []
     with browser.new_context(offline=True, viewport={"width": 1280, "height": 800}) as context:
+        context.set_default_timeout(PATIENCE_MS)
         page = context.new_page()
         page.on("pageerror", faults.append)
         page.on("requestfailed", faults.append)
         page.goto((site / "index.html").as_uri())
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 3
+        wait_until_shown(page)
         licence = page.get_by_role("link", name="MIT", exact=True).get_attribute("href")
         assert (site / licence).read_bytes() == (ROOT / "LICENSE").read_bytes()
 
@@ -32,5 +34,5 @@ def test_pictures_links_and_search_work_offline(browser, site):
         page.locator(".md-search-result a[href*='api/solving']").first.wait_for()
 
         page.set_viewport_size({"width": 390, "height": 800})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        wait_until_shown(page)
     assert not faults

@@ -41,4 +41,4 @@ def test_the_page_shows_policy_and_regret_where_the_optimal_policy_has_a_memory(
     assert abs(rows[0]["policy_gap"]) < 0.001 < rows[1]["gap"]
     page = open_page(tmp_path / "board" / "index.html", 1200)
     for picture in ("policy of dynamic-offset", "regret of dynamic-offset"):
-        assert page.get_by_alt_text(picture).is_visible()
+        page.get_by_alt_text(picture).wait_for()
