@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from contextlib import nullcontext
 from typing import NamedTuple, NoReturn
 
 from windsched.cli import streams
@@ -27,14 +26,13 @@ def run() -> Failure | None:
     streams.tolerate_narrow_encodings()
     wants_json = "--json" in sys.argv and "--help" not in sys.argv
     try:
-        with (
-            warnings.catch_warnings(),
-            streams.checked_output(),
-            streams.result_alone() if wants_json else nullcontext(),
-        ):
+        output = streams.result_alone() if wants_json else streams.checked_output()
+        with output, warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
             app(prog_name="windsched")
     except OSError as error:
+        if isinstance(error, BrokenPipeError) and error.filename == "standard output":
+            sys.exit(1)  # a reader such as `head` has had enough
         return Failure(2, f"{error.filename}: {error.strerror}" if error.filename else error)
     except (ImportError, ValueError) as error:
         return Failure(2, error)

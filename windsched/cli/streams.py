@@ -8,6 +8,9 @@ import sys
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
+from typing import Any, TextIO, cast
+
+from windsched_gym.files import naming_os_errors
 
 _held: list[list[str]] = []
 
@@ -22,17 +25,34 @@ def tolerate_narrow_encodings() -> None:
 
 @contextmanager
 def checked_output() -> Iterator[None]:
-    """Report output that cannot be written now, by name, and not while Python exits."""
+    """Report standard output that cannot be written by that name, and before Python exits."""
+    if (stream := sys.stdout) is None:
+        raise OSError("standard output is closed")
     try:
-        yield
+        with redirect_stdout(cast(TextIO, _NamedOutput(stream))):
+            yield
     finally:
         try:
-            _flush()
-        except OSError as error:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-            if isinstance(error, BrokenPipeError):  # a reader such as `head` has had enough
-                sys.exit(1)
-            raise OSError(error.errno, error.strerror, "standard output") from None
+            _NamedOutput(stream).flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again as it exits
+            raise
+
+
+class _NamedOutput:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with naming_os_errors("standard output"):
+            return self._stream.write(text)
+
+    def flush(self) -> None:
+        with naming_os_errors("standard output"):
+            self._stream.flush()
 
 
 @contextmanager
@@ -58,8 +78,9 @@ def result_alone() -> Iterator[None]:
         with diverted():
             yield
     finally:
-        for text in _held.pop():
-            print(text, flush=True)
+        with checked_output():
+            for text in _held.pop():
+                print(text)
         if sys.stdout is sys.__stdout__:
             # The last handler runs first: before an agent's own, and before C empties its buffers.
             atexit.register(_divert_for_good)
