@@ -24,6 +24,8 @@ from windsched_solvers.scoring.agents.fit import scenario_for
 
 MAX_EPISODES = 10_000
 _REFERENCE_EPISODES = 2000
+_EPISODE_OVERHEAD = 40_000
+"""The bytes that HDF5 adds to the numbers of an episode, with a margin."""
 _ROOT_VARIABLE = "MINARI_DATASETS_PATH"
 
 
@@ -98,6 +100,7 @@ def export_minari(
         naming_os_errors(target),
         tempfile.TemporaryDirectory(prefix=".partial", dir=root) as staging,
     ):
+        _check_room(staging, buffers)
         with _datasets_in(staging), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "`(author|author_email|code_permalink)` is set to")
             minari.create_dataset_from_buffers(
@@ -115,6 +118,15 @@ def export_minari(
                 create_namespace(namespace)
         (Path(staging) / dataset_id).rename(target)
     return target
+
+
+def _check_room(folder: str, buffers: list[Any]) -> None:
+    """Write as much as the dataset will take. HDF5 crashes the process if a write of its fails."""
+    first = buffers[0]
+    arrays = first.observations, first.actions, first.rewards, *first.infos.values()
+    episode = os.urandom(int(1.1 * sum(array.nbytes for array in arrays)) + _EPISODE_OVERHEAD)
+    with tempfile.TemporaryFile(dir=folder) as trial:
+        trial.writelines([episode] * len(buffers))
 
 
 def _reference_scores(scenario: Scenario) -> dict[str, float]:
