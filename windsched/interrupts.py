@@ -71,7 +71,7 @@ def exit_on_ctrl_c() -> Iterator[None]:
         yield
     finally:
         if deadline is not None:
-            signal.signal(signal.SIGINT, lambda *_: None)
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
             deadline = time.monotonic() + _EXIT_SECONDS  # Python would wait for busy threads
             sys.exit(STATUS)
         if is_ours:

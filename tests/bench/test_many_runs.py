@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from types import SimpleNamespace
 
@@ -16,6 +16,7 @@ import pytest
 
 from harness import COMMAND, cli_json, is_alive, wait_until
 from windsched_bench.pool import WorkersLostError, local, run_jobs
+from windsched_bench.pool.cluster import _finishing
 
 RUN = "benchmark --scenario small --agent ppo --steps 10000 --seeds 4".split()  # noqa: SIM905
 
@@ -58,9 +59,9 @@ def test_a_stopped_run_resumes_with_the_same_numbers(tmp_path, start, undisturbe
     wait_until(lambda: saved(tmp_path))
     workers = psutil.Process(run.pid).children()
     (os.killpg if stop == signal.SIGINT else os.kill)(run.pid, stop)
-    assert "Traceback" not in run.communicate(timeout=60)[1]
-    assert run.returncode != 0
-    wait_until(lambda: not any(map(is_alive, workers)), 20)
+    assert "Traceback" not in run.communicate(timeout=240)[1]
+    assert run.returncode == (130 if stop == signal.SIGINT else -stop)
+    wait_until(lambda: not any(map(is_alive, workers)))
     kept = saved(tmp_path)
     assert 0 < len(kept) < 5
     assert cli_json(*RUN, "--workers", 2, "--out", tmp_path) == undisturbed
@@ -124,6 +125,20 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(
         assert len(saved(tmp_path / "out")) < 5
         assert json.loads(run.communicate(timeout=240)[0]) == undisturbed
     assert not any(list((tmp_path / name).iterdir()) for name in workers)
+
+
+def test_a_cluster_that_is_left_without_workers_says_so_once(capsys, monkeypatch):
+    job, workers = Future(), [{"one": 1}, {}, {}]
+
+    def scheduler_info():
+        if len(workers) == 1:
+            job.set_result(None)
+        return {"workers": workers.pop(0)}
+
+    monkeypatch.setattr("windsched_bench.pool.cluster._PATIENCE_SECONDS", 0.001)
+    client = SimpleNamespace(status="running", scheduler_info=scheduler_info)
+    assert list(_finishing([job], client, "there")) == [job]
+    assert capsys.readouterr().err == "Waiting for a worker to join there\n"
 
 
 def test_a_worker_of_another_release_is_refused_and_a_lost_scheduler_is_named(

@@ -81,7 +81,7 @@ def test_a_wait_for_another_solve_is_announced_and_takes_its_result(capsys):
 
     def start_second():
         second.append(pool.submit(is_cached))
-        wait_until(lambda: "Waiting" in capsys.readouterr().err, 60)
+        wait_until(lambda: "Waiting" in capsys.readouterr().err)
 
     with ThreadPoolExecutor(1) as pool:
         assert not is_cached(start_second)

@@ -87,7 +87,8 @@ def _processes(workers: int) -> Iterator[Executor]:
     try:
         yield pool
     except BaseException:
-        held.close()
+        for worker in list(pool._processes.values()):  # one that is still starting has no lifeline
+            worker.kill()
         raise
     finally:
         pool.shutdown(cancel_futures=True)
