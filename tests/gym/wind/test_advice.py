@@ -59,6 +59,7 @@ def test_a_site_with_its_output_as_energy_and_as_power_is_read_once(name):
         (frame(**{"Hill MW": WIND, "Hill east MWh": OTHER}), "same unit"),
         (frame(**{"Hill MW": WIND, "Hill east": OTHER}), "same unit"),
         (frame(**{"Hill MW": WIND, "Hill capacity MW": 5000}), "same quantity"),
+        (frame(**{"Hill": WIND, "Hill Speedwell": OTHER}), "same quantity"),
         (frame(**{"Hill wind MW": WIND, "Hill solar MW": SOLAR}), "same quantity"),
         (frame(**{"Hill A": WIND, "Hill B": OTHER, "Hill C": WIND + OTHER}), "total of the others"),
         (by_site(Hill={"P": WIND, "Ws": OTHER}, Dale={"P": LOAD, "Ws": OTHER}), "two measurements"),
@@ -168,5 +169,6 @@ def test_no_option_is_advised_that_cannot_help(tmp_path):
     without_hours = frame(Wind=WIND).assign(time=STAMPS.date)
     no_such_day = frame(Wind=WIND).assign(time=["13/02/2024 00:00", "02/13/2024 00:15"] * 144)
     garbled = frame(Wind=["1x2", "3", "4", "5"] * 72)
-    for source in (monthly, without_hours, no_such_day, garbled):
+    two_sites = pd.concat([frame(Wind=WIND), frame(Wind=OTHER)])
+    for source in (monthly, without_hours, no_such_day, garbled, two_sites, frame(Wind="none")):
         assert "--" not in refusal(source)

@@ -191,7 +191,7 @@ FINE, COARSE = times("2021-06-14 09:00", 72), times("2021-06-14 09:00", 72, 60)
     "columns",
     [
         {"Interval": written(FINE, 15, -5), "GMT interval end": written(FINE, 15)},
-        {"Interval": written(FINE, 0, -5), "GMT interval end": written(FINE, 15)},
+        {"Interval": written(FINE, 0, -5), "GMTINTERVALEND": written(FINE, 15)},
         {"UTC": written(FINE, 15), "Local end": written(FINE, 15, 5.5)},
         {"UTC": written(FINE), "Local end": written(FINE, 15, 2)},
         {"UTC": written(FINE, 15), "Local start": written(FINE, 0, -7)},

@@ -71,6 +71,7 @@ def test_a_clock_lines_up_sites_that_lack_some_rows(tmp_path):
         (stacked(KEYS["day and clock"], "x", {1: WIND, 2: LOAD}).drop(columns="x"), "line 290"),
         (stacked(CLOCK, "x", {1: WIND, 2: LOAD}, True).drop(columns="x"), "line 3 repeats"),
         (pd.DataFrame({"Time step": np.arange(288) % 131, "Wind": WIND}), "line 133 repeats"),
+        (stacked(KEYS["hour and minute"], "x", {1: WIND, 2: LOAD}, True).iloc[:, 1:], "line 3 "),
         (pd.DataFrame({**CLOCK, "Wind": WIND})[::-1], "run backwards"),
     ],
 )
@@ -87,6 +88,13 @@ def test_a_clock_gives_the_spacing_to_advise(tmp_path):
         assert re.search("--sample-minutes 15$", message)
 
 
+def test_hours_that_come_round_too_soon_give_the_spacing_to_advise():
+    data = pd.DataFrame({"Hour": np.arange(288) % 24, "Wind": WIND})
+    with pytest.raises(ValueError, match=r"every 24 rows; .* --sample-minutes 60"):
+        read_wind(data)
+    assert read_wind(data, sample_minutes=60).wind == pytest.approx(WIND)
+
+
 @pytest.mark.parametrize(
     "columns",
     [
@@ -100,6 +108,7 @@ def test_a_clock_gives_the_spacing_to_advise(tmp_path):
         {"Tariff": np.where(STAMPS.hour < 12, "low", "high")},
         {"Status": np.where(WIND > 3000, "High wind", "OK"), "Alarm ID": WIND % 3, **CLOCK},
         {"Data": LOAD // 100},
+        {"Data quality": np.where(WIND % 5, "good", "poor"), "Time zone": "CET"},
     ],
     ids=" ".join,
 )

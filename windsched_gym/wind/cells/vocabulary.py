@@ -46,7 +46,8 @@ _WORDS = {
     "latest": r"most recent|latest",
     "intraday": r"intra ?day|hour ahead",
     "current": r"\bcurrent\b|aktuell",
-    "ending": r"end(ing|e|time)\b|\bend\b|\bhe\b|\bbis\b|\bfin\b|\bto\b|\btot\b",
+    "ending": r"end(ing|e|time)\b|(\b|interval|period|hour)end\b"
+    r"|\bhe\b|\bbis\b|\bfin\b|\bto\b|\btot\b",
     "starting": r"start|begin|\bvon\b|\bfrom\b|\bdebut\b|\bvan\b|inicio",
     "issued": r"publish|issue|creat|updat|revis|\brun\b|posted|changed",
     "time": r"dat[aeou]|time|zeit|stamp|fecha|epoch|unix|\butc\b|\bts\b|\bmtu\b|tijd|\btid"

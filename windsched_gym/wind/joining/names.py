@@ -86,7 +86,7 @@ def _find(role: str, tracks: Sequence[Track], name: str, report: Report, place: 
         if fault := why_not_add(found):
             raise WindFileError(
                 f"{flag} matches columns that cannot be added up: {fault}; give a narrower "
-                "pattern, or the whole name of each column that is meant"
+                f"pattern, or repeat --{role} for each column or pattern that is meant"
             )
     elif len(found) > 1:
         if not (are_turbines(found) and is_safe_to_add(role, found)):

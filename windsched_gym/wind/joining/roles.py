@@ -18,6 +18,8 @@ NOT_WIND = SUBJECTS - {"wind"} | {"not power"}
 
 def choose_wind(tracks: Sequence[Track], report: Report, place: str) -> list[Track]:
     """The tracks that add up to the measured wind."""
+    if not tracks:
+        raise NoSeriesError("it has no column of numbers that could be the wind")
     power = having(tracks, without=NOT_WIND)
     measured = having(power, without=["forecast", "plan"])
     named = having(measured, "wind") or [track for track in measured if track.tags & SHORES]

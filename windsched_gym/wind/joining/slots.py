@@ -44,7 +44,7 @@ def without_duplicates(samples: pd.DataFrame, clock: SourceClock, report: Report
         raise WindFileError(
             f"{clashes.size:,} times have two different wind values, first "
             f"{show_time(clashes[0])}. The data may hold several sites, or a 12-hour clock without "
-            "AM and PM; keep one series, or choose it with --sheet or --wind"
+            "AM and PM; keep one series, or add a column that names each row's site"
         )
     if clashes.size:
         report.say(

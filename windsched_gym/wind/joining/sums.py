@@ -8,7 +8,7 @@ import numpy as np
 from windsched_gym.wind.cells.numerals import is_counter
 from windsched_gym.wind.cells.units import names_other_unit
 from windsched_gym.wind.cells.vocabulary import SHORES, STATES, SUBJECTS, tags, words
-from windsched_gym.wind.joining.evidence import find_total, likeness
+from windsched_gym.wind.joining.evidence import acts_like_weather, find_total, likeness
 from windsched_gym.wind.options import WindFileError
 from windsched_gym.wind.tables.tracks import Track
 
@@ -18,7 +18,7 @@ _QUANTITIES = SUBJECTS - {"wind"} | {"forecast", "plan", "not power", "latest", 
 def left_out(role: str, tracks: Sequence[Track]) -> dict[Track, str]:
     """Those of several matching tracks that plainly are no part of `role`, each with the reason."""
     reasons = {track: why for track in tracks if (why := _why_no_power(track))}
-    if role == "wind":
+    if role != "forecast":
         reasons = {t: "a forecast" for t in tracks if "forecast" in t.tags} | reasons
     sites = defaultdict(list)
     for track in tracks:
@@ -103,9 +103,11 @@ def _called_wind(tracks: Sequence[Track]) -> bool:
 
 
 def _why_no_power(track: Track) -> str | None:
-    is_weather = "weather" in track.tags and not track.parts[0].units
-    if is_weather or names_other_unit(track.header):
+    if names_other_unit(track.header):
         return "not a power"
     values = track.loaded.written
+    is_called_weather = "weather" in track.tags and not track.parts[0].units
+    if is_called_weather and values.size and acts_like_weather(values):
+        return "not a power"
     is_count = "counter" in track.tags and np.array_equal(values, values.round())
     return "a counter" if is_count or is_counter(values) else None

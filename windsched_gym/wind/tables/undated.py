@@ -18,6 +18,8 @@ from windsched_gym.wind.tables.sampling import describe_step, usual_step
 
 _LIKELY_STEPS = 60 * np.array([1, 5, 10, 15, 30, 60])
 _CALENDAR_CYCLES = np.array([HOUR, DAY, 7 * DAY, 30 * DAY, 91 * DAY, 365 * DAY])
+_SPANS = {"minute": 60, "period": HOUR, "hour": HOUR, "time": DAY, "day": DAY}
+_SPANS |= {"month": 31 * DAY, "year": 366 * DAY}
 _WRITE_DATES = "write the times as 2024-01-31 13:45"
 
 
@@ -97,25 +99,33 @@ class UndatedRows:
         """A time may stand on several rows, or come again, only as a calendar's would."""
         moments, steps = self._moments[rows], np.array([step] if step else _LIKELY_STEPS)
         changes = np.flatnonzero(np.diff(moments, prepend=-1))
+        runs = np.diff(changes)
+        if runs.size > 1 and np.median(runs) > 1:
+            if np.isnan(self._clock).all():
+                span = min(_SPANS[tag] for key in self._keys for tag in tags(key.name) & TIMES)
+            else:  # 01:00 may stand on each quarter of its hour, but only the user can say so
+                span = np.nanmedian(np.diff(self._clock[rows[changes]]) % DAY) if step else 0
+            if np.median(runs) * steps.min() > span:
+                raise self._repeat_error(rows[changes[np.argmax(runs > 1)] + 1])
+        # The hour that a clock change repeats is no fresh start.
         again = changes[pd.Series(moments[changes]).duplicated().to_numpy()]
-        repeats = []
-        if changes.size > 2 and (run := np.median(np.diff(changes))) > 1:
-            spans = _CALENDAR_CYCLES
-            if not np.isnan(self._clock).all():  # as 01:00 may stand on each quarter of its hour
-                spans = np.nanmedian(np.diff(self._clock[rows[changes]]) % DAY, keepdims=True)
-                steps = steps if step else np.zeros(1)
-            repeats.append((changes[np.argmax(np.diff(changes) > 1)] + 1, run * steps, spans))
-        # The hour that a clock change repeats is no fresh start, nor is a day with gaps.
         if again.size > 0.1 * changes.size and (self._day or not self.clock_step):
             cycle = again[0] - np.argmax(moments == moments[again[0]])
-            spans = _CALENDAR_CYCLES[2:] if self._day else _CALENDAR_CYCLES
-            repeats.append((again[0], cycle * steps, spans))
-        for position, lengths, spans in repeats:
-            if not np.isclose(lengths[:, None], spans, rtol=0.07).any():
+            cycles = _CALENDAR_CYCLES[2:] if self._day else _CALENDAR_CYCLES
+            if np.isclose(cycle * steps[:, None], cycles, rtol=0.07).any():
+                return
+            if not self._day and DAY / cycle in _LIKELY_STEPS:
                 raise NoSeriesError(
-                    f"line {self._lines[rows[position]]} repeats the {_titles(self._keys)} of an "
-                    f"earlier row, so there may be several series; keep one, or {_WRITE_DATES}"
+                    f"its {_titles(self._keys)} starts again every {cycle} rows; if that is a day, "
+                    f"give --sample-minutes {DAY / cycle / 60:g}"
                 )
+            raise self._repeat_error(rows[again[0]])
+
+    def _repeat_error(self, row: int) -> NoSeriesError:
+        return NoSeriesError(
+            f"line {self._lines[row]} repeats the {_titles(self._keys)} of an earlier row, so "
+            f"there may be several series; keep one, or {_WRITE_DATES}"
+        )
 
     @property
     def _day(self) -> Field | None:
@@ -159,12 +169,12 @@ class UndatedRows:
 
 
 def _tells_time(field: Field) -> bool:
-    """Whether a column is a clock, or is named as a time and, if it holds numbers, counts up."""
+    """Whether a column is a clock, or is named as a time and has digits. Numbers must count up."""
     said = tags(field.name)
     if not said & TIMES or said & (SUBJECTS | STATES | {"output", "issued"}):
         return field.kind == "clock"
     if field.kind != "number":
-        return field.kind != "empty"
+        return field.kind == "clock" or any(map(str.isdigit, str(field.cells.values[0])))
     changes = np.diff(parse_numbers(field.cells, ".").values)
     rises = changes[changes > 0]
     return rises.size >= (changes < 0).sum() and np.unique(rises).size <= 2 + rises.size / 100
