@@ -9,11 +9,14 @@ import pytest
 import windsched
 from harness import cli, cli_error, cli_json
 from synthetic import times, wind_mw, write_plain
-from windsched.operations.backtesting.scores import ReserveLimit
+from windsched.operations.backtesting.scores import score_months, smallest_stores
 from windsched.operations.backtesting.trial import run_trial, split_series
-from windsched.operations.planning import learning
+from windsched.operations.backtesting.wording import rival_notes
+from windsched.operations.planning import candidates, learning
+from windsched.operations.planning.limits import ReserveLimit
 from windsched_gym import Scenario
 from windsched_gym.wind import read_wind
+from windsched_solvers.policies.mpc import Steering
 
 STORE = {"capacity_mwh": 300, "charge_mw": 250, "discharge_mw": 350}
 FLAGS = "--capacity-mwh", 300, "--charge-mw", 250, "--discharge-mw", 350
@@ -43,7 +46,8 @@ def test_no_plan_of_any_row_depends_on_wind_that_came_too_late(
         unit = split.training.forecaster.mean_mw
         trial = run_trial(split, Scenario(capacity=300 / unit, lead_slots=lead))
         assert list(trial.runs) == POLICIES
-        assert bool(trial.candidates) == (slots > 1000)
+        assert set(trial.learnt.choice.costs) > set(POLICIES[1:5])
+        assert ("pathwise" in trial.learnt.choice.costs) == (slots > 1000)
         return np.array([run["planned_wind_mw"] for run in trial.runs.values()])
 
     before, index, rng = plans(series), series.index, np.random.default_rng(lead)
@@ -100,9 +104,15 @@ def test_the_schedule_keeps_the_stores_accounts_and_gives_the_table(done):
         ]
     )
     assert own.reserve_percent == pytest.approx(400 * rows.reserve_mwh.sum() / rows.wind_mw.sum())
+    drawn = -np.diff(pd.read_csv(done[0] / "schedule.csv").level_mwh, prepend=150).clip(max=0)
+    a_year = 365 * 96 / len(rows)
+    assert own.cycles_per_year == pytest.approx(a_year * drawn[rows.index].sum() / 300)
+    assert own.delivered_mwh_per_year == pytest.approx(0.8 * 300 * own.cycles_per_year)
+    assert own.reserve_mwh_per_year == pytest.approx(a_year * rows.reserve_mwh.sum())
     notes = " ".join(done[1]["notes"])
-    for part in ("rounded up to 30", "201 slots in 2 gap(s)", "3 slots were", "simple planner"):
+    for part in ("rounded up to 30", "201 slots in 2 gap(s)", "3 slots were", "a plain rule"):
         assert part in notes
+    assert "scaled up from the test part's 11 days" in notes
 
 
 def test_differences_are_paired_and_a_store_and_a_short_lead_help(done):
@@ -123,8 +133,48 @@ def test_the_smallest_store_keeps_the_limit_and_the_next_smaller_does_not(done):
     pg = {row.capacity_mwh: row.pg for row in rows[:21:7]}
     assert pg[900] < pg[300] < 0.2 < pg[0]
     assert done[1]["smallest_stores"][0] == {"lead_minutes": 30, "capacity_mwh": 300}
-    assert ReserveLimit(pg=pg[900]).smallest_stores(rows)[30] == 900
-    assert ReserveLimit(pg=1, peak_reserve_mw=0).smallest_stores(rows)[30] is None
+    assert smallest_stores(rows, ReserveLimit(pg=pg[900]))[30] == 900
+    assert smallest_stores(rows, ReserveLimit(pg=1, peak_reserve_mw=0))[30] is None
+
+
+def test_the_files_are_those_of_the_store_that_is_recommended():
+    options = STORE | {"lead_minutes": [120, 15], "capacity_mwh": [0, 300], "max_pg": 0.1}
+    found = windsched.backtest(wind_mw(600, correlation=0.7), **options)
+    assert found.smallest_stores == {120: None, 15: 300}
+    planner, row = found.planner, found.planner_row
+    assert (planner.lead_minutes, row.lead_minutes, row.capacity_mwh) == (15, 15, 300)
+    assert planner.scenario.capacity * planner.forecaster.mean_mw == pytest.approx(300)
+    assert found.schedule["cost_mwh"].mean() == pytest.approx(row.cost_mwh)
+    assert "windsched size" in found.sizing[-1]
+
+
+def test_months_are_judged_one_by_one_and_a_stub_joins_its_neighbour():
+    stamps = times("2021-01-31", 24 * 60, minutes=60).to_numpy()
+    reserve = np.where(stamps == np.datetime64("2021-03-10"), 744.0, 0.0)
+    run = {"time": stamps, "wind_mw": np.full(1440, 100), "reserve_mwh": reserve}
+    months = score_months(run | {"scored": np.ones(1440)}, 1.0, ReserveLimit(0.9))
+    assert months == (("2021-02", 29, 0, 0, 0, True), ("2021-03", 31, 1, 744, 1 / 744, False))
+
+
+def test_a_rival_that_is_clearly_cheaper_is_named_for_every_store(done):
+    rows = [replace(windsched.BacktestRow(**row), extra_cost_high_mwh=1) for row in done[1]["rows"]]
+    assert not rival_notes(rows)
+    rows[18] = replace(rows[18], cost_mwh=9, extra_cost_mwh=-1, extra_cost_high_mwh=-0.1)
+    [note] = rival_notes(rows)
+    assert all(part in note for part in ("900 MWh at 30 minutes", "paper by 10.0%"))
+
+
+@pytest.mark.parametrize("name", ["paper", "dynamic-offset", "fixed-level"])
+def test_a_table_can_be_chosen_saved_and_named(monkeypatch, tmp_path, name):
+    # With the learnt rules made bad, the only table that is left has to win.
+    solve = learning.solve_tables
+    monkeypatch.setattr(candidates, "learn_steering", lambda *_: Steering(0.0, 0.0, 1.0))
+    monkeypatch.setattr(candidates, "solve_tables", lambda *a: ({name: solve(*a)[0][name]}, ()))
+    found = windsched.backtest(wind_mw(600), lead_minutes=45, **STORE)
+    found.planner.save(tmp_path / "planner.npz")
+    assert windsched.load_planner(tmp_path / "planner.npz").kind == found.rows[0].rule == name
+    assert found.setting["planner"].startswith(name)
+    assert found.rows[POLICIES.index(name)].extra_cost_mwh == 0
 
 
 @pytest.mark.parametrize("width", [360, 1280])
@@ -139,8 +189,8 @@ def test_the_page_works_offline_and_keeps_names_as_text(done, open_page, width):
     assert first.locator("tbody td:first-child").all_inner_texts() == POLICIES
     shown = float(first.locator("td").nth(1).inner_text())
     assert shown == pytest.approx(done[1]["rows"][0]["cost_mwh"], rel=1e-3)
-    page.click("summary >> nth=0")
-    assert page.locator("details table").first.is_visible()
+    page.click("summary >> nth=1")
+    page.locator("details >> nth=1").locator("table").first.wait_for()
     assert all(part in page.inner_text("body") for part in ("The worst week", "smallest store"))
 
 
@@ -177,6 +227,10 @@ def test_planned_wind_outside_the_real_range_is_reported_and_can_be_forbidden():
     kept = windsched.backtest(wind, lead_minutes=30, within_range=True, **STORE)
     assert np.ptp([0, *kept.schedule["planned_wind_mw"]]) == pytest.approx(500)
     assert not any(row.below_zero or row.above_highest for row in kept.rows)
+    rated = windsched.backtest(wind, lead_minutes=30, nameplate_mw=510, **STORE)
+    planned = rated.schedule["planned_wind_mw"]
+    assert planned.min() == 0
+    assert 510 - 1e-9 < planned.max() <= 510
 
 
 @pytest.mark.parametrize(
@@ -191,6 +245,7 @@ def test_planned_wind_outside_the_real_range_is_reported_and_can_be_forbidden():
         (wind_mw(1000), {"capacity_mwh": []}, "capacity_mwh is empty"),
         (wind_mw(1000), {"capacity_mwh": range(101)}, "at most 100 pairs"),
         (wind_mw(1000), {"max_pg": 5}, "from 0 to 1"),
+        (wind_mw(1000), {"nameplate_mw": 6e6}, "nameplate_mw must be .* from the mean wind"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::windsched_gym.wind.WindFileWarning")

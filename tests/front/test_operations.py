@@ -75,7 +75,7 @@ def test_the_block_bootstrap_allows_for_dependence():
     values = signal.lfilter([1], [1, -0.9], rng.normal(size=100_000))
     true_width = 2 * 1.96 * 10 / np.sqrt(values.size)
     assert np.ptp(block_bootstrap(values, 672, rng)) == pytest.approx(true_width, rel=0.15)
-    assert np.ptp(block_bootstrap(values[:10_000], 1, rng)) < true_width
+    assert np.ptp(block_bootstrap(values[:2000], 1, rng)) < true_width * 50**0.5 / 3
 
 
 def test_a_benchmark_on_data_has_costs_and_no_gap(tmp_path, open_page):

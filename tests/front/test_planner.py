@@ -1,6 +1,7 @@
 """A saved planner in use: `windsched plan` and `plan_next`."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 import windsched
 from harness import cli, cli_error, cli_json
 from synthetic import times, wind_mw, write_plain
+from windsched.operations.backtesting.wording import cells
 from windsched.operations.planning import learning
 from windsched_gym.wind import read_wind
 from windsched_solvers.policies.mpc import Steering
@@ -134,6 +136,48 @@ def test_inputs_that_do_not_suit_the_planner_are_refused(site, options, cause):
     assert cause in cli_error(*command, *state, *options)
 
 
+@pytest.mark.parametrize(
+    ("factor", "state", "cause"),
+    [
+        (1, {"committed_mw": [3000, 2_600_000]}, "committed_mw reaches 2,600,000 MW.*in kW"),
+        (1, {"committed_mw": [-20_000, 3000]}, "committed_mw reaches -20,000 MW"),
+        (1, {"committed_mw": [3.0, 3.1]}, "in GW"),
+        (1, {"level_mwh": 20_000}, "store's 30, got 20,000 .is it in kWh"),
+        (1, {"level_mwh": 95}, "in percent"),
+        (1, {"forecast_mw": [3e6] * 3}, "wind forecast reaches.*in kW"),
+        (1000, {}, "latest wind reaches.*in kW"),
+        (4, {}, "another fleet"),
+        (0.001, {}, "larger unit"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::windsched_gym.wind.WindFileWarning")
+def test_unusual_inputs_are_refused_with_their_cause_unless_allowed(site, factor, state, cause):
+    wind = factor * (3000 + np.arange(40.0) % 7)
+    series = read_wind(pd.DataFrame({"time": times("2021-06-01", 40), "wind_mw": wind}))
+    state = {"level_mwh": 10, "committed_mw": [3000, 3000]} | state
+    with pytest.raises(ValueError, match=f"{cause}.*--allow-unusual"):
+        windsched.plan_next(site[0] / "planner.npz", series, **state)
+    plan = windsched.plan_next(
+        site[1].planner, series, **state, allow_unusual=True, nameplate_mw=5e3
+    )
+    assert 0 <= plan.planned_wind_mw <= 5000
+    assert any(note.startswith("Unusual input") for note in plan.notes)
+
+
+def test_a_single_turbine_gets_its_digits_and_keeps_its_nameplate(tmp_path):
+    wind = np.pad((wind_mw(600) - 2600).clip(0, 800) / 1e4, 30)
+    path = write_plain(tmp_path / "wind.csv", wind)
+    store = {name: value / 1e5 for name, value in STORE.items()}
+    found = windsched.backtest(path, lead_minutes=15, nameplate_mw=0.08, **store)
+    found.planner.save(tmp_path / "planner.npz")
+    command = "plan", path, "--planner", tmp_path / "planner.npz", "--committed-mw", 0
+    assert re.search(r"planned wind +0\.000000 MW", cli(*command, "--level-mwh", 0).out)
+    assert '"planned_wind_mw": 0.0,' in cli(*command, "--level-mwh", 0, "--json").out
+    assert float(cells(found.rows[-1])[5]) == pytest.approx(
+        found.rows[-1].peak_reserve_mw, rel=1e-3
+    )
+
+
 def test_wind_that_does_not_suit_the_planner_is_refused(site):
     planner, state = site[1].planner, {"level_mwh": 0, "committed_mw": [1, 1]}
     daily = replace(planner.forecaster, weights=planner.forecaster.weights + 1)
@@ -158,7 +202,7 @@ def test_each_kind_loads_back_and_bad_files_are_refused(site, tmp_path):
     assert windsched.load_planner(path).rule == rule
     with np.load(site[0] / "planner.npz", allow_pickle=False) as saved:
         arrays = dict(saved)
-    newer = json.dumps(json.loads(str(arrays["header"])) | {"format_version": 2})
+    newer = json.dumps(json.loads(str(arrays["header"])) | {"format_version": 3})
     for change, cause in [
         ({"header": newer}, "upgrade windsched"),
         ({"weights": arrays["weights"][1:]}, "weights must be"),

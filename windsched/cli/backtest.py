@@ -2,13 +2,17 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from windsched.cli import common
 from windsched.cli.data import Reading, reads_wind
 from windsched.cli.headings import OUTPUT, STORE, option
+
+if TYPE_CHECKING:
+    from windsched.operations import Backtest
+    from windsched_gym.wind import WindSeries
 
 PLANNER, LIMITS = "The planner", "Limits on reserve"
 
@@ -23,6 +27,9 @@ IgnoreForecastOption = Annotated[
 ]
 WithinRangeOption = Annotated[
     bool, option(PLANNER, "Plan no wind below 0 or above the highest seen.", "--within-range")
+]
+NameplateOption = Annotated[
+    float | None, option(PLANNER, "The fleet's rated power. Plan no wind below 0 or above it.")
 ]
 ReservePercentOption = Annotated[
     float | None, option(LIMITS, "The most reserve, in percent of the wind's energy.")
@@ -49,6 +56,7 @@ def backtest(
     slot_minutes: SlotOption = None,
     ignore_forecast: IgnoreForecastOption = False,
     within_range: WithinRangeOption = False,
+    nameplate_mw: NameplateOption = None,
     max_reserve_percent: ReservePercentOption = None,
     max_reserve_mw: ReserveMwOption = None,
     max_pg: PgOption = None,
@@ -61,17 +69,12 @@ def backtest(
 ) -> None:
     """Learn a planner on the first part of the wind, and test it and its rivals on the rest."""
     from windsched import operations
+    from windsched.operations.backtesting import wording
     from windsched.operations.backtesting.report import FILES
-    from windsched.operations.backtesting.wording import HEADER, cells
 
-    reading.require_no_lag()
     with common.working("Backtesting") as progress:
-        try:
-            series = reading.read(files, None, slot_minutes)
-        except ValueError as error:  # this command has a flag of its own for the slot
-            raise ValueError(str(error).replace("--set slot_minutes=", "--slot-minutes ")) from None
         result = operations.backtest(
-            series,
+            read_files(reading, files, slot_minutes),
             lead_minutes=lead_minutes,
             capacity_mwh=capacity_mwh,
             charge_mw=charge_mw,
@@ -82,6 +85,7 @@ def backtest(
             reserve_weight=reserve_weight,
             ignore_forecast=ignore_forecast,
             within_range=within_range,
+            nameplate_mw=nameplate_mw,
             max_reserve_percent=max_reserve_percent,
             max_reserve_mw=max_reserve_mw,
             max_pg=max_pg,
@@ -90,22 +94,47 @@ def backtest(
         )
     written = [out / name for name in FILES]
     if as_json:
-        stores = result.smallest_stores.items()
-        return common.print_json(
-            {
-                "planner": result.planner.kind,
-                "rows": [asdict(row) for row in result.rows],
-                "smallest_stores": [{"lead_minutes": k, "capacity_mwh": v} for k, v in stores],
-                "forecast_errors_mw": result.forecast_errors,
-                "setting": result.setting,
-                "reading": result.reading,
-                "notes": result.notes,
-                "files": written,
-            }
-        )
+        stores = [{"lead_minutes": k, "capacity_mwh": v} for k, v in result.smallest_stores.items()]
+        saved = {"smallest_stores": stores, "capacity_mwh": result.planner_row.capacity_mwh}
+        return common.print_json(describe(result) | saved | {"files": written})
     for title, rows in result.tables.items():
-        common.print_table(HEADER, map(cells, rows), f"{title}; energies are per slot")
+        per_slot, yearly = map(wording.cells, rows), map(wording.year_cells, rows)
+        common.print_table(wording.HEADER, per_slot, f"{title}; energies are per slot")
+        common.print_table(wording.YEAR_HEADER, yearly, "The same in a year")
+    print_months(result)
     common.print_facts(result.setting | {"files": ", ".join(map(str, written))}, result.notes)
     for line in result.sizing:
         print(line)
     return None
+
+
+def read_files(reading: Reading, files: list[Path], slot_minutes: float | None) -> "WindSeries":
+    """Read wind for a command that learns a planner, and has a flag of its own for the slot."""
+    reading.require_no_lag()
+    try:
+        return reading.read(files, None, slot_minutes)
+    except ValueError as error:
+        raise ValueError(str(error).replace("--set slot_minutes=", "--slot-minutes ")) from None
+
+
+def describe(result: "Backtest") -> dict[str, Any]:
+    """A backtest as plain JSON values."""
+    return {
+        "planner": result.planner.kind,
+        "lead_minutes": result.planner.lead_minutes,
+        "rows": [asdict(row) for row in result.rows],
+        "months": [month._asdict() for month in result.months],
+        "forecast_errors_mw": result.forecast_errors,
+        "setting": result.setting,
+        "reading": result.reading,
+        "notes": result.notes,
+    }
+
+
+def print_months(result: "Backtest") -> None:
+    """Print in which months the limit on reserve was kept, if there is one."""
+    from windsched.operations.backtesting.wording import MONTH_HEADER, month_cells
+
+    if result.limit.given:
+        title = f"The saved planner, for {result.planner_row.capacity_mwh:,.10g} MWh, by month"
+        common.print_table(MONTH_HEADER, map(month_cells, result.months), title)

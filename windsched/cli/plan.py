@@ -16,7 +16,9 @@ _STATE, _SLOT = "The planner, and the state now", "The slot to plan"
 
 def plan(
     files: Annotated[list[Path], typer.Argument(help="The latest wind.")],
-    planner: Annotated[Path, option(_STATE, "A backtest's planner.npz.", metavar="FILE")],
+    planner: Annotated[
+        Path, option(_STATE, "A planner.npz from size or backtest.", metavar="FILE")
+    ],
     level_mwh: Annotated[float, option(_STATE, "The store's level.")],
     committed_mw: Annotated[
         list[float],
@@ -50,6 +52,14 @@ def plan(
     fixed_mw: Annotated[
         float | None, option(_SLOT, "Fixed generation.", show_default="the files', or 0")
     ] = None,
+    allow_unusual: Annotated[
+        bool,
+        option(_STATE, "Plan even from inputs unlike any that it learnt from.", "--allow-unusual"),
+    ] = False,
+    nameplate_mw: Annotated[
+        float | None,
+        option(_SLOT, "Plan no wind below 0 or above this.", show_default="the planner's"),
+    ] = None,
     as_json: common.JsonOption = False,
     *,
     reading: Reading,
@@ -70,19 +80,24 @@ def plan(
             demand_mw=demand_mw,
             fixed_mw=fixed_mw,
             allow_stale=allow_stale,
+            allow_unusual=allow_unusual,
+            nameplate_mw=nameplate_mw,
         )
-    print_plan(asdict(commitment), as_json)
+    print_plan(asdict(commitment), saved.forecaster.mean_mw, as_json)
 
 
 command = reads_wind(plan)
 
 
-def print_plan(powers: Mapping[str, Any], as_json: bool) -> None:
-    """Print the fields of one slot's plan."""
+def print_plan(powers: Mapping[str, Any], mean_wind_mw: float, as_json: bool) -> None:
+    """Print the fields of one slot's plan, with digits that suit the fleet."""
+    from windsched.operations.digits import show_number
+
     if as_json:
         return common.print_json(powers)
     facts = {"slot starting": powers["time"].replace("T", " ")} if powers.get("time") else {}
     for name, value in powers.items():
         if name.endswith("_mw") and value is not None:
-            facts[name[:-3].replace("_", " ")] = f"{value:.1f} MW"
+            digits = show_number(value, mean_wind_mw, figures=5).replace(",", "")  # to pass back
+            facts[name[:-3].replace("_", " ")] = f"{digits} MW"
     return common.print_facts(facts, powers["notes"])

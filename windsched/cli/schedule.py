@@ -56,6 +56,8 @@ def schedule(
     committed_mw: Annotated[list[float] | None, typer.Option(hidden=True)] = None,
     now: Annotated[str | None, typer.Option(hidden=True)] = None,
     allow_stale: Annotated[bool, typer.Option("--allow-stale", hidden=True)] = False,
+    allow_unusual: Annotated[bool, typer.Option("--allow-unusual", hidden=True)] = False,
+    nameplate_mw: Annotated[float | None, typer.Option(hidden=True)] = None,
     *,
     reading: Reading,
 ) -> None:
@@ -64,6 +66,7 @@ def schedule(
     For a saved planner, see windsched plan.
     """
     from windsched.operations import fit_errors, schedule_next, schedule_series
+    from windsched.operations.digits import show_number
     from windsched.operations.scheduling import require_no_volatility
     from windsched_bench.agents.loading import load_agent
     from windsched_bench.assignments import parse_assignments
@@ -88,8 +91,9 @@ def schedule(
             )
         state = planner, level_mwh, committed_mw, now, allow_stale
         powers = wind_forecast_mw, demand_mw, fixed_mw
-        return plan(files, *state, *powers, as_json=as_json, reading=reading)
-    _refuse({"committed-mw": committed_mw, "now": now, "allow-stale": allow_stale or None}, "needs")
+        return plan(files, *state, *powers, allow_unusual, nameplate_mw, as_json, reading=reading)
+    _refuse({"committed-mw": committed_mw, "now": now, "nameplate-mw": nameplate_mw}, "needs")
+    _refuse({"allow-stale": allow_stale or None, "allow-unusual": allow_unusual or None}, "needs")
 
     with common.working("Loading"), common.naming_agent_errors(agent):
         loaded, own = common.recorded_scenario(agent, scenario, fields, normalisation)
@@ -119,7 +123,8 @@ def schedule(
                 agent=loaded or load_agent(agent, chosen, normalisation),
                 site=site,
             )
-        return print_plan(asdict(slot), as_json)
+        assert site is not None
+        return print_plan(asdict(slot), site.mean_wind_mw, as_json)
 
     if (wind_forecast_mw, committed_offset_mw, last_error_mw) != (None, None, None):
         raise ValueError(
@@ -161,7 +166,8 @@ def schedule(
         about["reading"] = series.findings
         return common.print_json(about | result.totals | {"notes": result.notes, "files": written})
     facts = {
-        name[:-4].replace("_", " "): f"{value:,.1f} MWh" for name, value in result.totals.items()
+        name[:-4].replace("_", " "): f"{show_number(value, figures=5)} MWh"
+        for name, value in result.totals.items()
     }
     facts = {"slots": f"{slots:,}"} | facts | {"files": ", ".join(map(str, written))}
     return common.print_facts(facts, result.notes)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from windsched.operations.digits import show_number
 from windsched.operations.powers import TOO_MUCH, check_power, generation, in_range, slot_powers
 from windsched_bench.agents.loading import AgentLike, load_agent
 from windsched_gym import Scenario, ScenarioLike, Site, load_scenario
@@ -238,8 +239,8 @@ def schedule_series(
         )
     if abs(series.mean_wind_mw / unit - 1) > 0.25:
         notes.append(
-            f"The wind averages {series.mean_wind_mw:.0f} MW, but the scenario is for "
-            f"{unit:.0f} MW. If the fleet has changed, fit again."
+            f"The wind averages {show_number(series.mean_wind_mw)} MW, but the scenario is for "
+            f"{show_number(unit)} MW. If the fleet has changed, fit again."
         )
     totals = {name: float(values.sum()) for name, values in energies.items()}
     return Schedule(columns, totals, unit, tuple(notes))

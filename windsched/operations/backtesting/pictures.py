@@ -5,6 +5,7 @@ import numpy as np
 from windsched.operations.backtesting.result import Backtest
 from windsched.operations.backtesting.scores import WEEK_MINUTES
 from windsched.operations.backtesting.trial import PLANNER
+from windsched.operations.digits import show_number
 from windsched.operations.timeline import Timeline
 from windsched_bench.plots import COLOURS, data_uri, line_style, new_figure
 
@@ -93,7 +94,7 @@ def _week(columns: dict[str, np.ndarray]) -> tuple[str, str]:
                 loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0
             )
         caption = (
-            f"{timeline.caption}. In all, {discarded.sum():,.1f} MWh were discarded and "
-            f"{reserve.sum():,.1f} MWh of reserve were called."
+            f"{timeline.caption}. In all, {show_number(discarded.sum())} MWh were discarded and "
+            f"{show_number(reserve.sum())} MWh of reserve were called."
         )
         return caption, data_uri(figure)

@@ -1,10 +1,12 @@
 """The four files of a backtest."""
 
 from dataclasses import asdict
+from pathlib import Path
+from typing import Any
 
-from windsched.operations.backtesting import pictures
+from windsched.operations.backtesting import pictures, wording
 from windsched.operations.backtesting.result import Backtest
-from windsched.operations.backtesting.wording import HEADER, cells
+from windsched.operations.digits import show_number
 from windsched.operations.scheduling import table_rows
 from windsched_bench.folders import change_folder
 from windsched_bench.writers import write_csv, write_page
@@ -16,16 +18,22 @@ FILES = PAGE, TABLE, PLANNER, SCHEDULE = "index.html", "backtest.csv", "planner.
 def write_backtest(result: Backtest, out: PathLike) -> None:
     """Write all of `FILES` to the folder `out`, or none."""
     with change_folder(out) as draft:
-        write_csv(draft / TABLE, map(asdict, result.rows))
-        write_csv(draft / SCHEDULE, table_rows(result.schedule))
-        result.planner.save(draft / PLANNER)
-        write_page(
-            draft / PAGE,
-            "backtest.html",
-            result=result,
-            header=HEADER,
-            tables={title: [*map(cells, rows)] for title, rows in result.tables.items()},
-            curves=pictures.sizing_curves(result),
-            horizons=pictures.horizon_errors(result),
-            weeks=pictures.weeks(result),
-        )
+        write_files(result, draft, "backtest.html")
+
+
+def write_files(result: Backtest, folder: Path, template: str, **content: Any) -> None:
+    """Write `FILES`. The page's template is the backtest's, or one that extends it."""
+    write_csv(folder / TABLE, map(asdict, result.rows))
+    write_csv(folder / SCHEDULE, table_rows(result.schedule))
+    result.planner.save(folder / PLANNER)
+    write_page(
+        folder / PAGE,
+        template,
+        result=result,
+        wording=wording,
+        show_number=show_number,
+        curves=pictures.sizing_curves(result),
+        horizons=pictures.horizon_errors(result),
+        weeks=pictures.weeks(result),
+        **content,
+    )

@@ -4,13 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windsched.operations.backtesting.scores import BacktestRow, ReserveLimit
+from windsched.operations.backtesting.scores import BacktestRow, Month
+from windsched.operations.planning.limits import ReserveLimit
 from windsched.operations.planning.planner import Planner
 
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """The planner, the schedule and the errors are those of the first lead time and capacity.
+    """What a backtest found.
+
+    The planner, the schedule, the errors and the months are those of the store that is recommended:
+    the smallest that kept the limit, at the first lead time at which one did. Otherwise they are
+    those of the first lead time and capacity.
 
     Attributes:
         rows: The table: each policy, for each lead time and capacity.
@@ -24,6 +29,7 @@ class Backtest:
         setting: What was assumed and learnt, in words.
         reading: What the reader understood, under the keys "facts", "guesses" and "warnings".
         notes: What a reader of these numbers should know.
+        months: The planner's reserve in each month of the test part, and whether it kept the limit.
     """
 
     rows: tuple[BacktestRow, ...]
@@ -35,9 +41,18 @@ class Backtest:
     setting: dict[str, str]
     reading: dict[str, list[str]]
     notes: tuple[str, ...]
+    months: tuple[Month, ...] = ()
 
     def __repr__(self) -> str:
-        return f"<Backtest: the planner costs {self.rows[0].cost_mwh:.4g} MWh a slot>"
+        return f"<Backtest: the planner costs {self.planner_row.cost_mwh:.4g} MWh a slot>"
+
+    @property
+    def planner_row(self) -> BacktestRow:
+        """The row of `planner`."""
+        lead = self.planner.lead_minutes
+        rows = [row for row in self.rows if row.lead_minutes == lead]
+        store = self.smallest_stores.get(lead)
+        return next(row for row in rows if store in (None, row.capacity_mwh))
 
     @property
     def tables(self) -> dict[str, list[BacktestRow]]:
@@ -50,11 +65,29 @@ class Backtest:
 
     @property
     def sizing(self) -> list[str]:
-        """`smallest_stores` in words."""
-        return [
+        """`smallest_stores` and `months` in words."""
+        lines = [
             f"At {lead:g} minutes, none of the stores tried gives {self.limit}."
             if store is None
             else f"At {lead:g} minutes, {store:,.10g} MWh is the smallest store tried that gives "
             f"{self.limit}."
             for lead, store in self.smallest_stores.items()
         ]
+        if lines:
+            lines += [
+                f"The planner that is saved, for {self.planner_row.capacity_mwh:,.10g} MWh at "
+                f"{self.planner.lead_minutes:g} minutes, {months_kept(self.months)}.",
+                "These planners do not aim at the limit, so no store is shown to be too small. "
+                "One may keep it with a higher --reserve-weight; windsched size finds that "
+                "weight, and the best store.",
+            ]
+        return lines
+
+
+def months_kept(months: tuple[Month, ...]) -> str:
+    """In which months the limit was broken, as a sentence without its subject."""
+    broken = [month.month for month in months if not month.kept]
+    if not broken:
+        return "kept the limit in every month"
+    listed = f" ({', '.join(broken)})" * (len(broken) <= 6)
+    return f"broke the limit in {len(broken)} of {len(months)} month(s){listed}"

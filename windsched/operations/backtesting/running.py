@@ -1,6 +1,5 @@
 """`backtest`: learn on the first part of the wind, and run on the rest."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,20 +7,30 @@ from typing import Any
 
 import numpy as np
 
+from windsched.operations.backtesting.inputs import (
+    lead_slots,
+    read_series,
+    site_scenario,
+    with_store,
+)
 from windsched.operations.backtesting.result import Backtest
-from windsched.operations.backtesting.scores import BacktestRow, ReserveLimit, score_trial
+from windsched.operations.backtesting.scores import (
+    BacktestRow,
+    score_months,
+    score_trial,
+    smallest_stores,
+)
 from windsched.operations.backtesting.trial import PLANNER, Split, Trial, run_trial, split_series
-from windsched.operations.backtesting.wording import describe_setting, trial_notes
+from windsched.operations.backtesting.wording import describe_setting, rival_notes, trial_notes
 from windsched.operations.planning.forecasting import forecast_errors_mw
 from windsched.operations.planning.history import shifted
+from windsched.operations.planning.limits import ReserveLimit
 from windsched.operations.powers import generation
-from windsched_gym import Scenario, Site
+from windsched_gym import Scenario
 from windsched_gym.checks import check_flag, check_number
 from windsched_gym.files import PathLike, check_writable
-from windsched_gym.scenario import MAX_LEAD_SLOTS
-from windsched_gym.wind import WindSeries, WindSource, read_wind
+from windsched_gym.wind import WindSeries, WindSource
 from windsched_gym.wind.forecast import TRAIN_FRACTION
-from windsched_gym.wind.options import PERSISTENCE
 from windsched_solvers.threads import serial_blas, thread_map
 
 MOST_TRIALS = 100
@@ -41,6 +50,7 @@ def backtest(
     slot_minutes: float | None = None,
     ignore_forecast: bool = False,
     within_range: bool = False,
+    nameplate_mw: float | None = None,
     max_reserve_percent: float | None = None,
     max_reserve_mw: float | None = None,
     max_pg: float | None = None,
@@ -65,6 +75,7 @@ def backtest(
         ignore_forecast: Leave out a forecast that is in the files. Otherwise it is taken as known
             when each slot is planned.
         within_range: Keep planned wind between zero and the highest real wind.
+        nameplate_mw: Keep it between zero and this, the fleet's rated power.
         max_reserve_percent: A limit on reserve energy, as a percentage of the wind's energy.
         max_reserve_mw: A limit on the peak of reserve power.
         max_pg: A limit on the share of slots that call on reserve.
@@ -73,7 +84,8 @@ def backtest(
         progress: Called now and then with the share of the work that is done.
 
     Returns:
-        The table, and the planner and schedule of the first lead time and capacity.
+        The table, and the planner and schedule of the smallest store that kept the limits. Without
+        one, they are those of the first lead time and capacity.
 
     Examples:
         >>> wind = 1000 + np.random.default_rng(0).laplace(0, 10, 1000).cumsum()
@@ -98,26 +110,17 @@ def backtest(
     )
     if out is not None:
         check_writable(Path(out, "index.html"))
-    series = _read(source, slot_minutes, read_options, ignore_forecast)
-    leads, notes = _lead_slots(minutes, series.slot_minutes)
+    series = read_series(source, slot_minutes, read_options, ignore_forecast)
+    leads, notes = lead_slots(minutes, series.slot_minutes)
 
     rows: list[BacktestRow] = []
-    first: tuple[Split, Trial] | None = None
+    saved: tuple[Split, Trial, BacktestRow] | None = None
     done: list[None] = []
 
     def run_case(case: tuple[Split, float]) -> tuple[Trial, list[BacktestRow]]:
         split, capacity = case
-        unit = split.training.forecaster.mean_mw
-        scenario = replace(
-            base,
-            capacity=capacity / unit,
-            charge_limit=charge_mw / unit,
-            discharge_limit=discharge_mw / unit,
-            slot_minutes=series.slot_minutes,
-            lead_slots=split.lead,
-            site=Site(unit, read_options=series.options.to_dict()),
-        )
-        trial = run_trial(split, scenario)
+        scenario = site_scenario(base, series, split)
+        trial = run_trial(split, with_store(scenario, capacity, charge_mw, discharge_mw))
         scores = score_trial(split, trial, capacity)
         done.append(None)
         if progress is not None:
@@ -126,30 +129,25 @@ def backtest(
 
     with serial_blas():
         for lead in leads:
-            split = split_series(series, round(train_fraction * len(series)), lead, within_range)
-            for trial, scores in thread_map(run_case, [(split, size) for size in capacities]):
-                if first is None:
-                    first = split, trial
-                    notes += trial_notes(series, split, trial, scores)
+            train_slots = round(train_fraction * len(series))
+            split = split_series(series, train_slots, lead, within_range, nameplate_mw)
+            has_kept = any(store is not None for store in smallest_stores(rows, limit).values())
+            trials = thread_map(run_case, [(split, size) for size in capacities])
+            for trial, scores in trials:
                 rows += scores
                 notes += trial.notes
-    assert first is not None
+            store = smallest_stores(rows, limit).get(lead * series.slot_minutes)
+            if saved is None or (store is not None and not has_kept):
+                trial, scores = trials[0 if store is None else capacities.index(store)]
+                saved = split, trial, scores[0]
+    assert saved is not None
     if len(leads) * len(capacities) > 1:
         notes.append(
             "Each store and lead time has a planner of its own. The files, the setting and the "
-            "notes above are those of the first."
+            f"notes on the planner are those of {saved[2].capacity_mwh:,.10g} MWh at "
+            f"{saved[2].lead_minutes:g} minutes."
         )
-    result = Backtest(
-        tuple(rows),
-        first[1].planner,
-        _schedule(series, *first),
-        _forecast_errors(first[0]),
-        limit,
-        limit.smallest_stores(rows),
-        describe_setting(series, *first),
-        series.findings,
-        tuple(dict.fromkeys(notes)),
-    )
+    result = gather(series, *saved, rows, limit, notes)
     if out is not None:
         from windsched.operations.backtesting.report import write_backtest  # loads Matplotlib
 
@@ -157,44 +155,37 @@ def backtest(
     return result
 
 
+def gather(
+    series: WindSeries,
+    split: Split,
+    trial: Trial,
+    own: BacktestRow,
+    rows: list[BacktestRow],
+    limit: ReserveLimit,
+    notes: list[str],
+) -> Backtest:
+    """The result that saves the planner of `trial`, whose row is `own`."""
+    schedule = _schedule(series, split, trial)
+    notes = [*trial_notes(series, split, trial, own), *rival_notes(rows), *notes]
+    return Backtest(
+        tuple(rows),
+        trial.planner,
+        schedule,
+        _forecast_errors(split),
+        limit,
+        smallest_stores(rows, limit),
+        describe_setting(series, split, trial),
+        series.findings,
+        tuple(dict.fromkeys(notes)),
+        score_months(schedule, trial.planner.scenario.slot_hours, limit),
+    )
+
+
 def _numbers(name: str, given: Any, allowed: str, test: Callable[[float], bool]) -> list[float]:
     values = [check_number(name, x, allowed, test) for x in (given if np.ndim(given) else [given])]
     if not values:
         raise ValueError(f"{name} is empty; give at least one number")
     return list(dict.fromkeys(values))
-
-
-def _read(
-    source: WindSource | WindSeries,
-    slot_minutes: float | None,
-    read_options: Mapping[str, Any] | None,
-    ignore_forecast: bool,
-) -> WindSeries:
-    if not isinstance(source, WindSeries):
-        source = read_wind(source, slot_minutes, **read_options or {})
-    elif read_options or slot_minutes not in (None, source.slot_minutes):
-        raise ValueError("the series is already read; give slot_minutes and options to read_wind")
-    if check_flag("ignore_forecast", ignore_forecast):
-        return replace(source, forecast=None, options=replace(source.options, forecast=PERSISTENCE))
-    source.column("forecast")  # refuses a choice of columns that is open
-    return source
-
-
-def _lead_slots(minutes: list[float], slot: float) -> tuple[list[int], list[str]]:
-    leads, notes = [], []
-    for lead in minutes:
-        if lead > MAX_LEAD_SLOTS * slot:
-            raise ValueError(
-                f"lead_minutes must be at most {MAX_LEAD_SLOTS} slots, which is "
-                f"{MAX_LEAD_SLOTS * slot:g} minutes, got {lead:g}; --slot-minutes sets longer slots"
-            )
-        leads.append(max(math.ceil(lead / slot - 1e-9), 1))
-        if not math.isclose(leads[-1] * slot, lead):
-            notes.append(
-                f"A lead time of {lead:g} minutes is rounded up to {leads[-1] * slot:g}, a whole "
-                "number of slots."
-            )
-    return list(dict.fromkeys(leads)), notes
 
 
 def _schedule(series: WindSeries, split: Split, trial: Trial) -> dict[str, np.ndarray]:
@@ -205,7 +196,7 @@ def _schedule(series: WindSeries, split: Split, trial: Trial) -> dict[str, np.nd
         "time": (series.index if series.time is None else series.time)[part],
         "wind_mw": series.wind[part],
         "wind_forecast_mw": split.test.expected[decided, -1, 0] * trial.planner.forecaster.mean_mw,
-        **run,
+        **{name: values for name, values in run.items() if name != "wind_mw"},
         "scored": split.is_scored.astype(int),
     }
     if series.demand is not None:

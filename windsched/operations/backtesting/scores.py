@@ -1,22 +1,26 @@
-"""The rows of a backtest's table, and the smallest store that meets a limit on reserve."""
+"""The rows of a backtest's table, and its reserve month by month."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from windsched.operations.backtesting.trial import PLANNER, Split, Trial
+from windsched.operations.planning.limits import ReserveLimit, reserve_measures
 from windsched.operations.planning.planner import wind_ceiling
-from windsched_gym.checks import check_number
+from windsched.operations.planning.runs import select, yearly, yearly_cycles
+from windsched_gym.arrays import Floats
 from windsched_solvers.scoring.replay import block_bootstrap
 
+ENERGIES = "discarded_mwh", "storage_loss_mwh", "reserve_mwh", "delivered_mwh"
+_LEAST_MONTH_DAYS = 3
 _LEAST_BLOCKS = 20
 WEEK_MINUTES = 7 * 24 * 60
 
 
 @dataclass(frozen=True)
 class BacktestRow:
-    """One policy with one store and one lead time. Energies are means in MWh per slot.
+    """One policy with one store and one lead time. Energies are in MWh, per slot or year.
 
     Attributes:
         lead_minutes: How long before its start each slot was planned.
@@ -37,6 +41,13 @@ class BacktestRow:
         pg: The share of slots that call on reserve.
         below_zero: The share of slots whose planned wind is negative.
         above_highest: The share in which it is above the highest real wind.
+        rule: What really ran: for the planner, its `kind`.
+        discarded_mwh_per_year: That energy in a year of 365 days like the test part.
+        storage_loss_mwh_per_year: The same for the storage loss.
+        reserve_mwh_per_year: The same for reserve.
+        delivered_mwh_per_year: The same for what the store gives to the grid.
+        cycles_per_year: Equivalent full cycles: the energy taken out of the store in such a year,
+            over its capacity.
     """
 
     lead_minutes: float
@@ -57,76 +68,87 @@ class BacktestRow:
     pg: float
     below_zero: float
     above_highest: float
+    rule: str = ""
+    discarded_mwh_per_year: float = 0.0
+    storage_loss_mwh_per_year: float = 0.0
+    reserve_mwh_per_year: float = 0.0
+    delivered_mwh_per_year: float = 0.0
+    cycles_per_year: float = 0.0
+
+
+class Month(NamedTuple):
+    """The planner's reserve in a month of the test part. `kept` is None without a limit."""
+
+    month: str
+    days: float
+    reserve_percent: float
+    peak_reserve_mw: float
+    pg: float
+    kept: bool | None
+
+
+def mean_interval(values: Floats, slot_minutes: float) -> tuple[float, float]:
+    """The 95% interval of a mean over slots, from blocks of a week or a twentieth of them."""
+    block = max(min(round(WEEK_MINUTES / slot_minutes), values.size // _LEAST_BLOCKS), 1)
+    return block_bootstrap(values, block, np.random.default_rng(0))
 
 
 def score_trial(split: Split, trial: Trial, capacity_mwh: float) -> list[BacktestRow]:
     """A row for each of a trial's runs, over the slots that were planned from fresh data."""
-    scenario, counts, history = trial.planner.scenario, split.is_scored, split.history
-    positions = split.positions[counts]
-    block = max(
-        min(round(WEEK_MINUTES / scenario.slot_minutes), positions.size // _LEAST_BLOCKS), 1
-    )
-    ceiling = wind_ceiling(trial.planner.forecaster, history)[positions - split.lead]
-    wind_mwh = float(history.wind[positions].mean()) * scenario.slot_hours
-    tiny = 1e-9 * trial.planner.forecaster.mean_mw  # rounding is no event
+    planner, counts = trial.planner, split.is_scored
+    scenario, decided = planner.scenario, split.positions[counts] - split.lead
+    ceiling = wind_ceiling(planner.forecaster, split.history)[decided]
+    tiny = 1e-9 * planner.forecaster.mean_mw  # rounding is no event
     rows = []
     for policy, whole in trial.runs.items():
-        run = {name: values[counts] for name, values in whole.items()}
-        cost, reserve, planned = run["cost_mwh"], run["reserve_mwh"], run["planned_wind_mw"]
-        extra = cost - trial.runs[PLANNER]["cost_mwh"][counts]
-        numbers = (
-            cost.mean(),
-            *block_bootstrap(cost, block, np.random.default_rng(0)),
-            extra.mean(),
-            *block_bootstrap(extra, block, np.random.default_rng(0)),
-            run["discarded_mwh"].mean(),
-            run["storage_loss_mwh"].mean(),
-            reserve.mean(),
-            100 * reserve.mean() / max(wind_mwh, tiny),
-            reserve.max() / scenario.slot_hours,
-            (run["discarded_mwh"] > tiny).mean(),
-            (reserve > tiny).mean(),
-            (planned < -tiny).mean(),
-            (planned > ceiling + tiny).mean(),
-        )
-        lead = trial.planner.lead_minutes
-        rows.append(BacktestRow(lead, capacity_mwh, policy, *map(float, numbers)))
+        run = select(whole, counts)
+        numbers = reserve_measures(run["reserve_mwh"], run["wind_mw"], scenario.slot_hours)
+        extra = run["cost_mwh"] - trial.runs[PLANNER]["cost_mwh"][counts]
+        for name, values in {"cost": run["cost_mwh"], "extra_cost": extra}.items():
+            low, high = mean_interval(values, scenario.slot_minutes)
+            numbers |= {f"{name}_mwh": values.mean(), f"{name}_low_mwh": low}
+            numbers[f"{name}_high_mwh"] = high
+        numbers |= {name: run[name].mean() for name in ENERGIES[:-1]}
+        numbers |= {f"{name}_per_year": yearly(run[name], scenario) for name in ENERGIES}
+        numbers |= {
+            "pl": (run["discarded_mwh"] > 0).mean(),
+            "below_zero": (run["planned_wind_mw"] < -tiny).mean(),
+            "above_highest": (run["planned_wind_mw"] > ceiling + tiny).mean(),
+            "cycles_per_year": yearly_cycles(run, scenario, capacity_mwh),
+        }
+        rule = planner.kind if policy == PLANNER else policy
+        floats = {name: float(number) for name, number in numbers.items()}
+        rows.append(BacktestRow(planner.lead_minutes, capacity_mwh, policy, rule=rule, **floats))
     return rows
 
 
-@dataclass(frozen=True)
-class ReserveLimit:
-    """Limits that all have to hold. Each is named after the field of `BacktestRow` that it caps."""
+def score_months(
+    schedule: dict[str, np.ndarray], slot_hours: float, limit: ReserveLimit
+) -> tuple[Month, ...]:
+    """By calendar month or, without times, by 30 days. A day or two at an end joins the next."""
+    run = select(schedule, schedule["scored"] > 0)
+    times = run["time"]
+    if times.dtype.kind == "M":
+        keys = times.astype("datetime64[M]")
+    else:
+        keys = ((times - times[0]) * slot_hours // (30 * 24)).astype(int) + 1
+    names, numbers, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    if (ample := np.flatnonzero(counts * slot_hours >= 24 * _LEAST_MONTH_DAYS)).size:
+        numbers = numbers.clip(ample[0], ample[-1])
+    months = []
+    for number in np.unique(numbers):
+        reserve, wind = (run[name][numbers == number] for name in ("reserve_mwh", "wind_mw"))
+        measures = reserve_measures(reserve, wind, slot_hours)
+        kept = limit.share(measures) <= 1 if limit.given else None
+        months.append(Month(str(names[number]), wind.size * slot_hours / 24, **measures, kept=kept))
+    return tuple(months)
 
-    reserve_percent: float | None = None
-    peak_reserve_mw: float | None = None
-    pg: float | None = None
 
-    def __post_init__(self) -> None:
-        for name, value in self.given.items():
-            most = 1 if name == "pg" else np.inf
-            allowed = "from 0 to 1" if name == "pg" else "of at least 0"
-            check_number(f"the limit on {name}", value, allowed, lambda x: 0 <= x <= most)  # noqa: B023
-
-    @property
-    def given(self) -> dict[str, float]:
-        """The limits that are set."""
-        return {name: value for name, value in vars(self).items() if value is not None}
-
-    def __str__(self) -> str:
-        words = {
-            "reserve_percent": "reserve energy of at most {:g}% of the wind's",
-            "peak_reserve_mw": "peak reserve of at most {:g} MW",
-            "pg": "PG of at most {:g}",
-        }
-        return " and ".join(words[name].format(value) for name, value in self.given.items())
-
-    def smallest_stores(self, rows: Iterable[BacktestRow]) -> dict[float, float | None]:
-        """For each lead time, the least capacity with which the planner keeps the limits."""
-        enough: dict[float, list[float]] = {}
-        for row in rows if self.given else ():
-            stores = enough.setdefault(row.lead_minutes, [])
-            keeps = all(getattr(row, name) <= most for name, most in self.given.items())
-            if row.policy == PLANNER and keeps:
-                stores.append(row.capacity_mwh)
-        return {lead: min(stores, default=None) for lead, stores in enough.items()}
+def smallest_stores(rows: list[BacktestRow], limit: ReserveLimit) -> dict[float, float | None]:
+    """For each lead time, the least capacity with which the planner keeps the limit."""
+    enough: dict[float, list[float]] = {}
+    for row in rows if limit.given else ():
+        stores = enough.setdefault(row.lead_minutes, [])
+        if row.policy == PLANNER and limit.share(vars(row)) <= 1:
+            stores.append(row.capacity_mwh)
+    return {lead: min(stores, default=None) for lead, stores in enough.items()}

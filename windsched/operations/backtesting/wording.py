@@ -4,10 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windsched.operations.backtesting.scores import BacktestRow
+from windsched.operations.backtesting.scores import ENERGIES, BacktestRow, Month
 from windsched.operations.backtesting.trial import PLANNER, Split, Trial
+from windsched.operations.digits import show_number
+from windsched.operations.planning.candidates import MIRRORED, PAPER_SHARES
 from windsched.operations.planning.history import fresh_slots
-from windsched.operations.planning.learning import comparison_slots
+from windsched.operations.planning.learning import network_slots
+from windsched.operations.planning.runs import YEAR_HOURS
 from windsched_gym.wind import WindSeries
 
 HEADER = (
@@ -20,31 +23,55 @@ HEADER = (
     "PL",
     "PG",
 )
+YEAR_HEADER = (
+    "policy",
+    "discarded (MWh)",
+    "storage loss (MWh)",
+    "reserve (MWh)",
+    "delivered by the store (MWh)",
+    "full cycles",
+)
+MONTH_HEADER = "month", "days", "reserve (% of wind)", "peak reserve (MW)", "PG", "limit"
 _RULES = {
-    "simple": "simple, one offset for each level of the store",
+    "simple": "simple, a blend of mpc and {share:.0%} of paper",
     "mpc": "mpc, which steers the store to a target",
+    MIRRORED: "mpc, which steers the store to a target, tuned on the wind and on its mirror image",
     "pathwise": "pathwise, a small network",
+    "fixed-level": "fixed-level, which steers the store to half full at once",
+    "dynamic-offset": "dynamic-offset, a table that is solved for independent errors",
+    "paper": "paper, the policy of Huo et al.",
 }
 
 
 def cells(row: BacktestRow) -> list[str]:
-    """A row of the table, under `HEADER`. Energies have the decimals that suit its cost."""
-    decimals = int(np.clip(3 - np.floor(np.log10(row.cost_mwh - row.extra_cost_mwh or 1)), 0, 8))
-    energy = f",.{decimals}f"
-    extra = (
-        f"{row.extra_cost_mwh:+{energy}} "
-        f"({row.extra_cost_low_mwh:+{energy}} to {row.extra_cost_high_mwh:+{energy}})"
-    )
+    """A row of the table, under `HEADER`. Energies have as many decimals as the planner's."""
+    scale = row.cost_mwh - row.extra_cost_mwh or 1
+    extras = row.extra_cost_mwh, row.extra_cost_low_mwh, row.extra_cost_high_mwh
+    extra = "{} ({} to {})".format(*(show_number(x, scale, sign="+") for x in extras))
     return [
         row.policy,
-        f"{row.cost_mwh:{energy}}",
-        "" if row.policy == PLANNER else extra,
-        f"{row.discarded_mwh:{energy}}",
-        f"{row.reserve_mwh:{energy}}",
-        f"{row.peak_reserve_mw:,.1f}",
+        show_number(row.cost_mwh, scale),
+        f"(its rule is {row.rule})" if row.policy == PLANNER else extra,
+        show_number(row.discarded_mwh, scale),
+        show_number(row.reserve_mwh, scale),
+        show_number(row.peak_reserve_mw),
         f"{row.pl:.2%}",
         f"{row.pg:.2%}",
     ]
+
+
+def year_cells(row: BacktestRow) -> list[str]:
+    """A row under `YEAR_HEADER`."""
+    energies = [getattr(row, f"{name}_per_year") for name in ENERGIES]
+    shown = [show_number(energy, max(energies)) for energy in energies]
+    return [row.policy, *shown, show_number(row.cycles_per_year, figures=2)]
+
+
+def month_cells(month: Month) -> list[str]:
+    """A row under `MONTH_HEADER`. Without a limit, it lacks the last column."""
+    verdict = [] if month.kept is None else ["kept" if month.kept else "broken"]
+    measures = f"{month.reserve_percent:.3f}", show_number(month.peak_reserve_mw), f"{month.pg:.2%}"
+    return [month.month, show_number(month.days, figures=2), *measures, *verdict]
 
 
 def describe_setting(series: WindSeries, split: Split, trial: Trial) -> dict[str, str]:
@@ -56,9 +83,11 @@ def describe_setting(series: WindSeries, split: Split, trial: Trial) -> dict[str
         count = f"{series.wind[part].size:,} slots of {series.slot_minutes:g} minutes"
         if series.time is not None:
             count += " from {} to {}".format(*map(show_time, series.time[part][[0, -1]]))
-        return f"{count}, with a mean wind of {series.wind[part].mean():,.1f} MW"
+        return f"{count}, with a mean wind of {show_number(series.wind[part].mean())} MW"
 
-    setting = {
+    choice = trial.learnt.choice
+    costs = ", ".join(f"{name} {show_number(cost)}" for name, cost in choice.costs.items())
+    return {
         "learnt on": span(slice(cut)),
         "tested on": span(slice(cut, None)),
         "lead time": f"{planner.lead_minutes:g} minutes before a slot starts, from the wind of the "
@@ -67,14 +96,11 @@ def describe_setting(series: WindSeries, split: Split, trial: Trial) -> dict[str
         f"{scenario.charge_limit * unit:,.6g} MW with efficiency {scenario.charge_efficiency:g}, "
         f"and discharges at up to {scenario.discharge_limit * unit:,.6g} MW with efficiency "
         f"{scenario.discharge_efficiency:g}",
-        "cost": f"discarded energy + storage loss + {scenario.reserve_weight:g} × reserve",
+        "cost": f"discarded energy + storage loss + {scenario.reserve_weight:.4g} × reserve",
         "forecast from": planner.forecaster.inputs,
-        "planner": _RULES[planner.kind],
+        "planner": _RULES[choice.name].format(share=PAPER_SHARES.get(split.lead)),
+        "chosen by": f"the cost on held-out blocks of the training part: {costs} MWh",
     }
-    if trial.candidates:
-        costs = ", ".join(f"{kind} {cost:.4g}" for kind, cost in trial.candidates.items())
-        setting["chosen by"] = f"the cost on held-out blocks of the training part: {costs} MWh"
-    return setting
 
 
 def show_time(time: np.datetime64) -> str:
@@ -82,11 +108,9 @@ def show_time(time: np.datetime64) -> str:
     return str(time.astype("datetime64[s]")).replace("T", " ").removesuffix(":00")
 
 
-def trial_notes(
-    series: WindSeries, split: Split, trial: Trial, rows: Sequence[BacktestRow]
-) -> list[str]:
-    """What to know about the planner that is saved. `rows` are those of its trial."""
-    notes, forecaster, own = [], trial.planner.forecaster, rows[0]
+def trial_notes(series: WindSeries, split: Split, trial: Trial, own: BacktestRow) -> list[str]:
+    """What to know about the planner that is saved, whose row is `own`."""
+    notes, forecaster = [], trial.planner.forecaster
     if forecaster.uses_file:
         notes.append(
             f"The file's forecast for each slot is taken as known {own.lead_minutes:g} minutes "
@@ -95,18 +119,24 @@ def trial_notes(
         )
     elif series.forecast is not None:
         notes.append("The file's forecast did not help on the training part, and is not used.")
-    if not trial.candidates:
+    if split.training.is_short:
         notes.append(
-            f"With only {split.training.slots:,} slots to learn from, the simple planner is used. "
-            f"A network is tried from {comparison_slots(split.lead):,} slots."
+            f"With only {split.training.slots:,} slots to learn from, a plain rule is kept unless "
+            f"another is clearly cheaper. A network is tried from {network_slots(split.lead):,}."
         )
-    if split.within_range:
-        notes.append("Planned wind is kept between zero and the highest real wind.")
+    if (nameplate := split.nameplate_mw) is not None and series.wind.max() > 1.05 * nameplate:
+        notes.append(
+            f"The wind reaches {show_number(series.wind.max())} MW, which is above the nameplate."
+        )
+    if split.within_range or nameplate is not None:
+        tops = ["the highest real wind"] * split.within_range
+        tops += [] if nameplate is None else [f"the nameplate of {nameplate:,.10g} MW"]
+        notes.append(f"Planned wind is kept between zero and {', and under '.join(tops)}.")
     else:
         notes.append(
             f"Planned wind is below zero in {own.below_zero:.2%} of slots, which charges the store "
             f"from the grid, and above the highest real wind in {own.above_highest:.2%}; "
-            "--within-range forbids both."
+            "--within-range forbids both, and --nameplate-mw sets the top."
         )
     missing = np.diff(series.index[-split.positions.size - 1 :]) - 1
     if missing.any():
@@ -123,12 +153,34 @@ def trial_notes(
     tested = series.wind[-split.positions.size :].mean()
     if not 2 / 3 < tested / forecaster.mean_mw < 1.5:
         notes.append(
-            f"The wind averages {tested:,.0f} MW in the test part and {forecaster.mean_mw:,.0f} MW "
-            "in the training part, so the planner meets other weather, or another fleet."
+            f"The wind averages {show_number(tested)} MW in the test part and "
+            f"{show_number(forecaster.mean_mw)} MW in the training part, so the planner meets "
+            "other weather, or another fleet."
         )
-    if better := [row.policy for row in rows if row.extra_cost_high_mwh < 0]:
-        notes.append(
-            f"On the test part {' and '.join(better)} did clearly better than the planner, which "
-            "was chosen on the training part alone. A longer training part makes that less likely."
-        )
-    return notes
+    return notes + scaling_notes(int(split.is_scored.sum()), series.slot_minutes)
+
+
+def scaling_notes(slots: int, slot_minutes: float) -> list[str]:
+    """A warning, if so many test slots are well short of a year."""
+    if (hours := slots * slot_minutes / 60) >= 0.98 * YEAR_HOURS:
+        return []
+    return [
+        f"Yearly figures are scaled up from the test part's {show_number(hours / 24, figures=2)} "
+        "days. Other seasons have other wind, and no interval here allows for that."
+    ]
+
+
+def rival_notes(rows: Sequence[BacktestRow]) -> list[str]:
+    """For each store and lead time, the rivals that were cheaper beyond their intervals."""
+    better: dict[tuple[float, float], list[str]] = {}
+    for row in rows:
+        planner_cost = row.cost_mwh - row.extra_cost_mwh
+        if row.extra_cost_high_mwh < -1e-9 * planner_cost:
+            rival = f"{row.policy} by {-row.extra_cost_mwh / planner_cost:.1%}"
+            better.setdefault((row.capacity_mwh, row.lead_minutes), []).append(rival)
+    return [
+        f"With {capacity:,.10g} MWh at {lead:g} minutes, a rival was clearly cheaper than the "
+        f"planner on the test part: {', '.join(rivals)}. The planner is chosen on the training "
+        "part alone; a longer one makes this less likely."
+        for (capacity, lead), rivals in better.items()
+    ]

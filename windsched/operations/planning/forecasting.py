@@ -6,6 +6,7 @@ Each predicts how far the wind will be from the latest that is known.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from windsched.operations.planning.history import MEMORY_SLOTS, History, recent_mean, shifted
 from windsched_gym.arrays import Floats
@@ -35,6 +36,8 @@ class Forecaster:
         weights: Of the regressors.
         file_weights: Of those and the file's forecast, for the slots that have one. It has no
             rows if that forecast is not used.
+        calm_mw: The highest wind of the training part's calmest stretch as long as a planner's
+            memory, or 0 if it is unknown.
     """
 
     inputs: str
@@ -43,6 +46,7 @@ class Forecaster:
     change_mw: float
     weights: Floats
     file_weights: Floats
+    calm_mw: float = 0.0
 
     @property
     def uses_file(self) -> bool:
@@ -100,7 +104,10 @@ def learn_forecaster(history: History, lead: int) -> Forecaster:
             "to learn; see --wind and --train-fraction"
         )
     shapes = (lead + 1, COLUMNS), (0, COLUMNS + FILE_COLUMNS)
-    unfitted = Forecaster("", mean, float(np.nanmax(history.wind)), change, *map(np.zeros, shapes))
+    weights, file_weights = map(np.zeros, shapes)
+    stretches = sliding_window_view(history.wind[history.positions], MEMORY_SLOTS + 1).max(axis=1)
+    highest, calm = float(stretches.max()), float(stretches.min())
+    unfitted = Forecaster("", mean, highest, change, weights, file_weights, calm)
     usable = np.flatnonzero(history.is_usable(lead))
     cut = int(usable[3 * usable.size // 4])
     early, has_file = history.before(cut), np.isfinite(history.forecast[:cut]).sum() > cut / 2

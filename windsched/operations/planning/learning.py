@@ -1,8 +1,11 @@
 """Learning a planner's rule. Nothing here sees more than the training part."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windsched.operations.planning.forecasting import (
     Forecaster,
@@ -12,13 +15,16 @@ from windsched.operations.planning.forecasting import (
 from windsched.operations.planning.history import History
 from windsched.operations.planning.planner import (
     EXTRAS,
-    PlannerRule,
+    TABLES,
+    check_nameplate,
     cut_paths,
     start_of,
     wind_paths,
 )
+from windsched.operations.planning.runs import Run, run_rule, select
 from windsched_gym import Scenario
-from windsched_gym.dynamics import Plant, make_plant
+from windsched_gym.dynamics import make_plant
+from windsched_solvers import ConvergenceError, Policy, make_policy
 from windsched_solvers.policies.curve import Curve
 from windsched_solvers.policies.mpc import Steering
 from windsched_solvers.policies.network import Network
@@ -28,12 +34,11 @@ from windsched_solvers.solving.descent import Batch, horizon_slots, new_network,
 from windsched_solvers.solving.mpc import tune_steering
 from windsched_solvers.solving.tuning_runs import tuning_generator
 
+BLOCKS, FOLDS = 40, 4
+"""The training part's blocks. A fold is every fourth, so that no single season decides."""
+
 _LANES, _WIDTH, _UPDATES = 48, 12, 300
 _DECAY_SLOTS = 20_000  # the fewer slots there are, the more a network is held to a plain rule
-_BLOCKS = 40
-# The share of `paper` in the simple rule, by the lead in slots. These cost least over 23 three-week
-# stretches of three operators' wind.
-_PAPER_SHARES = {1: 0.7, 2: 0.3}
 
 
 def least_slots(lead: int) -> int:
@@ -41,8 +46,8 @@ def least_slots(lead: int) -> int:
     return 200 + 5 * lead
 
 
-def comparison_slots(lead: int) -> int:
-    """The training slots below which only the simple planner is tried."""
+def network_slots(lead: int) -> int:
+    """The training slots below which no network is tried."""
     return 3000 + 20 * lead
 
 
@@ -52,7 +57,7 @@ class Training:
 
     Attributes:
         paths: With one lane. Slots that would be planned from stale data are left out of it.
-        slots: How many are left.
+        slots: How many are left, before any fold is taken out.
         size: The mean size of the forecast's error at the lead time, in AWP.
     """
 
@@ -61,8 +66,49 @@ class Training:
     slots: int
     size: float
 
+    @property
+    def is_short(self) -> bool:
+        """Whether there is too little for a network."""
+        return self.slots < network_slots(self.paths.expected.shape[1] - 1)
 
-def prepare(history: History, lead: int, within_range: bool) -> Training:
+    @cached_property
+    def known(self) -> NDArray[np.intp]:
+        """The positions of the slots that count."""
+        return np.flatnonzero(~np.isnan(self.paths.errors))
+
+    @cached_property
+    def blocks(self) -> NDArray[np.intp]:
+        """The block of each of those."""
+        return np.arange(self.known.size) * BLOCKS // self.known.size
+
+    def run(self, rule: Rule, scenario: Scenario) -> Run:
+        """What `rule` does in the slots that count."""
+        return select(run_rule(rule, scenario, self.paths, self.forecaster.mean_mw), self.known)
+
+    def without(self, fold: int) -> Self:
+        """The same, with the wind of a fold's blocks unknown."""
+        errors = self.paths.errors.copy()
+        errors[self.known[self.blocks % FOLDS == fold]] = np.nan
+        return replace(self, paths=self.paths._replace(errors=errors))
+
+    def with_mirror(self) -> Self:
+        """The same, and then upside down. A few large drops then set no rule on their own."""
+        errors, expected, fade, extras, bounds = self.paths
+        mirrored = -errors
+        mirrored[: expected.shape[1]] = np.nan  # these were planned before the turn
+        both = SamplePaths(
+            np.concatenate([errors, mirrored]),
+            np.concatenate([expected, -expected]),
+            fade,
+            np.concatenate([extras, extras]),
+            np.concatenate([bounds, -bounds[:, ::-1]]),
+        )
+        return replace(self, paths=both)
+
+
+def prepare(
+    history: History, lead: int, within_range: bool, nameplate_mw: float | None
+) -> Training:
     """Learn the forecast from `history`, the training part. Too short a one is refused."""
     is_usable = history.is_usable(lead)
     if (slots := int(is_usable.sum())) < least_slots(lead):
@@ -71,7 +117,8 @@ def prepare(history: History, lead: int, within_range: bool) -> Training:
             f"slot(s) needs {least_slots(lead):,}; give more data, or a larger --train-fraction"
         )
     forecaster = learn_forecaster(history, lead)
-    paths = wind_paths(forecaster, history, within_range)
+    check_nameplate(nameplate_mw, forecaster.mean_mw)
+    paths = wind_paths(forecaster, history, within_range, nameplate_mw)
     paths.errors[~is_usable] = np.nan
     errors = forecast_errors_mw(history, paths.expected[..., 0] * forecaster.mean_mw)[:, -1]
     size = max(float(np.nanmean(np.abs(errors))) / forecaster.mean_mw, 1e-6)
@@ -87,77 +134,32 @@ def learn_steering(training: Training, scenario: Scenario) -> Steering:
     return tune_steering(make_plant(scenario), paths, *start, training.size)
 
 
-def choose_rule(
-    training: Training, scenario: Scenario, steering: Steering, paper: Curve | None
-) -> tuple[PlannerRule, dict[str, float]]:
-    """Learn each candidate on three blocks of slots in four, and compare them on the others.
+@lru_cache(maxsize=16)
+def solve_tables(scenario: Scenario, size: float) -> tuple[dict[str, Curve], tuple[str, ...]]:
+    """`TABLES` for independent errors of this mean size in AWP, and why any is missing."""
+    largest = max(scenario.charge_limit, scenario.discharge_limit, 2 * size)
+    model = replace(scenario, lead_slots=1, error_rate=1 / size, max_offset=largest)
+    curves, notes = {}, []
+    for name in TABLES:
+        try:
+            table = make_policy(name, model)
+        except (ConvergenceError, ValueError) as error:
+            notes.append(f"The rival {name} could not be solved for every store: {error}")
+        else:
+            assert isinstance(table, Policy)
+            curves[name] = Curve.of(table)
+    return curves, tuple(notes)
 
-    The blocks are spread over the training part, so that no single season decides.
 
-    The simple candidate blends `mpc` with `paper`. On short data the first follows chance events.
-    The second ignores that errors last, which they do the more, the longer the lead. So from a
-    lead of three slots on, the simple candidate is `mpc` alone.
+def learn_network(training: Training, scenario: Scenario, earlier: Network | None) -> Network:
+    """`pathwise`, trained on stretches of the training part, from scratch or from `earlier`.
 
-    Args:
-        training: The data.
-        scenario: The store.
-        steering: From `learn_steering`, on all the slots.
-        paper: The paper's policy, if it could be solved.
-
-    Returns:
-        The best, learnt on all the slots, and each candidate's cost in AWPh per slot. With little
-        data there is no comparison: the rule is the simple one, tuned on the data and on their
-        mirror image.
+    Each lane goes on where its last stretch stopped.
     """
-    lead, paths = scenario.lead_slots, training.paths
-    plant, rng = make_plant(scenario), tuning_generator("planner")
-    share = _PAPER_SHARES.get(lead, 0.0)
-
-    def simple(tuned: Steering) -> Curve:
-        return Curve.average([tuned, paper or tuned], plant, [1 - share, share])
-
-    if training.slots < comparison_slots(lead):
-        return simple(learn_steering(replace(training, paths=_with_mirror(paths)), scenario)), {}
-    known = ~np.isnan(paths.errors)
-    is_held_out = known & ((known.cumsum()[:, None] - 1) * _BLOCKS // training.slots % 4 == 2)
-    fitting = paths._replace(errors=np.where(is_held_out, np.nan, paths.errors))
-    untrained = new_network(plant, lead, EXTRAS, _WIDTH, training.size, rng)
-    network = _train(untrained, plant, fitting, rng, 0.02)
-    tuned = learn_steering(replace(training, paths=fitting), scenario)
-    rules: dict[str, Rule] = {"simple": simple(tuned), "mpc": tuned, "pathwise": network}
-    if not share:  # it is `mpc` again
-        del rules["simple"]
-    costs = {
-        kind: float(
-            rule.run(plant, paths, *start_of(paths, scenario.capacity)).costs[is_held_out].mean()
-        )
-        for kind, rule in rules.items()
-    }
-    best = min(costs, key=costs.__getitem__)
-    if best == "pathwise":
-        return _train(network, plant, paths, rng, 0.01), costs
-    return steering if best == "mpc" else simple(steering), costs
-
-
-def _with_mirror(paths: SamplePaths) -> SamplePaths:
-    """`paths`, and then the same upside down. A few large drops then set no rule on their own."""
-    errors, expected, fade, extras, bounds = paths
-    mirrored = -errors
-    mirrored[: expected.shape[1]] = np.nan  # these were planned before the turn
-    return SamplePaths(
-        np.concatenate([errors, mirrored]),
-        np.concatenate([expected, -expected]),
-        fade,
-        np.concatenate([extras, extras]),
-        np.concatenate([bounds, -bounds[:, ::-1]]),
-    )
-
-
-def _train(
-    network: Network, plant: Plant, paths: SamplePaths, rng: np.random.Generator, step_size: float
-) -> Network:
-    """Train on stretches of `paths`. Each lane goes on where its last one stopped."""
-    end, lead = len(paths.errors), paths.expected.shape[1] - 1
+    paths, plant = training.paths, make_plant(scenario)
+    rng = tuning_generator("planner" if earlier is None else "planner again")
+    network = earlier or new_network(plant, scenario.lead_slots, EXTRAS, _WIDTH, training.size, rng)
+    end, lead = len(paths.errors), scenario.lead_slots
     slots = horizon_slots(lead) + 128 + lead
     starts = rng.integers(0, end - slots, _LANES)
 
@@ -172,5 +174,5 @@ def _train(
         return batch, level, committed
 
     updates = round(_UPDATES / (1 + lead / 50))
-    decay = _DECAY_SLOTS / int(np.isfinite(paths.errors).sum())
+    step_size, decay = 0.02 if earlier is None else 0.01, _DECAY_SLOTS / training.known.size
     return train_network(network, plant, next_batch, updates, step_size=step_size, decay=decay)

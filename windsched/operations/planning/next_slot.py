@@ -9,8 +9,15 @@ import numpy as np
 
 from windsched.operations.planning.history import History
 from windsched.operations.planning.latest import up_to_now
-from windsched.operations.planning.planner import Planner, cut_paths, load_planner, wind_paths
-from windsched.operations.powers import TOO_MUCH, check_power, generation, in_range, slot_powers
+from windsched.operations.planning.planner import (
+    Planner,
+    check_nameplate,
+    cut_paths,
+    load_planner,
+    wind_paths,
+)
+from windsched.operations.planning.unusual import unusual_inputs
+from windsched.operations.powers import TOO_MUCH, check_power, generation, slot_powers
 from windsched_gym.dynamics import make_plant
 from windsched_gym.files import PathLike
 from windsched_gym.wind import WindSeries, WindSource
@@ -52,12 +59,14 @@ def plan_next(
     demand_mw: float | None = None,
     fixed_mw: float | None = None,
     allow_stale: bool = False,
+    allow_unusual: bool = False,
+    nameplate_mw: float | None = None,
     read_options: Mapping[str, Any] | None = None,
 ) -> Commitment:
     """At the start of a slot, plan the slot that is one lead time ahead, as the backtest did.
 
     Args:
-        planner: From `backtest`, or the path of its `planner.npz`.
+        planner: From `backtest` or `size`, or the path of its `planner.npz`.
         source: The latest wind, as for `read_wind`. Files are read with the planner's options.
         level_mwh: The store's level now.
         committed_mw: The planned wind of each slot within the lead time, the running slot's first.
@@ -68,6 +77,9 @@ def plan_next(
         demand_mw: In the slot that is planned. The default is to take it from `source`.
         fixed_mw: Fixed generation in that slot. The default is that of `source`, or zero.
         allow_stale: Plan even if more than the last hour of wind is missing.
+        allow_unusual: Plan even from commitments, a level or wind far outside what the planner
+            learnt from. A level outside the store is then taken as empty or full.
+        nameplate_mw: Keep planned wind from zero to this. The default is the planner's own.
         read_options: Keywords of `read_wind` that replace the planner's.
 
     Returns:
@@ -79,19 +91,26 @@ def plan_next(
     planner = planner if isinstance(planner, Planner) else load_planner(planner)
     scenario, forecaster = planner.scenario, planner.forecaster
     lead, unit = scenario.lead_slots, forecaster.mean_mw
-    level = in_range("level_mwh", level_mwh, 0, scenario.capacity, unit)
+    if nameplate_mw is not None:
+        planner = replace(planner, nameplate_mw=check_nameplate(nameplate_mw, unit))
     committed = np.array(slot_powers("committed_mw", committed_mw, lead))
     if not isinstance(source, WindSeries):
         source = read_at_site(source, scenario.site, scenario.slot_minutes, read_options)
     series, notes = up_to_now(source, planner, now, allow_stale)
     series, forecast_notes = _with_forecast(series, planner, forecast_mw)
     notes += forecast_notes
+    faults = unusual_inputs(planner, series, level_mwh, committed)
+    if faults and not allow_unusual:
+        raise ValueError(f"{'; '.join(faults)}; if that is right, go on with --allow-unusual")
+    notes += [f"Unusual input: {fault}." for fault in faults]
+    level = min(max(level_mwh / unit, 0.0), scenario.capacity)
 
     history = History.of(series, lead)
-    paths = wind_paths(forecaster, history, planner.within_range)
+    paths = wind_paths(forecaster, history, planner.within_range, planner.nameplate_mw)
     paths = cut_paths(paths, history.positions[[-lead - 1]], 1)
     start = np.array([level]), -committed[:, None] / unit
-    planned = float(-planner.rule.run(make_plant(scenario), paths, *start).offsets[-1, 0] * unit)
+    offsets = planner.rule.run(make_plant(scenario), paths, *start).offsets
+    planned = 0.0 - float(offsets[-1, 0]) * unit
     forecast = float(paths.expected[0, -1, 0] * unit)
     if planned < 0:
         notes.append("Planned wind is below zero: the store is to charge from the grid.")

@@ -22,17 +22,18 @@ from windsched_solvers.policies.network import Network
 from windsched_solvers.policies.planning import checked_array
 from windsched_solvers.policies.sample_paths import SamplePaths
 
-FORMAT, FORMAT_VERSION = "windsched planner", 1
+FORMAT, FORMAT_VERSION = "windsched planner", 2
 EXTRAS = 4
 _SCALES = "mean_mw", "highest_mw", "change_mw"
-_KINDS = {Curve: "simple", Steering: "mpc", Network: "pathwise"}
+TABLES = "fixed-level", "dynamic-offset", "paper"
+_KINDS = {Steering: "mpc", Network: "pathwise"}
 
 PlannerRule = Curve | Steering | Network
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Planner:
-    """What `backtest` learnt, and `plan_next` runs.
+    """What `backtest` or `size` learnt, and `plan_next` runs.
 
     Attributes:
         scenario: The store, the slot and the lead time. Its site has the mean wind of the training
@@ -41,20 +42,24 @@ class Planner:
         forecaster: Forecasts the wind.
         rule: Decides how much less or more than the forecast to plan.
         within_range: Whether planned wind is kept within the range of real wind.
+        nameplate_mw: If it is given, planned wind is kept from zero to this.
+        table: The built-in policy whose table of offsets the rule is, if it is one.
     """
 
     scenario: Scenario
     forecaster: Forecaster
     rule: PlannerRule
     within_range: bool
+    nameplate_mw: float | None = None
+    table: str | None = None
 
     def __repr__(self) -> str:
         return f"<Planner {self.kind!r}, {self.lead_minutes:g} minutes ahead>"
 
     @property
     def kind(self) -> str:
-        """The kind of rule: "simple", "mpc" or "pathwise"."""
-        return _KINDS[type(self.rule)]
+        """The rule: "pathwise", "mpc", "simple", "paper", "dynamic-offset" or "fixed-level"."""
+        return _KINDS.get(type(self.rule), self.table or "simple")
 
     @property
     def lead_minutes(self) -> float:
@@ -73,14 +78,15 @@ class Planner:
             "scenario": self.scenario.to_dict(),
             "read_options": dict(site.read_options) if site else {},
             "within_range": self.within_range,
-            "forecast": {name: getattr(forecaster, name) for name in ("inputs", *_SCALES)},
+            "nameplate_mw": self.nameplate_mw and float(self.nameplate_mw),
+            "forecast": {k: getattr(forecaster, k) for k in ("inputs", *_SCALES, "calm_mw")},
         }
         arrays = {"weights": forecaster.weights, "file_weights": forecaster.file_weights}
         write_archive(path, FORMAT, FORMAT_VERSION, header, arrays | rule._asdict())
 
 
 def load_planner(path: PathLike) -> Planner:
-    """Read the `planner.npz` of a backtest. No code in the file can run.
+    """Read the `planner.npz` of `backtest` or `size`. No code in the file can run.
 
     Args:
         path: The file.
@@ -109,13 +115,25 @@ def _planner(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Planner:
         change,
         checked_array("weights", arrays["weights"], (horizons, COLUMNS)),
         checked_array("file_weights", arrays["file_weights"], file_shape),
+        check_number("calm_mw", header["forecast"].get("calm_mw", 0), "in MW", lambda _: True),
     )
-    rule = _rule(header["kind"], arrays, scenario.lead_slots)
-    return Planner(scenario, forecaster, rule, check_flag("within_range", header["within_range"]))
+    kind, within_range = header["kind"], check_flag("within_range", header["within_range"])
+    rule = _rule(kind, arrays, scenario.lead_slots)
+    nameplate = check_nameplate(header.get("nameplate_mw"), mean)
+    table = kind if kind in TABLES else None
+    return Planner(scenario, forecaster, rule, within_range, nameplate, table)
+
+
+def check_nameplate(nameplate_mw: float | None, mean_mw: float) -> float | None:
+    """`nameplate_mw`, if a fleet with this mean wind can have it."""
+    if nameplate_mw is None:
+        return None
+    allowed = f"from the mean wind, {mean_mw:,.6g} MW, to 100 times that (is it in MW?)"
+    return check_number("nameplate_mw", nameplate_mw, allowed, lambda x: 1 <= x / mean_mw <= 100)
 
 
 def _rule(kind: str, arrays: dict[str, np.ndarray], lead: int) -> PlannerRule:
-    check_choice("kind", kind, list(_KINDS.values()))
+    check_choice("kind", kind, [*_KINDS.values(), "simple", *TABLES])
     if kind == "pathwise":
         return Network.from_arrays(arrays, lead, EXTRAS)
     if kind == "mpc":
@@ -137,7 +155,9 @@ def wind_ceiling(forecaster: Forecaster, history: History) -> Floats:
     return ceiling
 
 
-def wind_paths(forecaster: Forecaster, history: History, within_range: bool) -> SamplePaths:
+def wind_paths(
+    forecaster: Forecaster, history: History, within_range: bool, nameplate_mw: float | None
+) -> SamplePaths:
     """All of `history` as one sample path."""
     unit, forecasts = forecaster.mean_mw, forecaster.predict(history)
     trend = (forecasts[:, -1] - history.latest) / (forecaster.change_mw * forecasts.shape[1])
@@ -150,6 +170,9 @@ def wind_paths(forecaster: Forecaster, history: History, within_range: bool) -> 
     bounds = np.tile([-np.inf, np.inf], (len(history), 1))
     if within_range:
         bounds[:, 0], bounds[:, 1] = -wind_ceiling(forecaster, history) / unit, 0.0
+    if nameplate_mw is not None:
+        most = np.nextafter(nameplate_mw / unit, 0)  # so that it is not passed in MW by rounding
+        bounds[:, 0], bounds[:, 1] = bounds[:, 0].clip(-most), 0.0
     return SamplePaths(
         history.wind[:, None] / unit,
         forecasts[..., None] / unit,

@@ -1,0 +1,15 @@
+"""Numbers for people to read, with digits that suit a country's fleet and a single turbine."""
+
+import math
+
+
+def show_number(value: float, scale: float | None = None, figures: int = 4, sign: str = "") -> str:
+    """`value` with the decimals that give `scale`, or else itself, so many figures. Never "-0".
+
+    Examples:
+        >>> show_number(1234.56), show_number(0.0123456), show_number(-0.004, scale=100)
+        ('1,235', '0.01235', '0.0')
+    """
+    size = abs(value if scale is None else scale)
+    decimals = figures - 1 - math.floor(math.log10(size)) if size else 0
+    return f"{value:{sign}z,.{min(max(decimals, 0), 9)}f}"

@@ -1,0 +1,57 @@
+"""A rule's run through a sample path, in MW and MWh."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from windsched.operations.planning.planner import start_of
+from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
+from windsched_gym.dynamics import make_plant
+from windsched_solvers.policies.planning import Rule
+from windsched_solvers.policies.sample_paths import SamplePaths
+
+YEAR_HOURS = 8760
+
+Run = dict[str, Floats]
+"""For each slot: the wind and the planned wind, the level at its end, and its energies."""
+
+
+def run_rule(rule: Rule, scenario: Scenario, paths: SamplePaths, unit_mw: float) -> Run:
+    """Run through one sample path, from a half-full store. Where it has no wind, the store rests.
+
+    The energies follow from how the level moved.
+    """
+    trace = rule.run(make_plant(scenario), paths, *start_of(paths, scenario.capacity))
+    wind, levels, costs = paths.errors[:, 0], trace.levels[:, 0], trace.costs[:, 0]
+    planned = 0.0 - trace.offsets[: wind.size, 0]
+    surplus, rise = np.nan_to_num(wind - planned) * scenario.slot_hours, np.diff(levels)
+    taken = rise.clip(0) / scenario.charge_efficiency
+    delivered = (-rise).clip(0) * scenario.discharge_efficiency
+    energies = {
+        "discarded_mwh": surplus.clip(0) - taken,
+        "reserve_mwh": (-surplus).clip(0) - delivered,
+        "storage_loss_mwh": taken - delivered - rise,
+        "cost_mwh": costs,
+        "delivered_mwh": delivered,
+    }
+    rounding = 1e-12 * (1 + scenario.capacity)  # is no event
+    run = {"wind_mw": wind, "planned_wind_mw": planned, "level_mwh": levels[1:]}
+    run |= {name: np.where(values > rounding, values, 0.0) for name, values in energies.items()}
+    return {name: unit_mw * values for name, values in run.items()}
+
+
+def select(run: Mapping[str, np.ndarray], slots: np.ndarray) -> Run:
+    """Some slots of a run, by their numbers or by a mask."""
+    return {name: values[slots] for name, values in run.items()}
+
+
+def yearly(values: Floats, scenario: Scenario) -> float:
+    """The total of a year of 365 days in which slots have the mean of `values`."""
+    return float(values.mean()) * YEAR_HOURS / scenario.slot_hours
+
+
+def yearly_cycles(run: Run, scenario: Scenario, capacity_mwh: float) -> float:
+    """Equivalent full cycles: how many times its capacity is taken out of the store in a year."""
+    drawn = yearly(run["delivered_mwh"], scenario) / scenario.discharge_efficiency
+    return drawn / capacity_mwh if capacity_mwh else 0.0
