@@ -4,12 +4,16 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import fields
 
 import numpy as np
 import pytest
+import typer
 from PIL import Image
 
 from harness import COMMAND, cli, cli_error, cli_json
+from windsched.cli import app
+from windsched.cli.data import Reading
 from windsched_bench.leaderboard.protocol import protocol_seed
 from windsched_gym import extras
 from windsched_solvers import ConvergenceError, load_policy
@@ -139,3 +143,14 @@ def test_bad_input_gets_status_2_and_one_message(tmp_path, arguments, cause):
 def test_a_missing_extra_gives_its_install_command(monkeypatch, arguments, extra):
     monkeypatch.setattr(extras, "find_spec", lambda name: None)
     assert f'pip install "windsched[{extra}]"' in cli_error(*arguments.split())
+
+
+def test_help_gives_each_summary_whole_and_the_readers_options_apart():
+    listed = " ".join(cli("--help").out.split())
+    for name, command in typer.main.get_command(app).commands.items():
+        summary = " ".join(command.help.split("\n\n")[0].split())
+        assert f"{name} {summary}" in listed
+    sections = [part for part in cli("fit", "--help").out.split("\n\n") if "  --" in part]
+    flags = {part.split()[0]: re.findall(r"(?m)^  --([\w-]+)", part) for part in sections}
+    assert flags["Reading"] == [flag.name.replace("_", "-") for flag in fields(Reading)]
+    assert flags["Output:"] == ["out", "json"]
