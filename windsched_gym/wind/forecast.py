@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_count, check_number
-from windsched_gym.wind.series import Floats, WindSeries
+from windsched_gym.wind.series import WindSeries
 
 SPLITS = ("train", "test", "all")
 TRAIN_FRACTION = 0.7
@@ -164,14 +165,14 @@ def forecast_errors(
     options = series.options.to_dict()
     if lag is not None:
         options.pop("forecast", None)
-    index, warnings = series.index[rows], series.warnings + _doubts(values, unit)
+    index, warnings = series.index[rows], series.warnings + _warnings_about(values, unit)
     forecasts = forecast[rows] / unit
     return ForecastErrors(
         values, rows, index, unit, series.slot_minutes, lag, options, warnings, forecasts
     )
 
 
-def _doubts(errors: Floats, unit: float) -> tuple[str, ...]:
+def _warnings_about(errors: Floats, unit: float) -> tuple[str, ...]:
     doubts = []
     if errors.size < _FEW_SLOTS:
         doubts.append(

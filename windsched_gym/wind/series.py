@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_number
 from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike
@@ -16,8 +17,6 @@ from windsched_gym.wind.report import GUESS, KINDS, WARNING
 
 WindSource = PathLike | Sequence[PathLike] | ArrayLike
 """A file, several files, a DataFrame, a Series, or an array of wind in MW."""
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from windsched_gym.wind.cells.sheets import Column
 _NUMERAL = re.compile(
     r"(\()?\s*([-+−–]?)\s*(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*(-?)\s*([kMG]Wh?)?\s*(?(1)\))"
 )
-_SOFT_MARK = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’_](?=\d{3}(?!\d))")
-_EITHER_WAY = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_GROUPING_SPACE = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’_](?=\d{3}(?!\d))")
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _WELL_FORMED = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),
@@ -80,7 +80,7 @@ def is_counter(values: np.ndarray) -> bool:
 
 
 def _match(text: str) -> re.Match[str] | None:
-    return _NUMERAL.fullmatch(text) or _NUMERAL.fullmatch(_SOFT_MARK.sub("", text))
+    return _NUMERAL.fullmatch(text) or _NUMERAL.fullmatch(_GROUPING_SPACE.sub("", text))
 
 
 def mark_evidence(cells: list[Any]) -> Evidence:
@@ -94,7 +94,7 @@ def mark_evidence(cells: list[Any]) -> Evidence:
                 plain.append(digits)
             elif match[4]:  # a mantissa has no thousands
                 proof.setdefault("." if "." in digits else ",", cell)
-            elif _EITHER_WAY.fullmatch(digits):
+            elif _AMBIGUOUS.fullmatch(digits):
                 unsure.append(digits)
             elif not _SENTINEL.fullmatch(digits):
                 for mark, form in _WELL_FORMED.items():

@@ -22,7 +22,7 @@ _CLOCK = re.compile(
 _CLOCK_START = re.compile(
     r"[\sT_,@-]+(?=\d{1,2}(?:[AB]?:\d|h|\s*[apAP]\.?[mM]))|(?<=\d{4}):(?=\d\d:)|\s+(?=\d{1,2}\.\d\d(\.\d\d)?$)"
 )
-_EARLY_CLOCK = re.compile(
+_CLOCK_BEFORE_DATE = re.compile(
     r"(|[A-Za-z]{3} [A-Za-z]{3} +\d\d? )(\d\d?:\d\d(?::\d\d)?),? (\d[\d./-]{3,9})"
 )
 _RANGE = re.compile(r"\s+(?:-|–|to|bis|à)\s+(?=\d)|(?<=:\d\d)\s*[-–~]\s*(?=\d\d?:\d\d(?::\d\d)?$)")
@@ -137,7 +137,7 @@ def split_stamp(cell: Any) -> tuple[Date, Clock | None] | None:
         cell += ":00"
     elif iso := _ISO_HOUR.fullmatch(cell):
         cell = f"{iso[1]}-{iso[2]}-{iso[3]} {iso[4]}:00{iso[5].replace(':', '')}"
-    if early := _EARLY_CLOCK.fullmatch(cell):
+    if early := _CLOCK_BEFORE_DATE.fullmatch(cell):
         cell = f"{early[1]}{early[3]} {early[2]}"
     clock = None
     if start := _CLOCK_START.search(cell):

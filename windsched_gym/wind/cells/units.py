@@ -24,14 +24,14 @@ def units_in(text: str) -> frozenset[str]:
     """
     found = [
         (bool(size), _NAMES[unit.removesuffix("h") if hourly else unit])
-        for size, unit, hourly in _UNIT.findall(_spelt_short(text))
+        for size, unit, hourly in _UNIT.findall(_abbreviated(text))
     ]
     return frozenset([unit for is_size, unit in found if not is_size] or [u for _, u in found])
 
 
 def without_units(text: str) -> str:
     """`text` in lower case, less its units of power or energy."""
-    return _UNIT.sub(r"\1", _spelt_short(text))
+    return _UNIT.sub(r"\1", _abbreviated(text))
 
 
 def names_other_unit(text: str) -> bool:
@@ -39,7 +39,7 @@ def names_other_unit(text: str) -> bool:
     return _OTHER_UNIT.search(text.lower()) is not None
 
 
-def _spelt_short(text: str) -> str:
+def _abbreviated(text: str) -> str:
     short = re.sub(r"(?<=[a-z]{2})(?=[kMG]W)|(?<=[A-Z]{3})(?=MWH?\b)", " ", text).lower()
     for word, prefix in (("kilo", "k"), ("mega", "m"), ("giga", "g")):
         short = re.sub(rf"{word}watts?[ -]?(hours?|stunden?)", f"{prefix}wh", short)

@@ -45,7 +45,7 @@ def settle_decimal_mark(
     mark = "." if "." in example else ","
     if separators == {","} and mark == ".":
         return ".", None
-    decimal = _implied(pooled) or elsewhere()
+    decimal = _mark_from_whole_numbers(pooled) or elsewhere()
     if not decimal and mark == "," and separators in ({","}, {";"}):
         decimal = "." if separators == {","} else ","
     if not decimal:
@@ -64,11 +64,13 @@ def settle_decimal_mark(
 def common_mark(columns: Iterable[list[Any]]) -> str:
     """The decimal mark that the distinct cells of these columns agree on, or ""."""
     found = (mark_evidence(values[:_ENOUGH_CELLS]) for values in columns)
-    marks = {mark for evidence in found for mark in evidence.proof or _implied(evidence)}
+    marks = {
+        mark for evidence in found for mark in evidence.proof or _mark_from_whole_numbers(evidence)
+    }
     return marks.pop() if len(marks) == 1 else ""
 
 
-def _implied(evidence: Evidence) -> str:
+def _mark_from_whole_numbers(evidence: Evidence) -> str:
     """The decimal mark that bare whole numbers imply beside numerals such as 1.020, or ""."""
     _, unsure, plain = evidence
     if not unsure:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from windsched_gym.wind.options import WindFileError
 from windsched_gym.wind.report import Report
 
-_USUAL = "kW", "MW", "GW", "MWh"
+_COMMON_UNITS = "kW", "MW", "GW", "MWh"
 _SHORT_STEP = 15 * 60
 
 
@@ -42,14 +42,17 @@ def settle_units(
         for part in parts:
             if part.varies or (part.stated and chosen not in part.stated):
                 report.warn(
-                    f"--unit {chosen} is used, but the file says {_either(part.stated)}", part.place
+                    f"--unit {chosen} is used, but the file says {_join_with_or(part.stated)}",
+                    part.place,
                 )
         return [chosen] * len(parts)
     for part in parts:
         if part.varies:
-            raise WindFileError(f"a row may be in {_either(part.stated)}; convert all to one unit")
+            raise WindFileError(
+                f"a row may be in {_join_with_or(part.stated)}; convert all to one unit"
+            )
         if len(part.stated) > 1:
-            raise WindFileError(f"the unit may be {_either(part.stated)}; give --unit")
+            raise WindFileError(f"the unit may be {_join_with_or(part.stated)}; give --unit")
         if part.stated - {"MW"}:
             report.say(f"values are in {min(part.stated)}, and are converted to MW", part.place)
         if (unit := min(part.stated, default="")).endswith("h") and part.step < _SHORT_STEP:
@@ -73,15 +76,15 @@ def settle_units(
         found, reason = elsewhere(), "as in the other columns of wind"
     if len(found) > 1:
         raise WindFileError(
-            f"{silent[0]} gives no unit, and the rest suggest {_either(found)}; {fix}"
+            f"{silent[0]} gives no unit, and the rest suggest {_join_with_or(found)}; {fix}"
         )
     read_as = f"{min(found)}, {reason}" if found else "MW"
-    others = ", ".join(unit for unit in _USUAL if unit not in (found or {"MW"}))
+    others = ", ".join(unit for unit in _COMMON_UNITS if unit not in (found or {"MW"}))
     line = f"no unit is given, so values are read as {read_as}; for {others} or the like, {fix}"
     for place in silent:
         report.guess(line, place)
     return [min(part.stated or found, default=None) for part in parts]
 
 
-def _either(units: frozenset[str] | set[str]) -> str:
+def _join_with_or(units: frozenset[str] | set[str]) -> str:
     return " or ".join(sorted(units))

@@ -14,7 +14,7 @@ Zone = int | str | None
 """What a time says of its zone: an offset in seconds, a name, or nothing."""
 
 # A place that uses them, its winter and summer names, and its winter offset in hours.
-_PAIRS = [
+_ZONE_NAMES = [
     ("Europe/London", "gmt", "bst", 0),
     ("Europe/Lisbon", "wet", "west", 0),
     ("Europe/Berlin", "cet", "cest", 1),
@@ -31,7 +31,7 @@ _PAIRS = [
 OFFSETS: dict[Zone, int] = {"z": 0, "utc": 0}
 OFFSETS |= {
     name: (hours + is_summer) * HOUR
-    for _, *names, hours in _PAIRS
+    for _, *names, hours in _ZONE_NAMES
     for is_summer, name in enumerate(names)
 }
 
@@ -76,7 +76,7 @@ def settle_clock(zones: Collection[Zone], timezone: str | None, report: Report) 
             report.say(f"the times name their own zone, so --timezone {timezone} is not needed")
         return SourceClock(True)
     if timezone is None:
-        timezone = next((place for place, *pair, _ in _PAIRS if named == set(pair)), None)
+        timezone = next((place for place, *pair, _ in _ZONE_NAMES if named == set(pair)), None)
         if timezone is None:
             raise WindFileError(
                 "only some times have a zone; give --timezone for the others, such as "

@@ -21,7 +21,7 @@ ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _MOST_NESTED = 3
 _CHUNK = 1 << 20
-_DAMAGE = zipfile.BadZipFile, gzip.BadGzipFile, tarfile.TarError, zlib.error, EOFError
+_ARCHIVE_ERRORS = zipfile.BadZipFile, gzip.BadGzipFile, tarfile.TarError, zlib.error, EOFError
 
 
 def is_archive(raw: bytes) -> bool:
@@ -38,15 +38,15 @@ def is_archive(raw: bytes) -> bool:
 def unpack(name: str, raw: bytes) -> Iterator[tuple[str, bytes]]:
     """The name and content of each file in an archive, and in the archives that it holds."""
     try:
-        _Tally(name).add_archive(name, raw, 1)
+        _SizeCounter(name).add_archive(name, raw, 1)
         yield from _files(name, raw)
-    except (*_DAMAGE, NotImplementedError) as error:
+    except (*_ARCHIVE_ERRORS, NotImplementedError) as error:
         raise WindFileError(
             f"{name} cannot be opened as an archive or a workbook ({error}); download it again"
         ) from None
 
 
-class _Tally:
+class _SizeCounter:
     """Counts what an archive holds, a chunk at a time, and stops at the first limit."""
 
     def __init__(self, name: str) -> None:
@@ -63,24 +63,24 @@ class _Tally:
             raise WindFileError(f"{name} is over the limit of {_MOST_NESTED} nested archives")
         packed = set()
         for number, (_, stated, file) in enumerate(_members(name, raw)):
-            self._spend(size=stated, files=1)
+            self._count(size=stated, files=1)
             chunk = file.read(_CHUNK)
             is_packed = _is_packed(chunk)
             packed |= {number} if is_packed else set()
             while chunk:
                 rows = 0 if is_packed else chunk.count(b"\n") or chunk.count(b"\r")
-                self._spend(size=0 if stated else len(chunk), rows=rows)
+                self._count(size=0 if stated else len(chunk), rows=rows)
                 chunk = file.read(_CHUNK)
         for number, (inner, _, file) in enumerate(_members(name, raw) if packed else ()):
             if number in packed:
                 content = _read(file)
                 if is_archive(content):
-                    self._spend(size=-len(content))  # what it holds is counted instead
+                    self._count(size=-len(content))  # what it holds is counted instead
                     self.add_archive(inner, content, depth + 1)
                 else:
-                    self._spend(workbook=unpacked_size(io.BytesIO(content)))
+                    self._count(workbook=unpacked_size(io.BytesIO(content)))
 
-    def _spend(self, size: int = 0, workbook: int = 0, rows: int = 0, files: int = 0) -> None:
+    def _count(self, size: int = 0, workbook: int = 0, rows: int = 0, files: int = 0) -> None:
         for limit, used in zip(self._left, (size, workbook, rows, files), strict=True):
             self._left[limit] -= used
             if self._left[limit] < 0:

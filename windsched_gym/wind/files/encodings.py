@@ -33,7 +33,7 @@ def detect_encoding(raw: bytes) -> tuple[str, bool]:
         return "utf-8-sig", False
 
     # Digits read the same in every code page, so the best is the one whose headers make sense.
-    def sense(encoding: str) -> int:
+    def known_words(encoding: str) -> int:
         words = re.findall(r"[^\s,;|\d]{2,}", sample[:8192].decode(encoding, "ignore"))
         return sum(len(tags(word)) for word in set(words))
 
@@ -41,7 +41,7 @@ def detect_encoding(raw: bytes) -> tuple[str, bool]:
     statistical = [match.encoding for match in from_bytes(lettered)][:1]
     is_latin = re.search(rb"[\x80-\xff]{4}", sample) is None
     tried = [*_CODE_PAGES, *statistical] if is_latin else [*statistical, *_CODE_PAGES]
-    ranked = sorted(tried, key=sense, reverse=True)
+    ranked = sorted(tried, key=known_words, reverse=True)
     return next((encoding for encoding in ranked if _decodes(raw, encoding)), "latin-1"), True
 
 

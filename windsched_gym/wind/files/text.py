@@ -78,9 +78,11 @@ def _detect_separator(sample: str) -> str:
     unquoted = [re.sub(r'"[^"]*"', "0", line) for line in data]
     marks = [m for m in _SEPARATORS if sum(m in line for line in unquoted) > len(data) / 2]
 
-    def frees_dates(mark: str) -> bool:
+    def separates_dates(mark: str) -> bool:
         rows = (next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in data)
         return sum(any(is_dated(clean_cell(cell)) for cell in row) for row in rows) > len(data) / 2
 
     # Spaces would free the date in almost any line, so they count only where nothing else splits.
-    return next(iter([mark for mark in marks if mark != " " and frees_dates(mark)] or marks), ",")
+    return next(
+        iter([mark for mark in marks if mark != " " and separates_dates(mark)] or marks), ","
+    )

@@ -14,9 +14,9 @@ _LARGEST_FLEET_MW = 200_000
 _LARGEST_FARM_MW = 1_000
 _LARGEST_TURBINE_MW = 30
 _LEAST_SAMPLES = 24
-_NEAR = 4
+_SAMPLES_EACH_SIDE = 4
 _LEAST_FACTOR = 1.7
-_ANY_WEATHER = 100
+_FACTOR_BEYOND_WEATHER = 100
 
 
 def check_shape(samples: pd.DataFrame, joins: Sequence[int]) -> Iterator[str]:
@@ -37,7 +37,7 @@ def check_shape(samples: pd.DataFrame, joins: Sequence[int]) -> Iterator[str]:
     if moving.size >= _LEAST_SAMPLES:
         if (moving >= 0).mean() > 0.97 and (moving > 0).mean() > 0.5:
             yield "the wind hardly ever falls, as a meter's running total does; see --wind"
-        elif _is_held(times[1:][adjacent], changes[adjacent]):
+        elif _repeats_each_value(times[1:][adjacent], changes[adjacent]):
             yield (
                 "each value of the wind is repeated, so its real step is longer than that of its "
                 "times; give that step with --set slot_minutes"
@@ -120,7 +120,7 @@ def _jumps_in_scale(
     sizes, levels = np.abs(np.diff(wind)), np.abs(wind[1:]) + np.abs(wind[:-1])
     at_joins = set(np.searchsorted(times, joins).tolist())
     for cut in sorted(at_joins | set((np.argsort(sizes)[-5:] + 1).tolist())):
-        if not _NEAR <= cut <= wind.size - _NEAR:
+        if not _SAMPLES_EACH_SIDE <= cut <= wind.size - _SAMPLES_EACH_SIDE:
             continue
         first = np.searchsorted(times, times[cut - 1] - 7 * DAY)
         last = np.searchsorted(times, times[cut] + 7 * DAY)
@@ -135,13 +135,18 @@ def _jumps_in_scale(
             alike = first + np.flatnonzero((adjacent & (levels > levels[cut - 1] / 3))[first:last])
             alike = alike[alike != cut - 1]
             usual = np.quantile(sizes[alike] / levels[alike], 0.98) if alike.size else 0
-            low, high = sorted(map(np.median, np.split(wind[cut - _NEAR : cut + _NEAR], 2)))
+            low, high = sorted(
+                map(
+                    np.median,
+                    np.split(wind[cut - _SAMPLES_EACH_SIDE : cut + _SAMPLES_EACH_SIDE], 2),
+                )
+            )
             least = _LEAST_FACTOR if cut in at_joins else 3
             is_abrupt = high > least * low > 0 and sizes[cut - 1] > 1.5 * usual * levels[cut - 1]
-            least = least if is_abrupt else _ANY_WEATHER
+            least = least if is_abrupt else _FACTOR_BEYOND_WEATHER
         else:  # across a gap the weather differs too, and only whole weeks even it out
             is_long = min(times[cut - 1] - times[first], times[last - 1] - times[cut]) > 6 * DAY
-            least = 3 if is_long else _ANY_WEATHER
+            least = 3 if is_long else _FACTOR_BEYOND_WEATHER
         if max(lasting, 1 / lasting) > least:
             yield (
                 f"the wind's scale changes by a factor of {lasting:.3g} at {show_time(times[cut])}"
@@ -167,7 +172,7 @@ def _daily_jump(times: np.ndarray, sizes: np.ndarray) -> Iterator[str]:
             )
 
 
-def _is_held(times: np.ndarray, changes: np.ndarray) -> bool:
+def _repeats_each_value(times: np.ndarray, changes: np.ndarray) -> bool:
     """Whether values change at the full or half hour only, though there are samples between."""
     on_the_half = times % 1800 == 0
     between, at = changes[~on_the_half], changes[on_the_half]

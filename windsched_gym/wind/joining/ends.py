@@ -25,7 +25,7 @@ def marks_ends(tables: Sequence[Table], source: Source, report: Report, place: s
             report.guess(f"{line}; --stamps says otherwise", place)
         return edge.stamps == "end"
     alike = [table for table in source.tables if _headers(table) == _headers(tables[0])]
-    is_end = (_lean(tables) or _lean(alike)) > 0
+    is_end = (_votes_for_ends(tables) or _votes_for_ends(alike)) > 0
     if is_end:
         report.guess(
             "times run from one step after midnight to midnight, so they are read as the ends of "
@@ -35,7 +35,7 @@ def marks_ends(tables: Sequence[Table], source: Source, report: Report, place: s
     return is_end
 
 
-def _lean(tables: Sequence[Table]) -> int:
+def _votes_for_ends(tables: Sequence[Table]) -> int:
     """How many more tables run from 00:15 to 00:00, as ends do, than from 00:00 to 23:45."""
     margins = Counter(margins for table in tables for margins in table.day_margins)
     return margins[1, 0] - margins[0, 1]

@@ -36,8 +36,8 @@ def choose_forecast(
         # One weak word is not enough: the rest of the name and the values must agree with it.
         ours = _site_words(wind)
         weak = [t for t in power if _is_weakly_named(t, ours, is_mixed)]
-        weak = [track for track in weak if _compared(track, total).is_close]
-        if len(weak) == 1 and _covers(weak, wind):
+        weak = [track for track in weak if _likeness_or_zero(track, total).is_close]
+        if len(weak) == 1 and _has_same_shores(weak, wind):
             report.guess(
                 f"{weak[0]} follows the wind, so it is taken as its forecast; --forecast "
                 "persistence says otherwise",
@@ -51,9 +51,11 @@ def choose_forecast(
     if all(len(found) == 1 for found in paired) and len({f[0] for f in paired}) == len(wind):
         chosen = [found[0] for found in paired]
     else:
-        chosen = narrowed("forecast", paired[0] if len(wind) == 1 and paired[0] else _best(called))
+        chosen = narrowed(
+            "forecast", paired[0] if len(wind) == 1 and paired[0] else _preferred(called)
+        )
     found = likeness(chosen, total)
-    if not (_covers(chosen, wind) and found.has_scale):
+    if not (_has_same_shores(chosen, wind) and found.has_scale):
         raise WindFileError(
             f"{listed(chosen)} does not seem to forecast {listed(wind)}; name the forecast with "
             "--forecast, or give --forecast persistence"
@@ -65,7 +67,7 @@ def choose_forecast(
     return chosen
 
 
-def _best(tracks: list[Track], wind: Track | None = None) -> list[Track]:
+def _preferred(tracks: list[Track], wind: Track | None = None) -> list[Track]:
     """Those that are mostly filled, then the newest, then those named just as `wind` is."""
     if len(tracks) <= 1:
         return tracks
@@ -87,7 +89,9 @@ def _forecasts_of_each(wind: Sequence[Track], forecasts: Sequence[Track]) -> lis
         fewest = min((with_word[word] for word in site), key=len, default=forecasts)
         same = [t for t in fewest if other_words(t.header) >= site]
         same = list(dict.fromkeys(same + with_label[label] * bool(label)))
-        found[site, label, shores] = _best([t for t in same if _covers([t], [track])], track)
+        found[site, label, shores] = _preferred(
+            [t for t in same if _has_same_shores([t], [track])], track
+        )
     return [found[key] for key in keys]
 
 
@@ -124,14 +128,14 @@ def _is_weakly_named(track: Track, site: frozenset[str], is_mixed: bool) -> bool
     return is_called and other_words(track.header) <= site
 
 
-def _compared(track: Track, wind: pd.Series) -> Likeness:
+def _likeness_or_zero(track: Track, wind: pd.Series) -> Likeness:
     try:
         return likeness([track], wind)
     except WindFileError:  # a column that cannot be read is no candidate
         return Likeness(0.0, 0.0)
 
 
-def _covers(forecast: Sequence[Track], wind: Sequence[Track]) -> bool:
+def _has_same_shores(forecast: Sequence[Track], wind: Sequence[Track]) -> bool:
     """Whether both take in the same of onshore and offshore wind."""
     first, second = ({s for t in of for s in t.tags & SHORES or SHORES} for of in (forecast, wind))
     return first == second
@@ -141,10 +145,12 @@ def _name_candidates(
     power: Sequence[Track], wind: Sequence[Track], report: Report, place: str
 ) -> None:
     total = total_of(wind)
-    hinted = [t for t in power if t.tags & {"forecast", "plan"} and _compared(t, total).has_scale]
+    hinted = [
+        t for t in power if t.tags & {"forecast", "plan"} and _likeness_or_zero(t, total).has_scale
+    ]
     rest = having(power, without=SHORES | STATES | {"output"})
     close = (
-        [track for track in rest if _compared(track, total).is_close]
+        [track for track in rest if _likeness_or_zero(track, total).is_close]
         if len(rest) <= MOST_LISTED
         else []
     )

@@ -53,7 +53,7 @@ class Reader:
         self._skipped_times: list[int] = []
         self._has_weather, self._turbines = False, 0
         tables, self._clock = gather_tables(source, self.slot, options, self._skipped, self.report)
-        tables = [t for t in tables if self._is_fine(t, max(self.slot, _LONGEST_CHOSEN_SLOT))]
+        tables = [table for table in tables if self._is_fine_enough(table)]
         if is_array(source):
             options = replace(options, unit=options.unit or "MW")
         groups = side_by_side(Source(tables, options))
@@ -77,11 +77,11 @@ class Reader:
         self.slots, self.windless = slots[slots.wind.notna()], slots[slots.wind.isna()]
         self._check(samples[samples.wind.notna() & ~samples.second])
 
-    def _is_fine(self, table: Table, longest: int) -> bool:
+    def _is_fine_enough(self, table: Table) -> bool:
         """Pass over a summary, such as a sheet of daily totals."""
-        if table.step <= longest:
+        if table.step <= max(self.slot, _LONGEST_CHOSEN_SLOT):
             return True
-        error = self._too_coarse(table.step)
+        error = self._too_coarse_error(table.step)
         if table.repeats_times:
             error = WindFileError(
                 "its dates repeat, but no times of day were found; write the times as "
@@ -90,12 +90,11 @@ class Reader:
         self._skipped.add(table.sheet, table.sheet.place, error, True)
         return False
 
-    def _too_coarse(self, step: int) -> WindFileError:
+    def _too_coarse_error(self, step: int) -> WindFileError:
+        longer = f", or use longer slots with --set slot_minutes={step / 60:g}"
         return WindFileError(
             f"samples are {describe_step(step)} apart, which is coarser than the slot of "
-            f"{describe_step(self.slot)}; export finer data"
-            + f", or use longer slots with --set slot_minutes={step / 60:g}"
-            * (step <= DAY)
+            f"{describe_step(self.slot)}; export finer data" + (longer if step <= DAY else "")
         )
 
     def _fit_slot(self, samples: pd.DataFrame, may_choose: bool) -> pd.DataFrame:
@@ -109,7 +108,7 @@ class Reader:
             self.slot = usual
             self.report.say(f"slots are {describe_step(usual)} long, like the samples")
         if steps[0] > self.slot:
-            raise self._too_coarse(int(steps[0]))
+            raise self._too_coarse_error(int(steps[0]))
         if coarse := (steps > self.slot).sum():
             self.report.warn(
                 f"dropped {coarse:,} samples that are longer than a slot; --set "

@@ -29,7 +29,7 @@ def choose_wind(tracks: Sequence[Track], report: Report, place: str) -> list[Tra
     doubted = _possible_weather(named, tracks)
     found = other_than(named, doubted)
     if not found and not having(tracks, "other source"):
-        found = _unnamed(other_than(measured, named), power, is_alone=not doubted)
+        found = _unnamed_candidates(other_than(measured, named), power, is_alone=not doubted)
     if found and doubted and not _are_weather(doubted, tracks):
         raise undecided("wind", doubted + found)
     # With no rival, a plain "Wind" is believed, but not a name such as "Wind10m".
@@ -129,7 +129,9 @@ def _are_weather(doubted: Sequence[Track], tracks: Sequence[Track]) -> bool:
     return bool(having(tracks, "weather")) or all(acts)
 
 
-def _unnamed(measured: list[Track], power: Sequence[Track], is_alone: bool) -> list[Track]:
+def _unnamed_candidates(
+    measured: list[Track], power: Sequence[Track], is_alone: bool
+) -> list[Track]:
     """Where no column is called wind, those with the strongest other sign that may be it."""
     found = (
         having(measured, "actual")

@@ -24,7 +24,7 @@ from windsched_gym.wind.tables.parts import Part
 from windsched_gym.wind.tables.table import Table
 from windsched_gym.wind.tables.tracks import Source, Track
 
-_OTHERS = SUBJECTS - {"wind"}
+_OTHER_SUBJECTS = SUBJECTS - {"wind"}
 _KINDS = SUBJECTS | STATES | {"output"}
 
 
@@ -48,7 +48,7 @@ class Stack:
             self.report.include(table.report)
         parts: dict[Hashable, list[Part]] = {}
         for table in tables:
-            for key, part in _keyed(table).items():
+            for key, part in _parts_by_name(table).items():
                 parts.setdefault(key, []).append(part)
         step, ending = (
             min(table.step for table in tables),
@@ -97,7 +97,7 @@ def _stacks(source: Source) -> Iterator[Stack]:
                 yield Stack(together, source)
 
 
-def _keyed(table: Table) -> dict[tuple[str, int], Part]:
+def _parts_by_name(table: Table) -> dict[tuple[str, int], Part]:
     """A table's parts by their name without its unit, and by their count among twins."""
     parts: dict[tuple[str, int], Part] = {}
     seen: Counter[str] = Counter()
@@ -110,11 +110,11 @@ def _keyed(table: Table) -> dict[tuple[str, int], Part]:
 
 def _layout(table: Table) -> Hashable:
     """What tables must share to be stacked. Other fuels may come and go."""
-    keys = _keyed(table)
+    keys = _parts_by_name(table)
     kept = [
         k for k in keys if tags(k[0]) & (STATES | SUBJECTS) and "other source" not in tags(k[0])
     ]
-    title = tags(table.sheet.title) & (_OTHERS | SHORES | STATES)
+    title = tags(table.sheet.title) & (_OTHER_SUBJECTS | SHORES | STATES)
     has_wind = any("wind" in tags(name) for name, _ in kept)
     times = table.times
     clock = times.dates is None, times.is_numbered, table.stamps == "start"
@@ -125,7 +125,7 @@ def _disagree(tables: Sequence[Table], source: Source) -> bool:
     """Whether any neighbours in time cover the same time with different values."""
     for pair in pairwise(tables):
         if _overlap(pair[0].span, pair[1].span):
-            first, second = map(_keyed, pair)
+            first, second = map(_parts_by_name, pair)
             shared = sorted(first.keys() & second.keys(), key=lambda key: (_rank(key[0]), key))
             try:
                 a, b = (Track([parts[shared[0]]], source, 0).samples for parts in (first, second))
@@ -164,8 +164,8 @@ def _add_context(group: list[Stack]) -> None:
         for track in stack.tracks:
             implied = set(of_all)
             if not own & SUBJECTS and "wind" not in title:
-                implied |= title & _OTHERS
-            elif not own & SUBJECTS and len(group) > 1 and not title & _OTHERS:
+                implied |= title & _OTHER_SUBJECTS
+            elif not own & SUBJECTS and len(group) > 1 and not title & _OTHER_SUBJECTS:
                 is_power = len(stack.tracks) == 1 or track.tags & (STATES | {"output"})
                 implied |= {"wind"} if is_power else set()
             if implied or headers[words(track.header)] > 1:

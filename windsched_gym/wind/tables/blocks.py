@@ -74,7 +74,7 @@ def _headers(sheet: Sheet) -> Iterator[_Header]:
     done = -1
     for row in np.flatnonzero(suspects).tolist():
         if row > done and (data := _data_below(sheet, row)):
-            yield _Header(_top(sheet, row, done), row, data)
+            yield _Header(_title_start(sheet, row, done), row, data)
             done = data
 
 
@@ -98,7 +98,7 @@ def _data_below(sheet: Sheet, row: int) -> int | None:
     return None
 
 
-def _top(sheet: Sheet, row: int, floor: int) -> int:
+def _title_start(sheet: Sheet, row: int, floor: int) -> int:
     """The first of the rows of words that stand just above the header in `row`."""
     while row - 1 > floor:
         cells, earlier = sheet.row(row - 1), sheet.row(max(row - 2, 0))

@@ -29,7 +29,7 @@ def read_header(sheet: Sheet, start: int, numeric: list[int]) -> tuple[int, list
     top, names = start, [""] * len(sheet.columns)
     for position, (index, cells) in enumerate(rows):
         if any(names):
-            if not _falls_short(names, numeric, [cells for _, cells in rows[position:]]):
+            if not _needs_row_above(names, numeric, [cells for _, cells in rows[position:]]):
                 break
             for i in range(2, len(cells)):  # a merged cell covers the blanks to its right
                 cells[i] = cells[i] or (cells[i - 1] if names[i] else "")
@@ -56,7 +56,7 @@ def lined_up(names: list[str], filled: list[int]) -> list[str]:
     return [moved.get(i, "") for i in range(len(names))]
 
 
-def _falls_short(names: list[str], numeric: list[int], above: list[list[str]]) -> bool:
+def _needs_row_above(names: list[str], numeric: list[int], above: list[list[str]]) -> bool:
     """Whether names are mere units or twins, or the rows above say what they leave out."""
     said = [words(names[i]).replace(" ", "") for i in numeric if names[i]]
     if len(said) > 20 and sum(word.isdigit() for word in said) > len(said) / 2:

@@ -133,12 +133,12 @@ def _share(cells: Column, test: Callable[[Any], Any], start: int = 0) -> float:
 
 def _holds_numeric_stamps(cells: Column, name: str, is_first: bool) -> bool:
     """Under a header that speaks of time or, for numbers of nine digits, in the first column."""
-    if "time" not in tags(name) and not (is_first and _share(cells, _is_long) > 0.5):
+    if "time" not in tags(name) and not (is_first and _share(cells, _has_nine_digits) > 0.5):
         return False
     return not (units_in(name) or "wind" in tags(name)) and _share(cells, _as_stamp) > 0.5
 
 
-def _is_long(cell: Any) -> bool:
+def _has_nine_digits(cell: Any) -> bool:
     return re.match(r"\d{9}", str(cell)) is not None
 
 
