@@ -2,6 +2,7 @@
 
 import errno
 import os
+import runpy
 import warnings
 from unittest import mock
 
@@ -36,6 +37,14 @@ def test_each_signature_is_kept_until_the_source_changes(monkeypatch):
         assert [is_cached(x) for x in (21, 0.25, 21, 0.25)] == [False, False, True, True]
         monkeypatch.setattr(machine_code, "source_digest", lambda *_: "newer")
         assert [is_cached(), is_cached()] == [False, True]
+
+
+def test_an_edit_reaches_a_module_that_is_loaded_again(tmp_path):
+    for number in (1, 20):
+        (tmp_path / "own.py").write_text(f"def get(): return {number}")
+        assert (
+            compiled(runpy.run_path(str(tmp_path / "own.py"), run_name=__name__)["get"])() == number
+        )
 
 
 def test_damaged_code_is_never_run_but_compiled_again_with_one_warning(tmp_path):

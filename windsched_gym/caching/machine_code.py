@@ -58,6 +58,7 @@ class _DiskCache(caching.FunctionCache):
 
     def __init__(self, function: Callable[..., Any], mark: str) -> None:
         super().__init__(function)
+        mark += f" {self._impl.locator.get_source_stamp()!r}"  # new after an edit and a reload
         self._cache_file = _Entries(Path(self.cache_path, self._impl.filename_base), mark)
 
 
