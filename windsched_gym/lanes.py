@@ -2,7 +2,7 @@
 
 A batch of states is an array with a column for each lane. Its rows are the level, the last error
 and then the committed actions. Code is compiled for each lead time, which it learns from the
-length of `blank`, a tuple with a zero for each slot of lead.
+length of `zeros`, a tuple with a zero for each slot of lead.
 """
 
 from typing import Any
@@ -32,11 +32,11 @@ LEVEL_ROW, ERROR_ROW, FIRST_ACTION_ROW = range(3)
 
 _SHORT_LEAD = 8
 
-Blank = tuple[float, ...]
+Queue = tuple[float, ...]
 
 
-def blank_queue(scenario: Scenario) -> Blank:
-    """The `blank` of a scenario."""
+def zero_queue(scenario: Scenario) -> Queue:
+    """The `zeros` of a scenario."""
     return start_state(scenario, 0.0).committed
 
 
@@ -48,8 +48,8 @@ def start_lanes(scenario: Scenario, levels: Floats) -> Floats:
 
 
 @intrinsic
-def _committed(_: Any, states: Any, lane: Any, blank: Any) -> Any:
-    """A lane's committed actions as a tuple like `blank`, with one load for each.
+def _committed(_: Any, states: Any, lane: Any, zeros: Any) -> Any:
+    """A lane's committed actions as a tuple like `zeros`, with one load for each.
 
     Numba can otherwise only fill a tuple by copying all of it for each entry.
     """
@@ -60,20 +60,20 @@ def _committed(_: Any, states: Any, lane: Any, blank: Any) -> Any:
             return builder.load(cgutils.get_item_pointer(context, builder, states, array, place))
 
         array = context.make_array(states)(context, builder, arguments[0])
-        actions = [load(FIRST_ACTION_ROW + k) for k in range(len(blank))]
-        return context.make_tuple(builder, blank, actions)
+        actions = [load(FIRST_ACTION_ROW + k) for k in range(len(zeros))]
+        return context.make_tuple(builder, zeros, actions)
 
-    return blank(states, types.intp, blank), generate
+    return zeros(states, types.intp, zeros), generate
 
 
 @inlined
-def load_state(states: Floats, lane: int, blank: Blank) -> State:
+def load_state(states: Floats, lane: int, zeros: Queue) -> State:
     """One lane's state."""
-    committed = blank
-    if len(blank) > _SHORT_LEAD:
-        committed = _committed(states, lane, blank)
+    committed = zeros
+    if len(zeros) > _SHORT_LEAD:
+        committed = _committed(states, lane, zeros)
     else:  # callers' loops vectorise better around this form
-        for k in range(len(blank)):
+        for k in range(len(zeros)):
             committed = tuple_setitem(committed, k, states[FIRST_ACTION_ROW + k, lane])
     return State(states[LEVEL_ROW, lane], committed, states[ERROR_ROW, lane])
 
@@ -88,12 +88,12 @@ def save_state(states: Floats, lane: int, state: StateValues) -> None:
 
 @compiled
 def step_lanes(
-    plant: Plant, blank: Blank, states: Floats, actions: Floats, errors: Floats
+    plant: Plant, zeros: Queue, states: Floats, actions: Floats, errors: Floats
 ) -> tuple[Floats, Floats]:
     """The next states, and a row for each of the `info` keys."""
     after, info = np.empty_like(states), np.empty((6, errors.size))
     for i in range(errors.size):
-        state, bill = transition(plant, load_state(states, i, blank), actions[i], errors[i])
+        state, bill = transition(plant, load_state(states, i, zeros), actions[i], errors[i])
         save_state(after, i, state)
         info[0, i], info[1, i], info[2, i], info[3, i] = bill
     for i in range(errors.size):
@@ -102,20 +102,20 @@ def step_lanes(
 
 
 @compiled
-def _observe_lanes(plant: Plant, blank: Blank, states: Floats) -> NDArray[np.float32]:
-    width, lanes = len(observe(plant, State(0.0, blank, 0.0))), states.shape[1]
+def _observe_lanes(plant: Plant, zeros: Queue, states: Floats) -> NDArray[np.float32]:
+    width, lanes = len(observe(plant, State(0.0, zeros, 0.0))), states.shape[1]
     flat = np.empty(lanes * width, np.float32)
     for i in range(lanes):
-        for k, entry in enumerate(observe(plant, load_state(states, i, blank))):
+        for k, entry in enumerate(observe(plant, load_state(states, i, zeros))):
             flat[i * width + k] = entry
     return flat.reshape(lanes, width)
 
 
 def observe_lanes(
-    plant: Plant, blank: Blank, states: Floats, seen: Floats | None = None
+    plant: Plant, zeros: Queue, states: Floats, seen: Floats | None = None
 ) -> NDArray[np.float32]:
     """An observation for each lane, ending in what is `seen` of the error process."""
-    observations = _observe_lanes(plant, blank, states)
+    observations = _observe_lanes(plant, zeros, states)
     if seen is None or not seen.size:
         return observations
     return _joined(observations, seen)
@@ -154,5 +154,5 @@ def observe_at(
     rows = np.broadcast_arrays(volatility, level, error, *np.moveaxis(actions, -1, 0))
     flat = np.array([row.ravel() for row in rows], np.float64)
     seen = LaplaceErrors(scenario).observe_volatility(flat[0])
-    observations = observe_lanes(make_plant(scenario), blank_queue(scenario), flat[1:], seen)
+    observations = observe_lanes(make_plant(scenario), zero_queue(scenario), flat[1:], seen)
     return observations.reshape(*rows[0].shape, -1)

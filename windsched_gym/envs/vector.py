@@ -86,7 +86,7 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.states = lanes.start_lanes(self.scenario, np.zeros(self.num_envs))
-        self._blank = lanes.blank_queue(self.scenario)
+        self._zero_queue = lanes.zero_queue(self.scenario)
         self._errors: Batch | None = None
         self._clock = 0
         self._ends = np.full(self.num_envs, np.inf)
@@ -172,7 +172,7 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
         errors = (
             self._next_errors() if running is None else self._batch().step(self.np_random, running)
         )
-        self.states, rows = lanes.step_lanes(self._plant, self._blank, before, choices, errors)
+        self.states, rows = lanes.step_lanes(self._plant, self._zero_queue, before, choices, errors)
         self._clock += 1
         info = vector_info(rows, True)
         for i, renderer in enumerate(self._renderers):
@@ -238,7 +238,7 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
 
     def _observe(self) -> NDArray[np.float32]:
         seen = self._process.observe(self.process_state) if self._process.features else None
-        return lanes.observe_lanes(self._plant, self._blank, self.states, seen)
+        return lanes.observe_lanes(self._plant, self._zero_queue, self.states, seen)
 
 
 class WindStorageDiscreteVectorEnv(WindStorageVectorEnv):

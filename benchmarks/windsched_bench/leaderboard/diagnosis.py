@@ -39,18 +39,18 @@ def regret_map(agent: Agent, scenario: Scenario, seed: int) -> dict[str, Any]:
     """
     optimum, unit = reference(scenario), scenario.max_offset
     every, offsets, _ = Rollout(agent, scenario, seed).advance(_MAP_SLOTS)
-    situation, offsets = FullState(*(part[::_STRIDE] for part in every)), offsets[::_STRIDE]
+    state, offsets = FullState(*(part[::_STRIDE] for part in every)), offsets[::_STRIDE]
     if isinstance(optimum.policy, StatePolicy):  # it may need the volatility, seen or not
-        best = optimum.policy.offsets(situation).clip(-unit, unit)
+        best = optimum.policy.offsets(state).clip(-unit, unit)
     else:
-        best = unit * optimum.policy.predict(observe_at(scenario, *situation))[0][:, 0]
-    lost = optimum.regret(situation, offsets) - optimum.regret(situation, best)
+        best = unit * optimum.policy.predict(observe_at(scenario, *state))[0][:, 0]
+    lost = optimum.regret(state, offsets) - optimum.regret(state, best)
 
     reach = 3 * mean_size(as_independent(scenario)) / scenario.slot_hours
-    surplus = situation.offsets[:, 0] + scenario.error_correlation * situation.error
+    surplus = state.offsets[:, 0] + scenario.error_correlation * state.error
     cells, _, _ = np.histogram2d(
         surplus.clip(-reach, reach),
-        situation.level / (scenario.capacity or 1.0),
+        state.level / (scenario.capacity or 1.0),
         bins=[_SURPLUS_BINS, _LEVEL_BINS],
         range=[(-reach, reach), (0, 1)],
         weights=lost / (lost.size * (optimum.gain or math.inf)),

@@ -12,7 +12,7 @@ from windsched_gym import Scenario, lanes
 from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.dynamics import Plant, make_plant, observe, transition
-from windsched_gym.lanes import Blank, load_state, save_state
+from windsched_gym.lanes import Queue, load_state, save_state
 from windsched_gym.observation import ERROR, FORECAST_LEVEL, LEVEL, OFFSET, as_observations
 from windsched_gym.processes.laplace import (
     ErrorLaw,
@@ -55,7 +55,7 @@ class Totals(NamedTuple):
 
 class _Setting(NamedTuple):
     plant: Plant
-    zero_queue: Blank
+    zero_queue: Queue
     errors: ErrorLaw
     surplus: Law
     largest_action: float
@@ -99,7 +99,7 @@ def run_policy(
     """Share `steps` slots among warmed-up runs. The options are those of `simulate`."""
     setting = _Setting(
         make_plant(scenario),
-        lanes.blank_queue(scenario),
+        lanes.zero_queue(scenario),
         error_law(scenario),
         surplus_law(scenario),
         1.0 if clip else math.inf,
