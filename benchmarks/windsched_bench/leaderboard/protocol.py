@@ -102,10 +102,16 @@ class Protocol:
 
 
 QUICK = Protocol("quick-1", ("ppo",), training_seeds=1)
-"""The protocol `quick-1`: PPO from one seed, in four scenarios."""
+"""The first quick protocol, `quick-1`: PPO from one seed, in four scenarios.
+
+It is not the default. `PROTOCOLS` has that, and every other version.
+"""
 
 FULL = Protocol("full-1", ("ppo", "sac", "td3", "dqn"), training_seeds=5)
-"""The protocol `full-1`: four learners from five seeds each, in four scenarios."""
+"""The first full protocol, `full-1`: four learners from five seeds each, in four scenarios.
+
+The published results are not from this one. `PROTOCOLS` has theirs, and every other version.
+"""
 
 FULL_2 = Protocol(
     "full-2",
