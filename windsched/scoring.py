@@ -1,14 +1,23 @@
 """The scoring calls, for agents that are given by name as on the command line."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import windsched_solvers
-from windsched_bench.agents.loading import AgentLike, load_agent
+from windsched_bench.agents.loading import BUILT_IN, AgentLike, load_agent
 from windsched_gym import ScenarioLike
 from windsched_gym.files import PathLike
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers import Evaluation, ReplayScore, Simulation
-from windsched_solvers.scoring.agents.fit import scenario_for
+from windsched_solvers.scoring.agents.fit import ASSUMED_PAPER, scenario_for
+
+Score = TypeVar("Score", Evaluation, ReplayScore)
+
+
+def noting_default(score: Score, agent: AgentLike, scenario: ScenarioLike) -> Score:
+    """`score`, with a note if a built-in agent was made for `paper` for want of a scenario."""
+    is_default = scenario is None and isinstance(agent, str) and agent in BUILT_IN
+    return replace(score, notes=(ASSUMED_PAPER, *score.notes)) if is_default else score
 
 
 def evaluate(
@@ -42,7 +51,9 @@ def evaluate(
         1.2
     """
     agent = load_agent(policy, scenario, normalisation)
-    return windsched_solvers.evaluate(agent, scenario, seed, **options)
+    return noting_default(
+        windsched_solvers.evaluate(agent, scenario, seed, **options), policy, scenario
+    )
 
 
 def evaluate_replay(
@@ -76,7 +87,8 @@ def evaluate_replay(
         998
     """
     loaded = load_agent(agent, scenario, normalisation)
-    return windsched_solvers.evaluate_replay(loaded, scenario, errors, seed, **options)
+    score = windsched_solvers.evaluate_replay(loaded, scenario, errors, seed, **options)
+    return noting_default(score, agent, scenario)
 
 
 def simulate(

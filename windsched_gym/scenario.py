@@ -208,6 +208,23 @@ def load_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
     return replace(base, **overrides) if overrides else base
 
 
+def scenario_name(scenario: Scenario) -> str:
+    """The nearest of the named scenarios, with any fields that differ from it."""
+    fields = vars(scenario)
+    changes = {
+        name: [
+            f"{key} = {_shown(fields[key])}" for key in _FIELDS if fields[key] != vars(named)[key]
+        ]
+        for name, named in SCENARIOS.items()
+    }
+    name = min(changes, key=lambda name: len(changes[name]))
+    return f"{name} with {', '.join(changes[name])}" if changes[name] else name
+
+
+def _shown(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 def read_scenario_file(path: PathLike) -> dict[str, Any]:
     """Parse a scenario file in any common encoding, and check and drop its `format_version`."""
     with open(path, "rb") as file:

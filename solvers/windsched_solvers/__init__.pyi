@@ -4,11 +4,12 @@ from .mdp.potentials import ConvergenceError as ConvergenceError
 from .policies.loading import load_policy as load_policy
 from .policies.table import Policy as Policy
 from .scoring.agents.wrapped import WrappedAgent as WrappedAgent
-from .scoring.evaluation import Evaluation as Evaluation
 from .scoring.evaluation import evaluate as evaluate
 from .scoring.regret import RegretWrapper as RegretWrapper
+from .scoring.regret import VectorRegretWrapper as VectorRegretWrapper
 from .scoring.replay import ReplayScore as ReplayScore
 from .scoring.replay import evaluate_replay as evaluate_replay
+from .scoring.score import Evaluation as Evaluation
 from .scoring.simulation import Simulation as Simulation
 from .scoring.simulation import simulate as simulate
 from .solving.catalogue import POLICY_NAMES as POLICY_NAMES

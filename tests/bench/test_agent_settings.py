@@ -127,23 +127,9 @@ def test_a_live_model_brings_its_frozen_wrappers_to_every_use(tmp_path):
     assert (env.obs_rms.mean == before).all()
 
 
-class Noisy(gym.ObservationWrapper):
-    def observation(self, observation):
-        return observation + self.np_random.normal()
-
-
-class Logging(gym.Wrapper):
-    def step(self, action):
-        return self.env.step(action)
-
-
-def test_a_wrapper_that_cannot_be_repeated_is_refused_or_noted():
-    for wrapper, cause in [(Noisy, "is random"), (wrappers.TimeAwareObservation, "endless")]:
-        with pytest.raises(ValueError, match=cause):
-            WrappedAgent(steer, wrapper(single()))
+def test_wrappers_that_are_not_those_of_training_are_refused_or_noted():
     with pytest.raises(ValueError, match="exactly as in training"):
         WrappedAgent(ppo(wrappers.NormalizeObservation(single())), single())
-    assert "Logging" in " ".join(score(WrappedAgent(steer, Logging(single()))).notes)
     fresh = WrappedAgent(steer, wrappers.NormalizeObservation(single()))
     assert "load the statistics" in fresh.scoring_notes[0]
     lost = WrappedAgent(ppo(VecNormalize(make_vec_env(single))), single())

@@ -63,6 +63,15 @@ def test_the_interval_allows_for_the_drift_that_is_left():
     assert tally.estimate().margin < tally.estimate().excess - 1 < tally.conclude()[0].margin < 0.2
 
 
+def test_runs_that_move_together_get_an_interval_that_covers():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(100):
+        tally = tally_of(rng.normal(size=(64, 1)) + rng.normal(size=(64, 128)), rng)
+        estimate, notes = tally.conclude()
+        covered += abs(estimate.excess) < estimate.margin and tally.share_luck and not notes
+    assert covered >= 90
+
+
 class Sampling:
     action_space = gym.spaces.Discrete(5)
 

@@ -3,11 +3,10 @@ import tracemalloc
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 from scipy import stats
 
 from windsched_gym import Scenario
-from windsched_solvers import RegretWrapper, evaluate, make_policy, simulate
+from windsched_solvers import evaluate, make_policy, simulate
 from windsched_solvers.policies.draws import draw_laplace, seed_streams
 from windsched_solvers.scoring import evaluation
 from windsched_solvers.solving.reference import Reference, reference
@@ -17,7 +16,8 @@ NO_RAMP = Scenario(charge_limit=1e6, discharge_limit=1e6, capacity=0.05)
 
 def zero_offset_closed_form(scenario):
     """PL, PG, mean reserve and cost without a ramp limit, after Su and El Gamal."""
-    rate, eta_1, eta_2 = 1 / scenario.cost_unit, *scenario.store[3:]
+    rate = 1 / scenario.cost_unit
+    eta_1, eta_2 = scenario.charge_efficiency, scenario.discharge_efficiency
     decay = np.exp(-rate * (1 / eta_1 - eta_2) / 2 * scenario.capacity)
     reserve = (1 - eta_1 * eta_2) / (2 * (1 - eta_1 * eta_2 * decay))
     return reserve * decay, reserve, reserve / rate, (1 + scenario.reserve_weight) * reserve / rate
@@ -120,27 +120,6 @@ def test_only_tables_can_be_simulated():
         simulate(lambda seen: 0, "paper", 10)
     with pytest.raises(ValueError, match="steps"):
         simulate(make_policy("zero"), "paper", 0)
-
-
-@pytest.mark.parametrize("env_id", ["WindStorage-v0", "WindStorageDiscrete-v0"])
-def test_the_wrappers_mean_regret_is_the_excess_cost(env_id):
-    env = RegretWrapper(gym.make(env_id, scenario=NO_RAMP, max_episode_steps=10**6))
-    env.reset(seed=0)
-    action = 16 if "Discrete" in env_id else [0]
-    regrets = [env.step(action)[4]["regret"] for _ in range(10_000)]
-    excess = zero_offset_closed_form(NO_RAMP)[3] - env.optimal_cost
-    assert np.mean(regrets) == pytest.approx(excess, rel=0.1)
-    with pytest.warns(UserWarning, match="different from the unwrapped"):
-        check_env(env, skip_render_check=True)
-
-
-def test_the_optimal_policy_has_almost_no_regret_in_any_step():
-    env = RegretWrapper(gym.make("WindStorage-v0", scenario="correlated"))
-    policy, seen, regrets = make_policy("optimal", "correlated"), env.reset(seed=0)[0], []
-    for _ in range(600):
-        seen, *_, info = env.step(policy.predict(seen)[0])
-        regrets.append(info["regret"])
-    assert np.mean(np.abs(regrets)) < 0.005 * env.optimal_cost
 
 
 def test_a_simulation_ignores_the_number_of_threads():

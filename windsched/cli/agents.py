@@ -1,8 +1,8 @@
 """The commands that act on one agent: `evaluate`, `train` and `export`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,7 +10,6 @@ from windsched.cli import common
 from windsched.cli.data import DataOption, Reading, reads_wind
 
 if TYPE_CHECKING:
-    from windsched_gym import Scenario
     from windsched_solvers import Evaluation, ReplayScore
 
 
@@ -33,9 +32,10 @@ def evaluate(
     import windsched_solvers
     from windsched_bench.agents.loading import load_agent
     from windsched_gym.envs.replay import replay_errors
+    from windsched_solvers.scoring.agents.fit import ASSUMED_PAPER
 
     chosen = common.chosen_scenario(scenario or "paper", fields)
-    about = {"agent": agent, "scenario": scenario or "paper"}
+    about = {"agent": agent}
     if not data:
         reading.require_unused()
         if split != "all":
@@ -44,7 +44,7 @@ def evaluate(
     with common.working("Scoring") as progress, common.naming_agent_errors(agent):
         loaded, own = common.recorded_scenario(agent, scenario, fields, normalisation)
         if own is not None:
-            chosen, about["scenario"] = own, _scenario_name(own)
+            chosen = own
         if data and own is not None:
             series = reading.read(data, own.site, own.slot_minutes)
         elif data:
@@ -59,9 +59,13 @@ def evaluate(
             )
         else:
             score = windsched_solvers.evaluate(loaded, chosen, seed, progress=progress)
+    if scenario is None and own is None:
+        score = replace(score, notes=(ASSUMED_PAPER, *score.notes))
+    if scenario is not None and not fields:
+        score = replace(score, scenario_name=scenario)
     if as_json:
         return common.print_json(
-            about | asdict(score) | ({"reading": series.findings} if data else {})
+            about | _record(score) | ({"reading": series.findings} if data else {})
         )
     return common.print_facts(about | _facts(score), score.notes)
 
@@ -114,7 +118,7 @@ def train(
             agent, chosen, protocol_seed("tuning evaluation"), progress=progress
         )
     if as_json:
-        return common.print_json({"path": out, "training": agent.record} | asdict(score))
+        return common.print_json({"path": out, "training": agent.record} | _record(score))
     return common.print_facts({"saved as": str(out)} | _facts(score), score.notes)
 
 
@@ -154,17 +158,18 @@ def export(
     return common.print_facts({name: str(value) for name, value in result.items()})
 
 
-def _scenario_name(scenario: "Scenario") -> str:
-    from windsched_gym import SCENARIOS
-
-    return next((name for name, named in SCENARIOS.items() if named == scenario), "the agent's own")
+def _record(score: "Evaluation | ReplayScore") -> dict[str, Any]:
+    record = asdict(score)
+    fields = record.pop("scenario")
+    return {"scenario": record.pop("scenario_name"), "scenario_fields": fields} | record
 
 
 def _facts(score: "Evaluation | ReplayScore") -> dict[str, str]:
     from windsched_solvers import ReplayScore
 
     low, high = score.cost_interval
-    facts = {"cost": f"{score.cost:.5e} AWPh per slot (95%: {low:.5e} to {high:.5e})"}
+    facts = {"scenario": score.scenario_name}
+    facts["cost"] = f"{score.cost:.5e} AWPh per slot (95%: {low:.5e} to {high:.5e})"
     if isinstance(score, ReplayScore):
         facts["discarded"] = f"{score.discarded:.3e} AWPh per slot"
         facts["reserve"] = f"{score.reserve:.3e} AWPh per slot"

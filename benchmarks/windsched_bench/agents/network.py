@@ -68,7 +68,10 @@ class NetworkAgent:
     @property
     def observation_space(self) -> gymnasium.Space[Any] | None:
         """That of its scenario, or None if its inputs are not that scenario's entries."""
-        layout = observation_layout(self.scenario)
+        try:
+            layout = observation_layout(self.scenario)
+        except ValueError:  # scores have a note on a scenario that cannot be read
+            return None
         return layout.space() if layout.width == self._width else None
 
     @property

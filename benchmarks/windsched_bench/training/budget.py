@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
 from windsched_solvers.models.state_space import FullState
+from windsched_solvers.scoring.agents.snapshot import IS_TRIAL
 from windsched_solvers.solving.reference import reference
 from windsched_solvers.solving.refinement import NoOptimumError
 
@@ -43,12 +44,14 @@ class Budget:
         starts = np.arange(0, steps, self._stretch)
         drawn = starts + np.random.default_rng([seed, 2]).integers(self._stretch, size=starts.size)
         self._marks, self._next_mark = np.r_[drawn[drawn < steps], steps], 0
-        self._situations: list[FullState] = []
+        self._states: list[FullState] = []
         self._offsets: list[Floats] = []
         self._lock, self._process = threading.Lock(), os.getpid()
 
     def take(self, count: int) -> NDArray[np.intp]:
         """Count that many more steps. Returns which of them must be passed to `record`."""
+        if IS_TRIAL.get():
+            return _NONE
         if os.getpid() != self._process:
             raise RuntimeError(_OTHER_PROCESS)
         with self._lock:
@@ -66,10 +69,10 @@ class Budget:
             self._next_mark = int(self._marks.searchsorted(self.used))
             return self._marks[first : self._next_mark] - start
 
-    def record(self, situation: FullState, offsets: Floats) -> None:
+    def record(self, state: FullState, offsets: Floats) -> None:
         """Keep the steps that `take` named: where each began, and what it committed in AWP."""
         with self._lock:
-            self._situations.append(situation)
+            self._states.append(state)
             self._offsets.append(offsets)
 
     def regret(self) -> float | None:
@@ -80,8 +83,8 @@ class Budget:
             return None
         if not self._offsets:
             return 0.0
-        situation = FullState(*map(np.concatenate, zip(*self._situations, strict=True)))
-        return self._stretch * float(optimum.regret(situation, np.concatenate(self._offsets)).sum())
+        state = FullState(*map(np.concatenate, zip(*self._states, strict=True)))
+        return self._stretch * float(optimum.regret(state, np.concatenate(self._offsets)).sum())
 
     def __deepcopy__(self, memo: Any) -> "Budget":
         return self  # a copy of an environment draws on the same steps

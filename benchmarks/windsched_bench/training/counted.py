@@ -6,13 +6,12 @@ import numpy as np
 from gymnasium.wrappers import TimeLimit
 
 from windsched_bench.training.budget import Budget
-from windsched_gym import EPISODE_SLOTS, Scenario, lanes
+from windsched_gym import EPISODE_SLOTS, Scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.single import WindStorageDiscreteEnv, WindStorageEnv
 from windsched_gym.envs.vector import WindStorageDiscreteVectorEnv, WindStorageVectorEnv
 from windsched_gym.envs.vector_conventions import Mask, as_time_limit
-from windsched_gym.processes.laplace import VOLATILITY
-from windsched_solvers.models.state_space import LONGEST_LEAD, FullState
+from windsched_solvers.scoring.states import read_system
 
 _OPTIONS = ("num_offsets", "max_episode_steps", "autoreset_mode", "render_mode", "step_info")
 
@@ -76,14 +75,10 @@ class _Env(WindStorageEnv):
     _budget: Budget
 
     def step(self, action: Any) -> Any:
-        if not self._budget.take(1).size:
+        if not (marked := self._budget.take(1)).size:
             return super().step(action)
-        (level, committed, error), unit = self.state, self.scenario.max_offset
-        offsets = unit * np.array([committed[:LONGEST_LEAD]])
-        volatility = self.process_state[:, VOLATILITY].copy()
-        result = super().step(action)
-        before = FullState(np.array([level]), offsets, np.array([error]), volatility)
-        self._budget.record(before, unit * np.array(self.state.committed[-1:]))
+        before, result = read_system(self).full_state(marked), super().step(action)
+        self._budget.record(before, self.scenario.max_offset * np.array(self.state.committed[-1:]))
         return result
 
     def _configure(self, scenario: Scenario) -> None:
@@ -99,12 +94,8 @@ class _VectorEnv(WindStorageVectorEnv):
         runs = runs[self._budget.take(runs.size)]
         if not runs.size:
             return super()._run_slot(actions, running)
-        unit = self.scenario.max_offset
-        offsets = unit * self.states[lanes.FIRST_ACTION_ROW :][:LONGEST_LEAD, runs].T
-        volatility = self.process_state[runs, VOLATILITY]
-        before = FullState(self.level[runs], offsets, self.error[runs], volatility)
-        info = super()._run_slot(actions, running)
-        self._budget.record(before, unit * self.states[-1, runs])
+        before, info = read_system(self).full_state(runs), super()._run_slot(actions, running)
+        self._budget.record(before, self.scenario.max_offset * self.states[-1, runs])
         return info
 
     def _configure(self, scenario: Scenario) -> None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,8 +11,10 @@ from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.scoring.actors import Actor, Agent
-from windsched_solvers.scoring.agents.fit import scenario_for
+from windsched_solvers.scoring.agents.fit import choose_scenario
+from windsched_solvers.scoring.agents.independence import SHARED_DRAWS, SLOTS
 from windsched_solvers.scoring.drift import RegretTally
+from windsched_solvers.scoring.score import Evaluation, make_score
 from windsched_solvers.solving.recorder import Recorder, Steps
 from windsched_solvers.solving.reference import Reference, reference
 from windsched_solvers.solving.refinement import NoOptimumError
@@ -26,34 +27,12 @@ _CLOSE_GAP = 0.04
 _PLAIN_WIDENING = 10
 
 
-@dataclass(frozen=True)
-class Evaluation:
-    """An agent's score. Costs are in AWPh per slot, and intervals are 95%.
+class Rollout:
+    """`LANES` endless runs of an agent, past their warm-up.
 
     Attributes:
-        cost: The long-run cost.
-        cost_interval: Covers the sampling error.
-        gap: `cost / optimal_cost - 1`, never clipped. None where no optimum is known, or where it
-            cannot be told from zero, as with a perfect store and bounded errors.
-        gap_interval: Covers the sampling error and the optimum's own error.
-        optimal_cost: The least long-run cost of any policy, or None where it is not known.
-        optimal_cost_error: An estimate of how far that is from the truth.
-        steps: The slots that were scored.
-        notes: What a reader of these numbers should know.
+        are_linked: Whether a probe found that the runs cannot be taken as independent.
     """
-
-    cost: float
-    cost_interval: tuple[float, float]
-    gap: float | None
-    gap_interval: tuple[float, float] | None
-    optimal_cost: float | None
-    optimal_cost_error: float | None
-    steps: int
-    notes: tuple[str, ...] = ()
-
-
-class Rollout:
-    """`LANES` endless runs of an agent, past their warm-up."""
 
     def __init__(
         self,
@@ -65,18 +44,28 @@ class Rollout:
     ) -> None:
         seed = check_count("seed", seed, 0)
         env = WindStorageVectorEnv(LANES, scenario, None, error_process=error_process)
-        env.np_random = np.random.default_rng(seed)
         self.actor = Actor(agent, deterministic, scenario, seed, env.layout)
+        varied = _varied_observations(env)
+        self.are_linked = self.actor.probe(varied)
+        env.np_random = np.random.default_rng(seed)
         # A built-in policy knows nothing of what a user's process shows.
         width = observation_layout(scenario).width if isinstance(agent, BuiltInPolicy) else None
-        self._walk = Recorder(env, lambda observations: self.actor(observations[:, :width]))
+        self._recorder = Recorder(env, lambda observations: self.actor(observations[:, :width]))
         with self.actor.seeded():
-            self._walk.skip(min(warm_up_slots(scenario), _LONGEST_WARM_UP))
+            self._recorder.skip(min(warm_up_slots(scenario), _LONGEST_WARM_UP))
+        self.are_linked |= self.actor.probe(varied)  # some agents change once they have seen data
 
     def advance(self, slots: int) -> Steps:
         """The next `slots` steps of every run."""
         with self.actor.seeded():
-            return self._walk.record(slots)
+            return self._recorder.record(slots)
+
+
+def _varied_observations(env: WindStorageVectorEnv) -> np.ndarray:
+    """The first slots of runs under random actions, by slot and run."""
+    seen = [env.reset(seed=0)[0]]
+    seen += [env.step(env.np_random.uniform(-0.5, 0.5, (LANES, 1)))[0] for _ in range(SLOTS - 1)]
+    return np.array(seen)
 
 
 def evaluate(
@@ -92,11 +81,13 @@ def evaluate(
 ) -> Evaluation:
     """Score an agent by the mean regret along its own runs.
 
-    Where no optimum is known, the score is the plain mean cost, with no gap.
+    Where no optimum is known, the score is the plain mean cost, with no gap. The agent acts for 512
+    runs at once, and is refused if a probe finds that it mixes them. `RegretWrapper` scores an
+    agent that cannot act in batches.
 
     Args:
-        policy: An object with Stable-Baselines3's `predict`, a torch module, or a function from
-            a batch of observations to actions. It may be stochastic or recurrent.
+        policy: An object with `predict`, a torch module, or a function from a batch of
+            observations to actions. It may be stochastic or recurrent.
         scenario: The default is the one that the agent records, or else `paper`.
         seed: Decides the errors, and what the agent draws from the global generators of
             `random`, NumPy and torch. Those are left as they were found.
@@ -116,17 +107,17 @@ def evaluate(
         >>> 0 < score.gap < 0.02
         True
     """
-    scenario = scenario_for(policy, scenario)
+    scenario, assumed = choose_scenario(policy, scenario)
     precision = check_number("precision", precision, "above 0", lambda x: x > 0)
     most_rounds = math.ceil(check_count("max_steps", max_steps) / (LANES * SLOTS_PER_ROUND))
     rollout = Rollout(policy, scenario, seed, deterministic, error_process)
     optimum, notes = _optimum(scenario, error_process)
 
-    tally = RegretTally()
+    tally = RegretTally(rollout.are_linked)
     for rounds in range(1, most_rounds + 1):
-        situation, offsets, costs = rollout.advance(SLOTS_PER_ROUND)
-        scores = costs if optimum is None else optimum.regret(situation, offsets)
-        states = np.stack([situation.level, *situation.offsets.T, situation.error])
+        state, offsets, costs = rollout.advance(SLOTS_PER_ROUND)
+        scores = costs if optimum is None else optimum.regret(state, offsets)
+        states = np.stack([state.level, *state.offsets.T, state.error])
         shape = SLOTS_PER_ROUND, LANES
         tally.add(scores.reshape(shape), states.reshape(-1, *shape), offsets.reshape(shape))
         excess, margin, _ = tally.estimate()
@@ -139,23 +130,14 @@ def evaluate(
     else:
         notes += ("max_steps was reached before the interval was as narrow as asked.",)
     (excess, margin, slots), drift_notes = tally.conclude()
-    notes += rollout.actor.notes + drift_notes
+    notes = assumed + notes + rollout.actor.notes + drift_notes
+    notes += (SHARED_DRAWS,) if tally.share_luck else ()
     if warm_up_slots(scenario) > _LONGEST_WARM_UP:
         notes += (
             f"The store is large: an agent that hardly steers its level may need more than the "
             f"{_LONGEST_WARM_UP:,} slots of warm-up to settle.",
         )
-
-    cost, steps = excess + (optimum.gain if optimum else 0.0), slots * LANES
-    low, high = interval = cost - margin, cost + margin
-    if optimum is None:
-        return Evaluation(cost, interval, None, None, None, None, steps, notes)
-    gain, error = optimum.gain, optimum.error
-    if not optimum.has_gap:
-        notes += ("The optimal cost cannot be told from zero, so there is no gap.",)
-        return Evaluation(cost, interval, None, None, gain, error, steps, notes)
-    gaps = low / (gain + error) - 1, high / (gain - error) - 1
-    return Evaluation(cost, interval, excess / gain, gaps, gain, error, steps, notes)
+    return make_score(scenario, optimum, excess, margin, slots * LANES, notes)
 
 
 def _optimum(

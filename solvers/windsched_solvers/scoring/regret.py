@@ -1,51 +1,79 @@
-"""`RegretWrapper`: the regret of each step of an environment."""
+"""`RegretWrapper` and `VectorRegretWrapper`: regrets and a score, in the user's own loop."""
 
 from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
 
 from windsched_gym.envs.single import WindStorageEnv
-from windsched_gym.processes.laplace import VOLATILITY
-from windsched_solvers.models.state_space import FullState
-from windsched_solvers.solving.reference import Reference, reference
+from windsched_solvers.scoring.agents.snapshot import IS_TRIAL
+from windsched_solvers.scoring.meter import Meter
+from windsched_solvers.scoring.score import Evaluation
+from windsched_solvers.scoring.states import of_each, read_system, states_of
+from windsched_solvers.solving.reference import reference
 
 
-class RegretWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
-    """Adds each step's `regret`, in AWPh, to `info`.
+class _Scoring:
+    _meter: Meter
+
+    def score(self) -> Evaluation:
+        """Score the steps so far, without the warm-up after each reset.
+
+        Returns:
+            The cost and the gap, with their intervals and any notes.
+
+        Raises:
+            ValueError: No steps lay beyond a warm-up.
+        """
+        return self._meter.score()
+
+    def clear(self) -> None:
+        """Forget the steps so far, such as those of training. The environment is not touched."""
+        self._meter.clear()
+
+
+class RegretWrapper(_Scoring, gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
+    """Adds each step's `regret`, in AWPh, to `info`, and scores the steps that pass through it.
 
     The regret is what the step's decision costs in the long run, beyond the optimal cost. Its mean
     over a long run, divided by `optimal_cost`, is the agent's gap. It comes from a grid, so a
     near-optimal step can have a slightly negative regret. It is never clipped.
 
+    Put it inside all other wrappers, and run the agent by any means. It reads the system's own
+    state, so the score is right whatever lies outside it.
+
     Args:
-        env: `WindStorage-v0` or `WindStorageDiscrete-v0`, with the scenario's own errors.
+        env: A single environment of windsched, with the scenario's own errors.
+        warm_up: The steps after each reset that `score` leaves out. The default suits the
+            scenario, and is at most 336.
 
     Raises:
         TypeError: The errors are real ones, or your own. No optimum is known for those.
         NoOptimumError: The scenario's optimum is out of reach.
 
     Examples:
-        >>> env = RegretWrapper(gymnasium.make("WindStorage-v0"))
+        >>> env = RegretWrapper(gymnasium.make("WindStorage-v0", scenario="small"))
         >>> _ = env.reset(seed=0)
-        >>> env.step([1.0])[4]["regret"] > env.optimal_cost
+        >>> all(env.step([1.0])[4]["regret"] > env.optimal_cost for _ in range(300))
+        True
+        >>> env.score().gap > 1
         True
     """
 
-    def __init__(self, env: gymnasium.Env) -> None:
-        gymnasium.utils.RecordConstructorArgs.__init__(self)
+    def __init__(self, env: gymnasium.Env, warm_up: int | None = None) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self, warm_up=warm_up)
         gymnasium.Wrapper.__init__(self, env)
         if not isinstance(env.unwrapped, WindStorageEnv):
-            raise TypeError(
-                f"RegretWrapper takes WindStorage-v0 or WindStorageDiscrete-v0, got {env}"
-            )
-        self._inner = env.unwrapped
-        self._reference()
+            raise TypeError(f"RegretWrapper takes a single environment of windsched, got {env}")
+        self._system, self._meter = env.unwrapped, Meter(1, warm_up)
+        _check_errors(self._system)
+        reference(self._system.scenario)
 
     @property
     def optimal_cost(self) -> float:
         """The optimal long-run cost of the environment's scenario, in AWPh per slot."""
-        return self._reference().gain
+        return reference(self._system.scenario).gain
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -54,20 +82,79 @@ class RegretWrapper(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         return observation, info | {"regret": 0.0}
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        inner, optimum = self._inner, self._reference()
-        (level, committed, error), unit = inner.state, inner.scenario.max_offset
-        volatility = inner.process_state[:, VOLATILITY]
-        before = FullState(
-            np.array([level]), unit * np.array([committed]), np.array([error]), volatility
-        )
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        info["regret"] = optimum.regret(before, unit * np.array(inner.state.committed[-1:])).item()
-        return observation, reward, terminated, truncated, info
+        step, regrets, _ = _measured_step(self.env, self._meter, action)
+        step[4]["regret"] = regrets.item()
+        return step
 
-    def _reference(self) -> Reference:
-        if self._inner.has_own_errors:
+
+class VectorRegretWrapper(_Scoring, VectorWrapper):
+    """`RegretWrapper` for a vector environment. `info` gets `regret` and its mask `_regret`.
+
+    A step that resets a copy has no regret, whichever way the environment resets.
+
+    Args:
+        env: From `gym.make_vec`: native, "sync" or "async".
+        warm_up: The steps after each reset that `score` leaves out.
+
+    Examples:
+        >>> envs = VectorRegretWrapper(gymnasium.make_vec("WindStorage-v0", 64, scenario="small"))
+        >>> _ = envs.reset(seed=0)
+        >>> for _ in range(400):
+        ...     _ = envs.step(np.zeros((64, 1)))
+        >>> round(envs.score().gap, 1)
+        1.2
+    """
+
+    def __init__(self, env: VectorEnv, warm_up: int | None = None) -> None:
+        if not isinstance(env, VectorEnv) or not hasattr(env.unwrapped, "get_attr"):
             raise TypeError(
-                "no optimum is known for real errors or for errors of your own, so there is no "
-                "regret; evaluate and evaluate_replay give the cost"
+                f"VectorRegretWrapper takes what gym.make_vec gives, got {env!r:.80}; in another "
+                "library's vector environment, put a RegretWrapper around the single one"
             )
-        return reference(self._inner.scenario)
+        VectorWrapper.__init__(self, env)
+        self._meter = Meter(env.num_envs, warm_up)
+        try:
+            self.get_attr("has_own_errors")
+        except AttributeError:
+            raise TypeError(f"VectorRegretWrapper takes windsched's copies, got {env}") from None
+        _check_errors(env.unwrapped)
+        reference(self.get_attr("scenario")[0])
+
+    @property
+    def optimal_cost(self) -> np.ndarray:
+        """The optimal long-run cost of each copy's scenario, in AWPh per slot."""
+        return self._meter.optimal_costs(self.get_attr("scenario"))
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        absent = np.zeros(self.num_envs, bool)
+        return observations, info | {"regret": 0.0 * absent, "_regret": absent}
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        step, regrets, ran = _measured_step(self.env, self._meter, actions)
+        step[4].update(regret=regrets, _regret=ran)
+        return step
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("call", "get_attr", "set_attr"):  # Gymnasium's own wrappers hide these
+            return getattr(self.env.unwrapped, name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+
+def _measured_step(env: Any, meter: Meter, action: Any) -> tuple[Any, np.ndarray, np.ndarray]:
+    """What `env.step` gives, each copy's regret, and whether it has one."""
+    if IS_TRIAL.get():
+        absent = np.zeros(getattr(env, "num_envs", 1), bool)
+        return env.step(action), 0.0 * absent, absent
+    _check_errors(env.unwrapped)
+    before = read_system(env.unwrapped)
+    step = env.step(action)
+    return step, *meter.measure(before, states_of(env.unwrapped))
+
+
+def _check_errors(system: Any) -> None:
+    if any(of_each(system, "has_own_errors")):
+        raise TypeError(
+            "no optimum is known for real errors or for errors of your own, so there is no "
+            "regret; evaluate and evaluate_replay give the cost"
+        )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count
 from windsched_gym.envs.replay import WindStorageReplayEnv
 from windsched_gym.envs.spaces import INFO_KEYS
+from windsched_gym.scenario import scenario_name
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers.scoring.actors import Actor, Agent
-from windsched_solvers.scoring.agents.fit import scenario_for
+from windsched_solvers.scoring.agents.fit import choose_scenario
 
 _RESAMPLES = 2000
 _LEAST_BLOCKS = 20
@@ -32,6 +33,8 @@ class ReplayScore:
         slots: The slots that were run.
         block_slots: The length of the blocks that were resampled.
         notes: What a reader of these numbers should know.
+        scenario: The system that the errors were run through.
+        scenario_name: That in words, such as "small" or "paper with capacity = 0.5".
     """
 
     cost: float
@@ -42,6 +45,8 @@ class ReplayScore:
     slots: int
     block_slots: int
     notes: tuple[str, ...] = ()
+    scenario: Scenario | None = field(default=None, repr=False)
+    scenario_name: str = ""
 
 
 def replay(
@@ -91,7 +96,7 @@ def evaluate_replay(
     Returns:
         The mean cost and its parts.
     """
-    scenario, seed = scenario_for(agent, scenario), check_count("seed", seed, 0)
+    (scenario, assumed), seed = choose_scenario(agent, scenario), check_count("seed", seed, 0)
     actor, rng = Actor(agent, scenario=scenario, seed=seed), np.random.default_rng(seed)
     run = replay(actor, scenario, errors, progress=progress)
     block = max(min(EPISODE_SLOTS, len(errors) // _LEAST_BLOCKS), 1)
@@ -103,7 +108,9 @@ def evaluate_replay(
         storage_loss=float(run["storage_loss"].mean()),
         slots=len(errors),
         block_slots=block,
-        notes=errors.notes(scenario.lead_slots) + actor.notes,
+        notes=assumed + errors.notes(scenario.lead_slots) + actor.notes,
+        scenario=scenario,
+        scenario_name=scenario_name(scenario),
     )
 
 

@@ -1,11 +1,16 @@
 """One way to ask for actions, whether the agent has `predict`, is a function or a torch module."""
 
+import inspect
+import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, Protocol
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+
+from windsched_solvers.scoring.agents.exploration import FreshNoise
 
 
 class Predictor(Protocol):
@@ -21,8 +26,16 @@ class Predictor(Protocol):
     ) -> tuple[Any, Any]: ...
 
 
-Agent = Predictor | Callable[[Any], Any]
+class PlainPredictor(Protocol):
+    """Anything whose `predict` takes a batch of observations alone."""
 
+    def predict(self, observations: Any, /) -> Any: ...
+
+
+Agent = Predictor | PlainPredictor | Callable[[Any], Any]
+
+OWN_LOOP = "score it in your own loop, through windsched.RegretWrapper"
+"""The way out of every refusal and doubt, since nothing is imitated there."""
 
 _AGENT_NOTE = "This error came from the agent."
 
@@ -43,56 +56,109 @@ def is_from_agent(error: BaseException) -> bool:
     return _AGENT_NOTE in getattr(error, "__notes__", ())
 
 
+class _Way(NamedTuple):
+    """How an agent is called: on tensors or arrays, and with which keywords."""
+
+    tensors: bool
+    keywords: tuple[str, ...] = ()
+    needs_state: bool = False
+
+
 class Caller:
     """Gives any agent a `predict` that takes and returns NumPy arrays.
 
-    A torch module is given tensors, and a function arrays. One that refuses its first batch is
-    offered the other kind.
+    An agent's own `predict` gets those of Stable-Baselines3's keywords that it takes. A torch
+    module is given tensors, and anything else arrays. One that refuses its first batch is offered
+    the other kind.
     """
 
     def __init__(self, agent: Agent) -> None:
         if isinstance(agent, type) or not (hasattr(agent, "predict") or callable(agent)):
-            hint = "; windsched.load_agent takes a name" if isinstance(agent, str) else ""
+            hint = (
+                "windsched.load_agent takes a name" if isinstance(agent, str) else f"or {OWN_LOOP}"
+            )
             with agent_code():
                 raise TypeError(
                     "an agent must be an object with predict(observations, ...), a torch module, "
-                    f"or a function of a batch of observations, got {agent!r:.80}{hint}"
+                    f"or a function of a batch of observations, got {agent!r:.80}; {hint}"
                 )
         self.agent: Any = agent
         if getattr(agent, "__name__", "") == "predict" and is_sb3(getattr(agent, "__self__", None)):
             self.agent = agent.__self__  # type: ignore[union-attr]
-        self._call: Callable[[Any], Any] | None = None
+        self._function: Any = getattr(self.agent, "predict", self.agent)
+        self._way: _Way | None = None
+        self._noise = FreshNoise(self.agent) if is_sb3(self.agent) else None
 
     def predict(
         self, observations: Any, state: Any, episode_start: Any, deterministic: bool
     ) -> tuple[np.ndarray, Any]:
         """The agent's actions, unchecked, and its next state."""
-        if hasattr(self.agent, "predict"):
-            answer = self.agent.predict(
-                observations, state=state, episode_start=episode_start, deterministic=deterministic
-            )
-            if not isinstance(answer, tuple) or len(answer) != 2:
-                raise ValueError("the agent's predict must return a pair: (actions, state)")
+        given = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
+        is_noisy = self._noise is not None and not deterministic
+        with self._noise.drawn(episode_start) if self._noise and is_noisy else nullcontext():
+            if self._way is None:
+                answer = self._first_call(observations, given, len(episode_start))
+            else:
+                answer = self._call(self._way, observations, given)
+        assert self._way is not None
+        if self._function is not self.agent and isinstance(answer, tuple) and len(answer) == 2:
             return as_array(answer[0]), answer[1]
-        answer = self._call(observations) if self._call else self._first_call(observations)
+        if self._way.needs_state:
+            raise ValueError("the agent's predict must return a pair: (actions, state)")
         return as_array(answer), None
 
-    def _first_call(self, observations: Any) -> Any:
-        usual, other = self.agent, self._call_with_tensor
-        if _is_module(self.agent):
-            usual, other = other, usual
+    def _first_call(self, observations: Any, given: dict[str, Any], runs: int) -> Any:
+        """Find the way to call the agent. Its memory may still be that of another batch."""
         try:
-            answer, self._call = usual(observations), usual
-        except (AttributeError, TypeError) as error:
-            if "torch" not in sys.modules:
+            return self._try_each_way(observations, given)
+        except Exception as error:
+            if not re.search(rf"\b{runs}\b", str(error)):
                 raise
-            try:
-                answer, self._call = other(observations), other
-            except Exception:
-                raise error from None
-        return answer
+            with suppress(Exception):
+                self.agent.reset()
+                return self._try_each_way(observations, given)
+            raise ValueError(
+                f"the agent failed on its first batch, of {runs} new runs ({type(error).__name__}: "
+                f"{str(error).strip()}). If it keeps a memory for other runs, clear that or give "
+                f"it a reset() that does; if it takes one observation at a time, {OWN_LOOP}"
+            ) from error
 
-    def _call_with_tensor(self, observations: Any) -> Any:
+    def _try_each_way(self, observations: Any, given: dict[str, Any]) -> Any:
+        first: Exception | None = None
+        for way in self._ways(tuple(given)):
+            try:
+                answer, self._way = self._call(way, observations, given), way
+                return answer
+            except Exception as error:
+                first = first or error
+                if not isinstance(first, AttributeError | TypeError):
+                    break
+        assert first is not None
+        raise first
+
+    def _ways(self, keywords: tuple[str, ...]) -> Iterator["_Way"]:
+        tensors = [False, True] if "torch" in sys.modules else [False]
+        if self._function is self.agent:
+            yield from map(_Way, reversed(tensors) if _is_module(self.agent) else tensors)
+            return
+        try:
+            taken = inspect.signature(self._function).parameters
+        except ValueError:  # a compiled one may not say
+            taken = inspect.signature(lambda **anything: None).parameters
+        named = tuple(name for name in keywords if name in taken)
+        takes_any = any(each.kind is each.VAR_KEYWORD for each in taken.values())
+        for names in dict.fromkeys([keywords if takes_any else named, named]):
+            yield from (_Way(tensor, names, "state" in named) for tensor in tensors)
+
+    def _call(self, way: "_Way", observations: Any, given: dict[str, Any]) -> Any:
+        function = partial(self._function, **{name: given[name] for name in way.keywords})
+        return (
+            self._call_with_tensor(function, observations)
+            if way.tensors
+            else function(observations)
+        )
+
+    def _call_with_tensor(self, function: Callable[[Any], Any], observations: Any) -> Any:
         torch = sys.modules["torch"]
         owner: Any = getattr(self.agent, "__self__", self.agent)
         batch, training = torch.as_tensor(observations), []
@@ -104,7 +170,7 @@ class Caller:
             for part in training:  # dropout and batch statistics are for training alone
                 part.training = False
             with torch.no_grad():
-                return self.agent(batch)
+                return function(batch)
         finally:
             for part in training:
                 part.training = True
@@ -120,7 +186,8 @@ def as_array(values: Any) -> np.ndarray:
         return np.asarray(values)
     except (RuntimeError, ValueError):
         raise ValueError(
-            f"the agent must return one array of actions and nothing else, got {values!r:.80}"
+            f"the agent must return one array of actions and nothing else, got {values!r:.80}; "
+            f"or {OWN_LOOP}"
         ) from None
 
 

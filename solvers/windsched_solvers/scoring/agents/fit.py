@@ -5,29 +5,37 @@ from typing import Any
 from gymnasium import Space
 from gymnasium.spaces import Box, Discrete
 
-from windsched_gym import SCENARIOS, Scenario, ScenarioLike, load_scenario
+from windsched_gym import Scenario, ScenarioLike, load_scenario
 from windsched_gym.envs.spaces import action_space
 from windsched_gym.observation import Layout, observation_layout
-from windsched_solvers.scoring.agents.calling import is_sb3
+from windsched_gym.scenario import scenario_name
+from windsched_solvers.scoring.agents.calling import OWN_LOOP, Caller, is_sb3
+from windsched_solvers.scoring.agents.remote import scenario_in
 from windsched_solvers.scoring.agents.traces import check_last_observations
 from windsched_solvers.scoring.agents.wrapped import WrappedAgent
 
 USE_WRAPPERS = (
     "If it was trained under wrappers, give it with them, as windsched.WrappedAgent(model, env); "
-    "on the command line, name a function that returns that, as file.py:function"
+    f"on the command line, name a function that returns that, as file.py:function. Or {OWN_LOOP}"
+)
+ASSUMED_PAPER = (
+    "No scenario was given and the agent records none, so paper is assumed. If it was made for "
+    "another, name that."
+)
+_POLICY_ALONE = (
+    "This is a Stable-Baselines3 policy without its model, so no wrappers and no normalisation are "
+    f"applied. If it was trained under any, give the model itself, or {OWN_LOOP}."
 )
 
 
 def with_own_wrappers(agent: Any) -> Any:
     """A Stable-Baselines3 model behind the wrappers of the environment that it holds."""
-    env = agent.get_env() if is_sb3(agent) and hasattr(agent, "get_env") else None
-    return agent if env is None else WrappedAgent(agent, env)
+    return agent if (env := _held_env(agent)) is None else WrappedAgent(agent, env)
 
 
-def own_scenario(agent: object) -> Scenario | None:
-    """The scenario that `agent` was made for, if it records one."""
-    found = getattr(with_own_wrappers(agent), "scenario", None)
-    return found if isinstance(found, Scenario) else None
+def own_scenario(agent: Any) -> Scenario | None:
+    """The scenario that `agent` was made for, if it records one that can be read."""
+    return _recorded(agent)[0]
 
 
 def scenario_for(agent: object, scenario: ScenarioLike = None) -> Scenario:
@@ -35,19 +43,48 @@ def scenario_for(agent: object, scenario: ScenarioLike = None) -> Scenario:
     return load_scenario(own_scenario(agent) if scenario is None else scenario)
 
 
-def check_fit(agent: Any, scenario: Scenario, layout: Layout | None = None) -> list[str]:
-    """Refuse an agent that cannot mean what it would be taken to mean, and note any doubt."""
-    acting = with_own_wrappers(agent)
+def choose_scenario(agent: object, scenario: ScenarioLike) -> tuple[Scenario, tuple[str, ...]]:
+    """As `scenario_for`, with a note if `paper` is only the default."""
+    chosen = own_scenario(agent) if scenario is None else scenario
+    return load_scenario(chosen), (ASSUMED_PAPER,) if chosen is None else ()
+
+
+def check_fit(agent: Any, acting: Any, scenario: Scenario, layout: Layout | None) -> list[str]:
+    """Refuse an agent that cannot mean what it would be taken to mean, and note any doubt.
+
+    `acting` is the agent with its own wrappers.
+    """
     notes = list(getattr(acting, "scoring_notes", ()))
     # A user's own class may declare loose spaces, but a model's are those of its training.
     strict = is_sb3(agent) or isinstance(agent, WrappedAgent)
     notes += check_spaces(acting, scenario, strict, layout)
     if is_sb3(agent) and acting is agent:
         notes += check_last_observations(vars(agent), scenario)
-    recorded = own_scenario(acting)
-    if recorded is not None and recorded != scenario:
+        notes += [] if hasattr(agent, "get_env") else [_POLICY_ALONE]
+    recorded, fault = _recorded(acting)
+    if fault:
+        notes.append(f"The scenario that the agent records cannot be read: {fault}.")
+    elif recorded is not None and recorded != scenario:
         notes.append(_other_scenario(recorded, scenario))
     return notes
+
+
+def _held_env(agent: Any) -> Any:
+    return agent.get_env() if is_sb3(agent) and hasattr(agent, "get_env") else None
+
+
+def _recorded(agent: Any) -> tuple[Scenario | None, str | None]:
+    """The agent's own scenario, or else why the one that it should have cannot be read."""
+    if getattr(agent, "__name__", "") == "predict":
+        agent = Caller(agent).agent
+    try:
+        env = _held_env(agent)
+        found = getattr(agent, "scenario", None) if env is None else scenario_in(env)
+        if found is None and isinstance(agent, WrappedAgent):
+            return None, "its environment is closed, or does not say"
+        return None if found is None else load_scenario(found), None
+    except (OSError, TypeError, ValueError) as error:
+        return None, str(error)
 
 
 def check_spaces(
@@ -86,7 +123,7 @@ def _is_offset(space: Box) -> bool:
 
 
 def _other_scenario(recorded: Scenario, scenario: Scenario) -> str:
-    name = next((f" ({name})" for name, named in SCENARIOS.items() if named == recorded), "")
+    name = "" if " " in (name := scenario_name(recorded)) else f" ({name})"
     here = scenario.to_dict()
     changes = ", ".join(
         f"{field} = {value}, not {here[field]}"

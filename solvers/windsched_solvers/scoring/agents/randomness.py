@@ -11,10 +11,27 @@ import numpy as np
 from gymnasium import Space
 
 
-class _Source(NamedTuple):
+class Source(NamedTuple):
+    """A random generator of any library."""
+
     get_state: Callable[[], Any]
     set_state: Callable[[Any], Any]
     seed: Callable[[int], Any]
+
+
+def source_of(thing: Any) -> Source | None:
+    """`thing` as a source, if it is a generator of `random`, NumPy or torch."""
+    if isinstance(thing, np.random.Generator):
+        bits = thing.bit_generator
+        set_state = partial(setattr, bits, "state")
+        return Source(lambda: bits.state, set_state, lambda seed: set_state(type(bits)(seed).state))
+    if isinstance(thing, np.random.RandomState):
+        return Source(thing.get_state, thing.set_state, thing.seed)
+    if type(thing) is random.Random:
+        return Source(thing.getstate, thing.setstate, thing.seed)
+    if (torch := sys.modules.get("torch")) and type(thing) is torch.Generator:
+        return Source(thing.get_state, thing.set_state, thing.manual_seed)
+    return None
 
 
 class AgentRandomness:
@@ -30,7 +47,7 @@ class AgentRandomness:
     @contextmanager
     def in_use(self) -> Iterator[None]:
         """Start from the seed, or go on from the last use. The caller's states are put back."""
-        sources = self._sources()
+        sources = self.sources()
         callers = {name: source.get_state() for name, source in sources.items()}
         try:
             for name, source in sources.items():
@@ -45,19 +62,14 @@ class AgentRandomness:
                 self._states[name] = source.get_state()
                 source.set_state(callers[name])
 
-    def _sources(self) -> dict[str, _Source]:
-        sources = {
-            "random": _Source(random.getstate, random.setstate, random.seed),
-            "numpy": _Source(np.random.get_state, np.random.set_state, np.random.seed),
+    def sources(self) -> dict[str, Source]:
+        """The generators, by a name that decides the seed of each."""
+        found = {
+            "random": Source(random.getstate, random.setstate, random.seed),
+            "numpy": Source(np.random.get_state, np.random.set_state, np.random.seed),
+            "space": source_of(self._space.np_random if isinstance(self._space, Space) else None),
         }
         if torch := sys.modules.get("torch"):
             generators = [torch.default_generator, *torch.cuda.default_generators]
-            for i, each in enumerate(generators):
-                sources[f"torch {i}"] = _Source(each.get_state, each.set_state, each.manual_seed)
-        if isinstance(self._space, Space):
-            bits = self._space.np_random.bit_generator
-            set_state = partial(setattr, bits, "state")
-            sources["space"] = _Source(
-                lambda: bits.state, set_state, lambda seed: set_state(type(bits)(seed).state)
-            )
-        return sources
+            found |= {f"torch {i}": source_of(each) for i, each in enumerate(generators)}
+        return {name: source for name, source in found.items() if source}

@@ -12,11 +12,12 @@ import numpy as np
 from windsched_gym import Scenario
 from windsched_gym.dynamics import State, make_plant, observe
 from windsched_gym.observation import FORECAST_LEVEL, LEVEL, observation_layout
+from windsched_solvers.scoring.agents.calling import OWN_LOOP
 
 _TOLERANCE = 1e-5
 _GIVE_IT = (
     "load the file from VecNormalize.save too: with --normalisation for a zip, or in the "
-    "environment that WrappedAgent is given"
+    f"environment that WrappedAgent is given; or {OWN_LOOP}"
 )
 
 

@@ -6,10 +6,17 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
-from windsched_solvers.scoring.agents.calling import Agent, Caller, is_sb3
-from windsched_solvers.scoring.agents.stages import Normalise
+from windsched_solvers.scoring.agents.calling import OWN_LOOP, Agent, Caller, is_sb3
+from windsched_solvers.scoring.agents.rehearsal import imitate
+from windsched_solvers.scoring.agents.remote import local_layers, scenario_in
+from windsched_solvers.scoring.agents.stages import Normalise, act_through, observe_through
 from windsched_solvers.scoring.agents.traces import note_lost_normalisation
-from windsched_solvers.scoring.agents.wrappers import read_wrappers, single_space
+from windsched_solvers.scoring.agents.wrappers import single_space
+
+_FRESH = (
+    "The environment's normalisation has seen no observation. If the agent was trained with it, "
+    f"load the statistics from that training, or {OWN_LOOP}."
+)
 
 
 class WrappedAgent:
@@ -17,7 +24,10 @@ class WrappedAgent:
 
     The result takes the system's own observations and gives its own actions, so it can be scored,
     entered, exported and scheduled with like any other agent. Running statistics are copied as
-    they stand and never updated, and each run has its own frame stack. `env` is not stepped.
+    they stand and never updated, and each run has its own frame stack.
+
+    The wrappers are imitated for a whole batch of runs. The imitation is compared with `env` in a
+    short run, after which `env` is put back as it was.
 
     Args:
         agent: A model with `predict`, a torch module, or a function of a batch of observations.
@@ -30,6 +40,9 @@ class WrappedAgent:
         action_space: That of the environment inside the wrappers.
         scoring_notes: What had to be assumed. Scores repeat it.
 
+    Raises:
+        ValueError: A wrapper cannot be imitated. `RegretWrapper` scores through any wrapper.
+
     Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("windsched_gym:WindStorage-v0")
@@ -40,11 +53,11 @@ class WrappedAgent:
     """
 
     def __init__(self, agent: Agent, env: Any) -> None:
-        setting = read_wrappers(env)
-        self._caller, self._stages = Caller(agent), setting.stages
-        self.scenario, self.scoring_notes = setting.scenario, tuple(setting.notes)
-        self.observation_space = single_space(setting.base, "observation")
-        self.action_space = single_space(setting.base, "action")
+        layers, notes = local_layers(env)
+        self._caller = Caller(agent)
+        self.scenario = scenario_in(layers[-1])
+        self.observation_space = single_space(layers[-1], "observation")
+        self.action_space = single_space(layers[-1], "action")
         self._outer_actions = single_space(env, "action")
         model = self._caller.agent
         for kind in ("observation", "action"):
@@ -52,10 +65,14 @@ class WrappedAgent:
             if isinstance(own, Space) and own not in (given, getattr(env, f"{kind}_space")):
                 raise ValueError(
                     f"the agent was trained with the {kind} space {own}, and this environment has "
-                    f"{given}; wrap it exactly as in training"
+                    f"{given}; wrap it exactly as in training, or {OWN_LOOP}"
                 )
-        if is_sb3(model) and not any(isinstance(stage, Normalise) for stage in self._stages):
-            self.scoring_notes += tuple(note_lost_normalisation(vars(model)))
+        self._stages, doubts = imitate(layers)
+        normalisers = [stage for stage in self._stages if isinstance(stage, Normalise)]
+        notes += doubts + [_FRESH for stage in normalisers if stage.is_fresh]
+        if is_sb3(model) and not normalisers:
+            notes += note_lost_normalisation(vars(model))
+        self.scoring_notes = tuple(notes)
 
     def predict(
         self,
@@ -78,11 +95,9 @@ class WrappedAgent:
         seen = np.atleast_2d(np.asarray(observations, np.float32))
         starts = np.full(len(seen), state is None if episode_start is None else episode_start, bool)
         own, *memories = state or [None] * (1 + len(self._stages))
-        for i, stage in reversed(list(enumerate(self._stages))):
-            seen, memories[i] = stage.observe(seen, memories[i], starts)
+        seen = observe_through(self._stages, seen, memories, starts)
         actions, own = self._caller.predict(seen, own, starts, deterministic)
-        if isinstance(space := self._outer_actions, Box) and actions.size == len(seen):
+        if isinstance(space := self._outer_actions, Box) and actions.size == len(starts):
             actions = actions.clip(space.low.min(), space.high.max())
-        for stage in self._stages:
-            actions = stage.act(actions)
+        actions = act_through(self._stages, actions)
         return actions[0] if np.ndim(observations) == 1 else actions, (own, *memories)

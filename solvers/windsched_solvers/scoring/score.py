@@ -1,0 +1,58 @@
+"""`Evaluation`: a cost and a gap with their intervals, however the steps were gathered."""
+
+from dataclasses import dataclass, field
+
+from windsched_gym import Scenario
+from windsched_gym.scenario import scenario_name
+from windsched_solvers.solving.reference import Reference
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """An agent's score. Costs are in AWPh per slot, and intervals are 95%.
+
+    Attributes:
+        cost: The long-run cost.
+        cost_interval: Covers the sampling error.
+        gap: `cost / optimal_cost - 1`, never clipped. None where no optimum is known, or where it
+            cannot be told from zero, as with a perfect store and bounded errors.
+        gap_interval: Covers the sampling error and the optimum's own error.
+        optimal_cost: The least long-run cost of any policy, or None where it is not known.
+        optimal_cost_error: An estimate of how far that is from the truth.
+        steps: The slots that were scored.
+        notes: What a reader of these numbers should know.
+        scenario: Where the agent was scored. It is None only if a `RegretWrapper` saw several.
+        scenario_name: That in words, such as "small" or "paper with capacity = 0.5".
+    """
+
+    cost: float
+    cost_interval: tuple[float, float]
+    gap: float | None
+    gap_interval: tuple[float, float] | None
+    optimal_cost: float | None
+    optimal_cost_error: float | None
+    steps: int
+    notes: tuple[str, ...] = ()
+    scenario: Scenario | None = field(default=None, repr=False)
+    scenario_name: str = ""
+
+
+def make_score(
+    scenario: Scenario,
+    optimum: Reference | None,
+    excess: float,
+    margin: float,
+    steps: int,
+    notes: tuple[str, ...],
+) -> Evaluation:
+    """The score for a mean regret of `excess` ± `margin`. With no optimum that is the mean cost."""
+    gain, error = (optimum.gain, optimum.error) if optimum else (None, None)
+    cost, gap, gaps = excess + (gain or 0.0), None, None
+    low, high = interval = cost - margin, cost + margin
+    if optimum and optimum.has_gap:
+        gap = excess / optimum.gain
+        gaps = low / (optimum.gain + optimum.error) - 1, high / (optimum.gain - optimum.error) - 1
+    elif optimum:
+        notes += ("The optimal cost cannot be told from zero, so there is no gap.",)
+    name = scenario_name(scenario)
+    return Evaluation(cost, interval, gap, gaps, gain, error, steps, notes, scenario, name)
