@@ -13,6 +13,7 @@ import windsched
 from harness import COMMAND, ROOT, cli, cli_error, cli_json, is_alive, wait_until
 from windsched_bench.leaderboard.learners.code import read_code
 from windsched_bench.leaderboard.protocol import protocol_seed
+from windsched_bench.leaderboard.tables import headline_markdown
 
 LEARNERS = """
 import os, pathlib, subprocess, sys, time
@@ -38,6 +39,15 @@ def greedy(make_env, steps, seed):
         spend(make_env, steps + 100)
     except RuntimeError:
         return steady(0.3)
+
+def picks(make_env, steps, seed):
+    import windsched
+    from windsched_solvers import simulate
+    spend(make_env, steps)
+    agent = windsched.WrappedAgent(steady(0.2), make_env())  # its trial costs no steps
+    windsched.evaluate(agent, max_steps=1)
+    simulate(windsched.load_policy("zero.npz"), "small", 10)
+    return agent
 
 def raises(make_env, steps, seed): raise KeyError("<b>broken</b>")
 def dies(make_env, steps, seed): os._exit(7)
@@ -212,3 +222,18 @@ def test_the_examples_learn_within_their_steps(name):
     agent = learn(EnvMaker(budget, 0), budget.steps, 0)
     assert budget.used >= 40_000
     assert windsched.evaluate(agent, "small", max_steps=1).gap < 0.3  # doing nothing has 1.17
+
+
+def test_a_learner_that_scores_itself_is_marked_in_every_table(here):
+    windsched.make_policy("zero", "small").save("zero.npz")
+    result = cli(*enter("picks", "--track", 1000, "--seeds", 1, "--workers", 1))
+    assert result.status == 0, result.err
+    board = json.loads((here / "out" / "leaderboard.json").read_text())
+    calls = {row["agent"]: row["calls"] for row in board["rows"]}
+    assert calls == {"optimal": [], "zero": [], "learners": ["evaluate", "simulate"]}
+    assert "called evaluate and simulate" in " ".join(board["notes"])
+    texts = {name: (here / "out" / name).read_text() for name in ("leaderboard.md", "index.html")}
+    for text in result.out, headline_markdown(board), *texts.values():
+        assert "(called evaluate, simulate)" in text.replace("\\", "")
+    assert all("not against cheats" in text for text in texts.values())
+    assert "evaluate simulate" in (here / "out" / "leaderboard.csv").read_text()

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from windsched_bench.leaderboard.runs import COUNTED, Groups, Record
+from windsched_bench.leaderboard.runs import COUNTED, Groups, Record, calls_of
 from windsched_bench.leaderboard.tables import row_label, short_count
 
 _REAL_ERRORS = (
@@ -79,6 +79,11 @@ def _run_notes(runs: list[Record]) -> Iterator[str]:
     used = [score["steps_used"] for run in runs for score in run["scores"] if "steps_used" in score]
     if used and max(used) < (runs[0]["track"] or 0) / 2:
         yield f"It used at most {max(used):,} of its steps. Only those from make_env are counted."
+    if calls := calls_of(runs):
+        yield (
+            f"It called {' and '.join(calls)} while it trained, and so had knowledge of the system "
+            "that its steps did not pay for."
+        )
     costs = [run["scores"][-1]["cost"] for run in runs if not run["error"]]
     if len(set(costs)) < len(costs):
         yield "Some seeds score exactly alike. If they are one agent, the interval is too narrow."

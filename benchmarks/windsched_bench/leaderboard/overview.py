@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from windsched_bench.leaderboard.runs import Record, row_of
+from windsched_bench.leaderboard.runs import Record, calls_of, row_of
 from windsched_bench.leaderboard.tables import grouped_rows, percent
 from windsched_bench.plots import new_figure, plain
 
@@ -31,7 +31,8 @@ def overview_figure(board: Record) -> Iterator[Figure]:
         name: min((r["cost"] for key, r in rows.items() if key[0] == name and r["cost"]), default=0)
         for name in scenarios
     }
-    lines = 1 + sum(len(group) + 1.2 for group in groups.values())
+    has_calls = bool(calls_of(board["rows"]))
+    lines = 1 + has_calls + sum(len(group) + 1.2 for group in groups.values())
     with new_figure(_NAMES + _COLUMN * len(scenarios), _LINE * lines, layout=None) as figure:
         axes = figure.add_axes((0, 0, 1, 1))
         axes.set(xlim=(-_NAMES / _COLUMN, len(scenarios)), ylim=(lines, 0))
@@ -43,11 +44,16 @@ def overview_figure(board: Record) -> Iterator[Figure]:
             axes.text(0.05 - _NAMES / _COLUMN, top + 0.9, heading, fontweight="bold", size=9)
             top += 1.2
             for first in group:
-                axes.text(-0.1, top + 0.5, _short(first["agent"], 22), ha="right", va="center")
-                for column, name in enumerate(scenarios):
-                    if row := rows.get((name, first["agent"], first["track"])):
-                        _draw_cell(axes, column, top, row, least[name])
+                own = [rows.get((name, first["agent"], first["track"])) for name in scenarios]
+                mark = " *" if calls_of(filter(None, own)) else ""
+                label = _short(first["agent"], 22 - len(mark)) + mark
+                axes.text(-0.1, top + 0.5, label, ha="right", va="center")
+                for column, row in enumerate(own):
+                    if row:
+                        _draw_cell(axes, column, top, row, least[row["scenario"]])
                 top += 1
+        if has_calls:
+            axes.text(0.05 - _NAMES / _COLUMN, top + 0.8, "* solved or scored in training", size=8)
         with warnings.catch_warnings():  # the picture keeps text as text, for the viewer's fonts
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             yield figure

@@ -13,6 +13,7 @@ from windsched_bench.leaderboard.runs import Groups, Record, row_of
 from windsched_bench.leaderboard.summary import median_run
 from windsched_bench.leaderboard.tables import (
     FAILED,
+    ON_COUNTING,
     overall_table,
     percent,
     row_label,
@@ -34,6 +35,7 @@ def write_leaderboard_page(path: PathLike, board: Record, groups: Groups) -> Non
         board=board,
         overview=overview,
         failed=FAILED,
+        on_counting=ON_COUNTING,
         kinds={row["kind"] for row in board["rows"]},
         has_regret=any(row["training_regret"] is not None for row in board["rows"]),
         descriptions={r["agent"]: r["description"] for r in board["rows"] if "description" in r},

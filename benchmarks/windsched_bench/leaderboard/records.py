@@ -72,6 +72,7 @@ _PROTOCOL: dict[str, Test] = {
     "policies": _list_of(_text),
     "tracks": _is(bool),
 }
+_OPTIONAL = {"description": _text, "calls": _list_of(_text)}
 _PICTURES = {"curve": _list_of(_number, 1), "regret_map": _none_or(_table)}
 _REGRET_MAP = {"reach": _number, "cells": _grid}
 _SCORE = {
@@ -113,6 +114,7 @@ def read_record(path: Path) -> Record:
         if version <= FORMAT_VERSION:
             _check_record(record)
             json.dumps(record, allow_nan=False)
+            record["format_version"] = FORMAT_VERSION  # version 3 only added keys
             record["scenario_fields"] = Scenario(**record["scenario_fields"]).to_dict()
     except (RecursionError, ValueError) as error:
         raise ValueError(f"{path} is not a run's record ({error}); delete it to redo it") from None
@@ -131,12 +133,12 @@ def _from_version_1(record: Record) -> Record:
     """Version 1 had no tracks, and all its protocols ranked the same policies."""
     _check(record, {"protocol": _table})
     protocol = record["protocol"] | {"policies": list(QUICK.policies), "tracks": False}
-    return record | {"format_version": FORMAT_VERSION, "protocol": protocol, "track": None}
+    return record | {"protocol": protocol, "track": None}
 
 
 def _check_record(record: Record) -> None:
     _check(record, _RECORD)
-    _check({"description": ""} | record, {"description": _text})
+    _check(record, {key: test for key, test in _OPTIONAL.items() if key in record})
     _check(record["protocol"], _PROTOCOL, "protocol.")
     if record["error"]:
         return

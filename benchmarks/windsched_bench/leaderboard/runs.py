@@ -5,7 +5,7 @@ import json
 import re
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,7 +25,7 @@ from windsched_solvers.scoring.actors import Agent
 from windsched_solvers.solving.discrete import best_discrete
 from windsched_solvers.threads import serial_blas
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _EVALUATION_SEED = protocol_seed("evaluation")
 
 Record = dict[str, Any]
@@ -104,6 +104,11 @@ def row_of(record: Record) -> RowKey:
     return record["scenario"], record["agent"], record["track"]
 
 
+def calls_of(records: Iterable[Record]) -> list[str]:
+    """The solving and scoring calls that a learner made in any of these runs, or rows."""
+    return sorted({name for record in records for name in record.get("calls", ())})
+
+
 def blank_record(run: Run) -> Record:
     """The record of `run`, without its results."""
     return run.describe() | {"command": run.command, "versions": package_versions()}
@@ -176,7 +181,7 @@ def _make_agents(run: Run, budget: Budget | None) -> Mapping[Any, Agent]:
 def _score(run: Run, steps: int | None, agent: Agent) -> Record:
     if run.errors:
         cost = evaluate_replay(agent, run.scenario, run.errors.split("test"), _EVALUATION_SEED)
-        return asdict(cost) | {"gap": None, "gap_interval": None, "training_steps": steps}
+        return _figures(cost) | {"gap": None, "gap_interval": None, "training_steps": steps}
     protocol = run.protocol
     is_early = steps not in (None, protocol.checkpoints[-1])
     score = evaluate(
@@ -186,7 +191,12 @@ def _score(run: Run, steps: int | None, agent: Agent) -> Record:
         precision=protocol.precision,
         max_steps=protocol.early_max_steps if is_early else protocol.max_steps,
     )
-    return asdict(score) | {"training_steps": steps}
+    return _figures(score) | {"training_steps": steps}
+
+
+def _figures(score: Any) -> Record:
+    """A score without its scenario, which the record has once."""
+    return {key: value for key, value in asdict(score).items() if not key.startswith("scenario")}
 
 
 def slug(name: str) -> str:

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from windsched_bench.leaderboard.notes import board_notes
-from windsched_bench.leaderboard.runs import Groups, Record, row_of
+from windsched_bench.leaderboard.runs import Groups, Record, calls_of, row_of
 from windsched_bench.leaderboard.statistics import interquartile_mean, stratified_interval
 from windsched_gym import SCENARIOS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _POOLED = ("cost", "gap", "training_regret")
 
 
@@ -59,6 +59,7 @@ def _row(runs: list[Record]) -> Record:
     row = {key: first[key] for key in ("scenario", "agent", "kind", "track")}
     row |= {f"{key}{part}": None for key in _POOLED for part in ("", "_interval")}
     row |= {"status": "failed" if error else "ok", "error": error, "seeds": len(runs)}
+    row["calls"] = calls_of(runs)
     if error is None:
         row |= _pool([[run["scores"][-1] for run in runs]], _POOLED)
         if "steps_used" in first["scores"][-1]:
@@ -130,5 +131,6 @@ def _overall(groups: Groups, scenarios: list[str]) -> list[Record]:
             row = _pool([[run["scores"][-1] for run in runs] for runs in strata], ["gap"])
             if row["gap"] is not None:
                 about = {"agent": agent, "kind": strata[0][0]["kind"], "track": track}
+                about["calls"] = calls_of(chain(*strata))
                 rows.append(about | row | {"checkpoints": _checkpoints(strata, ["gap"])})
     return sorted(rows, key=lambda row: row["gap"])

@@ -2,10 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from windsched_bench.leaderboard.runs import COUNTED, Record
+from windsched_bench.leaderboard.runs import COUNTED, Record, calls_of
 from windsched_bench.writers import markdown_table, markdown_text
 
 
@@ -17,6 +17,10 @@ class Cell(NamedTuple):
 
 
 FAILED = Cell("failed", math.inf)
+ON_COUNTING = (
+    "A row with a number of steps was trained by the benchmark, which counted them. That guards "
+    "against mistakes, not against cheats."
+)
 
 
 class Table(NamedTuple):
@@ -50,6 +54,11 @@ def short_count(steps: int) -> str:
 def row_label(row: Record) -> str:
     """The name of a row's agent, with its track if it has one."""
     return f"{row['agent']} at {short_count(row['track'])}" if row["track"] else row["agent"]
+
+
+def with_calls(name: str, rows: Iterable[Record]) -> str:
+    """`name`, with any solving or scoring calls that the learner of `rows` made in training."""
+    return f"{name} (called {', '.join(calls)})" if (calls := calls_of(rows)) else name
 
 
 def scenario_table(board: Record, scenario: str) -> Table:
@@ -99,6 +108,8 @@ def overall_table(board: Record) -> Table:
 def markdown(board: Record) -> str:
     """The text of `leaderboard.md`."""
     parts = [f"# Leaderboard\n\nProtocol {markdown_text(board['protocol']['version'])}.\n"]
+    if any(row["kind"] in COUNTED for row in board["rows"]):
+        parts.append(f"{ON_COUNTING}\n")
     for table in all_tables(board):
         parts += [
             f"## {markdown_text(table.title)}\n",
@@ -119,7 +130,8 @@ def headline_markdown(board: Record) -> str:
         return percent(row["gap"])
 
     agents = [row_label(row) for group in grouped_rows(board).values() for row in group]
-    lines = [[a, *(text(rows.get((a, name))) for name in board["scenarios"])] for a in agents]
+    cells = {agent: [rows.get((agent, name)) for name in board["scenarios"]] for agent in agents}
+    lines = [[with_calls(a, filter(None, own)), *map(text, own)] for a, own in cells.items()]
     return markdown_table(["agent", *board["scenarios"]], lines)
 
 
@@ -155,7 +167,8 @@ def csv_rows(board: Record) -> Iterator[Record]:
         flat |= {f"gap_at_{steps}": gaps.get(steps) for steps in board["protocol"]["checkpoints"]}
         flat |= {key: row[key] for key in ("seeds", "status", "error")}
         flat["protocol"] = board["protocol"]["version"]
-        yield flat | {key: row[key] for key in ("kind", "track", "training_regret")}
+        flat |= {key: row[key] for key in ("kind", "track", "training_regret")}
+        yield flat | {"calls": " ".join(calls_of([row]))}
 
 
 def _steps(board: Record, row: Record) -> int | None:
@@ -173,7 +186,7 @@ def _name_header(board: Record) -> list[str]:
 def _name_cells(board: Record, row: Record) -> list[Cell]:
     steps = _steps(board, row)
     text = short_count(steps) if steps else "not counted" if row["kind"] == "entry" else ""
-    return [Cell(row["agent"]), Cell(text, steps)][: len(_name_header(board))]
+    return [Cell(with_calls(row["agent"], [row])), Cell(text, steps)][: len(_name_header(board))]
 
 
 def _early_marks(rows: Sequence[Record]) -> list[int]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from windsched_bench.agents.loading import AgentNotFoundError
 from windsched_bench.leaderboard.learners.supervision import Job
+from windsched_bench.leaderboard.learners.watching import watching_calls
 from windsched_bench.leaderboard.runs import execute
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.counted import EnvMaker
@@ -39,15 +40,18 @@ def main(scratch: Path) -> None:
     envs = WindStorageVectorEnv(1, job.run.scenario)
     envs.reset()
     envs.step([[0.0]])  # compiles it, before the learner's time starts
+    calls: list[str] = []
 
     def learn(budget: Budget) -> Agent:
         _send(answers, stage="training")
-        agent = _train(job, budget, scratch)
+        with watching_calls() as called:
+            agent = _train(job, budget, scratch)
+        calls.extend(sorted(called))
         _send(answers, stage="scoring")
         return agent
 
     try:
-        _send(answers, record=execute(job.run, learn).record)
+        _send(answers, record=execute(job.run, learn).record | {"calls": calls})
     except (AgentNotFoundError, MissingExtraError) as error:
         _send(answers, not_found=str(error))
 
