@@ -236,7 +236,7 @@ def read_scenario_file(path: PathLike) -> dict[str, Any]:
     text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     try:
         table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "))
-    except tomllib.TOMLDecodeError as error:
+    except (RecursionError, ValueError) as error:
         raise ValueError(
             f"{path} is not valid TOML: {error}; write one field a line, as in: capacity = 0.25"
         ) from None

@@ -96,7 +96,6 @@ def content(path):
         return {name: (array.shape, array.tobytes()) for name, array in arrays.items()}
 
 
-@pytest.mark.xfail(reason="load_agent lets some errors of zipfile through")
 def test_an_archive_with_damaged_bytes_is_refused_or_gives_the_same_numbers(archive, tmp_path):
     (path, load), refusals = archive, []
     whole = content(path)
@@ -108,7 +107,6 @@ def test_an_archive_with_damaged_bytes_is_refused_or_gives_the_same_numbers(arch
     assert len(refusals) > 100
 
 
-@pytest.mark.xfail(reason="an agent's record and weights are not checked")
 def test_an_archive_with_wrong_content_is_refused_or_is_fit_for_use(archive):
     (path, load), refusals = archive, []
     arrays = dict(np.load(path))
@@ -151,14 +149,12 @@ def check_text_file(path, use, count=200):
     assert len(refusals) > count / 2
 
 
-@pytest.mark.xfail(reason="TOML that is nested too deeply raises RecursionError")
 def test_a_scenario(tmp_path):
     path = tmp_path / "site.toml"
     path.write_text(load_scenario("hidden", error_bound=None, site=SITE).to_toml())
     check_text_file(path, partial(load_scenario, path))
 
 
-@pytest.mark.xfail(reason="TOML that is nested too deeply raises RecursionError")
 def test_an_entry(tmp_path):
     shutil.copytree(
         ROOT / "entries" / "linear-search", tmp_path / "entry", ignore=lambda *_: ["results"]

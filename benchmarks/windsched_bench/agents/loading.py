@@ -105,7 +105,7 @@ def _is_sb3_zip(path: str) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return "policy.pth" in archive.namelist()
-    except zipfile.BadZipFile:
+    except Exception:  # zipfile has many for damage, which `read_archive` goes on to name
         return False
 
 

@@ -11,7 +11,7 @@ from windsched_bench.agents.memory import remember, with_memory
 from windsched_gym import Scenario, load_scenario
 from windsched_gym.checks import check_choice, check_flag, check_number
 from windsched_gym.envs import spaces
-from windsched_gym.files import PathLike
+from windsched_gym.files import PathLike, naming_damage
 from windsched_gym.observation import as_observations, observation_layout
 from windsched_solvers.policies.archive import read_archive, write_archive
 
@@ -147,12 +147,14 @@ class NetworkAgent:
 def load_network(path: PathLike) -> NetworkAgent:
     """Read an agent that `NetworkAgent.save` wrote. No code in the file can run."""
     header, stored = read_archive(path, {FORMAT: FORMAT_VERSION})
-    try:
+    with naming_damage(path, "is not a valid agent"):
         arrays = {name: array.astype(np.float32) for name, array in stored.items()}
+        if not all(np.isfinite(array).all() for array in arrays.values()):
+            raise ValueError("its numbers must be finite")
         layers = tuple(
             (arrays[f"weights_{i}"], arrays[f"bias_{i}"]) for i in range(header["layers"])
         )
-        return NetworkAgent(
+        agent = NetworkAgent(
             arrays["centre"],
             arrays["scale"],
             layers,
@@ -162,5 +164,5 @@ def load_network(path: PathLike) -> NetworkAgent:
             tuple(header.get("memory", ())),  # version 1 lacks these two
             check_flag("plain_volatility", header.get("plain_volatility", False)),
         )
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is not a valid agent: {error}") from None
+        observation_layout(agent.scenario)  # reads the record now, while its file can be named
+    return agent

@@ -29,7 +29,10 @@ from windsched_solvers.solving.refinement import NoOptimumError
 
 def main(scratch: Path) -> None:
     """Do the job on standard input. What the learner prints goes to standard error."""
-    job: Job = pickle.load(sys.stdin.buffer)
+    try:
+        job: Job = pickle.load(sys.stdin.buffer)
+    except (EOFError, pickle.UnpicklingError):  # the command was stopped while it sent the job
+        return
     answers, lifeline = os.fdopen(os.dup(1), "w"), os.dup(0)
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -108,7 +108,7 @@ def _read_table(path: Path) -> dict[str, Any]:
         )
     except UnicodeDecodeError:
         raise ValueError(f"{path} is in an unknown encoding; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
+    except (RecursionError, ValueError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
 
 
