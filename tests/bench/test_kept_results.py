@@ -168,7 +168,7 @@ def test_two_scenarios_of_one_name_are_refused(out):
         ('"command"', '"x"', "lacks command"),
         ('"cost_interval"', '"x"', "lacks scores.cost_interval"),
         ('"index": 0', '"index": "0"', 'index cannot be "0"'),
-        ('"format_version": 1', '"format_version": 3', "upgrade"),
+        ('"format_version": 1', '"format_version": 99', "upgrade"),
         ("{", "", "delete it"),
     ],
 )

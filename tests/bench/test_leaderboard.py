@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 
 from harness import ROOT, cli, cli_error, cli_json
 from windsched_bench.agents.loading import PUBLISHED, shipped_agent
@@ -114,12 +115,15 @@ def test_the_page_works_offline_and_sorts(folder, open_page, width):
     assert page.locator("td b").count() == 0
     page.get_by_role("button", name="cost").click()
     page.get_by_role("button", name="cost").click()
+    cells = page.locator("tbody td:first-child")
+    expect(cells.first).to_have_text(ranked[-5])
     assert (names()[0], names()[-5]) == (ranked[-5], "optimal")
     assert set(names()[-4:]) == set(ranked[-4:])
     page.get_by_role("button", name="agent").click()
+    expect(cells.last).to_have_text("zero")
     assert names()[-3:] == ["raises", "shape", "zero"]
     for picture in ("policy of ppo", "regret of ppo", "every agent"):
-        assert page.get_by_alt_text(picture).is_visible()
+        page.get_by_alt_text(picture).wait_for()
 
 
 def test_protocols_and_scenarios_are_never_mixed(folder, tmp_path):

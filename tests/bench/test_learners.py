@@ -98,7 +98,7 @@ def test_a_killed_learner_resumes_and_its_rows_are_told_from_others(here, open_p
     finally:
         os.kill(run.pid, signal.SIGKILL)
         run.wait()
-    wait_until(lambda: not any(map(is_alive, started)), 20)
+    wait_until(lambda: not any(map(is_alive, started)))
     (here / "calls.hold1000").unlink()
     (here / "calls").unlink()
 
@@ -152,7 +152,7 @@ def test_a_faulty_learner_gets_a_failed_row(here, attribute, cause):
     assert cause in rows[-1]["error"]
     if attribute == "hangs":
         helper = int((here / "calls.pid").read_text())
-        wait_until(lambda: not psutil.pid_exists(helper) or not is_alive(psutil.Process(helper)), 9)
+        wait_until(lambda: not psutil.pid_exists(helper) or not is_alive(psutil.Process(helper)))
 
 
 @pytest.mark.parametrize(
