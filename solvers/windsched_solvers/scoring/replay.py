@@ -119,6 +119,6 @@ def block_bootstrap(values: Floats, block: int, rng: np.random.Generator) -> tup
     running = np.cumsum(np.concatenate([[0.0], values, values[: block - 1]]))
     means = (running[block:] - running[:-block]) / block
     count = math.ceil(values.size / block)
-    resampled = [rng.choice(means, count).mean() for _ in range(_RESAMPLES)]
+    resampled = rng.choice(means, (_RESAMPLES, count)).mean(axis=1)
     low, high = np.quantile(resampled, [0.025, 0.975])
     return float(low), float(high)
