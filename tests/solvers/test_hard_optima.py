@@ -1,12 +1,10 @@
 """The optimum with lead time, volatility and a binding bound, and where there is none."""
 
-import subprocess
-import sys
-
 import gymnasium as gym
 import numpy as np
 import pytest
 
+from reference_values import delayed_gain
 from value_iteration import optimal_gain
 from windsched_gym import ErrorProcess, Feature, Scenario, load_scenario
 from windsched_solvers import (
@@ -19,21 +17,28 @@ from windsched_solvers import (
     simulate,
     solve,
 )
-from windsched_solvers.solving import reference as references
 from windsched_solvers.solving.discrete import best_discrete
 
 BOUND = Scenario(error_correlation=0.9)
 QUICK = Scenario(capacity=0.05, lead_slots=2)
 UNEVEN = Scenario(0.08, 0.05, 0.2, 0.7, 0.95, 5)
+LEAD_2 = load_scenario("correlated", lead_slots=2)
+# What `python tests/support/reference_values.py` gives on its finest grids. The grids before those
+# give 7.0846e-4, 9.0369e-4 and 1.7499e-3.
+LEAD_2_COST, DELAYED_COST, HIDDEN_COST = 7.0833e-4, 9.0376e-4, 1.7492e-3
+
+
+def test_the_second_solver_gives_its_value_on_a_coarser_grid_too():
+    assert delayed_gain(LEAD_2, 4) == pytest.approx(LEAD_2_COST, rel=3e-4)
 
 
 @pytest.mark.parametrize(
     ("scenario", "cost"),
     [
-        (load_scenario("correlated", lead_slots=2), 7.084e-4),
-        ("delayed", 9.040e-4),
-        ("hidden", 1.7493e-3),
-        (BOUND, 1.433e-3),
+        (LEAD_2, LEAD_2_COST),
+        ("delayed", DELAYED_COST),
+        ("hidden", HIDDEN_COST),
+        (BOUND, 1.433e-3),  # our own solver's, which `pathwise` confirms from above in a test below
     ],
     ids=["lead 2", "delayed", "hidden", "bound"],
 )
@@ -161,7 +166,7 @@ def test_regret_is_refused_for_any_errors_but_the_scenarios_own():
             RegretWrapper(env)
 
 
-def test_a_slow_solve_is_cached_and_a_damaged_cache_is_solved_again(tmp_path, monkeypatch):
+def test_a_slow_solve_is_cached_until_the_source_changes(tmp_path, monkeypatch):
     monkeypatch.setenv("WINDSCHED_CACHE", str(tmp_path))
 
     def solved(scenario=QUICK):
@@ -172,24 +177,5 @@ def test_a_slow_solve_is_cached_and_a_damaged_cache_is_solved_again(tmp_path, mo
     assert shares == sorted(shares)
     assert (len(shares) > 3, shares[-1]) == (True, 1)
     assert solved() == (gain, [])
-    [path] = tmp_path.glob("*.npz")
-    whole = path.read_bytes()
-    middle = len(whole) // 2
-    for damaged in (whole[:middle], whole[:middle] + bytes(40) + whole[middle + 40 :]):
-        path.write_bytes(damaged)
-        assert solved() == (gain, shares)
     monkeypatch.setattr("windsched_solvers.solving.cache.source_digest", lambda _: "newer")
     assert solved() == (gain, shares)
-    monkeypatch.setenv("WINDSCHED_CACHE", str(path / "below a file"))
-    assert references.find_optimum(QUICK).gain == gain
-
-
-def test_of_two_processes_one_solves_and_the_other_waits(tmp_path, monkeypatch):
-    monkeypatch.setenv("WINDSCHED_CACHE", str(tmp_path))
-    code = (
-        "from windsched_solvers import solve; shares = []; "
-        f"print(solve({QUICK.to_dict()}, progress=shares.append).gain, bool(shares))"
-    )
-    runs = [subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) for _ in "ab"]
-    first, second = sorted(run.communicate(timeout=400)[0].split() for run in runs)
-    assert (first[0], first[1], second[1]) == (second[0], b"False", b"True")

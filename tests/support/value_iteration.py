@@ -16,12 +16,17 @@ def optimal_gain(scenario, cells, offsets):
     return fine + (fine - coarse) / 3
 
 
-def _gain(scenario, cells, offsets):
-    scale, levels = scenario.cost_unit, np.linspace(0, scenario.capacity, cells + 1)
+def laplace_points(scale):
+    """The mean and the probability of each of 400 intervals of a Laplace law."""
     edges = scale * np.sinh(np.linspace(-3.8, 3.8, 401))
     masses = np.diff(stats.laplace.cdf(edges, scale=scale))
     errors = -np.diff((abs(edges) + scale) * np.exp(-abs(edges) / scale) / 2) / masses
-    masses /= masses.sum()
+    return errors, masses / masses.sum()
+
+
+def _gain(scenario, cells, offsets):
+    scale, levels = scenario.cost_unit, np.linspace(0, scenario.capacity, cells + 1)
+    errors, masses = laplace_points(scale)
     costs, moves = (
         np.zeros((cells + 1, offsets.size)),
         np.zeros((cells + 1, offsets.size, cells + 1)),
