@@ -24,8 +24,9 @@ EXTENSION = ROOT / "docs" / "error-process.md"
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # These take minutes, and have tests of their own. Here only their options are checked.
 NOT_RUN = ("benchmark", "check-entry", "reproduce")
-# With so little to learn from, a backtest trains no network.
-SHORTENED = {"sweep": ["--slots", "1e6"], "backtest": ["--train-fraction", "0.15"]}
+# With so little to learn from, a backtest or a sizing trains no network.
+LITTLE = ["--train-fraction", "0.15"]
+SHORTENED = {"sweep": ["--slots", "1e6"], "backtest": LITTLE, "size": LITTLE}
 
 
 def page_name(page):
