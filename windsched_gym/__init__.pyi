@@ -1,3 +1,6 @@
+from .families import FAMILIES as FAMILIES
+from .families import load_family as load_family
+from .family import Family as Family
 from .observation import Layout as Layout
 from .observation import observation_layout as observation_layout
 from .processes.base import ErrorProcess as ErrorProcess

@@ -65,7 +65,7 @@ def make_plant(scenario: Scenario) -> Plant:
         scenario.slot_hours,
         scenario.reserve_weight,
         scenario.max_offset,
-        1 / max(scenario.capacity, 1e-300),
+        1 / (scenario.capacity + 1e-300),
         1 / max(scenario.max_offset, 1e-300),
     )
 

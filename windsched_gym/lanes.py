@@ -11,7 +11,7 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.cpython.unsafe.tuple import tuple_setitem
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 from numpy.typing import ArrayLike, NDArray
 
 from windsched_gym.arrays import Floats
@@ -25,6 +25,7 @@ from windsched_gym.dynamics import (
     start_state,
     transition,
 )
+from windsched_gym.physics import Store
 from windsched_gym.processes.laplace import LaplaceErrors
 from windsched_gym.scenario import Scenario
 
@@ -45,6 +46,30 @@ def start_lanes(scenario: Scenario, levels: Floats) -> Floats:
     states = np.zeros((FIRST_ACTION_ROW + scenario.lead_slots, levels.size))
     states[LEVEL_ROW] = levels
     return states
+
+
+def plant_columns(systems: Any, count: int) -> Floats:
+    """A plant for each lane, from a scenario in which some fields are arrays. Each is a column."""
+    store, *others = make_plant(systems)
+    return np.array([np.broadcast_to(row, count) for row in (*store, *others)])
+
+
+def _plant_of(plants: Plant | Floats, lane: int) -> Plant:
+    """A lane's plant, whether all have the same or each has its own. For compiled code alone."""
+    raise NotImplementedError
+
+
+@overload(_plant_of, jit_options={"forceinline": True, "_nrt": False})
+def _compile_plant_of(plants: Any, lane: Any) -> Any:
+    def own(plants: Any, lane: Any) -> Any:
+        p, i = plants, lane
+        store = Store(p[0, i], p[1, i], p[2, i], p[3, i], p[4, i])
+        return Plant(store, p[5, i], p[6, i], p[7, i], p[8, i], p[9, i])
+
+    def shared(plants: Any, lane: Any) -> Any:
+        return plants
+
+    return own if isinstance(plants, types.Array) else shared
 
 
 @intrinsic
@@ -88,11 +113,12 @@ def save_state(states: Floats, lane: int, state: StateValues) -> None:
 
 @compiled
 def step_lanes(
-    plant: Plant, zeros: Queue, states: Floats, actions: Floats, errors: Floats
+    plants: Plant | Floats, zeros: Queue, states: Floats, actions: Floats, errors: Floats
 ) -> tuple[Floats, Floats]:
     """The next states, and a row for each of the `info` keys."""
     after, info = np.empty_like(states), np.empty((6, errors.size))
     for i in range(errors.size):
+        plant = _plant_of(plants, i)
         state, bill = transition(plant, load_state(states, i, zeros), actions[i], errors[i])
         save_state(after, i, state)
         info[0, i], info[1, i], info[2, i], info[3, i] = bill
@@ -102,23 +128,32 @@ def step_lanes(
 
 
 @compiled
-def _observe_lanes(plant: Plant, zeros: Queue, states: Floats) -> NDArray[np.float32]:
-    width, lanes = len(observe(plant, State(0.0, zeros, 0.0))), states.shape[1]
+def _observe_lanes(plants: Plant | Floats, zeros: Queue, states: Floats) -> NDArray[np.float32]:
+    width, lanes = len(observe(_plant_of(plants, 0), State(0.0, zeros, 0.0))), states.shape[1]
     flat = np.empty(lanes * width, np.float32)
     for i in range(lanes):
-        for k, entry in enumerate(observe(plant, load_state(states, i, zeros))):
+        for k, entry in enumerate(observe(_plant_of(plants, i), load_state(states, i, zeros))):
             flat[i * width + k] = entry
     return flat.reshape(lanes, width)
 
 
 def observe_lanes(
-    plant: Plant, zeros: Queue, states: Floats, seen: Floats | None = None
+    plants: Plant | Floats,
+    zeros: Queue,
+    states: Floats,
+    seen: Floats | None = None,
+    template: NDArray[np.float32] | None = None,
 ) -> NDArray[np.float32]:
-    """An observation for each lane, ending in what is `seen` of the error process."""
-    observations = _observe_lanes(plant, zeros, states)
-    if seen is None or not seen.size:
+    """Each lane's observation: its state, what is `seen` of its errors, and then `template`'s."""
+    observations = _observe_lanes(plants, zeros, states)
+    if seen is not None and seen.size:
+        observations = _joined(observations, seen)
+    if template is None:
         return observations
-    return _joined(observations, seen)
+    # As one item of raw bytes, the start of a row is copied at once and not entry by entry.
+    whole, row = template.copy(), f"V{observations.strides[0]}"
+    whole[:, : observations.shape[1]].view(row)[:] = observations.view(row)
+    return whole
 
 
 @compiled

@@ -8,9 +8,12 @@ from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike, NDArray
 
 from windsched_gym.dynamics import ERROR_CLIP
+from windsched_gym.families import load_setting
+from windsched_gym.family import Family
 from windsched_gym.processes.base import ErrorProcess, Feature
+from windsched_gym.processes.family import FamilyErrors
 from windsched_gym.processes.laplace import LaplaceErrors
-from windsched_gym.scenario import ScenarioLike, load_scenario
+from windsched_gym.scenario import ScenarioLike
 
 FORECAST_LEVEL, LEVEL, OFFSET, ERROR = range(4)
 """The positions of the four entries that every observation starts with."""
@@ -59,22 +62,27 @@ class Layout:
 
 
 def observation_layout(
-    scenario: ScenarioLike = None, error_process: ErrorProcess | None = None
+    scenario: ScenarioLike | Family = None, error_process: ErrorProcess | None = None
 ) -> Layout:
     """The layout of the observation in a scenario.
 
     Args:
-        scenario: A `Scenario`, a dict, a TOML path or a name.
+        scenario: A `Scenario`, a dict, a TOML path or a name. It may be a family in any form.
         error_process: The process that gives the errors, if it is not the scenario's own law.
 
     Returns:
-        The entries of `dynamics.observe`, followed by what the error process shows.
+        The entries of `dynamics.observe`, followed by what the error process shows, and then by a
+        family's context. In a family, the levels' scales are those of the middle system.
 
     Examples:
         >>> observation_layout({"lead_slots": 2}).names
         ['forecast_level', 'level', 'offset', 'error', 'offset_1']
     """
-    scenario = load_scenario(scenario)
+    scenario = load_setting(scenario)
+    if isinstance(scenario, Family):
+        inner = observation_layout(scenario.middle, error_process or FamilyErrors(scenario))
+        context = (Feature(f"context_{name}", -1.0, 1.0) for name in scenario.shown)
+        return Layout((*inner.features, *context), inner.offsets)
     energy, power, later = scenario.capacity, scenario.max_offset, range(1, scenario.lead_slots)
     features = (
         Feature("forecast_level", 0.0, 1.0, 0.5, energy),

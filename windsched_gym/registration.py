@@ -27,3 +27,13 @@ _register(
     "replay:WindStorageReplayEnv",
     "replay_vector:WindStorageReplayVectorEnv",
 )
+_register(
+    "WindStorageFamily-v0",
+    "family:WindStorageFamilyEnv",
+    "family_vector:WindStorageFamilyVectorEnv",
+)
+_register(
+    "WindStorageFamilyDiscrete-v0",
+    "family:WindStorageFamilyDiscreteEnv",
+    "family_vector:WindStorageFamilyDiscreteVectorEnv",
+)

@@ -21,6 +21,10 @@ from windsched_gym.site import Site, as_site
 FORMAT_VERSION = 2
 MAX_LEAD_SLOTS = 192
 MAX_FILE_BYTES = 1_000_000
+_IS_FAMILY = (
+    "is a family, and one scenario is needed here; families go to evaluate_family, train, enter "
+    "and WindStorageFamily-v0"
+)
 
 _RULES: dict[str, tuple[str, Callable[[float], bool]]] = {
     "capacity": ("of at least 0 (AWPh)", lambda x: x >= 0),
@@ -37,6 +41,7 @@ _RULES: dict[str, tuple[str, Callable[[float], bool]]] = {
     "volatility_response": ("of at least 0 and below 1", lambda x: 0 <= x < 1),
     "volatility_persistence": ("of at least 0 and below 1", lambda x: 0 <= x < 1),
 }
+CONTINUOUS_FIELDS = tuple(_RULES)
 _FIELDS = [*_RULES, "lead_slots", "volatility_observed"]
 
 
@@ -200,6 +205,8 @@ def load_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
         base = SCENARIOS[scenario]
     elif isinstance(scenario, str | os.PathLike) and os.path.isfile(scenario):
         base = _from_file(Path(scenario))
+    elif hasattr(scenario, "ranges"):
+        raise ValueError(f"this {_IS_FAMILY}")
     else:
         raise ValueError(
             f"scenario {str(scenario)!r} is neither a TOML file that exists nor one of the names "
@@ -226,7 +233,16 @@ def _shown(value: Any) -> str:
 
 
 def read_scenario_file(path: PathLike) -> dict[str, Any]:
-    """Parse a scenario file in any common encoding, and check and drop its `format_version`."""
+    """The fields in a scenario file."""
+    if not (table := read_toml(path, FORMAT_VERSION)):
+        raise ValueError(f"{path} sets no field; write one a line, as in: capacity = 0.25")
+    if "ranges" in table:
+        raise ValueError(f"{path} {_IS_FAMILY}")
+    return table
+
+
+def read_toml(path: PathLike, newest: int | None) -> dict[str, Any]:
+    """Parse a file in any common encoding. Its `format_version` may be up to `newest`."""
     with open(path, "rb") as file:
         raw = file.read(MAX_FILE_BYTES + 1)
     if len(raw) > MAX_FILE_BYTES:
@@ -240,10 +256,8 @@ def read_scenario_file(path: PathLike) -> dict[str, Any]:
         raise ValueError(
             f"{path} is not valid TOML: {error}; write one field a line, as in: capacity = 0.25"
         ) from None
-    version = check_count(f"{path}: format_version", table.pop("format_version", FORMAT_VERSION))
-    check_format_version(path, version, FORMAT_VERSION)
-    if not table:
-        raise ValueError(f"{path} sets no field; write one a line, as in: capacity = 0.25")
+    version = check_count(f"{path}: format_version", table.pop("format_version", 1))
+    check_format_version(path, version, newest or version)
     return table
 
 

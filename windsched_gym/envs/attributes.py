@@ -66,7 +66,7 @@ class CopyAttributes:
         if len(values) != self.num_envs:
             raise ValueError(f"give one value, or {self.num_envs}; got {len(values)} for {name}")
         if name in _ROWS:
-            unit = self.scenario.max_offset if name == "offset" else 1.0
+            unit = self._scenario.max_offset if name == "offset" else 1.0
             self.states = self.states.copy()
             self.states[_ROWS[name]] = np.array(values, np.float64) / unit
         elif name == "scenario" and all(value == values[0] for value in values):

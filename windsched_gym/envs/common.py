@@ -9,11 +9,15 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from windsched_gym.dynamics import make_plant
+from windsched_gym.family import Family
 from windsched_gym.observation import observation_layout
 from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.processes.checked import CheckedProcess
+from windsched_gym.processes.family import FamilyErrors
 from windsched_gym.processes.laplace import LaplaceErrors
 from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
+
+_OWN_LAWS = LaplaceErrors, FamilyErrors
 
 
 class WindStorageBase:
@@ -25,6 +29,7 @@ class WindStorageBase:
     """
 
     _spec: EnvSpec | None = None
+    _plant: Any
 
     def __init__(self, scenario: Scenario, error_process: ErrorProcess | None) -> None:
         self.error_process = error_process
@@ -41,12 +46,7 @@ class WindStorageBase:
 
     @scenario.setter
     def scenario(self, scenario: ScenarioLike) -> None:
-        old, new = self._scenario, load_scenario(scenario)
-        if (space := observation_layout(new, self.error_process).space()) != self.layout.space():
-            raise ValueError(
-                f"this scenario changes the observation space to {space}, through lead_slots or "
-                "the volatility; make a new environment for it"
-            )
+        old, new = self._scenario, self._checked(scenario)
         self._configure(new)
         self._carry_over(old.max_offset / new.max_offset)
 
@@ -65,7 +65,7 @@ class WindStorageBase:
     def has_own_errors(self) -> bool:
         """Whether the errors come from anything but the scenario's law."""
         supplier = getattr(self._next_errors, "__module__", None)
-        return type(self._process) is not LaplaceErrors or not str(supplier).startswith(__package__)
+        return type(self._process) not in _OWN_LAWS or not str(supplier).startswith(__package__)
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -78,10 +78,20 @@ class WindStorageBase:
         if self._spec is not None:
             self._spec.kwargs = _plain(self._spec.kwargs)
 
+    def _checked(self, scenario: ScenarioLike) -> Scenario:
+        """A scenario that may take the place of the present one."""
+        new = load_scenario(scenario)
+        if (space := observation_layout(new, self.error_process).space()) != self.layout.space():
+            raise ValueError(
+                f"this scenario changes the observation space to {space}, through lead_slots or "
+                "the volatility; make a new environment for it"
+            )
+        return new
+
     def _configure(self, scenario: Scenario) -> None:
         self._process = self._make_process(scenario)
         self._scenario, self._plant = scenario, make_plant(scenario)
-        self._reward_per_cost = -1.0 / scenario.cost_unit
+        self._reward_per_cost: Any = -1.0 / scenario.cost_unit
         self.layout = observation_layout(scenario, self._process)
 
     def _make_process(self, scenario: Scenario) -> ErrorProcess:
@@ -109,6 +119,8 @@ class WindStorageBase:
 def _plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, Family):
+        return value.to_dict()
     if isinstance(value, Scenario):
         return value.to_dict() | ({"site": _plain(asdict(value.site))} if value.site else {})
     if isinstance(value, dict):

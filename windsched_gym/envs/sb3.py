@@ -6,10 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from windsched_gym.envs.family_vector import (
+    WindStorageFamilyDiscreteVectorEnv,
+    WindStorageFamilyVectorEnv,
+)
 from windsched_gym.envs.replay_vector import DiscreteReplayVectorEnv, WindStorageReplayVectorEnv
 from windsched_gym.envs.spaces import INFO_KEYS
 from windsched_gym.envs.vector import WindStorageDiscreteVectorEnv, WindStorageVectorEnv
 from windsched_gym.extras import require_extra
+from windsched_gym.families import load_family, load_setting
+from windsched_gym.family import Family
 from windsched_gym.scenario import ScenarioLike
 
 require_extra("rl", "stable_baselines3")
@@ -25,11 +31,13 @@ class WindStorageVecEnv(VecEnv):
     """Train Stable-Baselines3 on `num_envs` native environments.
 
     As that library expects, an episode's last step also resets, and its `info` carries
-    `terminal_observation`, `TimeLimit.truncated` and the `episode` statistics.
+    `terminal_observation`, `TimeLimit.truncated` and the `episode` statistics. `set_options`
+    applies to the next reset, of either kind, so a curriculum can choose systems with it.
 
     Args:
         num_envs: How many copies.
-        scenario: A `Scenario`, a dict, a TOML path or a name.
+        scenario: A `Scenario`, a dict, a TOML path or a name. A family, here or as `family=`,
+            gives the environments of `WindStorageFamily-v0`.
         discrete: Use the actions of `WindStorageDiscrete-v0`.
         step_info: Put `cost` and the other keys in every step's `info`. Training reads none of
             them, and is quicker without.
@@ -47,7 +55,7 @@ class WindStorageVecEnv(VecEnv):
     def __init__(
         self,
         num_envs: int,
-        scenario: ScenarioLike = None,
+        scenario: ScenarioLike | Family = None,
         *,
         discrete: bool = False,
         step_info: bool = True,
@@ -57,11 +65,15 @@ class WindStorageVecEnv(VecEnv):
             raise ValueError(
                 "Stable-Baselines3 always resets in the same step; drop autoreset_mode"
             )
-        kind: type[WindStorageVectorEnv]
-        kind = WindStorageDiscreteVectorEnv if discrete else WindStorageVectorEnv
-        if "data" in options:
+        if "family" in options and scenario is None:
+            scenario = load_family(options.pop("family"))
+        setting = load_setting(scenario)
+        kind: Any = WindStorageDiscreteVectorEnv if discrete else WindStorageVectorEnv
+        if isinstance(setting, Family):
+            kind = WindStorageFamilyDiscreteVectorEnv if discrete else WindStorageFamilyVectorEnv
+        elif "data" in options:
             kind = DiscreteReplayVectorEnv if discrete else WindStorageReplayVectorEnv
-        self.env = env = kind(num_envs, scenario, **options)
+        self.env = env = kind(num_envs, setting, **options)
         self.num_envs = env.num_envs
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self._step_info = step_info
@@ -74,7 +86,10 @@ class WindStorageVecEnv(VecEnv):
         return self.env.unwrapped
 
     def reset(self) -> np.ndarray:
-        if any(options != self._options[0] for options in self._options):
+        if any(
+            options is not self._options[0] and options != self._options[0]
+            for options in self._options
+        ):
             raise ValueError("the environments reset together; give set_options one dict for all")
         observations, _ = self.env.reset(seed=self._seeds[0], options=self._options[0])
         self._reset_seeds()
@@ -100,8 +115,7 @@ class WindStorageVecEnv(VecEnv):
                 entry["terminal_observation"] = last
                 entry["TimeLimit.truncated"] = True
                 entry["episode"] = {"r": total, "l": length, "t": elapsed}
-            observations, _ = self.env.reset()
-            self._returns[:] = 0.0
+            observations = self.reset()
         return observations, rewards.astype(np.float32), truncated, infos
 
     def close(self) -> None:

@@ -83,6 +83,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
     """
 
     metadata = {"render_modes": spaces.RENDER_MODES, "render_fps": 10}  # noqa: RUF012
+    _context: tuple[float, ...] = ()
 
     def __init__(
         self,
@@ -101,6 +102,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         self._state: StateValues = start_state(self.scenario, 0.0)
         self._renderer = Renderer(self.scenario, render_mode) if render_mode else None
         self._shows_process = bool(self._process.features)
+        self._shows_more = self._shows_process or bool(self._context)
         self._started, self._is_continuous = False, True
         self._start_errors(np.random.default_rng(0))  # so that `observe` works before `reset`
 
@@ -181,7 +183,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         }
         if self._renderer is not None:
             self._renderer.record([*State(*before).committed, choice], info)
-        seen = self.observe() if self._shows_process else _array(observe(plant, state), _FLOAT32)
+        seen = self.observe() if self._shows_more else _array(observe(plant, state), _FLOAT32)
         return seen, cost * self._reward_per_cost, False, False, info
 
     def observe(self) -> Observation:
@@ -191,7 +193,8 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
             The entries that `layout` describes.
         """
         entries = observe(self._constants, self._state)
-        return _array(entries + self._stream.seen if self._shows_process else entries, _FLOAT32)
+        seen = self._stream.seen if self._shows_process else ()
+        return _array(entries + seen + self._context, _FLOAT32)
 
     def render(self) -> Any:
         if self._renderer is None:

@@ -21,7 +21,7 @@ from windsched_gym.envs.vector_conventions import Mask, Seeds, vector_info
 from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.processes.streams import Batch
 from windsched_gym.rendering import Renderer
-from windsched_gym.scenario import ScenarioLike, load_scenario
+from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
 
 MAX_ENVS = 10_000_000
 
@@ -59,6 +59,7 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
     _renderers: Sequence[Renderer] = ()  # Gymnasium may close one whose arguments were refused
+    _template: NDArray[np.float32] | None = None  # an observation with a family's context in it
 
     def __init__(
         self,
@@ -80,13 +81,13 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
         if render_mode is not None:
             check_choice("render_mode", render_mode, spaces.RENDER_MODES)
             shown = 1 if render_mode == "human" else self.num_envs
-            self._renderers = [Renderer(self.scenario, render_mode) for _ in range(shown)]
+            self._renderers = [Renderer(self._scenario, render_mode) for _ in range(shown)]
         self.single_observation_space = self.layout.space()
         self.single_action_space: gymnasium.Space[Any] = spaces.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.states = lanes.start_lanes(self.scenario, np.zeros(self.num_envs))
-        self._zero_queue = lanes.zero_queue(self.scenario)
+        self.states = lanes.start_lanes(self._scenario, np.zeros(self.num_envs))
+        self._zero_queue = lanes.zero_queue(self._scenario)
         self._errors: Batch | None = None
         self._clock = 0
         self._ends = np.full(self.num_envs, np.inf)
@@ -100,7 +101,7 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
     @property
     def offset(self) -> Floats:
         """The offset of each copy's running slot, in AWP."""
-        return self.states[lanes.FIRST_ACTION_ROW] * self.scenario.max_offset
+        return self.states[lanes.FIRST_ACTION_ROW] * self._scenario.max_offset
 
     @property
     def error(self) -> Floats:
@@ -117,7 +118,7 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
         options = dict(options or {})
         mask = vector_conventions.as_reset_mask(options.pop("reset_mask", None), self.num_envs)
-        level = spaces.requested_level(options, self.scenario)
+        level = spaces.requested_level(options, self._smallest_store()) if options else None
         if not mask.all():
             self._batch()
         shared, own = vector_conventions.split_seeds(seed, mask)
@@ -197,21 +198,36 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
         runs = np.flatnonzero(mask)
         kept = self._errors.generators if self._errors else {}
         own = {run: rng for run, rng in kept.items() if mask[run]} | (seeded or {})
-        fullness = np.zeros(self.num_envs)
+        capacity, fullness = self._choose_systems(mask, own), np.zeros(self.num_envs)
         fullness[runs] = self.np_random.random(runs.size)
         fullness[list(own)] = [rng.random() for rng in own.values()]
-        levels = fullness * self.scenario.capacity if level is None else np.full(mask.size, level)
-        self.states = np.where(mask, lanes.start_lanes(self.scenario, levels), self.states)
+        levels = fullness * capacity if level is None else np.full(mask.size, level)
+        self.states = np.where(mask, lanes.start_lanes(self._scenario, levels), self.states)
+        self._start_runs(runs, own)
+        self._ends[runs] = self._clock + (self.max_episode_steps or np.inf)
+        self._first_end = float(self._ends.min())
+        for i in runs[runs < len(self._renderers)]:
+            self._renderers[i].scenario = self._scenario_of(i)
+            self._renderers[i].start(levels[i])
+
+    def _choose_systems(self, mask: Mask, own: dict[int, np.random.Generator]) -> Any:
+        """Give the copies that restart their systems, and return the capacity of each or all."""
+        return self._scenario.capacity
+
+    def _scenario_of(self, run: int) -> Scenario:
+        return self._scenario
+
+    def _smallest_store(self) -> Scenario:
+        return self._scenario
+
+    def _start_runs(self, runs: NDArray[np.intp], own: dict[int, np.random.Generator]) -> None:
+        """Start the errors of `runs`, some of which have generators of their `own`."""
         state = self._process.start(self.np_random, runs.size)
         if runs.size == self.num_envs:
             self._errors = Batch(self._process, state)
         else:
             self._batch().restart(runs, state)
         self._batch().separate(own)
-        self._ends[runs] = self._clock + (self.max_episode_steps or np.inf)
-        self._first_end = float(self._ends.min())
-        for i in runs[runs < len(self._renderers)]:
-            self._renderers[i].start(levels[i])
 
     def _start_info(self, mask: Mask) -> dict[str, Any]:
         info = vector_info(np.zeros((len(INFO_KEYS), self.num_envs)), False)
@@ -219,15 +235,13 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
 
     def _carry_over(self, action_factor: float) -> None:
         states = self.states = self.states.copy()
-        states[lanes.LEVEL_ROW] = states[lanes.LEVEL_ROW].clip(0, self.scenario.capacity)
+        states[lanes.LEVEL_ROW] = states[lanes.LEVEL_ROW].clip(0, self._scenario.capacity)
         actions = states[lanes.FIRST_ACTION_ROW :]
         np.clip(actions * action_factor, -1, 1, out=actions)
         if self._errors is not None:
-            own = self._errors.generators
-            self._errors = Batch(self._process, self._process.start(self.np_random, self.num_envs))
-            self._errors.separate(own)
+            self._start_runs(np.arange(self.num_envs), self._errors.generators)
         for renderer in self._renderers:
-            renderer.scenario = self.scenario
+            renderer.scenario = self._scenario
 
     def _next_errors(self) -> Floats:
         return self._batch().step(self.np_random)
@@ -238,7 +252,7 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
 
     def _observe(self) -> NDArray[np.float32]:
         seen = self._process.observe(self.process_state) if self._process.features else None
-        return lanes.observe_lanes(self._plant, self._zero_queue, self.states, seen)
+        return lanes.observe_lanes(self._plant, self._zero_queue, self.states, seen, self._template)
 
 
 class WindStorageDiscreteVectorEnv(WindStorageVectorEnv):

@@ -47,7 +47,7 @@ def next_error(law: ErrorLaw, volatility: Any, last_error: Any, draw: Any) -> An
 
 def follow_volatility(law: ErrorLaw, volatility: Any, last_error: Any, error: Any) -> Any:
     """s(t+1) from s(t), ε(t-1) and ε(t). It needs nothing that an agent has not seen."""
-    if law.response == 0:
+    if (law.response == 0) is True:  # and not an array of them, as in a family
         return volatility
     surprise = law.response * law.rate * abs(error - law.correlation * last_error)
     return 1 - law.response - law.persistence + surprise + law.persistence * volatility
@@ -106,7 +106,8 @@ def kept_mass(scenario: Scenario) -> float:
     """The share of the Laplace law that lies within `error_bound`."""
     if scenario.error_bound is None:
         return 1.0
-    return -math.expm1(-scenario.error_rate * scenario.error_bound)
+    exponent: Any = -scenario.error_rate * scenario.error_bound
+    return -(math.expm1(exponent) if isinstance(exponent, float) else np.expm1(exponent))
 
 
 def draw_innovations(

@@ -75,6 +75,12 @@ class Batch:
             self.state[run] = self._streams[run].state[0]
         self.generators |= generators
 
+    def assign(self, runs: NDArray[np.intp], columns: slice, values: Floats) -> None:
+        """Set some columns of the state of `runs`, which have just been restarted."""
+        self.state[runs, columns] = values
+        for run in self._streams.keys() & runs.tolist() if self._streams else ():
+            self._streams[run] = Stream(self._process, self.state[[run]])
+
     def step(self, rng: np.random.Generator, running: NDArray[np.bool_] | None = None) -> Floats:
         """The errors of one slot. Runs that are not `running` stay as they are, and get zero."""
         if running is None:
