@@ -14,6 +14,7 @@ from windsched.cli import (
     leaderboard,
     plan,
     schedule,
+    size,
     solve,
 )
 from windsched.cli.headings import Command
@@ -36,6 +37,7 @@ for command in (
     experiments.reproduce,
     experiments.sweep,
     fit.fit,
+    size.size,
     backtest.backtest,
     plan.command,
     schedule.schedule,

@@ -11,3 +11,6 @@ from .scheduling import Schedule as Schedule
 from .scheduling import SlotPlan as SlotPlan
 from .scheduling import schedule_next as schedule_next
 from .scheduling import schedule_series as schedule_series
+from .sizing.money import Prices as Prices
+from .sizing.result import Sizing as Sizing
+from .sizing.running import size as size

@@ -10,6 +10,6 @@ def show_number(value: float, scale: float | None = None, figures: int = 4, sign
         >>> show_number(1234.56), show_number(0.0123456), show_number(-0.004, scale=100)
         ('1,235', '0.01235', '0.0')
     """
-    size = abs(value if scale is None else scale)
+    size = float(f"{abs(value if scale is None else scale):.{figures}g}")
     decimals = figures - 1 - math.floor(math.log10(size)) if size else 0
     return f"{value:{sign}z,.{min(max(decimals, 0), 9)}f}"

@@ -157,17 +157,17 @@ def trial_notes(series: WindSeries, split: Split, trial: Trial, own: BacktestRow
             f"{show_number(forecaster.mean_mw)} MW in the training part, so the planner meets "
             "other weather, or another fleet."
         )
-    return notes + scaling_notes(int(split.is_scored.sum()), series.slot_minutes)
+    if is_part_of_year(days := int(split.is_scored.sum()) * series.slot_minutes / (24 * 60)):
+        notes.append(
+            f"Yearly figures are scaled up from the test part's {show_number(days, figures=2)} "
+            "days. Other seasons have other wind, and no interval here allows for that."
+        )
+    return notes
 
 
-def scaling_notes(slots: int, slot_minutes: float) -> list[str]:
-    """A warning, if so many test slots are well short of a year."""
-    if (hours := slots * slot_minutes / 60) >= 0.98 * YEAR_HOURS:
-        return []
-    return [
-        f"Yearly figures are scaled up from the test part's {show_number(hours / 24, figures=2)} "
-        "days. Other seasons have other wind, and no interval here allows for that."
-    ]
+def is_part_of_year(days: float) -> bool:
+    """Whether so many days are more than a week short of a year."""
+    return days < YEAR_HOURS / 24 - 7
 
 
 def rival_notes(rows: Sequence[BacktestRow]) -> list[str]:

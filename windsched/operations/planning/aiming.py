@@ -15,6 +15,7 @@ from windsched.operations.planning.candidates import Choice, choose_rule, learn_
 from windsched.operations.planning.learning import BLOCKS, FOLDS, Training
 from windsched.operations.planning.limits import ReserveLimit, reserve_measures
 from windsched.operations.planning.planner import PlannerRule
+from windsched.operations.planning.runs import Run
 from windsched_gym import Scenario
 from windsched_solvers.policies.curve import Curve
 from windsched_solvers.policies.mpc import Steering
@@ -50,7 +51,8 @@ def learn_within(
         choice = choose_rule(training, raised)
     if not limit.given:
         return Learnt(choice, scenario, limit)
-    aim = _aim(limit, choice.name, training, raised)
+    is_binding = raised.reserve_weight > scenario.reserve_weight
+    aim = _aim(limit, choice.name, training, raised, is_binding)
     rule, raised = meet_aim(
         aim, choice.name, training, scenario, raised.reserve_weight, choice.rule
     )
@@ -136,16 +138,24 @@ def _with_surplus(rule: PlannerRule, surplus: float) -> PlannerRule:
     return rule._replace(last=last)
 
 
-def _aim(limit: ReserveLimit, name: str, training: Training, scenario: Scenario) -> ReserveLimit:
+def _aim(
+    limit: ReserveLimit, name: str, training: Training, scenario: Scenario, is_binding: bool
+) -> ReserveLimit:
     """`limit`, lowered by how much more reserve may be needed on wind that was not learnt from.
 
-    Each fold's rule runs through all the blocks. So every block is met by a rule that has not seen
-    it, and by one that has. The margin is the ratio of an upper bound on the first to the second.
+    For each fold, a rule is made to meet the limit without it, and then runs through all the
+    blocks. So every block is met by a rule that has not seen it, and by one that has. The margin is
+    the ratio of an upper bound on the first to the second.
     """
-    runs = thread_map(
-        lambda fold: training.run(learn_rule(name, training.without(fold), scenario), scenario),
-        range(FOLDS),
-    )
+
+    def run_without(fold: int) -> Run:
+        fitting = training.without(fold)
+        rule = learn_rule(name, fitting, scenario)
+        if is_binding or _share(limit, rule, fitting, scenario) > 1:
+            rule = _trim(limit, rule, fitting, scenario)
+        return training.run(rule, scenario)
+
+    runs = thread_map(run_without, range(FOLDS))
     blocks, wind, hours = training.blocks, runs[0]["wind_mw"], scenario.slot_hours
     unseen, seen = (
         np.choose((blocks + turn) % FOLDS, [run["reserve_mwh"] for run in runs]) for turn in (0, 1)

@@ -40,11 +40,16 @@ class Choice(NamedTuple):
 
 
 def learn_rule(
-    name: str, training: Training, scenario: Scenario, earlier: PlannerRule | None = None
+    name: str,
+    training: Training,
+    scenario: Scenario,
+    earlier: PlannerRule | None = None,
+    effort: float = 1.0,
 ) -> PlannerRule:
     """Learn a candidate. A network goes on from `earlier`, and a table falls back on it."""
     if name == "pathwise":
-        return learn_network(training, scenario, earlier if isinstance(earlier, Network) else None)
+        start = earlier if isinstance(earlier, Network) else None
+        return learn_network(training, scenario, start, effort)
     if name == "mpc":
         return learn_steering(training, scenario)
     if name == MIRRORED:
@@ -89,4 +94,4 @@ def choose_rule(training: Training, scenario: Scenario) -> Choice:
     best = min(eligible, key=lambda name: totals[name].sum())
     slots = np.isin(blocks % FOLDS, folds).sum()
     means = {name: float(total.sum() / slots) for name, total in totals.items()}
-    return Choice(best, learn_rule(best, training, scenario, rules[best]), means)
+    return Choice(best, learn_rule(best, training, scenario, rules[best], training.effort), means)

@@ -38,6 +38,7 @@ BLOCKS, FOLDS = 40, 4
 """The training part's blocks. A fold is every fourth, so that no single season decides."""
 
 _LANES, _WIDTH, _UPDATES = 48, 12, 300
+_SLOTS_PER_EFFORT = 12_000
 _DECAY_SLOTS = 20_000  # the fewer slots there are, the more a network is held to a plain rule
 
 
@@ -59,12 +60,19 @@ class Training:
         paths: With one lane. Slots that would be planned from stale data are left out of it.
         slots: How many are left, before any fold is taken out.
         size: The mean size of the forecast's error at the lead time, in AWP.
+        most_effort: How many times longer than usual the network that is chosen may train.
     """
 
     forecaster: Forecaster
     paths: SamplePaths
     slots: int
     size: float
+    most_effort: float = 1.0
+
+    @property
+    def effort(self) -> float:
+        """How many times longer it does. On held-out blocks, that paid only with more data."""
+        return min(max(self.slots / _SLOTS_PER_EFFORT, 1.0), self.most_effort)
 
     @property
     def is_short(self) -> bool:
@@ -151,7 +159,9 @@ def solve_tables(scenario: Scenario, size: float) -> tuple[dict[str, Curve], tup
     return curves, tuple(notes)
 
 
-def learn_network(training: Training, scenario: Scenario, earlier: Network | None) -> Network:
+def learn_network(
+    training: Training, scenario: Scenario, earlier: Network | None, effort: float = 1.0
+) -> Network:
     """`pathwise`, trained on stretches of the training part, from scratch or from `earlier`.
 
     Each lane goes on where its last stretch stopped.
@@ -173,6 +183,6 @@ def learn_network(training: Training, scenario: Scenario, earlier: Network | Non
             level, committed = trace.end[0], np.where(is_new, committed, trace.end[1])
         return batch, level, committed
 
-    updates = round(_UPDATES / (1 + lead / 50))
+    updates = round(effort * _UPDATES / (1 + lead / 50))
     step_size, decay = 0.02 if earlier is None else 0.01, _DECAY_SLOTS / training.known.size
     return train_network(network, plant, next_batch, updates, step_size=step_size, decay=decay)
