@@ -15,7 +15,7 @@ from windsched_gym.files import write_text
 
 def main() -> None:
     """Run the rows, print the tables, and name any target that is missed."""
-    names = [*races.RACES, "first-run", "growth", "backtest"]
+    names = [*races.RACES, "first-run", "growth", "backtest", "size"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"some of: {', '.join(names)}")
     parser.add_argument("--out", type=Path, default=Path("results/speed"))
@@ -49,7 +49,8 @@ def main() -> None:
             )
         )
         growth.plot(sizes, arguments.out / "growth.png")
-    timings = backtests.measure() if "backtest" in chosen else []
+    commands = "backtest" in chosen, "size" in chosen
+    timings = backtests.measure(*commands) if any(commands) else []
     if timings:
         show(markdown_table(backtests.HEADER, [timing.cells() for timing in timings]))
 

@@ -1,4 +1,4 @@
-"""The whole command `windsched backtest`, on two years of quarter hours and on twenty."""
+"""The whole commands `backtest` and `size`, on two years of quarter hours and on twenty."""
 
 import tempfile
 from pathlib import Path
@@ -7,16 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from clock import in_new_process, show_seconds
+from clock import ProcessRun, in_new_process, show_seconds
 
-HEADER = ["backtest", "whole command", "at most", "peak memory"]
-_YEARS, _MOST_SECONDS, _YEAR_SLOTS = (2, 20), 60, 365 * 96
-_FLAGS = "--lead-minutes 60 --capacity-mwh 250 --charge-mw 160 --discharge-mw 160 --json"
+HEADER = ["command", "wind", "time", "at most", "peak memory"]
+_SHORT, _LONG, _YEAR_SLOTS = 2, 20, 365 * 96
+_MOST_SECONDS, _MOST_BACKTESTS = 60, 10
+_BACKTEST = "backtest --capacity-mwh 250 --charge-mw 160 --discharge-mw 160"
+_SIZE = "size --energy-price 50 --reserve-price 150 --cost-per-kwh 250 --cost-per-kw 950"
 
 
 class Timing(NamedTuple):
-    """One length of data."""
+    """One command on one length of data."""
 
+    command: str
     years: int
     seconds: float
     most_seconds: float
@@ -25,29 +28,42 @@ class Timing(NamedTuple):
     def cells(self) -> list[str]:
         """The row of the table."""
         times = map(show_seconds, (self.seconds, self.most_seconds))
-        return [f"{self.years} years", *times, f"{self.peak_bytes / 1e6:,.0f} MB"]
+        return [self.command, f"{self.years} years", *times, f"{self.peak_bytes / 1e6:,.0f} MB"]
 
 
-def measure() -> list[Timing]:
-    """Each length in a new process, once compiled code is in the disk cache."""
+def measure(with_backtest: bool, with_size: bool) -> list[Timing]:
+    """Each in a new process, once compiled code is in the disk cache."""
+    timings = []
     with tempfile.TemporaryDirectory() as folder:
-        runs = []
-        for years in (0.2, *_YEARS):
-            path = Path(folder, "wind.csv")
-            _write_wind(path, round(years * _YEAR_SLOTS))
-            words = ["backtest", str(path), "--out", folder, *_FLAGS.split()]
+
+        def run(command: str, years: float) -> ProcessRun:
+            path = Path(folder, f"{years}.csv")
+            if not path.exists():
+                _write_wind(path, round(years * _YEAR_SLOTS))
+            words = [*command.split(), str(path), "--lead-minutes", "60", "--out", folder, "--json"]
             code = f"from windsched.cli import app; app({words!r}, standalone_mode=False)"
-            runs += in_new_process(code)
-    _, short, long = runs
-    return [
-        Timing(_YEARS[0], short.total, _MOST_SECONDS, short.peak),
-        Timing(_YEARS[1], long.total, 10 * short.total, long.peak),
-    ]
+            return in_new_process(code)[0]
+
+        def add(name: str, command: str, years: int, most_seconds: float) -> float:
+            done = run(command, years)
+            timings.append(Timing(name, years, done.total, most_seconds, done.peak))
+            return done.total
+
+        run(_BACKTEST, 0.2)
+        backtest = add("backtest", _BACKTEST, _SHORT, _MOST_SECONDS)
+        if with_size:
+            size = add("size", _SIZE, _SHORT, _MOST_BACKTESTS * backtest)
+            limited = f"{_SIZE} --max-reserve-percent 0.4"
+            add("size with a limit", limited, _SHORT, _MOST_BACKTESTS * backtest)
+            add("size", _SIZE, _LONG, size * _LONG / _SHORT)
+        if with_backtest:
+            add("backtest", _BACKTEST, _LONG, backtest * _LONG / _SHORT)
+    return timings
 
 
 def faults(timings: list[Timing]) -> list[str]:
     """The targets that are missed."""
-    return [f"backtest of {t.years} years" for t in timings if t.seconds > t.most_seconds]
+    return [f"{t.command} of {t.years} years" for t in timings if t.seconds > t.most_seconds]
 
 
 def _write_wind(path: Path, slots: int) -> None:
