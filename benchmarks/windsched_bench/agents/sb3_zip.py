@@ -6,8 +6,9 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from windsched_gym import ScenarioLike, load_scenario
+from windsched_gym import ScenarioLike
 from windsched_gym.extras import require_extra
+from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import PathLike, naming_damage
 from windsched_solvers.scoring.agents.fit import check_spaces
 from windsched_solvers.scoring.agents.traces import check_last_observations
@@ -45,14 +46,14 @@ class SB3Agent:
 
 
 def load_sb3_zip(
-    path: PathLike, normalisation: PathLike | None = None, scenario: ScenarioLike = None
+    path: PathLike, normalisation: PathLike | None = None, scenario: ScenarioLike | Setting = None
 ) -> SB3Agent:
     """Load the policy of any algorithm, and refuse one that was trained in another setting.
 
     Args:
         path: The file from `model.save`.
         normalisation: The file from `VecNormalize.save`.
-        scenario: Where the agent will act.
+        scenario: Where the agent will act: a scenario or a family.
 
     Returns:
         The policy behind its normalisation.
@@ -64,10 +65,10 @@ def load_sb3_zip(
         data, parameters, _ = load_from_zip_file(Path(path), device="cpu")
     if not data or "policy_class" not in data:
         raise ValueError(f"{path} does not name a policy class that can be imported here")
-    scenario = load_scenario(scenario)
+    setting: Any = load_setting(scenario)
     try:
-        check_spaces(SimpleNamespace(**data), scenario, strict=True)
-        notes = check_last_observations(data, scenario) if normalisation is None else []
+        check_spaces(SimpleNamespace(**data), setting, strict=True)
+        notes = check_last_observations(data, setting) if normalisation is None else []
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     # The zip does not name its algorithm, but it holds all that the policy is built from.
