@@ -24,7 +24,7 @@ from windsched_bench.leaderboard import tables
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.submissions.folder import read_entry
 from windsched_bench.leaderboard.summary import group_runs, summarise
-from windsched_gym import SCENARIOS, Site, load_scenario, observation_layout
+from windsched_gym import SCENARIOS, Site, load_family, load_scenario, observation_layout
 from windsched_gym.dynamics import make_plant
 from windsched_solvers import Simulation
 from windsched_solvers.models.splines import Axis, pack_axes
@@ -153,6 +153,16 @@ def test_a_scenario(tmp_path):
     path = tmp_path / "site.toml"
     path.write_text(load_scenario("hidden", error_bound=None, site=SITE).to_toml())
     check_text_file(path, partial(load_scenario, path))
+
+
+def test_a_family(tmp_path):
+    path = tmp_path / "family.toml"
+    path.write_text(
+        'format_version = 1\nbase = "small"\nhidden = ["error_correlation"]\n\n[ranges]\n'
+        'capacity = [0.05, 0.5, "log"]\nerror_correlation = [0, 0.8]\n'
+    )
+    assert load_family(path).hidden == ("error_correlation",)
+    check_text_file(path, partial(load_family, path))
 
 
 def test_an_entry(tmp_path):
