@@ -16,7 +16,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_wrapper
 
 from windsched_bench.agents.network import NetworkAgent
-from windsched_bench.training.rules import checked_settings
+from windsched_bench.training.setting_checks import checked_settings
 from windsched_bench.training.wrappers import RememberedErrors, ScaledRewards
 from windsched_gym import Scenario
 from windsched_gym.checks import check_choice
