@@ -140,11 +140,11 @@ def test_a_killed_learner_resumes_and_its_rows_are_told_from_others(here, open_p
         ("greedy", "asked for 1,100 steps of its 1,000"),
         ("raises", "KeyError: '<b>broken</b>'"),
         ("dies", "ended with status 7 during training"),
-        ("hangs", "training passed the time limit of 2 s"),
+        ("hangs", "training passed the time limit of 5 s"),
     ],
 )
 def test_a_faulty_learner_gets_a_failed_row(here, attribute, cause):
-    limit = 2 if attribute == "hangs" else 200
+    limit = 5 if attribute == "hangs" else 200
     result = cli(*enter(attribute, "--track", 1000, "--seeds", 1, "--time-limit", limit))
     assert result.status == 1
     rows = json.loads((here / "out" / "leaderboard.json").read_text())["rows"]
