@@ -41,6 +41,8 @@ def evaluate(
             - `max_steps`: the most slots to score.
             - `deterministic`: False scores a model with its exploration noise.
             - `error_process`: an `ErrorProcess` of your own. The score then has no gap.
+            - `family`: gives the agent the scenario's context in that family.
+            - `runs`: how many go at once, 512 by default.
             - `progress`: called now and then with the share of the work that is done.
 
     Returns:

@@ -1,5 +1,7 @@
 from .agents.loading import load_agent as load_agent
 from .agents.network import NetworkAgent as NetworkAgent
+from .families.result import FamilyEvaluation as FamilyEvaluation
+from .families.scoring import evaluate_family as evaluate_family
 from .leaderboard.benchmark import enter as enter
 from .leaderboard.benchmark import run_benchmark as run_benchmark
 from .leaderboard.learners.entering import enter_learner as enter_learner

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from windsched_bench.agents import importing, network
-from windsched_gym import SCENARIOS, ScenarioLike, load_scenario
+from windsched_gym import SCENARIOS, Family, Scenario, ScenarioLike, load_scenario
 from windsched_gym.files import PathLike
 from windsched_solvers import POLICY_NAMES, load_policy, make_policy
 from windsched_solvers.policies import base as policy_file
@@ -20,6 +20,7 @@ from windsched_solvers.solving.discrete import best_discrete
 
 PUBLISHED = Path(__file__).parent.parent / "published"
 BEST_DISCRETE = "best-discrete"
+NOMINAL = "nominal"
 ALGORITHMS = ("ppo", "sac", "td3", "dqn")
 WITH_MEMORY = "ppo-memory"
 LEARNERS = (*ALGORITHMS, WITH_MEMORY)
@@ -35,7 +36,7 @@ class AgentNotFoundError(ValueError):
 
 
 def load_agent(
-    source: AgentLike, scenario: ScenarioLike = None, normalisation: PathLike | None = None
+    source: AgentLike, scenario: ScenarioLike | Family = None, normalisation: PathLike | None = None
 ) -> Agent:
     """Load an agent by any name that the command line takes.
 
@@ -69,12 +70,8 @@ def load_agent(
             return load_sb3_zip(source, normalisation, scenario)
     if normalisation is not None:
         raise AgentNotFoundError(f"a normalisation goes with a Stable-Baselines3 zip, not {source}")
-    if source in POLICY_NAMES:
-        return make_policy(source, scenario)
-    if source == BEST_DISCRETE:
-        return best_discrete(scenario)
-    if source in LEARNERS:
-        return shipped_agent(source, scenario)
+    if source in BUILT_IN:
+        return _built_in(source, load_scenario(scenario))  # type: ignore[arg-type]
     if is_file:
         formats = {module.FORMAT: module.FORMAT_VERSION for module in (policy_file, network)}
         is_table = read_archive(source, formats)[0]["format"] == policy_file.FORMAT
@@ -85,6 +82,12 @@ def load_agent(
         f"agent {source!r} is not a file that exists, a module:attribute, or one of the names "
         f"{', '.join(BUILT_IN)}"
     )
+
+
+def _built_in(name: str, scenario: Scenario) -> Agent:
+    if name in LEARNERS:
+        return shipped_agent(name, scenario)
+    return best_discrete(scenario) if name == BEST_DISCRETE else make_policy(name, scenario)
 
 
 def shipped_agent(algorithm: str, scenario: ScenarioLike) -> network.NetworkAgent:

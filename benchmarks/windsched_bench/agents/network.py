@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from windsched_bench.agents.memory import remember, with_memory
-from windsched_gym import Scenario, load_scenario
+from windsched_gym import Family, Scenario, load_family, load_scenario
 from windsched_gym.checks import check_choice, check_flag, check_number
 from windsched_gym.envs import spaces
 from windsched_gym.files import PathLike, naming_damage
 from windsched_gym.observation import as_observations, observation_layout
 from windsched_solvers.policies.archive import read_archive, write_archive
 
-FORMAT, FORMAT_VERSION = "windsched agent", 2
+FORMAT, FORMAT_VERSION = "windsched agent", 3
 
 Array = NDArray[np.float32]
 
@@ -66,10 +66,16 @@ class NetworkAgent:
         return None if fields is None else load_scenario(fields)
 
     @property
+    def family(self) -> Family | None:
+        """The family that it was trained on, if it was not one scenario."""
+        fields = self.record.get("family")
+        return None if fields is None else load_family(fields)
+
+    @property
     def observation_space(self) -> gymnasium.Space[Any] | None:
         """That of its scenario, or None if its inputs are not that scenario's entries."""
         try:
-            layout = observation_layout(self.scenario)
+            layout = observation_layout(self.family or self.scenario)
         except ValueError:  # scores have a note on a scenario that cannot be read
             return None
         return layout.space() if layout.width == self._width else None

@@ -65,7 +65,7 @@ def load_sb3_zip(
         data, parameters, _ = load_from_zip_file(Path(path), device="cpu")
     if not data or "policy_class" not in data:
         raise ValueError(f"{path} does not name a policy class that can be imported here")
-    setting: Any = load_setting(scenario)
+    setting = load_setting(scenario)
     try:
         check_spaces(SimpleNamespace(**data), setting, strict=True)
         notes = check_last_observations(data, setting) if normalisation is None else []

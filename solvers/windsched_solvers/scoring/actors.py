@@ -5,11 +5,11 @@ import copy
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from windsched_gym import Layout, Scenario
+from windsched_gym import Family, Layout, Scenario
 from windsched_gym.arrays import Floats
 from windsched_gym.envs.spaces import DEFAULT_NUM_OFFSETS, as_indices, discrete_actions
 from windsched_solvers.scoring.agents.calling import OWN_LOOP, Agent, Caller, Predictor, agent_code
-from windsched_solvers.scoring.agents.fit import check_fit, with_own_wrappers
+from windsched_solvers.scoring.agents.fit import check_fit, own_setting, with_own_wrappers
 from windsched_solvers.scoring.agents.independence import probe_rows
 from windsched_solvers.scoring.agents.randomness import AgentRandomness
 
@@ -30,6 +30,7 @@ class Actor:
         scenario: Where it will act. An agent that does not fit is refused.
         seed: Decides a stochastic agent's draws inside `with actor.seeded():`.
         layout: What it will observe, if an error process makes that differ from the scenario's.
+        family: It is given the scenario's context in this family, or in one that it records.
     """
 
     def __init__(
@@ -39,10 +40,13 @@ class Actor:
         scenario: Scenario | None = None,
         seed: int = 0,
         layout: Layout | None = None,
+        family: Family | None = None,
     ) -> None:
         agent = Caller(agent).agent
         acting = with_own_wrappers(agent)
-        self._notes = [] if scenario is None else check_fit(agent, acting, scenario, layout)
+        family = own if isinstance(own := own_setting(acting), Family) else family
+        self._notes = [] if scenario is None else check_fit(agent, acting, scenario, layout, family)
+        self._context = family.context(scenario).astype(np.float32) if family and scenario else None
         self.seeded = AgentRandomness(seed, getattr(agent, "action_space", None)).in_use
         self._caller = Caller(acting)
         self._deterministic = deterministic
@@ -76,6 +80,8 @@ class Actor:
         """Continuous actions of shape (n, 1), not yet clipped."""
         count = len(observations)
         starts = np.full(count, not self._actions)
+        if self._context is not None:
+            observations = np.hstack([observations, np.tile(self._context, (count, 1))])
         with agent_code():
             actions, self._state = self._caller.predict(
                 observations, self._state, starts, self._deterministic

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from windsched_gym import ErrorProcess, Scenario, ScenarioLike, observation_layout
+from windsched_gym import ErrorProcess, Family, Scenario, ScenarioLike, observation_layout
 from windsched_gym.checks import check_count, check_number
 from windsched_gym.envs.vector import WindStorageVectorEnv
+from windsched_gym.families import FamilyLike, load_family
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.scoring.actors import Actor, Agent
@@ -21,6 +22,7 @@ from windsched_solvers.solving.refinement import NoOptimumError
 
 LANES = 512
 SLOTS_PER_ROUND = 256
+CUT_SHORT = "max_steps was reached"
 _LEAST_ROUNDS = 3
 _LONGEST_WARM_UP = 20_000
 _CLOSE_GAP = 0.04
@@ -28,7 +30,7 @@ _PLAIN_WIDENING = 10
 
 
 class Rollout:
-    """`LANES` endless runs of an agent, past their warm-up.
+    """Endless runs of an agent, past their warm-up.
 
     Attributes:
         are_linked: Whether a probe found that the runs cannot be taken as independent.
@@ -41,10 +43,12 @@ class Rollout:
         seed: int,
         deterministic: bool = True,
         error_process: ErrorProcess | None = None,
+        family: Family | None = None,
+        runs: int = LANES,
     ) -> None:
         seed = check_count("seed", seed, 0)
-        env = WindStorageVectorEnv(LANES, scenario, None, error_process=error_process)
-        self.actor = Actor(agent, deterministic, scenario, seed, env.layout)
+        env = WindStorageVectorEnv(runs, scenario, None, error_process=error_process)
+        self.actor = Actor(agent, deterministic, scenario, seed, env.layout, family)
         varied = _varied_observations(env)
         self.are_linked = self.actor.probe(varied)
         env.np_random = np.random.default_rng(seed)
@@ -64,7 +68,9 @@ class Rollout:
 def _varied_observations(env: WindStorageVectorEnv) -> np.ndarray:
     """The first slots of runs under random actions, by slot and run."""
     seen = [env.reset(seed=0)[0]]
-    seen += [env.step(env.np_random.uniform(-0.5, 0.5, (LANES, 1)))[0] for _ in range(SLOTS - 1)]
+    seen += [
+        env.step(env.np_random.uniform(-0.5, 0.5, (env.num_envs, 1)))[0] for _ in range(SLOTS - 1)
+    ]
     return np.array(seen)
 
 
@@ -77,12 +83,14 @@ def evaluate(
     max_steps: int = 30_000_000,
     deterministic: bool = True,
     error_process: ErrorProcess | None = None,
+    family: FamilyLike = None,
+    runs: int = LANES,
     progress: Callable[[float], None] | None = None,
 ) -> Evaluation:
     """Score an agent by the mean regret along its own runs.
 
-    Where no optimum is known, the score is the plain mean cost, with no gap. The agent acts for 512
-    runs at once, and is refused if a probe finds that it mixes them. `RegretWrapper` scores an
+    Where no optimum is known, the score is the plain mean cost, with no gap. The agent acts for
+    many runs at once, and is refused if a probe finds that it mixes them. `RegretWrapper` scores an
     agent that cannot act in batches.
 
     Args:
@@ -97,6 +105,9 @@ def evaluate(
         max_steps: They stop here at the latest, rounded up to a whole round.
         deterministic: Passed to `predict`.
         error_process: Gives the errors, in place of the scenario's law.
+        family: Give the agent the scenario's context in this family. One that records a family
+            gets that one's without being asked.
+        runs: How many go at once. With fewer, a long warm-up takes less time.
         progress: Called now and then with the share of the work that is done.
 
     Returns:
@@ -109,8 +120,10 @@ def evaluate(
     """
     scenario, assumed = choose_scenario(policy, scenario)
     precision = check_number("precision", precision, "above 0", lambda x: x > 0)
-    most_rounds = math.ceil(check_count("max_steps", max_steps) / (LANES * SLOTS_PER_ROUND))
-    rollout = Rollout(policy, scenario, seed, deterministic, error_process)
+    runs = check_count("runs", runs, 64, 65_536)
+    most_rounds = math.ceil(check_count("max_steps", max_steps) / (runs * SLOTS_PER_ROUND))
+    context = None if family is None else load_family(family)
+    rollout = Rollout(policy, scenario, seed, deterministic, error_process, context, runs)
     optimum, notes = _optimum(scenario, error_process)
 
     tally = RegretTally(rollout.are_linked)
@@ -118,7 +131,7 @@ def evaluate(
         state, offsets, costs = rollout.advance(SLOTS_PER_ROUND)
         scores = costs if optimum is None else optimum.regret(state, offsets)
         states = np.stack([state.level, *state.offsets.T, state.error])
-        shape = SLOTS_PER_ROUND, LANES
+        shape = SLOTS_PER_ROUND, runs
         tally.add(scores.reshape(shape), states.reshape(-1, *shape), offsets.reshape(shape))
         excess, margin, _ = tally.estimate()
         allowed = _allowed_margin(optimum, excess, precision)
@@ -128,7 +141,7 @@ def evaluate(
         if rounds >= _LEAST_ROUNDS and margin <= allowed and tally.is_settled():
             break
     else:
-        notes += ("max_steps was reached before the interval was as narrow as asked.",)
+        notes += (f"{CUT_SHORT} before the interval was as narrow as asked.",)
     (excess, margin, slots), drift_notes = tally.conclude()
     notes = assumed + notes + rollout.actor.notes + drift_notes
     notes += (SHARED_DRAWS,) if tally.share_luck else ()
@@ -137,7 +150,7 @@ def evaluate(
             f"The store is large: an agent that hardly steers its level may need more than the "
             f"{_LONGEST_WARM_UP:,} slots of warm-up to settle.",
         )
-    return make_score(scenario, optimum, excess, margin, slots * LANES, notes)
+    return make_score(scenario, optimum, excess, margin, slots * runs, notes)
 
 
 def _optimum(

@@ -152,9 +152,9 @@ class Meter:
         tally, notes = self._tally, []
         if self._foreign_steps:
             notes.append(f"{self._foreign_steps:,} steps are left out, because {_NOT_INNERMOST}.")
-        if tally.count < _FEW_WARM_UPS * group.warm_up:
+        if tally.count < _FEW_WARM_UPS * (EPISODE_SLOTS if signal == GAP else group.warm_up):
             notes.append(f"Only {tally.count:,} steps were scored, so the interval is a rough one.")
-        if _differ(tally.mean(signal, half=0), tally.mean(signal, half=1)):
+        elif _differ(tally.mean(signal, half=0), tally.mean(signal, half=1)):
             notes.append(
                 "The later steps cost more or less than the earlier ones. If the agent was "
                 "learning, call clear() and score it again."

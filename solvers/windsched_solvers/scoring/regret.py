@@ -1,12 +1,16 @@
 """`RegretWrapper` and `VectorRegretWrapper`: regrets and a score, in the user's own loop."""
 
+from dataclasses import replace
 from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
+from windsched_gym import Family
 from windsched_gym.envs.single import WindStorageEnv
+from windsched_gym.families import family_name
+from windsched_solvers.scoring.agents.remote import setting_in
 from windsched_solvers.scoring.agents.snapshot import IS_TRIAL
 from windsched_solvers.scoring.meter import Meter
 from windsched_solvers.scoring.score import Evaluation
@@ -16,6 +20,7 @@ from windsched_solvers.solving.reference import reference
 
 class _Scoring:
     _meter: Meter
+    env: Any
 
     def score(self) -> Evaluation:
         """Score the steps so far, without the warm-up after each reset.
@@ -26,7 +31,10 @@ class _Scoring:
         Raises:
             ValueError: No steps lay beyond a warm-up.
         """
-        return self._meter.score()
+        score = self._meter.score()
+        if score.scenario is None and isinstance(family := setting_in(self.env), Family):
+            return replace(score, scenario=family, scenario_name=family_name(family))
+        return score
 
     def clear(self) -> None:
         """Forget the steps so far, such as those of training. The environment is not touched."""
@@ -41,7 +49,8 @@ class RegretWrapper(_Scoring, gymnasium.Wrapper, gymnasium.utils.RecordConstruct
     near-optimal step can have a slightly negative regret. It is never clipped.
 
     Put it inside all other wrappers, and run the agent by any means. It reads the system's own
-    state, so the score is right whatever lies outside it.
+    state, so the score is right whatever lies outside it. In a family, each episode is measured
+    against the optimum of its own system, which is solved when the episode starts.
 
     Args:
         env: A single environment of windsched, with the scenario's own errors.

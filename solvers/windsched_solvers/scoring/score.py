@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from windsched_gym import Scenario
+from windsched_gym import Family, Scenario
 from windsched_gym.scenario import scenario_name
 from windsched_solvers.solving.reference import Reference
 
@@ -21,7 +21,8 @@ class Evaluation:
         optimal_cost_error: An estimate of how far that is from the truth.
         steps: The slots that were scored.
         notes: What a reader of these numbers should know.
-        scenario: Where the agent was scored. It is None only if a `RegretWrapper` saw several.
+        scenario: Where the agent was scored. If a `RegretWrapper` saw several systems, it is their
+            family, or else None.
         scenario_name: That in words, such as "small" or "paper with capacity = 0.5".
     """
 
@@ -33,7 +34,7 @@ class Evaluation:
     optimal_cost_error: float | None
     steps: int
     notes: tuple[str, ...] = ()
-    scenario: Scenario | None = field(default=None, repr=False)
+    scenario: Scenario | Family | None = field(default=None, repr=False)
     scenario_name: str = ""
 
 

@@ -139,7 +139,7 @@ class Caller:
     def _ways(self, keywords: tuple[str, ...]) -> Iterator["_Way"]:
         tensors = [False, True] if "torch" in sys.modules else [False]
         if self._function is self.agent:
-            yield from map(_Way, reversed(tensors) if _is_module(self.agent) else tensors)
+            yield from map(_Way, reversed(tensors) if is_module(self.agent) else tensors)
             return
         try:
             taken = inspect.signature(self._function).parameters
@@ -162,7 +162,7 @@ class Caller:
         torch = sys.modules["torch"]
         owner: Any = getattr(self.agent, "__self__", self.agent)
         batch, training = torch.as_tensor(observations), []
-        if _is_module(owner):
+        if is_module(owner):
             weights = next((p for p in owner.parameters() if p.is_floating_point()), batch)
             batch = batch.to(weights.device, weights.dtype)
             training = [part for part in owner.modules() if part.training]
@@ -196,5 +196,6 @@ def is_sb3(thing: object) -> bool:
     return any(kind.__module__.startswith("stable_baselines3.") for kind in type(thing).__mro__)
 
 
-def _is_module(agent: object) -> bool:
+def is_module(agent: object) -> bool:
+    """Whether `agent` is a torch module. torch is not imported to find out."""
     return "torch" in sys.modules and isinstance(agent, sys.modules["torch"].nn.Module)

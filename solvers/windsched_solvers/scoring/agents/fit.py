@@ -5,12 +5,13 @@ from typing import Any
 from gymnasium import Space
 from gymnasium.spaces import Box, Discrete
 
-from windsched_gym import Scenario, ScenarioLike, load_scenario
+from windsched_gym import Family, Scenario, ScenarioLike, load_scenario
 from windsched_gym.envs.spaces import action_space
+from windsched_gym.families import Setting, load_setting
 from windsched_gym.observation import Layout, observation_layout
 from windsched_gym.scenario import scenario_name
 from windsched_solvers.scoring.agents.calling import OWN_LOOP, Caller, is_sb3
-from windsched_solvers.scoring.agents.remote import scenario_in
+from windsched_solvers.scoring.agents.remote import setting_in
 from windsched_solvers.scoring.agents.traces import check_last_observations
 from windsched_solvers.scoring.agents.wrapped import WrappedAgent
 
@@ -21,6 +22,11 @@ USE_WRAPPERS = (
 ASSUMED_PAPER = (
     "No scenario was given and the agent records none, so paper is assumed. If it was made for "
     "another, name that."
+)
+MADE_ELSEWHERE = "The agent was made for"
+_ASSUMED_MIDDLE = (
+    "No scenario was given and the agent records a family, so its middle system is assumed. "
+    "evaluate_family scores it on many."
 )
 _POLICY_ALONE = (
     "This is a Stable-Baselines3 policy without its model, so no wrappers and no normalisation are "
@@ -33,9 +39,14 @@ def with_own_wrappers(agent: Any) -> Any:
     return agent if (env := _held_env(agent)) is None else WrappedAgent(agent, env)
 
 
-def own_scenario(agent: Any) -> Scenario | None:
-    """The scenario that `agent` was made for, if it records one that can be read."""
+def own_setting(agent: Any) -> Setting | None:
+    """The scenario or the family that `agent` was made for, if it records one that can be read."""
     return _recorded(agent)[0]
+
+
+def own_scenario(agent: Any) -> Scenario | None:
+    """As `own_setting`, with the middle system for a family."""
+    return found.middle if isinstance(found := own_setting(agent), Family) else found
 
 
 def scenario_for(agent: object, scenario: ScenarioLike = None) -> Scenario:
@@ -45,26 +56,39 @@ def scenario_for(agent: object, scenario: ScenarioLike = None) -> Scenario:
 
 def choose_scenario(agent: object, scenario: ScenarioLike) -> tuple[Scenario, tuple[str, ...]]:
     """As `scenario_for`, with a note if `paper` is only the default."""
-    chosen = own_scenario(agent) if scenario is None else scenario
-    return load_scenario(chosen), (ASSUMED_PAPER,) if chosen is None else ()
+    if scenario is not None:
+        return load_scenario(scenario), ()
+    if isinstance(own := own_setting(agent), Family):
+        return own.middle, (_ASSUMED_MIDDLE,)
+    return load_scenario(own), () if own else (ASSUMED_PAPER,)
 
 
-def check_fit(agent: Any, acting: Any, scenario: Scenario, layout: Layout | None) -> list[str]:
+def check_fit(
+    agent: Any, acting: Any, scenario: Scenario, layout: Layout | None, family: Family | None
+) -> list[str]:
     """Refuse an agent that cannot mean what it would be taken to mean, and note any doubt.
 
-    `acting` is the agent with its own wrappers.
+    `acting` is the agent with its own wrappers, and `family` is the one whose context it gets.
     """
     notes = list(getattr(acting, "scoring_notes", ()))
     # A user's own class may declare loose spaces, but a model's are those of its training.
     strict = is_sb3(agent) or isinstance(agent, WrappedAgent)
-    notes += check_spaces(acting, scenario, strict, layout)
+    notes += check_spaces(acting, family or scenario, strict, None if family else layout)
+    if (
+        family
+        and (given := layout or observation_layout(scenario)).names
+        != (own := observation_layout(family.middle)).names
+    ):
+        raise ValueError(_other_entries(own, given))
     if is_sb3(agent) and acting is agent:
-        notes += check_last_observations(vars(agent), scenario)
+        notes += check_last_observations(vars(agent), family or scenario)
         notes += [] if hasattr(agent, "get_env") else [_POLICY_ALONE]
     recorded, fault = _recorded(acting)
     if fault:
         notes.append(f"The scenario that the agent records cannot be read: {fault}.")
-    elif recorded is not None and recorded != scenario:
+    elif family and (differences := family.differences(scenario)):
+        notes.append(f"{MADE_ELSEWHERE} a family, and this system has {'; '.join(differences)}.")
+    elif isinstance(recorded, Scenario) and recorded != scenario:
         notes.append(_other_scenario(recorded, scenario))
     return notes
 
@@ -73,22 +97,23 @@ def _held_env(agent: Any) -> Any:
     return agent.get_env() if is_sb3(agent) and hasattr(agent, "get_env") else None
 
 
-def _recorded(agent: Any) -> tuple[Scenario | None, str | None]:
+def _recorded(agent: Any) -> tuple[Setting | None, str | None]:
     """The agent's own scenario, or else why the one that it should have cannot be read."""
     if getattr(agent, "__name__", "") == "predict":
         agent = Caller(agent).agent
     try:
         env = _held_env(agent)
-        found = getattr(agent, "scenario", None) if env is None else scenario_in(env)
+        found = getattr(agent, "family", None) if env is None else setting_in(env)
+        found = found if isinstance(found, Setting) else getattr(agent, "scenario", None)
         if found is None and isinstance(agent, WrappedAgent):
             return None, "its environment is closed, or does not say"
-        return None if found is None else load_scenario(found), None
+        return None if found is None else load_setting(found), None
     except (OSError, TypeError, ValueError) as error:
         return None, str(error)
 
 
 def check_spaces(
-    agent: Any, scenario: Scenario, strict: bool, layout: Layout | None = None
+    agent: Any, scenario: Setting, strict: bool, layout: Layout | None = None
 ) -> list[str]:
     """Compare the spaces that `agent` declares, if any, with the environment's."""
     seen, acted = (getattr(agent, f"{kind}_space", None) for kind in ("observation", "action"))
@@ -102,14 +127,18 @@ def check_spaces(
     if seen == layout.space() or (seen == own.space() and own.names == layout.names):
         return []
     if seen == own.space():
-        raise ValueError(
-            f"the agent observes {own.width} entries ({_listed(own)}), and this scenario gives "
-            f"{layout.width} ({_listed(layout)}); train an agent for this scenario"
-        )
+        raise ValueError(_other_entries(own, layout))
     fault = f"agent observes {seen}, and this scenario gives {layout.space()}. {USE_WRAPPERS}"
     if strict or (seen.shape or ())[-1:] != (layout.width,):
         raise ValueError(f"the {fault}")
     return [f"The {fault}."]
+
+
+def _other_entries(own: Layout, given: Layout) -> str:
+    return (
+        f"the agent observes {own.width} entries ({_listed(own)}), and this scenario gives "
+        f"{given.width} ({_listed(given)}); train an agent for this scenario"
+    )
 
 
 def _listed(layout: Layout) -> str:
@@ -130,4 +159,4 @@ def _other_scenario(recorded: Scenario, scenario: Scenario) -> str:
         for field, value in recorded.to_dict().items()
         if value != here[field]
     )
-    return f"The agent was made for another scenario{name}, with {changes}."
+    return f"{MADE_ELSEWHERE} another scenario{name}, with {changes}."

@@ -19,6 +19,7 @@ from windsched_solvers.scoring.agents.calling import OWN_LOOP, Caller, is_sb3
 from windsched_solvers.scoring.agents.randomness import AgentRandomness
 from windsched_solvers.scoring.agents.snapshot import Snapshot
 from windsched_solvers.scoring.agents.stages import Stage
+from windsched_solvers.scoring.states import of_each
 
 Act = Callable[[np.ndarray], Floats]
 
@@ -56,13 +57,13 @@ def probe_rows(
     Args:
         caller: Holds the agent, which is left as it was.
         start: Given `deterministic`, starts new runs of the agent.
-        seen: Observations by slot and row. The number of rows is even.
+        seen: Observations by slot and row.
         deterministic: How the agent will be scored.
     """
     if isinstance(caller.agent, BuiltInPolicy):
         return Finding()
-    snapshot, half = Snapshot(caller, _is_fixed), seen.shape[1] // 2
-    seen = np.concatenate([seen[:, :half]] * 2, axis=1)  # each row has a twin
+    snapshot, half = snapshot_of(caller), seen.shape[1] // 2
+    seen = seen[:, np.arange(seen.shape[1]) % half]  # each row has a twin
 
     systems = [each for each in snapshot.objects if isinstance(each, WindStorageBase)]
 
@@ -106,6 +107,11 @@ def probe_rows(
     return Finding(are_linked=_move_together(other.actions - first.actions))
 
 
+def snapshot_of(agent: Any) -> Snapshot:
+    """All that an agent may change as it acts."""
+    return Snapshot(agent, _is_fixed)
+
+
 def _effect_of_other_rows(
     run: Callable[[np.ndarray], _Trial], seen: np.ndarray, first: _Trial, reseeded: _Trial
 ) -> float:
@@ -132,7 +138,7 @@ def _effect_of_other_rows(
 
 def _move_together(moves: Floats) -> bool:
     """Whether other random numbers move each row just as they move its twin."""
-    rows, twins = np.split(moves, 2, axis=1)
+    rows, twins = np.split(moves[:, : moves.shape[1] // 2 * 2], 2, axis=1)
     moved = abs(rows) > _ROUNDING
     return bool(moved.sum() >= 16 and np.mean(abs(rows - twins)[moved] <= _ROUNDING) > 0.9)
 
@@ -142,12 +148,12 @@ def _differ(first: _Trial, second: _Trial) -> bool:
 
 
 def _move_level(system: Any) -> None:
-    capacity = system.scenario.capacity
-    level = (system.level + 0.37 * capacity) % (capacity or 1.0)
+    capacity = np.array([each.capacity for each in of_each(system, "scenario")])
+    level = (system.level + 0.37 * capacity) % (capacity + 1e-300)
     if hasattr(system, "set_attr"):
         system.set_attr("level", level.tolist())
     else:
-        system.level = level
+        system.level = level.item()
 
 
 def _mark(sources: list[Any]) -> bytes:

@@ -7,7 +7,7 @@ import gymnasium
 from gymnasium.spaces import Discrete
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 
-from windsched_gym import Scenario
+from windsched_gym.families import Setting
 from windsched_solvers.scoring.agents.calling import OWN_LOOP, is_sb3
 from windsched_solvers.scoring.agents.wrappers import layers_of
 
@@ -25,7 +25,7 @@ def local_layers(env: Any) -> tuple[list[Any], list[str]]:
                 f"{_OUT_OF_REACH} a SyncVectorEnv, with their statistics, or {OWN_LOOP}"
             )
         return outer + layers_of(twin), []
-    if not is_sb3(last) or (scenario := _remote_scenario(last)) is None:
+    if not is_sb3(last) or (scenario := setting_in(last)) is None:
         return layers, []
     from windsched_gym.envs.sb3 import WindStorageVecEnv
 
@@ -47,19 +47,17 @@ def local_layers(env: Any) -> tuple[list[Any], list[str]]:
     return outer + layers_of(native), notes
 
 
-def scenario_in(env: Any) -> Any:
-    """What the system inside `env` gives as its scenario, or None if that cannot be read."""
+def setting_in(env: Any) -> Setting | None:
+    """The family or the scenario of the system inside `env`, or None if that cannot be read."""
     last = layers_of(env)[-1]
     if isinstance(last, AsyncVectorEnv):
-        last = last.env_fns[0]().unwrapped if last.closed else last
-    if isinstance(last, AsyncVectorEnv):
-        return (
-            last.get_attr("scenario")[0] if last.call("has_wrapper_attr", "scenario")[0] else None
-        )
-    return _remote_scenario(last) if is_sb3(last) else getattr(last, "scenario", None)
-
-
-def _remote_scenario(env: Any) -> Scenario | None:
-    is_open = not getattr(env, "closed", False) and env.has_attr("scenario")
-    found = env.get_attr("scenario", 0)[0] if is_open else None
-    return found if isinstance(found, Scenario) else None
+        last = last.env_fns[0]().unwrapped
+    for name in "family", "scenario":
+        if not is_sb3(last):
+            found = getattr(last, name, None)
+        else:
+            is_open = not getattr(last, "closed", False) and last.has_attr(name)
+            found = last.get_attr(name, 0)[0] if is_open else None
+        if isinstance(found, Setting):
+            return found
+    return None

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from windsched_gym import Scenario
+from windsched_gym import Family, Scenario
 from windsched_gym.dynamics import State, make_plant, observe
+from windsched_gym.families import Setting
 from windsched_gym.observation import FORECAST_LEVEL, LEVEL, observation_layout
 from windsched_solvers.scoring.agents.calling import OWN_LOOP
 
@@ -19,21 +20,26 @@ _GIVE_IT = (
     "load the file from VecNormalize.save too: with --normalisation for a zip, or in the "
     f"environment that WrappedAgent is given; or {OWN_LOOP}"
 )
+_NORMALISED = f"the agent was trained on normalised observations; {_GIVE_IT}"
 
 
-def check_last_observations(saved: Mapping[str, Any], scenario: Scenario) -> list[str]:
+def check_last_observations(saved: Mapping[str, Any], scenario: Setting) -> list[str]:
     """Refuse a model that surely saw normalised observations, and note one that may have."""
     seen, raw = saved.get("_last_obs"), saved.get("_last_original_obs")
     if seen is None:
         return note_lost_normalisation(saved)
     space = observation_layout(scenario).space()
     possible = all(row in space for row in seen.astype(np.float32))
+    if isinstance(scenario, Family):  # each row obeys a store of its own
+        if possible:
+            return note_lost_normalisation(saved)
+        raise ValueError(_NORMALISED)
     if possible and all(_obeys(row, scenario) for row in seen):
         return []
     # Raw observations that obey this store, and would not obey any other, rule out another store.
     telling = [] if raw is None else [r for r in raw if r[FORECAST_LEVEL] not in (0, 1, r[LEVEL])]
     if not possible or (telling and all(_obeys(row, scenario) for row in telling)):
-        raise ValueError(f"the agent was trained on normalised observations; {_GIVE_IT}")
+        raise ValueError(_NORMALISED)
     return [
         "The last observation of the agent's training cannot arise in this scenario. It was "
         f"trained in another, or on changed observations. If they were normalised, {_GIVE_IT}."

@@ -6,9 +6,10 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
+from windsched_gym import Family, Scenario
 from windsched_solvers.scoring.agents.calling import OWN_LOOP, Agent, Caller, is_sb3
 from windsched_solvers.scoring.agents.rehearsal import imitate
-from windsched_solvers.scoring.agents.remote import local_layers, scenario_in
+from windsched_solvers.scoring.agents.remote import local_layers, setting_in
 from windsched_solvers.scoring.agents.stages import Normalise, act_through, observe_through
 from windsched_solvers.scoring.agents.traces import note_lost_normalisation
 from windsched_solvers.scoring.agents.wrappers import single_space
@@ -36,6 +37,7 @@ class WrappedAgent:
 
     Attributes:
         scenario: That of `env`. It is the default when the agent is scored.
+        family: That of `env`, in place of a scenario.
         observation_space: That of the environment inside the wrappers.
         action_space: That of the environment inside the wrappers.
         scoring_notes: What had to be assumed. Scores repeat it.
@@ -55,7 +57,9 @@ class WrappedAgent:
     def __init__(self, agent: Agent, env: Any) -> None:
         layers, notes = local_layers(env)
         self._caller = Caller(agent)
-        self.scenario = scenario_in(layers[-1])
+        setting = setting_in(layers[-1])
+        self.scenario = setting if isinstance(setting, Scenario) else None
+        self.family = setting if isinstance(setting, Family) else None
         self.observation_space = single_space(layers[-1], "observation")
         self.action_space = single_space(layers[-1], "action")
         self._outer_actions = single_space(env, "action")

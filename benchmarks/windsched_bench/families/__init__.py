@@ -1,0 +1,1 @@
+"""Scores on a family of systems, each against its own optimum."""
