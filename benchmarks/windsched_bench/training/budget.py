@@ -7,8 +7,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from windsched_gym import Scenario
+from windsched_gym import Family
 from windsched_gym.arrays import Floats
+from windsched_gym.families import Setting
 from windsched_solvers.models.state_space import FullState
 from windsched_solvers.scoring.agents.snapshot import IS_TRIAL
 from windsched_solvers.solving.reference import reference
@@ -37,12 +38,14 @@ class Budget:
         refusal: Why a step was refused, if one was. It stays, whatever the learner does about it.
     """
 
-    def __init__(self, scenario: Scenario, steps: int, seed: int) -> None:
+    def __init__(self, scenario: Setting, steps: int, seed: int) -> None:
         self.scenario, self.steps, self.used = scenario, steps, 0
         self.refusal: OverspentError | None = None
         self._stretch = -(-steps // _MOST_SAMPLES)
         starts = np.arange(0, steps, self._stretch)
         drawn = starts + np.random.default_rng([seed, 2]).integers(self._stretch, size=starts.size)
+        if isinstance(scenario, Family):  # its regret would take a solve for every episode
+            drawn = _NONE
         self._marks, self._next_mark = np.r_[drawn[drawn < steps], steps], 0
         self._states: list[FullState] = []
         self._offsets: list[Floats] = []
@@ -77,6 +80,8 @@ class Budget:
 
     def regret(self) -> float | None:
         """The regret of all steps so far, in AWPh, or None if the optimum is not known."""
+        if isinstance(self.scenario, Family):
+            return None
         try:
             optimum = reference(self.scenario)
         except NoOptimumError:

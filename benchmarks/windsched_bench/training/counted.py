@@ -6,8 +6,10 @@ import numpy as np
 from gymnasium.wrappers import TimeLimit
 
 from windsched_bench.training.budget import Budget
-from windsched_gym import EPISODE_SLOTS, Scenario
+from windsched_gym import EPISODE_SLOTS, Family, Scenario
 from windsched_gym.checks import check_choice
+from windsched_gym.envs.family import WindStorageFamilyEnv
+from windsched_gym.envs.family_vector import WindStorageFamilyVectorEnv
 from windsched_gym.envs.single import WindStorageDiscreteEnv, WindStorageEnv
 from windsched_gym.envs.vector import WindStorageDiscreteVectorEnv, WindStorageVectorEnv
 from windsched_gym.envs.vector_conventions import Mask, as_time_limit
@@ -53,11 +55,11 @@ class EnvMaker:
             options.pop("step_info", None)
             adapter.env = self(count, discrete=discrete, **options)
             return adapter
+        single, vector = _KINDS[isinstance(scenario, Family), bool(discrete)]
         if num_envs is not None:
-            vector = _DiscreteVectorEnv if discrete else _VectorEnv
             return self._counted(vector(num_envs, scenario, **options))
         slots = as_time_limit(options.pop("max_episode_steps", EPISODE_SLOTS))
-        env = self._counted((_DiscreteEnv if discrete else _Env)(scenario, **options))
+        env = self._counted(single(scenario, **options))
         return env if slots is None else TimeLimit(env, slots)
 
     def _counted(self, env: Any) -> Any:
@@ -66,7 +68,7 @@ class EnvMaker:
 
 
 def _keep_scenario(env: Any, scenario: Scenario) -> Scenario:
-    if hasattr(env, "_budget") and scenario != env._budget.scenario:
+    if hasattr(env, "_budget") and not hasattr(env, "family") and scenario != env._budget.scenario:
         raise ValueError("a learner trains in the scenario that it is scored in, so that is fixed")
     return scenario
 
@@ -108,3 +110,27 @@ class _DiscreteEnv(_Env, WindStorageDiscreteEnv):
 
 class _DiscreteVectorEnv(_VectorEnv, WindStorageDiscreteVectorEnv):
     pass
+
+
+class _FamilyEnv(WindStorageFamilyEnv, _Env):
+    pass
+
+
+class _FamilyVectorEnv(WindStorageFamilyVectorEnv, _VectorEnv):
+    pass
+
+
+class _FamilyDiscreteEnv(WindStorageFamilyEnv, _DiscreteEnv):
+    pass
+
+
+class _FamilyDiscreteVectorEnv(WindStorageFamilyVectorEnv, _DiscreteVectorEnv):
+    pass
+
+
+_KINDS: dict[tuple[bool, bool], tuple[Any, Any]] = {  # by being a family, and being discrete
+    (False, False): (_Env, _VectorEnv),
+    (False, True): (_DiscreteEnv, _DiscreteVectorEnv),
+    (True, False): (_FamilyEnv, _FamilyVectorEnv),
+    (True, True): (_FamilyDiscreteEnv, _FamilyDiscreteVectorEnv),
+}

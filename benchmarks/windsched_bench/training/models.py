@@ -18,9 +18,9 @@ from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_wrapper
 from windsched_bench.agents.network import NetworkAgent
 from windsched_bench.training.setting_checks import checked_settings
 from windsched_bench.training.wrappers import RememberedErrors, ScaledRewards
-from windsched_gym import Scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.sb3 import WindStorageVecEnv
+from windsched_gym.families import Setting
 from windsched_gym.observation import observation_layout
 from windsched_gym.wind import ForecastErrors
 
@@ -80,7 +80,7 @@ class _BatchNoise(VectorizedActionNoise):
 
 def build_model(
     algorithm: str,
-    scenario: Scenario,
+    scenario: Setting,
     settings: Mapping[str, Any],
     seed: int,
     tensorboard: str | None = None,
@@ -116,8 +116,7 @@ def build_model(
     if "reward_scale" in options:
         env = ScaledRewards(env, options.pop("reward_scale"))
     inputs: dict[str, Any] = {"centre": centre, "scale": scale}
-    shows_volatility = scenario.volatility_response and scenario.volatility_observed
-    if options.pop("plain_volatility", False) and shows_volatility:
+    if options.pop("plain_volatility", False) and layout.names[-1] == "log_volatility":
         inputs["logarithm"] = layout.width - 1
     policy = {
         "features_extractor_class": ScaledObservations,

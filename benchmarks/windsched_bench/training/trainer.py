@@ -11,10 +11,11 @@ from windsched_bench.provenance import as_json, package_versions
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.counted import EnvMaker
 from windsched_bench.training.settings import tuned_settings
-from windsched_gym import ScenarioLike, load_scenario
+from windsched_gym import Family, ScenarioLike
 from windsched_gym.checks import check_count
 from windsched_gym.extras import require_extra
-from windsched_gym.files import PathLike
+from windsched_gym.families import load_setting
+from windsched_gym.files import PathLike, naming_os_errors
 from windsched_gym.wind import ForecastErrors
 
 # Stable-Baselines3 draws from global generators, so runs in one process must take turns.
@@ -28,7 +29,7 @@ def require_training(tensorboard: PathLike | None) -> None:
 
 def train(
     algorithm: str,
-    scenario: ScenarioLike = None,
+    scenario: ScenarioLike | Family = None,
     steps: int = 1_000_000,
     seed: int = 0,
     **options: Any,
@@ -37,7 +38,7 @@ def train(
 
     Args:
         algorithm: "ppo", "sac", "td3", "dqn" or "ppo-memory".
-        scenario: A `Scenario`, a dict, a TOML path or a name.
+        scenario: A `Scenario` or a `Family`: itself, a dict, a TOML path or a name.
         steps: The environment steps to learn from. The settings are those tuned for about as many.
         seed: The seed of the random numbers.
         **options: Any of these:
@@ -61,7 +62,7 @@ def train(
 
 def train_checkpoints(
     algorithm: str,
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Family,
     checkpoints: Iterable[int],
     seed: int,
     *,
@@ -79,7 +80,7 @@ def train_checkpoints(
 
     Args:
         algorithm: "ppo", "sac", "td3", "dqn" or "ppo-memory".
-        scenario: A `Scenario`, a dict, a TOML path or a name.
+        scenario: A `Scenario` or a `Family`: itself, a dict, a TOML path or a name.
         checkpoints: The environment steps at which to copy the actor.
         seed: The seed of the random numbers.
         settings: Overrides of the tuned settings.
@@ -92,7 +93,9 @@ def train_checkpoints(
     Returns:
         The actor at each checkpoint, in rising order.
     """
-    scenario = load_scenario(scenario)
+    scenario = load_setting(scenario)
+    if isinstance(scenario, Family) and errors is not None:
+        raise ValueError("real errors go with one scenario, not with a family")
     overrides = dict(settings or {})
     pending = sorted({check_count("steps", steps) for steps in checkpoints})
     seed, total = check_count("seed", seed, 0, 2**32 - 1), pending[-1]
@@ -104,7 +107,7 @@ def train_checkpoints(
 
     record = {
         "algorithm": algorithm,
-        "scenario": scenario.to_dict(),
+        "family" if isinstance(scenario, Family) else "scenario": scenario.to_dict(),
         "seed": seed,
         "settings": as_json(settings),
         "versions": package_versions(),
@@ -127,7 +130,7 @@ def train_checkpoints(
         torch.set_num_threads(1)  # quicker on networks this small, and repeatable
         try:
             log = None if tensorboard is None else str(tensorboard)
-            with _blamed_on_settings(algorithm, overrides):
+            with _blamed_on_settings(algorithm, overrides), _naming_logs(log):
                 make_env = EnvMaker(budget, seed) if budget else None
                 model = build_model(algorithm, scenario, settings, seed, log, errors, make_env)
                 export_actor(model, record)  # so that nothing is trained that cannot be saved
@@ -151,3 +154,18 @@ def _blamed_on_settings(algorithm: str, overrides: Mapping[str, Any]) -> Iterato
         given = ", ".join(f"{name}={value!r}" for name, value in overrides.items())
         cause = str(error).strip().partition("\n")[0] or type(error).__name__
         raise ValueError(f"{algorithm} cannot train with {given}: {cause}") from error
+
+
+@contextmanager
+def _naming_logs(folder: str | None) -> Iterator[None]:
+    """Report a failed write of logs once. TensorBoard raises it here, and in its own thread."""
+    if folder is None:
+        yield
+        return
+    show = threading.excepthook
+    threading.excepthook = lambda e: None if isinstance(e.exc_value, OSError) else show(e)
+    try:
+        with naming_os_errors(folder):
+            yield
+    finally:
+        threading.excepthook = show
