@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN, LEARNERS, WITH_MEMORY
+from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN, LEARNERS, NOMINAL, WITH_MEMORY
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.entries import enter
+from windsched_bench.leaderboard.family_runs import FAMILY_POLICIES
 from windsched_bench.leaderboard.protocol import PROTOCOLS, QUICK_2, Protocol, named_protocol
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.resuming import missing_runs, save_runs
@@ -16,8 +17,9 @@ from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.pool import run_jobs
 from windsched_bench.training.settings import first_settings, hides_volatility, tuned_settings
 from windsched_bench.training.trainer import require_training
-from windsched_gym import SCENARIOS, Scenario
+from windsched_gym import SCENARIOS, Family
 from windsched_gym.checks import check_choice
+from windsched_gym.families import Setting
 from windsched_gym.files import PathLike
 from windsched_gym.wind import ForecastErrors
 
@@ -27,7 +29,7 @@ __all__ = ["enter", "run_benchmark"]
 def run_benchmark(
     out: PathLike,
     protocol: Protocol | str | None = None,
-    scenarios: Mapping[str, Scenario] | None = None,
+    scenarios: Mapping[str, Setting] | None = None,
     agents: Sequence[str] | None = None,
     *,
     errors: ForecastErrors | None = None,
@@ -46,7 +48,7 @@ def run_benchmark(
         out: The leaderboard's folder.
         protocol: What is trained, and how it is scored, or its name in `PROTOCOLS`. The default
             is `quick-2`, but a folder of `quick-1` carries on in that.
-        scenarios: By name. The default is the protocol's.
+        scenarios: Scenarios or families, by name. The default is the protocol's.
         agents: Built-in names. The default is the protocol's policies and algorithms.
         errors: Real errors: agents train on the train part, and are scored on the test part.
         redo: Whether to do the runs that the folder already has, too.
@@ -69,6 +71,8 @@ def run_benchmark(
     if not isinstance(protocol, Protocol):
         protocol = default_protocol(out, QUICK_2) if protocol is None else named_protocol(protocol)
     if errors is not None:
+        if any(isinstance(each, Family) for each in (scenarios or {}).values()):
+            raise ValueError("real errors go with one scenario, not with a family")
         protocol = protocol.on_data(errors)
     log = None if tensorboard is None else str(Path(tensorboard).resolve())
     shared: dict[str, Any] = {"command": command, "tensorboard": log, "errors": errors}
@@ -86,7 +90,7 @@ def run_benchmark(
 
 def protocol_runs(
     protocol: Protocol,
-    scenarios: Mapping[str, Scenario] | None = None,
+    scenarios: Mapping[str, Setting] | None = None,
     agents: Sequence[str] | None = None,
 ) -> list[Run]:
     """The runs of the built-in rows, by default in all the protocol's scenarios."""
@@ -109,18 +113,19 @@ def default_protocol(out: PathLike, newest: Protocol) -> Protocol:
     return PROTOCOLS.get(stored.name, newest) if stored and family in stored.name else newest
 
 
-def _default_agents(protocol: Protocol, scenario: Scenario) -> list[str]:
+def _default_agents(protocol: Protocol, scenario: Setting) -> list[str]:
     """The built-in rows that `protocol` has in `scenario`."""
     floor = [BEST_DISCRETE] if "dqn" in protocol.algorithms else []
     needless = None if hides_volatility(scenario) else WITH_MEMORY
-    return [*protocol.policies, *floor, *(name for name in protocol.algorithms if name != needless)]
+    policies = FAMILY_POLICIES if isinstance(scenario, Family) else [*protocol.policies, *floor]
+    return [*policies, *(name for name in protocol.algorithms if name != needless)]
 
 
 def _plan(
-    protocol: Protocol, scenario: Scenario, agent: str
+    protocol: Protocol, scenario: Setting, agent: str
 ) -> Iterator[tuple[str, int | None, int, Record]]:
     """The kind, track, index and settings of each run that `agent` needs."""
-    check_choice("agent", agent, BUILT_IN)
+    check_choice("agent", agent, [*BUILT_IN, *[NOMINAL] * isinstance(scenario, Family)])
 
     def settings(algorithm: str, steps: int) -> Record:
         if protocol.tracks:

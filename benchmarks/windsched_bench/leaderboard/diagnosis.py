@@ -24,7 +24,7 @@ def policy_curve(agent: Agent, scenario: Scenario) -> list[float]:
     """The first offset in AWP at even levels from empty to full, from an episode's start state."""
     levels = np.zeros(LANES)  # as many as in scoring, for an agent that keeps a memory of that size
     levels[:_CURVE_POINTS] = np.linspace(0, scenario.capacity, _CURVE_POINTS)
-    actor = Actor(agent)
+    actor = Actor(agent, scenario=scenario)
     with actor.seeded():
         actions = actor(observe_at(scenario, levels))[:_CURVE_POINTS, 0]
     return _rounded(actions.clip(-1, 1) * scenario.max_offset)

@@ -1,27 +1,35 @@
 """Enter a user's agent on a leaderboard."""
 
+import hashlib
+import os
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import chain
 from pathlib import Path
 
-from windsched_bench.agents.loading import BUILT_IN, PUBLISHED, AgentLike
+from windsched_bench.agents.loading import BUILT_IN, NOMINAL, PUBLISHED, AgentLike
 from windsched_bench.folders import lock_folder
+from windsched_bench.leaderboard.family_runs import FAMILY_POLICIES
 from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute
 from windsched_bench.leaderboard.store import RunStore
-from windsched_gym import Scenario, observation_layout
+from windsched_bench.pool import run_jobs
+from windsched_gym import FAMILIES, SCENARIOS, Family, load_family, observation_layout
 from windsched_gym.checks import check_choice
+from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import PathLike
 
 MAX_NAME_LENGTH = 80
+
+Columns = Sequence[PathLike | Family] | None
 
 
 def enter(
     out: PathLike,
     name: str,
     sources: Sequence[AgentLike],
-    scenarios: Sequence[str] | None = None,
+    scenarios: Columns = None,
     normalisations: Sequence[str] | None = None,
     *,
     command: str = "",
@@ -37,6 +45,7 @@ def enter(
         name: The name of the row.
         sources: For each training seed, an agent, or a name or path that `load_agent` takes.
         scenarios: Names on the leaderboard. The default is all whose observations the agent fits.
+            A family that is not there yet, in any form, becomes a column with its built-in rows.
         normalisations: A saved `VecNormalize` for each source.
         command: Recorded with each result.
         progress: Called now and then with the share of the work that is done.
@@ -54,7 +63,7 @@ def enter(
         for i, source in enumerate(sources)
     ]
     with lock_folder(out):
-        protocol, chosen = terms_of(starting_runs(Path(out)), scenarios)
+        protocol, chosen = terms_of(store := starting_runs(Path(out)), scenarios)
     runs = [
         Run(protocol, scenario_name, scenario, name, "entry", index, own, command)
         for scenario_name, scenario in chosen.items()
@@ -62,12 +71,14 @@ def enter(
     ]
     # An entry runs in this process, since it may exist on this machine only. The folder is not
     # locked meanwhile, so that several entries can be scored at once.
-    outcomes = []
-    for run in runs:
-        outcomes.append(execute(run))
+    store.check_compatible(runs)
+    references, outcomes = reference_runs(store, runs), []
+    for outcome in chain(map(execute, runs), (each for _, each in run_jobs(execute, references))):
+        outcomes.append(outcome)
         if progress is not None:
-            progress(len(outcomes) / len(runs))
-    return _save_entry(out, runs, outcomes, set() if scenarios else _unfit(runs, outcomes))
+            progress(len(outcomes) / (len(runs) + len(references)))
+    own, others = outcomes[: len(runs)], outcomes[len(runs) :]
+    return _save_entry(out, runs, own, others, set() if scenarios else _unfit(runs, own))
 
 
 def _unfit(runs: Sequence[Run], outcomes: Sequence[Outcome]) -> set[str]:
@@ -89,7 +100,7 @@ def check_name(name: str) -> None:
         raise ValueError(f"name {name!r} belongs to a built-in row; choose another")
 
 
-def terms_of(store: RunStore, names: Sequence[str] | None) -> tuple[Protocol, dict[str, Scenario]]:
+def terms_of(store: RunStore, names: Columns) -> tuple[Protocol, dict[str, Setting]]:
     """The protocol that an entry among these runs is scored under, and its scenarios by name."""
     protocol, known = store.protocol, store.scenarios
     assert protocol is not None
@@ -98,9 +109,38 @@ def terms_of(store: RunStore, names: Sequence[str] | None) -> tuple[Protocol, di
             f"{store.folder} is a leaderboard on real errors, which it does not keep; score your "
             "agent with: windsched evaluate AGENT --data FILE --split test"
         )
-    for name in names or ():
-        check_choice("scenario of this leaderboard", name, known)
-    return protocol, {name: Scenario(**known[name]) for name in names or known}
+    chosen: dict[str, Setting] = {}
+    for given in [names] if isinstance(names, str | Family) else names or known:
+        if isinstance(given, str) and given in known:
+            chosen[given] = load_setting(known[given])
+            continue
+        is_file = isinstance(given, str | os.PathLike) and os.path.isfile(given)
+        if not (is_file or isinstance(given, Family)):
+            check_choice("scenario of this leaderboard", given, dict.fromkeys([*known, *FAMILIES]))
+        family = load_family(given)
+        name = _column_name(family) if isinstance(given, Family) else Path(given).stem
+        if {**SCENARIOS, **FAMILIES, **chosen}.get(name, family) != family:
+            raise ValueError(f"the name {name!r} belongs to another column; rename {given}")
+        chosen[name] = family
+    return protocol, chosen
+
+
+def _column_name(family: Family) -> str:
+    digest = hashlib.sha256(repr(family.to_dict()).encode()).hexdigest()[:6]
+    return next((name for name in FAMILIES if FAMILIES[name] == family), f"family-{digest}")
+
+
+def reference_runs(store: RunStore, runs: Sequence[Run]) -> list[Run]:
+    """The built-in rows that are lacking in the families of `runs`, as in a new column."""
+    firsts = {run.scenario_name: run for run in runs if isinstance(run.scenario, Family)}
+    if firsts and runs[0].agent.strip().lower() == NOMINAL:
+        raise ValueError(f"name {NOMINAL!r} belongs to a built-in row of a family; choose another")
+    wanted = (
+        Run(run.protocol, name, run.scenario, policy, "policy", command=run.command)
+        for name, run in firsts.items()
+        for policy in FAMILY_POLICIES
+    )
+    return [run for run in wanted if not store.has(run)]
 
 
 def starting_runs(folder: Path) -> RunStore:
@@ -110,7 +150,11 @@ def starting_runs(folder: Path) -> RunStore:
 
 
 def _save_entry(
-    out: PathLike, runs: Sequence[Run], outcomes: Sequence[Outcome], unfit: set[str]
+    out: PathLike,
+    runs: Sequence[Run],
+    outcomes: Sequence[Outcome],
+    references: Sequence[Outcome],
+    unfit: set[str],
 ) -> Record:
     name, scored = runs[0].agent, {run.scenario_name for run in runs}
     failures = [outcome.record for outcome in outcomes if outcome.record["error"]]
@@ -119,6 +163,7 @@ def _save_entry(
         store.check_compatible(runs)
         if store.folder != folder.path:
             store.save(change, [Outcome(record) for record in store.records.values()])
+        store.save(change, references)
         earlier = store.of(name, scored)
         good = {record["scenario"] for record in earlier if not record["error"]}
         if any(record["scenario"] in good for record in failures):

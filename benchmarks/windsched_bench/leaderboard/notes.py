@@ -3,15 +3,20 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from windsched_bench.leaderboard.runs import COUNTED, Groups, Record, calls_of
+from windsched_bench.leaderboard.runs import COUNTED, Groups, Record, calls_of, is_family
 from windsched_bench.leaderboard.tables import row_label, short_count
+from windsched_solvers.scoring.evaluation import CUT_SHORT
 
 _REAL_ERRORS = (
     "Costs are on the test part of real errors, with block-bootstrap intervals. The row optimal is "
     "optimal for the scenario's error law only, so another row may beat it here."
 )
-# Early checkpoints, and any score under a protocol with tracks, are cut short on purpose.
-_CUT_SHORT = "max_steps was reached"
+_FAMILY = (
+    "This is a family. A gap is the mean over its held-out systems, each against its own optimum. "
+    "The rows optimal and mpc are made anew for each system, and know all its fields. The row "
+    "nominal is the middle system's optimal policy, and is told nothing. Learners see the fields "
+    "that are not hidden."
+)
 
 
 def board_notes(groups: Groups, rows: list[Record]) -> list[str]:
@@ -49,8 +54,10 @@ def _shared_notes(runs: list[Record]) -> list[str]:
     """The notes that every score in a scenario has, which are about the scenario."""
     lists = [run["scores"][-1].get("notes", []) for run in runs if not run["error"]]
     shared = [note for first in lists[:1] for note in first if all(note in own for own in lists)]
-    if runs[0]["protocol"]["tracks"]:
-        shared = [note for note in shared if not note.startswith(_CUT_SHORT)]
+    if is_family(runs[0]["scenario_fields"]):
+        return [_FAMILY, *shared]
+    if runs[0]["protocol"]["tracks"]:  # such scores are cut short on purpose, as early ones are
+        shared = [note for note in shared if not note.startswith(CUT_SHORT)]
     return [_REAL_ERRORS, *shared] if runs[0]["protocol"]["real_errors"] else shared
 
 
@@ -64,7 +71,7 @@ def _score_notes(runs: list[Record], shared: list[str]) -> Iterator[str]:
     )
     has_tracks = runs[0]["protocol"]["tracks"]
     for (early, note), count in counts.items():
-        if note not in shared and not ((early or has_tracks) and note.startswith(_CUT_SHORT)):
+        if note not in shared and not ((early or has_tracks) and note.startswith(CUT_SHORT)):
             where = [f"at {short_count(early)} steps"] if early else []
             where += [f"{count} of {len(runs)} seeds"] if len(runs) > 1 else []
             yield f"{note} ({', '.join(where)})" if where else note

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from windsched_bench.assignments import show
+from windsched_bench.families.picture import gaps_figure
 from windsched_bench.leaderboard.cards import policy_picture, regret_picture
 from windsched_bench.leaderboard.overview import overview_figure
-from windsched_bench.leaderboard.runs import Groups, Record, row_of
+from windsched_bench.leaderboard.runs import Groups, Record, is_family, row_of
 from windsched_bench.leaderboard.summary import median_run
 from windsched_bench.leaderboard.tables import (
     FAILED,
@@ -22,6 +23,7 @@ from windsched_bench.leaderboard.tables import (
 )
 from windsched_bench.plots import data_uri, line_style, new_figure, plain
 from windsched_bench.writers import write_page
+from windsched_gym import Family, load_family
 from windsched_gym.files import PathLike
 
 
@@ -58,6 +60,10 @@ def _section(board: Record, groups: Groups, scenario: str) -> dict[str, Any]:
     shown = {row_label(row): groups[row_of(row)] for row in rows if row is longest[row["agent"]]}
     runs = {label: median_run(own) for label, own in shown.items()}
     optimal = runs.pop("optimal", {}).get("curve")
+    if is_family(fields):
+        about, runs = _family_section(load_family(fields), runs), {}
+    else:
+        about = {"fields": _in_words(fields), "kind": "Scenario", "by_field": None}
     cards = [
         {
             "agent": label,
@@ -74,11 +80,30 @@ def _section(board: Record, groups: Groups, scenario: str) -> dict[str, Any]:
             curves[row["agent"]] += row["checkpoints"]
     has_curve = any(len(marks) > 1 for marks in curves.values())
     return {
+        **about,
         "table": scenario_table(board, scenario),
-        "fields": ", ".join(f"{k} {show(v)}" for k, v in fields.items() if v is not None),
         "learning": _learning_plot(rows, curves) if has_curve else None,
         "cards": cards,
     }
+
+
+def _in_words(fields: Record) -> str:
+    return ", ".join(f"{k} {show(v)}" for k, v in fields.items() if v is not None)
+
+
+def _family_section(family: Family, runs: dict[str, Record]) -> dict[str, Any]:
+    """The family's ranges in words, and a picture of the gaps of each agent's median run."""
+    ranges = {
+        name: f"{own.low:g} to {own.high:g}" + " (hidden)" * (name in family.hidden)
+        for name, own in family.ranges.items()
+    }
+    gaps = {label: run["scores"][-1]["gaps"] for label, run in runs.items()}
+    points = {label: (family.held_out(len(own)), own) for label, own in gaps.items()}
+    fields = ", ".join(
+        f"{k} {ranges.get(k, show(v))}" for k, v in family.middle.to_dict().items() if v is not None
+    )
+    with gaps_figure(family, points) as figure:
+        return {"fields": fields, "kind": "Family", "by_field": points and data_uri(figure)}
 
 
 def _learning_plot(rows: list[Record], curves: dict[str, list[Record]]) -> str:

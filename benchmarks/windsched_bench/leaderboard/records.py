@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from windsched_bench.leaderboard.protocol import QUICK, Protocol
-from windsched_bench.leaderboard.runs import COUNTED, FORMAT_VERSION, Record
-from windsched_gym import Scenario
+from windsched_bench.leaderboard.runs import COUNTED, FORMAT_VERSION, Record, is_family
 from windsched_gym.checks import check_count
+from windsched_gym.families import load_setting
 from windsched_gym.files import check_format_version
 
 Test = Callable[[Any], bool]
@@ -87,6 +87,7 @@ _OPTIONAL_IN_SCORE = {
     "steps_used": lambda value: type(value) is int and value >= 0,
     "training_regret": _none_or(_number),
 }
+_FAMILY_SCORE = {"worst_gap": _none_or(_number), "gaps": _list_of(_none_or(_number), 1)}
 _SCORE_WITH_GAP = {
     "gap_interval": _interval,
     "optimal_cost": lambda value: _number(value) and value > 0,
@@ -115,7 +116,7 @@ def read_record(path: Path) -> Record:
             _check_record(record)
             json.dumps(record, allow_nan=False)
             record["format_version"] = FORMAT_VERSION  # version 3 only added keys
-            record["scenario_fields"] = Scenario(**record["scenario_fields"]).to_dict()
+            record["scenario_fields"] = load_setting(record["scenario_fields"]).to_dict()
     except (RecursionError, ValueError) as error:
         raise ValueError(f"{path} is not a run's record ({error}); delete it to redo it") from None
     check_format_version(path, version, FORMAT_VERSION)
@@ -142,8 +143,12 @@ def _check_record(record: Record) -> None:
     _check(record["protocol"], _PROTOCOL, "protocol.")
     if record["error"]:
         return
-    _check(record, _PICTURES)
-    if record["regret_map"] is not None:
+    if is_family(record["scenario_fields"]):
+        for score in record["scores"]:
+            _check(score, _FAMILY_SCORE, "scores.")
+    else:
+        _check(record, _PICTURES)
+    if record.get("regret_map") is not None:
         _check(record["regret_map"], _REGRET_MAP, "regret_map.")
     for score in record["scores"]:
         _check(score, _SCORE, "scores.")

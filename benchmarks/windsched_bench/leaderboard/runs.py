@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 from windsched_bench.agents.loading import BEST_DISCRETE, AgentNotFoundError, load_agent
 from windsched_bench.agents.network import NetworkAgent
 from windsched_bench.leaderboard.diagnosis import policy_curve, regret_map
+from windsched_bench.leaderboard.family_runs import family_score
 from windsched_bench.leaderboard.protocol import Protocol, protocol_seed
 from windsched_bench.provenance import as_json, package_versions
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.trainer import train_checkpoints
-from windsched_gym import Scenario
+from windsched_gym import Family
 from windsched_gym.extras import MissingExtraError
+from windsched_gym.families import Setting
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers import ConvergenceError, evaluate, evaluate_replay
 from windsched_solvers.scoring.actors import Agent
@@ -55,7 +57,7 @@ class Run:
 
     protocol: Protocol
     scenario_name: str
-    scenario: Scenario
+    scenario: Setting
     agent: str
     kind: str
     index: int = 0
@@ -104,6 +106,11 @@ def row_of(record: Record) -> RowKey:
     return record["scenario"], record["agent"], record["track"]
 
 
+def is_family(fields: Record) -> bool:
+    """Whether a record's `scenario_fields` are those of a family."""
+    return "ranges" in fields
+
+
 def calls_of(records: Iterable[Record]) -> list[str]:
     """The solving and scoring calls that a learner made in any of these runs, or rows."""
     return sorted({name for record in records for name in record.get("calls", ())})
@@ -144,18 +151,16 @@ def _results(run: Run, agents: Mapping[Any, Agent]) -> Record:
     """The score at each checkpoint, and the data for the last one's pictures."""
     *_, agent = agents.values()
     scores = [_score(run, steps, each) for steps, each in agents.items()]
-    has_optimum = scores[-1].get("optimal_cost") is not None
-    results = {
-        "scores": scores,
-        "curve": policy_curve(agent, run.scenario),
-        "regret_map": regret_map(agent, run.scenario, _EVALUATION_SEED) if has_optimum else None,
-        "error": None,
-    }
+    results: Record = {"scores": scores, "curve": None, "regret_map": None, "error": None}
+    if not isinstance(run.scenario, Family):
+        results["curve"] = policy_curve(agent, run.scenario)
+        if scores[-1].get("optimal_cost") is not None:
+            results["regret_map"] = regret_map(agent, run.scenario, _EVALUATION_SEED)
     json.dumps(results, allow_nan=False)  # a result that cannot be saved fails its own row alone
     return results
 
 
-def _make_agents(run: Run, budget: Budget | None) -> Mapping[Any, Agent]:
+def _make_agents(run: Run, budget: Budget | None) -> Mapping[Any, Any]:
     """The agent by the steps that it has trained for, which is None unless trained here."""
     if run.training_seed is not None:
         track = f"-{run.track}" if run.track else ""
@@ -170,6 +175,8 @@ def _make_agents(run: Run, budget: Budget | None) -> Mapping[Any, Agent]:
             errors=run.errors.split("train") if run.errors else None,
             tensorboard=Path(run.tensorboard, name) if run.tensorboard else None,
         )
+    if isinstance(run.scenario, Family):  # `evaluate_family` loads it, or makes one for each system
+        return {None: run.settings["source"] if run.kind == "entry" else run.agent}
     if run.kind == "entry":
         source, normalisation = run.settings["source"], run.settings.get("normalisation")
         return {None: load_agent(source, run.scenario, normalisation)}
@@ -179,6 +186,12 @@ def _make_agents(run: Run, budget: Budget | None) -> Mapping[Any, Agent]:
 
 
 def _score(run: Run, steps: int | None, agent: Agent) -> Record:
+    if isinstance(run.scenario, Family):
+        # An entry is scored in the command's own process. Other runs have a core each already.
+        options = {"workers": None if run.kind == "entry" else 1}
+        options["normalisation"] = run.settings.get("normalisation")
+        pooled = family_score(agent, run.scenario, run.protocol, _EVALUATION_SEED, **options)
+        return pooled | {"training_steps": steps}
     if run.errors:
         cost = evaluate_replay(agent, run.scenario, run.errors.split("test"), _EVALUATION_SEED)
         return _figures(cost) | {"gap": None, "gap_interval": None, "training_steps": steps}

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from windsched_bench.leaderboard.notes import board_notes
-from windsched_bench.leaderboard.runs import Groups, Record, calls_of, row_of
+from windsched_bench.leaderboard.runs import Groups, Record, calls_of, is_family, row_of
 from windsched_bench.leaderboard.statistics import interquartile_mean, stratified_interval
 from windsched_gym import SCENARIOS
 
@@ -33,23 +33,25 @@ def summarise(groups: Groups) -> Record:
     first = next(iter(groups.values()))[0]
     scenarios = {name: runs[0]["scenario_fields"] for (name, *_), runs in groups.items()}
     rows = [_row(runs) for runs in groups.values() if not runs[0].get("refused")]
-    rows.sort(key=lambda row: (list(scenarios).index(row["scenario"]), _rank(row["cost"])))
+    rows.sort(key=lambda row: (list(scenarios).index(row["scenario"]), _rank(row)))
     return {
         "format_version": FORMAT_VERSION,
         "protocol": first["protocol"],
         "scenarios": scenarios,
         "rows": rows,
-        "overall": _overall(groups, list(scenarios)),
+        "overall": _overall(groups, [name for name in scenarios if not is_family(scenarios[name])]),
         "notes": board_notes(groups, rows),
     }
 
 
 def median_run(runs: Sequence[Record]) -> Record:
     """The run with the median final cost. Of two in the middle, the worse."""
-    return sorted(runs, key=lambda run: run["scores"][-1]["cost"])[len(runs) // 2]
+    return sorted(runs, key=lambda run: _rank(run["scores"][-1]))[len(runs) // 2]
 
 
-def _rank(value: float | None) -> float:
+def _rank(score: Record) -> float:
+    """The cost or, in a family, the gap, in which a cheap system counts as much as a dear one."""
+    value = score["cost"] if score.get("worst_gap") is None else score["gap"]
     return math.inf if value is None else value
 
 
@@ -66,7 +68,11 @@ def _row(runs: list[Record]) -> Record:
             row["steps_used"] = [run["scores"][-1].get("steps_used") for run in runs]
         row["seed_costs"] = [run["scores"][-1]["cost"] for run in runs]
         row["checkpoints"] = _checkpoints([runs])
-        if first["agent"] == "optimal" and row["gap"] is not None:
+        if first["scores"][-1].get("worst_gap") is not None:
+            row["worst_gap"] = _pool([[run["scores"][-1] for run in runs]], ["worst_gap"])[
+                "worst_gap"
+            ]
+        elif first["agent"] == "optimal" and row["gap"] is not None:
             row |= _as_reference(first["scores"][-1])
     about = "settings", "versions", "command", "description"
     return row | {key: first[key] for key in about if key in first}
@@ -127,7 +133,7 @@ def _overall(groups: Groups, scenarios: list[str]) -> list[Record]:
     for agent, track in dict.fromkeys(key[1:] for key in groups):
         strata = [groups.get((scenario, agent, track), []) for scenario in scenarios]
         complete = all(runs and not any(run["error"] for run in runs) for runs in strata)
-        if complete and len(scenarios) > 1 and strata[0][0]["kind"] != "policy":
+        if len(scenarios) > 1 and complete and strata[0][0]["kind"] != "policy":
             row = _pool([[run["scores"][-1] for run in runs] for runs in strata], ["gap"])
             if row["gap"] is not None:
                 about = {"agent": agent, "kind": strata[0][0]["kind"], "track": track}

@@ -68,6 +68,8 @@ def scenario_table(board: Record, scenario: str) -> Table:
     early, has_regret = _early_marks(rows), any(row["training_regret"] is not None for row in rows)
     header = [*_name_header(board), "gap" if key == "gap" else "cost (AWPh/slot)"]
     header += ["95% interval", *(["cost (AWPh/slot)"] if key == "gap" else []), "seeds"]
+    has_worst = any("worst_gap" in row for row in rows)
+    header += ["worst gap"] if has_worst else []
     header += ["training regret (AWPh)"] if has_regret else []
     header += [f"{key} at {short_count(steps)}" for steps in early]
     cells = []
@@ -78,6 +80,7 @@ def scenario_table(board: Record, scenario: str) -> Table:
         else:
             line += _with_interval(row, key) + ([_cell(row, "cost")] if key == "gap" else [])
             line += [Cell("") if row["kind"] == "policy" else Cell(str(row["seeds"]), row["seeds"])]
+            line += [Cell(percent(row.get("worst_gap")), row.get("worst_gap"))] if has_worst else []
             line += [_cell(row, "training_regret")] if has_regret else []
             line += [_cell(mark, key) for mark in row["checkpoints"][:-1]]
         cells.append(line + [Cell("")] * (len(header) - len(line)))
@@ -168,7 +171,7 @@ def csv_rows(board: Record) -> Iterator[Record]:
         flat |= {key: row[key] for key in ("seeds", "status", "error")}
         flat["protocol"] = board["protocol"]["version"]
         flat |= {key: row[key] for key in ("kind", "track", "training_regret")}
-        yield flat | {"calls": " ".join(calls_of([row]))}
+        yield flat | {"calls": " ".join(calls_of([row])), "worst_gap": row.get("worst_gap")}
 
 
 def _steps(board: Record, row: Record) -> int | None:

@@ -20,6 +20,8 @@ from windsched_bench.leaderboard.learners.watching import watching_calls
 from windsched_bench.leaderboard.runs import execute
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.counted import EnvMaker
+from windsched_gym import Family
+from windsched_gym.envs.family_vector import WindStorageFamilyVectorEnv
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.extras import MissingExtraError
 from windsched_solvers.scoring.actors import Agent
@@ -38,9 +40,12 @@ def main(scratch: Path) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.stdout = sys.stderr
     threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
-    with suppress(NoOptimumError):
-        reference(job.run.scenario)
-    envs = WindStorageVectorEnv(1, job.run.scenario)
+    kind: Any = WindStorageFamilyVectorEnv
+    if not isinstance(job.run.scenario, Family):
+        kind = WindStorageVectorEnv
+        with suppress(NoOptimumError):
+            reference(job.run.scenario)
+    envs = kind(1, job.run.scenario)
     envs.reset()
     envs.step([[0.0]])  # compiles it, before the learner's time starts
     calls: list[str] = []

@@ -3,17 +3,23 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from windsched_bench.folders import lock_folder
-from windsched_bench.leaderboard.entries import check_name, starting_runs, terms_of
+from windsched_bench.leaderboard.entries import (
+    Columns,
+    check_name,
+    reference_runs,
+    starting_runs,
+    terms_of,
+)
 from windsched_bench.leaderboard.learners.code import Code, Learner, read_code
 from windsched_bench.leaderboard.learners.supervision import Job, supervise
 from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.resuming import missing_runs, save_runs
-from windsched_bench.leaderboard.runs import Outcome, Record, Run, row_of
+from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute, row_of
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.pool import run_jobs
-from windsched_gym import Scenario
 from windsched_gym.checks import check_count, check_number
+from windsched_gym.families import Setting
 from windsched_gym.files import PathLike
 
 TIME_LIMIT = 3600.0
@@ -23,7 +29,7 @@ def enter_learner(
     out: PathLike,
     name: str,
     learner: str | Learner,
-    scenarios: Sequence[str] | None = None,
+    scenarios: Columns = None,
     *,
     tracks: Sequence[int] | None = None,
     seeds: int | None = None,
@@ -45,7 +51,8 @@ def enter_learner(
         out: The leaderboard's folder. One with no runs starts from the published results.
         name: The name of the rows.
         learner: `module:attribute`, `file.py:attribute`, or a function at the top of a file.
-        scenarios: Names on the leaderboard. The default is all of them.
+        scenarios: Names on the leaderboard. The default is all of them. A family that is not there
+            yet, in any form, becomes a column with its built-in rows.
         tracks: The budgets of steps to run. The default is all those of the protocol.
         seeds: Run only this many of the protocol's training seeds.
         time_limit: The seconds that one run may train for. Its scoring may take as many, or two
@@ -66,15 +73,20 @@ def enter_learner(
         protocol, chosen = terms_of(store, scenarios)
         runs = learner_runs(protocol, chosen, name, code, tracks, seeds, command)
         missing = missing_runs(store, runs, redo or store.folder != folder.path)
-        jobs = learner_jobs(missing, code, time_limit)
+        references = reference_runs(store, runs)
+        jobs: list[Job | Run] = [*learner_jobs(missing, code, time_limit), *references]
         if store.folder != folder.path:
             with folder.change() as change:
                 store.save(change, [Outcome(record) for record in store.records.values()])
-        finished = run_jobs(supervise, jobs, workers, scheduler)
-        unsaved = save_runs(folder, store, missing, finished, progress)
+        finished = run_jobs(_do, jobs, workers, scheduler)
+        unsaved = save_runs(folder, store, missing + references, finished, progress)
         with folder.change() as change:
             store.remove(change, _superseded(store, runs))
             return write_leaderboard(change, store, unsaved)
+
+
+def _do(job: Job | Run) -> Outcome:
+    return execute(job) if isinstance(job, Run) else supervise(job)
 
 
 def _superseded(store: RunStore, runs: Sequence[Run]) -> list[Record]:
@@ -91,7 +103,7 @@ def _superseded(store: RunStore, runs: Sequence[Run]) -> list[Record]:
 
 def learner_runs(
     protocol: Protocol,
-    scenarios: Mapping[str, Scenario],
+    scenarios: Mapping[str, Setting],
     name: str,
     code: Code,
     tracks: Sequence[int] | None = None,

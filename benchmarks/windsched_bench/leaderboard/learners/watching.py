@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from typing import Any
 
 import windsched_solvers
+from windsched_bench.families.scoring import evaluate_family
 from windsched_solvers.solving.reference import reference
 
 _CALLS = ("evaluate", "evaluate_replay", "make_policy", "simulate", "solve")
@@ -23,7 +24,7 @@ def watching_calls() -> Iterator[set[str]]:
     """
     called: set[str] = set()
     functions = {name: getattr(windsched_solvers, name) for name in _CALLS}
-    functions["RegretWrapper"] = reference
+    functions |= {"RegretWrapper": reference, "evaluate_family": evaluate_family}
     stand_ins = {id(each): _watched(each, name, called) for name, each in functions.items()}
     for name, module in list(sys.modules.items()):
         if name.startswith("windsched"):
