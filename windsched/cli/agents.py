@@ -1,16 +1,22 @@
 """The commands that act on one agent: `evaluate`, `train` and `export`."""
 
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from windsched.cli import common
+from windsched.cli import common, families
 from windsched.cli.data import DataOption, Reading, reads_wind
+from windsched.cli.families import FAMILY, FamilyOption
+from windsched.cli.headings import OUTPUT, SCENARIO, SIMULATION, option
 
 if TYPE_CHECKING:
+    from windsched_gym import Family
     from windsched_solvers import Evaluation, ReplayScore
+
+TRAINING = "Training"
 
 
 @reads_wind
@@ -20,9 +26,18 @@ def evaluate(
     fields: common.SetOption = None,
     seed: common.SeedOption = 0,
     normalisation: common.NormalisationOption = None,
+    family: FamilyOption = None,
+    systems: Annotated[int | None, option(FAMILY, "Held-out systems.", show_default="32")] = None,
+    outside: Annotated[
+        bool, option(FAMILY, "Also score systems beyond the ranges.", "--outside")
+    ] = False,
+    picture: Annotated[
+        Path | None, option(FAMILY, "Draw the gap against each field.", metavar="FILE")
+    ] = None,
+    workers: common.WorkersOption = None,
     data: DataOption = None,
     split: Annotated[
-        str, typer.Option(help="With --data: all, or the earlier train or later test part.")
+        str, option(SCENARIO, "With --data: all, or the earlier train or later test part.")
     ] = "all",
     as_json: common.JsonOption = False,
     *,
@@ -34,12 +49,22 @@ def evaluate(
     from windsched_gym.envs.replay import replay_errors
     from windsched_solvers.scoring.agents.fit import ASSUMED_PAPER
 
-    chosen = common.chosen_scenario(scenario or "paper", fields)
     about = {"agent": agent}
     if not data:
         reading.require_unused()
         if split != "all":
             raise ValueError("--split applies to a wind file, and none is given")
+    own_family = None if family or scenario or data else _recorded_family(agent)
+    on_family: dict[str, Any] = {"systems": systems, "outside": outside or None, "workers": workers}
+    if chosen_family := families.chosen_family(family or own_family, scenario, fields):
+        if data:
+            raise ValueError("--data goes with one scenario, not with a family")
+        options = {name: value for name, value in on_family.items() if value is not None}
+        options |= {"family": chosen_family, "seed": seed, "normalisation": normalisation}
+        return _evaluate_family(agent, about, picture, as_json, options)
+    for name in (name for name, value in (on_family | {"picture": picture}).items() if value):
+        raise ValueError(f"--{name} goes with --family")
+    chosen = common.chosen_scenario(scenario or "paper", fields)
     score: Evaluation | ReplayScore
     with common.working("Scoring") as progress, common.naming_agent_errors(agent):
         loaded, own = common.recorded_scenario(agent, scenario, fields, normalisation)
@@ -74,20 +99,19 @@ def train(
     algorithm: Annotated[str, typer.Argument(help="ppo, sac, td3, dqn or ppo-memory.")] = "ppo",
     scenario: common.ScenarioOption = "paper",
     fields: common.SetOption = None,
-    steps: Annotated[int, typer.Option(help="Environment steps.")] = 1_000_000,
+    family: FamilyOption = None,
+    steps: Annotated[int, option(TRAINING, "Environment steps.")] = 1_000_000,
     seed: common.SeedOption = 0,
     setting: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Override a tuned setting. Repeatable."),
+        option(TRAINING, "Override a tuned setting. Repeatable.", metavar="NAME=VALUE"),
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE", help="The agent's file.", show_default="results/ALGORITHM.npz"
-        ),
+        option(OUTPUT, "The agent's file.", metavar="FILE", show_default="results/ALGORITHM.npz"),
     ] = None,
     tensorboard: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs here.")
+        Path | None, option(OUTPUT, "Write TensorBoard logs here.", metavar="DIR")
     ] = None,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -98,7 +122,10 @@ def train(
     from windsched_bench.training import trainer
     from windsched_gym.files import check_writable
 
-    chosen = common.chosen_scenario(scenario, fields)
+    on_family = families.chosen_family(
+        family, None if family and scenario == "paper" else scenario, fields
+    )
+    chosen = on_family or common.chosen_scenario(scenario, fields)
     settings = parse_assignments(setting or ())
     out = out or Path("results", f"{algorithm}.npz")
     check_writable(out)
@@ -113,10 +140,14 @@ def train(
             progress=progress,
         )
         agent.save(out)
-    with common.working("Scoring") as progress:
-        score = windsched_solvers.evaluate(
-            agent, chosen, protocol_seed("tuning evaluation"), progress=progress
+    seed = protocol_seed("tuning evaluation")
+    if on_family:
+        about: dict[str, Any] = (
+            {"path": out, "training": agent.record} if as_json else {"saved as": str(out)}
         )
+        return _evaluate_family(agent, about, None, as_json, {"seed": seed})
+    with common.working("Scoring") as progress:
+        score = windsched_solvers.evaluate(agent, None, seed, progress=progress)
     if as_json:
         return common.print_json({"path": out, "training": agent.record} | _record(score))
     return common.print_facts({"saved as": str(out)} | _facts(score), score.notes)
@@ -127,11 +158,11 @@ def export(
     dataset_id: Annotated[str, typer.Argument(help="Such as windsched/optimal-v0.")],
     scenario: common.AgentScenarioOption = None,
     fields: common.SetOption = None,
-    episodes: Annotated[int, typer.Option(help="Week-long episodes.")] = 100,
+    episodes: Annotated[int, option(SIMULATION, "Week-long episodes.")] = 100,
     seed: common.SeedOption = 0,
     root: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The folder of datasets.", show_default="Minari's own"),
+        option(OUTPUT, "The folder of datasets.", metavar="DIR", show_default="Minari's own"),
     ] = None,
     normalisation: common.NormalisationOption = None,
     as_json: common.JsonOption = False,
@@ -156,6 +187,30 @@ def export(
     if as_json:
         return common.print_json(result)
     return common.print_facts({name: str(value) for name, value in result.items()})
+
+
+def _recorded_family(agent: str) -> "Family | None":
+    """That of an agent from `train`. Other agents run code when loaded, so are loaded only once."""
+    from windsched_bench.agents.network import load_network
+
+    with suppress(OSError, ValueError):
+        return load_network(agent).family
+    return None
+
+
+def _evaluate_family(
+    agent: Any, about: dict[str, Any], picture: Path | None, as_json: bool, options: dict[str, Any]
+) -> None:
+    from windsched_bench import evaluate_family
+    from windsched_gym.checks import check_choice
+    from windsched_gym.files import check_writable
+
+    if picture is not None:
+        check_choice("kind of picture", picture.suffix.lower(), [".png", ".svg", ".pdf"])
+        check_writable(picture)
+    with common.working("Scoring") as progress, common.naming_agent_errors(str(agent)):
+        score = evaluate_family(agent, progress=progress, **options)
+    families.report_family(score, about, picture, as_json)
 
 
 def _record(score: "Evaluation | ReplayScore") -> dict[str, Any]:

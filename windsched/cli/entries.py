@@ -7,20 +7,23 @@ import typer
 
 from windsched.cli import common
 from windsched.cli.boards import command_line, report
+from windsched.cli.families import FamilyOption
+from windsched.cli.headings import AGENT, OUTPUT, SCENARIO, option
 
+TRAINING = "Training a learner"
 ScenariosOption = Annotated[
-    list[str] | None, typer.Option(metavar="NAME", help="Repeatable.", show_default="all")
+    list[str] | None, option(SCENARIO, "Repeatable.", metavar="NAME", show_default="all")
 ]
 TrackOption = Annotated[
     list[int] | None,
-    typer.Option(metavar="STEPS", help="Train with this budget only.", show_default="every track"),
+    option(TRAINING, "Train with this budget only.", metavar="STEPS", show_default="every track"),
 ]
 SeedsOption = Annotated[
-    int | None, typer.Option(help="Train only this many of the protocol's seeds.")
+    int | None, option(TRAINING, "Train only this many of the protocol's seeds.")
 ]
 TimeLimitOption = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", help="The longest that a run may train.", show_default="3600"),
+    option(TRAINING, "The longest that a run may train.", metavar="SECONDS", show_default="3600"),
 ]
 
 
@@ -34,33 +37,33 @@ def enter(
     ] = None,
     learner: Annotated[
         str | None,
-        typer.Option(
-            metavar="MODULE:ATTRIBUTE",
-            help="Instead of agents: a function of (make_env, steps, seed) that trains one. Its "
+        option(
+            TRAINING,
+            "Instead of agents: a function of (make_env, steps, seed) that trains one. Its "
             "steps are counted, which guards against mistakes, not cheats.",
+            metavar="MODULE:ATTRIBUTE",
         ),
     ] = None,
     name: Annotated[
-        str | None, typer.Option(help="The name of the row.", show_default="a learner's module")
+        str | None, option(AGENT, "The name of the row.", show_default="a learner's module")
     ] = None,
     out: Annotated[
         Path,
-        typer.Option(
-            metavar="DIR", help="The leaderboard. A new one starts from the published results."
+        option(
+            OUTPUT, "The leaderboard. A new one starts from the published results.", metavar="DIR"
         ),
     ] = Path("results/entries"),
     scenario: ScenariosOption = None,
+    family: FamilyOption = None,
     normalisation: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="FILE", help="Each zip's saved VecNormalize. It runs code when loaded."
-        ),
+        option(AGENT, "Each zip's saved VecNormalize. It runs code when loaded.", metavar="FILE"),
     ] = None,
     track: TrackOption = None,
     seeds: SeedsOption = None,
     time_limit: TimeLimitOption = None,
     redo: Annotated[
-        bool, typer.Option("--redo", help="Also do a learner's runs that are already in --out.")
+        bool, option(TRAINING, "Also do a learner's runs that are already in --out.", "--redo")
     ] = False,
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
@@ -73,6 +76,7 @@ def enter(
     if bool(agents) == bool(learner):
         raise ValueError("give either trained agents or --learner")
     training = _training(track, seeds, time_limit, workers, scheduler)
+    scenario = [*(scenario or ()), family] if family else scenario
     if learner:
         if normalisation:
             raise ValueError("--normalisation goes with a zip; a learner returns a whole agent")
@@ -101,7 +105,10 @@ def enter(
             board = entries.enter(
                 out, name, agents or (), scenario, normalisation, command=command, progress=progress
             )
-    rows = [row for row in board["rows"] if row["scenario"] in (scenario or board["scenarios"])]
+    columns = (
+        [*scenario, *(Path(each).stem for each in scenario)] if scenario else board["scenarios"]
+    )
+    rows = [row for row in board["rows"] if row["scenario"] in columns]
     asked = [row for row in rows if row["agent"] == name and (not track or row["track"] in track)]
     report(board, {"page": str(out / "index.html")}, as_json, asked)
 

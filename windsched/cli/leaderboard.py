@@ -4,61 +4,65 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from windsched.cli import common
 from windsched.cli.boards import command_line, report
 from windsched.cli.data import DataOption, Reading, reads_wind
+from windsched.cli.headings import OUTPUT, SCENARIO, option
+
+PROTOCOL = "What is run"
 
 
 @reads_wind
 def benchmark(
     out: Annotated[
         Path | None,
-        typer.Option(
+        option(
+            OUTPUT,
+            "Gets the leaderboard. Runs already there are kept, so the command resumes.",
             metavar="DIR",
-            help="Gets the leaderboard. Runs already there are kept, so the command resumes.",
             show_default="results/quick, results/full or results/data",
         ),
     ] = None,
     full: Annotated[
-        bool, typer.Option("--full", help="The full protocol: every learner, five seeds each.")
+        bool, option(PROTOCOL, "The full protocol: every learner, five seeds each.", "--full")
     ] = False,
     protocol_name: Annotated[
         str | None,
-        typer.Option(
+        option(
+            PROTOCOL,
+            "quick-2, full-2, quick-1 or full-1.",
             "--protocol",
             metavar="NAME",
-            help="quick-2, full-2, quick-1 or full-1.",
             show_default="the version that --out has, or else the newest",
         ),
     ] = None,
     scenario: Annotated[
         list[str] | None,
-        typer.Option(
+        option(
+            SCENARIO,
+            "A scenario or a family. Repeatable.",
             metavar="NAME|FILE",
-            help="Repeatable.",
             show_default="all those of the protocol",
         ),
     ] = None,
     agent: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Only these built-in rows, and optimal. Repeatable."),
+        option(PROTOCOL, "Only these built-in rows, and optimal. Repeatable.", metavar="NAME"),
     ] = None,
-    steps: Annotated[int | None, typer.Option(help="Train for this many steps instead.")] = None,
-    seeds: Annotated[int | None, typer.Option(help="Train this many seeds instead.")] = None,
+    steps: Annotated[int | None, option(PROTOCOL, "Train for this many steps instead.")] = None,
+    seeds: Annotated[int | None, option(PROTOCOL, "Train this many seeds instead.")] = None,
     redo: Annotated[
-        bool, typer.Option("--redo", help="Also do the runs that are already in --out.")
+        bool, option(PROTOCOL, "Also do the runs that are already in --out.", "--redo")
     ] = False,
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
     tensorboard: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs here.")
+        Path | None, option(OUTPUT, "Write TensorBoard logs here.", metavar="DIR")
     ] = None,
     data: DataOption = None,
     fields: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="FIELD=VALUE", help="With --data: set a scenario field."),
+        option(SCENARIO, "With --data: set a scenario field.", "--set", metavar="FIELD=VALUE"),
     ] = None,
     as_json: common.JsonOption = False,
     *,
@@ -114,12 +118,13 @@ def benchmark(
 
 
 def _named_scenarios(sources: Iterable[str]) -> dict[str, Any]:
-    from windsched_gym import SCENARIOS, load_scenario
+    from windsched_gym import FAMILIES, SCENARIOS
+    from windsched_gym.families import load_setting
 
     named: dict[str, Any] = {}
     for source in sources:
-        name, scenario = Path(source).stem, load_scenario(source)
-        if (dict(SCENARIOS) | named).get(name, scenario) != scenario:
+        name, scenario = Path(source).stem, load_setting(source)
+        if {**SCENARIOS, **FAMILIES, **named}.get(name, scenario) != scenario:
             raise ValueError(f"the name {name!r} belongs to another scenario; rename {source}")
         named[name] = scenario
     return named
