@@ -75,6 +75,7 @@ nav:
   - Reinforcement learning:
       - The environment: environment.md
       - Scoring your own agent: agents.md
+      - Families of systems: families.md
       - Adding an error process: error-process.md
       - The benchmark: benchmark.md
       - Entering the leaderboard: entries.md
