@@ -23,6 +23,9 @@ OPTIMA = {
     "delayed": (9.040e-4, 150),
 }
 
+# These do other work than ours, so they scale a target to the machine, and give no ratio.
+_YARDSTICKS = ("that mdpsolver run", "CartPole-v1", "Generator.laplace", "the limit")
+
 _IMPORT = "from windsched_solvers import *\n"
 FIRST = {
     "windsched --help": "sys.argv = ['windsched', '--help']\nfrom windsched.cli import app\n"
@@ -54,10 +57,14 @@ class Result(NamedTuple):
 
     def cells(self) -> list[str]:
         """The row of the table."""
-        target = "" if self.target is None else f"{self.target:.2g}{'' if self.met else ', missed'}"
+        target = "" if self.target is None else f"{self.target:.2g}"
         ours, theirs = show_seconds(self.seconds), show_seconds(self.peer_seconds)
         times = self.peer_seconds / self.seconds
         ratio = f"{times:.0f}" if times > 10 else f"{times:.3g}"
+        if self.peer in _YARDSTICKS:
+            ratio = ""
+            target = f"under {show_seconds(self.peer_seconds / self.target)}" if self.target else ""
+        target += "" if self.met else ", missed"
         return [self.work, ours, self.peer, theirs, ratio, target, self.agreement]
 
 
@@ -98,7 +105,8 @@ def solvers() -> Iterator[Result]:
         yield Result(work, seconds, peer, fastest.seconds, 1 / multiple, agreement)
 
 
-def _stepper(env: Any, count: int) -> Callable[[], None]:
+def stepper(env: Any, count: int) -> Callable[[], None]:
+    """Takes `count` steps with random actions, and resets where that is needed."""
     env.reset(seed=0)
     env.action_space.seed(0)
     actions, is_single = [env.action_space.sample() for _ in range(count)], isinstance(env, gym.Env)
@@ -134,13 +142,13 @@ def environments() -> Iterator[Result]:
         ("a step of 4096 environments", lambda name: gym.make_vec(name, 4096), 1500, 2),
     ]:
         ours, theirs = in_turn(
-            *(_stepper(make(n), count) for n in ("WindStorage-v0", "CartPole-v1"))
+            *(stepper(make(n), count) for n in ("WindStorage-v0", "CartPole-v1"))
         )
         yield Result(work, ours / count, "CartPole-v1", theirs / count, target, _forms_agree())
     names = "delayed", "volatile", "hidden"
     theirs, *ours_by_name = in_turn(
-        _stepper(gym.make_vec("CartPole-v1", 4096), 500),
-        *(_stepper(gym.make_vec("WindStorage-v0", 4096, scenario=name), 500) for name in names),
+        stepper(gym.make_vec("CartPole-v1", 4096), 500),
+        *(stepper(gym.make_vec("WindStorage-v0", 4096, scenario=name), 500) for name in names),
     )
     for name, ours in zip(names, ours_by_name, strict=True):
         agreement = _forms_agree(name)
