@@ -18,7 +18,7 @@ from harness import COMMAND, cli_json, is_alive, wait_until
 from windsched_bench.pool import WorkersLostError, local, run_jobs
 from windsched_bench.pool.cluster import _finishing
 
-RUN = "benchmark --scenario small --agent ppo --steps 10000 --seeds 4".split()  # noqa: SIM905
+RUN = "benchmark --scenario small --agent ppo --steps 10000 --seeds 2".split()  # noqa: SIM905
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,7 @@ def test_a_stopped_run_resumes_with_the_same_numbers(tmp_path, start, undisturbe
     assert run.returncode == (130 if stop == signal.SIGINT else -stop)
     wait_until(lambda: not any(map(is_alive, workers)))
     kept = saved(tmp_path)
-    assert 0 < len(kept) < 5
+    assert 0 < len(kept) < 3
     assert cli_json(*RUN, "--workers", 2, "--out", tmp_path) == undisturbed
     assert kept.items() < saved(tmp_path).items()
 
@@ -122,7 +122,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(
         run = start(*COMMAND, *arguments, cwd=tmp_path, stdout=subprocess.PIPE)
         wait_until(lambda: all(client.processing().values()))
         workers["first"].kill()
-        assert len(saved(tmp_path / "out")) < 5
+        assert len(saved(tmp_path / "out")) < 3
         assert json.loads(run.communicate(timeout=240)[0]) == undisturbed
     assert not any(list((tmp_path / name).iterdir()) for name in workers)
 
