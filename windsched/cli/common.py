@@ -41,10 +41,10 @@ SchedulerOption = Annotated[
 AgentArgument = Annotated[
     str,
     typer.Argument(
-        help="A built-in name (optimal, paper, dynamic-offset, proportional, fixed-offset, "
-        "fixed-level, zero, best-discrete, ppo, sac, td3, dqn), a saved policy or agent, a "
-        "Stable-Baselines3 zip, module:attribute or "
-        "file.py:attribute. The last three run code when loaded."
+        help="A built-in name (optimal, pathwise, mpc, paper, dynamic-offset, proportional, "
+        "fixed-offset, fixed-level, zero, best-discrete, ppo, ppo-memory, sac, td3, dqn), a saved "
+        "policy or agent, a Stable-Baselines3 zip, module:attribute or file.py:attribute. The "
+        "last three run code when loaded."
     ),
 ]
 NormalisationOption = Annotated[
