@@ -87,6 +87,7 @@ def describe_setting(series: WindSeries, split: Split, trial: Trial) -> dict[str
 
     choice = trial.learnt.choice
     costs = ", ".join(f"{name} {show_number(cost)}" for name, cost in choice.costs.items())
+    proviso = "; the first stays unless another is clearly cheaper" * split.training.is_short
     return {
         "learnt on": span(slice(cut)),
         "tested on": span(slice(cut, None)),
@@ -99,7 +100,7 @@ def describe_setting(series: WindSeries, split: Split, trial: Trial) -> dict[str
         "cost": f"discarded energy + storage loss + {scenario.reserve_weight:.4g} × reserve",
         "forecast from": planner.forecaster.inputs,
         "planner": _RULES[choice.name].format(share=PAPER_SHARES.get(split.lead)),
-        "chosen by": f"the cost on held-out blocks of the training part: {costs} MWh",
+        "chosen by": f"the cost on held-out blocks of the training part: {costs} MWh{proviso}",
     }
 
 
@@ -121,8 +122,8 @@ def trial_notes(series: WindSeries, split: Split, trial: Trial, own: BacktestRow
         notes.append("The file's forecast did not help on the training part, and is not used.")
     if split.training.is_short:
         notes.append(
-            f"With only {split.training.slots:,} slots to learn from, a plain rule is kept unless "
-            f"another is clearly cheaper. A network is tried from {network_slots(split.lead):,}."
+            f"With only {split.training.slots:,} slots to learn from, a plain rule is used. "
+            f"A network is tried from {network_slots(split.lead):,}."
         )
     if (nameplate := split.nameplate_mw) is not None and series.wind.max() > 1.05 * nameplate:
         notes.append(

@@ -142,7 +142,8 @@ def size(
     rows = score_trial(split, trial, capacity)
     backtest = gather(series, split, trial, rows[0], rows, limit, [*notes, *trial.notes])
     backtest = replace(backtest, smallest_stores={})  # one store is no comparison
-    result = value_store(search, prices, trial, backtest, planner_alone, unlimited)
+    days = split.training.slots * scenario.slot_hours / 24
+    result = value_store(search, prices, trial, backtest, planner_alone, unlimited, days)
     if out is not None:
         from windsched.operations.sizing.report import write_sizing  # loads Matplotlib
 

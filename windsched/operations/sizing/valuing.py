@@ -26,6 +26,7 @@ def value_store(
     backtest: Backtest,
     planner_alone: float | None,
     unlimited: tuple[TriedStore, float] | None,
+    training_days: float,
 ) -> Sizing:
     """Count the money of the store that `search` chose.
 
@@ -36,6 +37,7 @@ def value_store(
         backtest: Their result.
         planner_alone: The cost a year of a planner with no store, unless that is the answer.
         unlimited: With a limit, the best store for none, and its total cost a year.
+        training_days: How much wind the choice rests on.
     """
     capacity, power = search.best.capacity_mwh, search.best.power_mw
     scenario, row, limit = trial.planner.scenario, backtest.planner_row, backtest.limit
@@ -82,7 +84,7 @@ def value_store(
         backtest=replace(backtest, schedule=backtest.schedule | columns),
         notes=(),
     )
-    return replace(result, notes=tuple(sizing_notes(result, trial.learnt.aim)))
+    return replace(result, notes=tuple(sizing_notes(result, trial.learnt.aim, training_days)))
 
 
 def count_depths(shares: Floats) -> Floats:

@@ -13,6 +13,7 @@ SCOPE = (
     "The store earns nothing here from other markets, such as trading or frequency services. It "
     "only lowers the cost of the wind's forecast errors. Money is in the currency of the prices."
 )
+_MANY_CYCLES = 5000
 _PRICES = {
     "energy_price": "energy, per MWh",
     "reserve_price": "reserve, per MWh",
@@ -160,9 +161,12 @@ def given_prices(result: Sizing) -> dict[str, str]:
     return {_PRICES[name]: "none" if x is None else f"{x:z,.10g}" for name, x in prices}
 
 
-def sizing_notes(result: Sizing, aim: ReserveLimit) -> list[str]:
+def sizing_notes(result: Sizing, aim: ReserveLimit, training_days: float) -> list[str]:
     """What to know about the choice. `aim` is what the planner kept on the training part."""
     prices, notes = result.prices, []
+    if is_part_of_year(training_days):
+        days = show_number(training_days, figures=2)
+        notes.append(f"The choice rests on {days} days of wind. A year would cover every season.")
     if (alone := result.saving_without_store_per_year) > 0.005 * result.no_store_cost_per_year:
         left = result.net_saving_per_year - alone
         notes.append(
@@ -170,17 +174,24 @@ def sizing_notes(result: Sizing, aim: ReserveLimit) -> list[str]:
             f"its margin to the weather saves {show_money(alone)} a year of it with no store at "
             f"all. Against that planner, the store's net saving is {show_money(left)}."
         )
-    if aim.given:
+    if (weight := result.backtest.planner.scenario.reserve_weight) > prices.reserve_weight:
         rounded = ReserveLimit(**{name: float(f"{x:.3g}") for name, x in aim.given.items()})
         notes.append(
             f"To keep the limit with a margin, the planner aims at {rounded} on the training part. "
-            f"It weighs reserve by {result.backtest.planner.scenario.reserve_weight:.3g}, where "
-            f"the prices alone give {prices.reserve_weight:.3g}."
+            f"It weighs reserve by {show_number(weight, figures=3)}, where the prices alone give "
+            f"{show_number(prices.reserve_weight, figures=3)}."
         )
     if "peak_reserve_mw" in aim.given:
         notes.append("A peak is set by one slot, so no margin makes a limit on it safe.")
-    if result.capacity_mwh and result.search.is_at_edge:
-        notes.append("The store is as large as any that is tried. Check its prices.")
+    cycles = result.cycles_per_year * prices.lifetime_years
+    if prices.cycle_life is None and cycles > _MANY_CYCLES:
+        notes.append(
+            f"The store makes {show_money(cycles)} full cycles in its life. If it cannot stand so "
+            "many, give --cycle-life: that shortens its life, and changes the best size."
+        )
+    is_partly_free = not (prices.cost_per_kwh and prices.cost_per_kw)
+    if result.capacity_mwh and (result.search.is_at_edge or is_partly_free):
+        notes.append("At these prices, little holds the store's size down. Check them.")
     if prices.cost_per_kwh > 100 * prices.reserve_price:
         notes.append("The store is very dear. Its prices are per kWh and kW, and energy's per MWh.")
     if 0 < prices.discount_percent < 0.3:
