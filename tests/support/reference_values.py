@@ -8,9 +8,8 @@ It shares only the scenario and `run_slot` with the package.
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from value_iteration import laplace_points
+from value_iteration import laplace_points, slots
 from windsched_gym import load_scenario
-from windsched_gym.physics import run_slot
 
 
 def weights(nodes, points, ends="natural"):
@@ -30,7 +29,7 @@ def levels_of(scenario, count):
 
 def slot(scenario, levels, level, surpluses):
     """For each surplus, the weights of the next level, and the cost."""
-    after, *bill = np.array([run_slot(level, x, scenario.store) for x in surpluses.tolist()]).T
+    after, *bill = slots(level, surpluses, scenario.store)
     cost = bill[0] + scenario.reserve_weight * bill[1] + bill[2]
     return weights(levels, after, "not-a-knot"), cost
 

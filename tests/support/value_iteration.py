@@ -4,10 +4,22 @@ Errors take a few hundred values, offsets a few dozen, and the next level is spl
 two nodes. That is a proper MDP, for independent errors and any lead.
 """
 
+import numba
 import numpy as np
 from scipy import stats
 
 from windsched_gym.physics import run_slot
+
+_run_slot = numba.njit(run_slot)
+
+
+@numba.njit
+def slots(level, surpluses, store):
+    """The four results of `run_slot`, with a column for each surplus."""
+    out = np.empty((4, surpluses.size))
+    for k, surplus in enumerate(surpluses):
+        out[0, k], out[1, k], out[2, k], out[3, k] = _run_slot(level, surplus, store)
+    return out
 
 
 def optimal_gain(scenario, cells, offsets):
@@ -32,8 +44,7 @@ def _gain(scenario, cells, offsets):
         np.zeros((cells + 1, offsets.size, cells + 1)),
     )
     for i, j in np.ndindex(costs.shape):
-        surpluses = (offsets[j] * scenario.slot_hours + errors).tolist()
-        after, *bill = np.array([run_slot(levels[i], x, scenario.store) for x in surpluses]).T
+        after, *bill = slots(levels[i], offsets[j] * scenario.slot_hours + errors, scenario.store)
         costs[i, j] = masses @ (bill[0] + scenario.reserve_weight * bill[1] + bill[2])
         below, share = np.divmod(after / levels[1] * (1 - 1e-12), 1)
         np.add.at(moves[i, j], below.astype(int), masses * (1 - share))
