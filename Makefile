@@ -2,13 +2,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: benchmark test test-lowest lint docs speed publish
+.PHONY: benchmark test test-quick test-lowest lint docs speed publish
 
 benchmark: .venv/.installed-rl
 	$(BIN)/windsched benchmark
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
+
+# Leaves out the tests that tests/slow.txt lists.
+test-quick: .venv/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 # The tests with the lowest release of each dependency that pyproject.toml allows.
 test-lowest: .venv-lowest/.installed
