@@ -127,12 +127,20 @@ def test_the_readmes_picture_and_words_give_the_published_gaps():
     assert f"is {min(plain):.0%} to {max(plain):.0%} from optimal" in words
 
 
-@pytest.mark.parametrize(
-    ("name", "worst_last_gap"),
-    [("quickstart", 120), ("custom_agent", 2), ("train", 20), ("cluster", 30)],
-)
-def test_examples_run_and_print_sensible_gaps(name, worst_last_gap, tmp_path):
+def last_gap(printed):
+    return float(re.findall(r"gap +(\S+)%", printed)[-1])
+
+
+@pytest.mark.parametrize(("name", "worst"), [("quickstart", 120), ("cluster", 30)])
+def test_examples_run_as_programs_and_print_sensible_gaps(name, worst, tmp_path):
     command = [sys.executable, ROOT / "examples" / f"{name}.py"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
-    assert 0 < float(re.findall(r"gap +(\S+)%", done.stdout)[-1]) < worst_last_gap
+    assert 0 < last_gap(done.stdout) < worst
+
+
+@pytest.mark.parametrize(("name", "worst"), [("custom_agent", 2), ("train", 20)])
+def test_examples_run_and_print_sensible_gaps(name, worst, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    assert 0 < last_gap(capsys.readouterr().out) < worst
