@@ -57,6 +57,9 @@ def trajectory(name):
     options["max_episode_steps"] = EPISODE
     if "Replay" in env_id:
         options["data"] = wind_mw(3000, correlation=0.7)
+    if "Family" in env_id:
+        ranges = {"capacity": (0.05, 0.3), "reserve_weight": (1, 10)}
+        options["family"] = windsched.Family(options.pop("scenario"), ranges=ranges)
     env = gym.make_vec(env_id, num_envs, **options) if num_envs else gym.make(env_id, **options)
     rng, batch = np.random.default_rng(0), (num_envs,) if num_envs else ()
     rows = [np.ravel(env.reset(seed=7)[0])]
