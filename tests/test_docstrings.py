@@ -67,7 +67,7 @@ def sections(thing):
 def undescribed(call):
     found, signature = sections(call), inspect.signature(call)
     wanted, heading = set(signature.parameters) - {"self"}, "parameters"
-    if dataclasses.is_dataclass(call):
+    if dataclasses.is_dataclass(call) and call.__dataclass_params__.init:
         wanted, heading = {field.name for field in dataclasses.fields(call)}, "attributes"
     elif hasattr(call, "_fields"):
         heading = "attributes"
