@@ -176,6 +176,9 @@ def test_the_command_scores_a_family_and_draws_it(file, tmp_path):
     assert "varies" in cli_error(*common, "--family", file, "--set", "capacity=1")
     assert "windsched train ppo" in cli_error("evaluate", "ppo", "--family", "mixed")
     assert "is a family" in cli_error("solve", "--scenario", file)
+    for agent in "zero", informed:
+        with pytest.raises(ValueError, match="evaluate_family"):
+            windsched.evaluate(agent, "mixed")
 
 
 LEARNER = """

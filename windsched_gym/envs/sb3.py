@@ -31,8 +31,8 @@ class WindStorageVecEnv(VecEnv):
     """Train Stable-Baselines3 on `num_envs` native environments.
 
     As that library expects, an episode's last step also resets, and its `info` carries
-    `terminal_observation`, `TimeLimit.truncated` and the `episode` statistics. `set_options`
-    applies to the next reset, of either kind, so a curriculum can choose systems with it.
+    `terminal_observation`, `TimeLimit.truncated` and the `episode` statistics. In a family,
+    `set_options({"scenario": ...})` chooses the systems of the next episode.
 
     Args:
         num_envs: How many copies.
@@ -86,16 +86,16 @@ class WindStorageVecEnv(VecEnv):
         return self.env.unwrapped
 
     def reset(self) -> np.ndarray:
-        if any(
-            options is not self._options[0] and options != self._options[0]
-            for options in self._options
-        ):
-            raise ValueError("the environments reset together; give set_options one dict for all")
-        observations, _ = self.env.reset(seed=self._seeds[0], options=self._options[0])
+        observations, _ = self.env.reset(seed=self._seeds[0], options=self._shared_options())
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = 0.0
         return observations
+
+    def _shared_options(self) -> dict[str, Any]:
+        if any(options != self._options[0] for options in self._options):
+            raise ValueError("the environments reset together; give set_options one dict for all")
+        return self._options[0]
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
@@ -115,7 +115,11 @@ class WindStorageVecEnv(VecEnv):
                 entry["terminal_observation"] = last
                 entry["TimeLimit.truncated"] = True
                 entry["episode"] = {"r": total, "l": length, "t": elapsed}
-            observations = self.reset()
+            chosen = self._shared_options() if "scenario" in self._options[0] else None
+            observations, _ = self.env.reset(options=chosen)
+            if chosen:
+                self._reset_options()
+            self._returns[:] = 0.0
         return observations, rewards.astype(np.float32), truncated, infos
 
     def close(self) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 from windsched_bench.agents import importing, network
 from windsched_gym import SCENARIOS, Family, Scenario, ScenarioLike, load_scenario
+from windsched_gym.families import load_setting
 from windsched_gym.files import PathLike
 from windsched_solvers import POLICY_NAMES, load_policy, make_policy
 from windsched_solvers.policies import base as policy_file
@@ -71,7 +72,7 @@ def load_agent(
     if normalisation is not None:
         raise AgentNotFoundError(f"a normalisation goes with a Stable-Baselines3 zip, not {source}")
     if source in BUILT_IN:
-        return _built_in(source, load_scenario(scenario))  # type: ignore[arg-type]
+        return _built_in(source, load_scenario(load_setting(scenario)))  # type: ignore[arg-type]
     if is_file:
         formats = {module.FORMAT: module.FORMAT_VERSION for module in (policy_file, network)}
         is_table = read_archive(source, formats)[0]["format"] == policy_file.FORMAT

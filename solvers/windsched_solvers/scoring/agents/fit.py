@@ -57,7 +57,8 @@ def scenario_for(agent: object, scenario: ScenarioLike = None) -> Scenario:
 def choose_scenario(agent: object, scenario: ScenarioLike) -> tuple[Scenario, tuple[str, ...]]:
     """As `scenario_for`, with a note if `paper` is only the default."""
     if scenario is not None:
-        return load_scenario(scenario), ()
+        given: Any = load_setting(scenario)  # so that a family's name is refused as a family
+        return load_scenario(given), ()
     if isinstance(own := own_setting(agent), Family):
         return own.middle, (_ASSUMED_MIDDLE,)
     return load_scenario(own), () if own else (ASSUMED_PAPER,)
