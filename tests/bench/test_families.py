@@ -20,6 +20,7 @@ from windsched_bench.training.budget import Budget, OverspentError
 from windsched_bench.training.counted import EnvMaker
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 from windsched_solvers.scoring.actors import Actor
+from windsched_solvers.scoring.batches import Mean
 from windsched_solvers.scoring.score import make_score
 from windsched_solvers.solving.reference import reference
 
@@ -65,7 +66,9 @@ def test_the_interval_of_the_mean_covers():
     for _ in range(400):
         excesses = rng.normal(0.3 * optimum.gain, spreads)
         parts = zip(excesses, 1.96 * spreads, strict=True)
-        pooled = pool_scores(FAMILY, [make_score(SYSTEMS[0], optimum, *p, 1, ()) for p in parts])
+        pooled = pool_scores(
+            FAMILY, [make_score(SYSTEMS[0], optimum, Mean(e, m, m), 1, ()) for e, m in parts]
+        )
         covered += pooled.gap_interval[0] < 0.3 < pooled.gap_interval[1]
     assert 368 <= covered <= 392
 

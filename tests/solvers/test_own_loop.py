@@ -42,6 +42,19 @@ def run(env, act, steps, seed=0):
     return infos
 
 
+def holds(mean, truth):
+    return mean.value - mean.below < truth < mean.value + mean.above
+
+
+def coverage(runs, truth):
+    """How often the interval of one run, a column of `runs`, holds the truth."""
+    tallies = [BatchMeans(1, 1) for _ in runs.T]
+    for tally, column in zip(tallies, runs.T, strict=True):
+        for value in column:
+            tally.add(np.zeros(1, int), np.array([[value]]))
+    return np.mean([holds(tally.mean(0), truth) for tally in tallies])
+
+
 def overlap(first, second):
     return max(first[0], second[0]) < min(first[1], second[1])
 
@@ -58,7 +71,7 @@ def test_one_long_run_scores_the_closed_form_from_its_regrets(env_id):
     peer = BatchMeans(1, 1)
     for regret in regrets[100:]:
         peer.add(np.zeros(1, int), np.array([[regret]]))
-    assert np.ptp(score.cost_interval) == pytest.approx(2 * peer.mean(0)[1])
+    assert np.ptp(score.cost_interval) == pytest.approx(peer.mean(0).below + peer.mean(0).above)
     with pytest.warns(UserWarning, match="different from the unwrapped"):
         check_env(env, skip_render_check=True)
 
@@ -68,14 +81,12 @@ def test_the_interval_of_one_long_run_covers_95_percent():
     optimum, rollout = reference(NO_RAMP), Rollout(make_policy("zero", NO_RAMP), NO_RAMP, 0)
     steps = (rollout.advance(64) for _ in range(48))
     means = np.array([optimum.regret(*each[:2]).reshape(64, LANES).mean(axis=0) for each in steps])
-    misses, truth = [], zero_offset_cost(NO_RAMP) - optimum.gain
-    for column in means.T:
-        tally = BatchMeans(1, 1)
-        for value in column:
-            tally.add(np.zeros(1, int), np.array([[value]]))
-        mean, margin = tally.mean(0)
-        misses.append(abs(mean - truth) / margin)
-    assert 0.94 <= np.mean(np.array(misses) < 1) < 0.99
+    assert 0.95 <= coverage(means, zero_offset_cost(NO_RAMP) - optimum.gain) < 0.99
+
+
+def test_the_interval_allows_for_rare_costly_bursts():
+    runs = np.random.default_rng(0).lognormal(0, 1.5, (48, 300))
+    assert coverage(runs, np.exp(1.5**2 / 2)) > 0.93  # Student's alone covers 85%
 
 
 def test_copies_that_share_their_luck_are_not_taken_as_independent():
@@ -84,8 +95,7 @@ def test_copies_that_share_their_luck_are_not_taken_as_independent():
         tally = BatchMeans(1, 40)
         for shared in rng.normal(size=30):
             tally.add(np.arange(40), shared + 0.1 * rng.normal(size=(1, 40)))
-        mean, margin = tally.mean(0)
-        covered += abs(mean) < margin
+        covered += holds(tally.mean(0), 0)
     assert covered >= 90
 
 

@@ -3,9 +3,13 @@
 The steps are cut into a few long batches, whose means are nearly independent. They are cut both by
 time and by copy, and the wider interval is taken. So it holds for one long run, for many short
 ones, and for copies that share their luck. Memory does not grow with the number of steps.
+
+Regrets are skewed: a run that happens to miss the rare costly bursts has both too low a mean and
+too little spread. So the upper end is stretched by the skewness of the batches.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +18,15 @@ from scipy.special import stdtrit
 from windsched_gym.arrays import Floats
 
 _MOST_BLOCKS, _MOST_GROUPS, _LEAST_GROUPS = 256, 64, 8
-_BATCHES = 12
+_BATCHES, _STRETCH_PER_SKEW = 12, 2.0
+
+
+class Mean(NamedTuple):
+    """A mean, and how far its 95% interval reaches either way."""
+
+    value: float
+    below: float
+    above: float
 
 
 class BatchMeans:
@@ -45,8 +57,8 @@ class BatchMeans:
             sums += np.bincount(groups, weights, len(sums))
         self.ticks += 1
 
-    def mean(self, signal: int, per: int | None = None, half: int | None = None) -> Floats:
-        """A signal's mean and the half-width of its interval, which is infinite for a lone step.
+    def mean(self, signal: int, per: int | None = None, half: int | None = None) -> Mean:
+        """A signal's mean. Its interval is infinite for a lone step.
 
         Args:
             signal: Its position in `add`.
@@ -58,22 +70,24 @@ class BatchMeans:
         sums, counts = self._sums[[1 + signal, 0 if per is None else 1 + per], part]
         sums, counts = (each[counts.any(axis=1)] for each in (sums, counts))
         if len(sums) < 2:
-            return np.array([sums.sum() / (counts.sum() or 1), math.inf])
+            return Mean(float(sums.sum() / (counts.sum() or 1)), math.inf, math.inf)
         mean = sums.sum() / counts.sum()
         excess = (sums - mean * counts) / counts.sum()
         batches = np.array(
             [each.sum() for each in np.array_split(excess, min(len(sums), _BATCHES))]
         )
-        margin = _margin(batches) * _widening(batches)
+        margins = _margins(batches) * _widening(batches)
         if len(groups := excess.sum(axis=0)[counts.any(axis=0)]) >= _LEAST_GROUPS:
-            margin = max(margin, _margin(groups))
-        return np.array([mean, margin])
+            margins = np.maximum(margins, _margins(groups))
+        return Mean(float(mean), *margins.tolist())
 
 
-def _margin(parts: Floats) -> float:
-    """Student's half-width for a sum of independent `parts`, which are centred."""
-    count = len(parts)
-    return float(stdtrit(count - 1, 0.975)) * math.sqrt(count / (count - 1) * (parts @ parts))
+def _margins(parts: Floats) -> Floats:
+    """Student's interval for a sum of independent, centred `parts`: how far below, and above."""
+    count, size = len(parts), math.sqrt(parts @ parts)
+    margin = stdtrit(count - 1, 0.975) * math.sqrt(count / (count - 1)) * size
+    skewness = math.sqrt(count) * np.sum((parts / size) ** 3) if size else 0.0
+    return margin * np.array([1, 1 + _STRETCH_PER_SKEW * max(skewness, 0.0)])
 
 
 def _widening(batches: Floats) -> float:

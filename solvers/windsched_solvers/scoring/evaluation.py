@@ -14,6 +14,7 @@ from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.scoring.actors import Actor, Agent
 from windsched_solvers.scoring.agents.fit import choose_scenario
 from windsched_solvers.scoring.agents.independence import SHARED_DRAWS, SLOTS
+from windsched_solvers.scoring.batches import Mean
 from windsched_solvers.scoring.drift import RegretTally
 from windsched_solvers.scoring.score import Evaluation, make_score
 from windsched_solvers.solving.recorder import Recorder, Steps
@@ -150,7 +151,7 @@ def evaluate(
             f"The store is large: an agent that hardly steers its level may need more than the "
             f"{_LONGEST_WARM_UP:,} slots of warm-up to settle.",
         )
-    return make_score(scenario, optimum, excess, margin, slots * runs, notes)
+    return make_score(scenario, optimum, Mean(excess, margin, margin), slots * runs, notes)
 
 
 def _optimum(

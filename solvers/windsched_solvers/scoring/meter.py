@@ -4,6 +4,7 @@ Nothing is asked of the environment but its state. A copy that does not go on fr
 has been reset, by whatever means, and starts its warm-up again.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +18,7 @@ from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count
 from windsched_gym.dynamics import Plant, make_plant
 from windsched_solvers.policies.runs import warm_up_slots
-from windsched_solvers.scoring.batches import BatchMeans
+from windsched_solvers.scoring.batches import BatchMeans, Mean
 from windsched_solvers.scoring.score import Evaluation, make_score
 from windsched_solvers.scoring.states import Reading
 from windsched_solvers.solving.reference import Reference, reference
@@ -25,7 +26,7 @@ from windsched_solvers.solving.reference import Reference, reference
 # What is summed. EARLY steps are those of half a warm-up after the warm-up, and LATE the rest.
 _SIGNALS = REGRET, COST, GAP, GAP_ERROR, EARLY, EARLY_STEPS, LATE, LATE_STEPS = range(8)
 _ALARM = 1.5  # half-widths of a 95% interval, or over three standard errors
-_FEW_WARM_UPS = 20
+_FEW_WARM_UPS, _FEW_WITH_BURSTS = 20, 40_000  # with fewer steps, the interval covers less often
 
 
 class _Group(NamedTuple):
@@ -92,40 +93,33 @@ class Meter:
             raise ValueError(self._why_empty())
         (scenario, group), *others = self._scored.items()
         signal = GAP if others else REGRET
-        (mean, margin), notes = tally.mean(signal).tolist(), self._doubts(group, signal)
+        least = _FEW_WARM_UPS * (EPISODE_SLOTS if others else group.warm_up)
+        least = max(least, _FEW_WITH_BURSTS if scenario.volatility_response else 0)
+        mean, notes = tally.mean(signal), self._doubts(signal, least)
         # An agent that has not forgotten its start does better or worse soon after a warm-up.
         early, late = tally.mean(EARLY, EARLY_STEPS), tally.mean(LATE, LATE_STEPS)
-        if tally.mean(EARLY_STEPS)[0] * tally.count > 4 * group.warm_up and _differ(early, late):
+        if tally.mean(EARLY_STEPS).value * tally.count > 4 * group.warm_up and _differ(early, late):
             unit = 1.0 if others else _unit(group.optimum)
-            margin += unit * abs(float(early[0] - late[0]))
+            mean = _widened(mean, unit * abs(early.value - late.value))
             notes += (
                 f"The agent had not settled {group.warm_up} slots after a reset, so the interval "
                 "is widened. Use longer episodes, and a longer warm_up.",
             )
-        if not others:
-            notes += group.optimum.notes
-            return make_score(scenario, group.optimum, mean, margin, tally.count, notes)
-        return self._pooled(mean, margin, notes)
+        if others:
+            return self._pooled(mean, notes)
+        return make_score(scenario, group.optimum, mean, tally.count, notes + group.optimum.notes)
 
-    def _pooled(self, gap: float, margin: float, notes: tuple[str, ...]) -> Evaluation:
+    def _pooled(self, gap: Mean, notes: tuple[str, ...]) -> Evaluation:
         """The score of steps in several systems."""
-        (cost, cost_margin), (regret, _), (error, _) = (
-            self._tally.mean(signal).tolist() for signal in (COST, REGRET, GAP_ERROR)
-        )
-        costs, gain, steps = (
-            (cost - cost_margin, cost + cost_margin),
-            cost - regret,
-            self._tally.count,
-        )
+        cost, regret, error = map(self._tally.mean, (COST, REGRET, GAP_ERROR))
+        gain, steps = cost.value - regret.value, self._tally.count
         notes = ("The steps were in several systems, so the gap is the mean of their own.", *notes)
-        score = Evaluation(
-            cost, costs, None, None, gain, None, steps, notes, None, "several systems"
-        )
-        if np.isnan(error):  # one of them has no gap
-            return score
-        margin += error * (1 + gap)
-        gaps = gap - margin, gap + margin
-        return replace(score, gap=gap, gap_interval=gaps, optimal_cost_error=gain * error)
+        score = Evaluation(cost.value, _ends(cost), None, None, gain, None, steps, notes)
+        if not np.isnan(error.value):  # or else one of them has no gap
+            gaps = _ends(_widened(gap, error.value * (1 + gap.value)))
+            score = replace(score, gap=gap.value, gap_interval=gaps)
+            score = replace(score, optimal_cost_error=gain * error.value)
+        return replace(score, scenario_name="several systems")
 
     def _follow(self, now: Reading) -> None:
         """Start the warm-up of each copy whose state or scenario has changed since its step."""
@@ -148,11 +142,11 @@ class Meter:
         warm_up = usual if self._warm_up is None else self._warm_up
         return _Group(copies, reference(scenario), make_plant(scenario), warm_up)
 
-    def _doubts(self, group: _Group, signal: int) -> tuple[str, ...]:
+    def _doubts(self, signal: int, least: int) -> tuple[str, ...]:
         tally, notes = self._tally, []
         if self._foreign_steps:
             notes.append(f"{self._foreign_steps:,} steps are left out, because {_NOT_INNERMOST}.")
-        if tally.count < _FEW_WARM_UPS * (EPISODE_SLOTS if signal == GAP else group.warm_up):
+        if tally.count < least:
             notes.append(f"Only {tally.count:,} steps were scored, so the interval is a rough one.")
         elif _differ(tally.mean(signal, half=0), tally.mean(signal, half=1)):
             notes.append(
@@ -197,5 +191,14 @@ def _unit(optimum: Reference) -> float:
     return optimum.gain if optimum.has_gap else 1.0
 
 
-def _differ(first: Floats, second: Floats) -> bool:
-    return bool(abs(first[0] - second[0]) > _ALARM * np.hypot(first[1], second[1]))
+def _differ(first: Mean, second: Mean) -> bool:
+    lower, higher = sorted([first, second])
+    return higher.value - lower.value > _ALARM * math.hypot(lower.above, higher.below)
+
+
+def _widened(mean: Mean, by: float) -> Mean:
+    return Mean(mean.value, mean.below + by, mean.above + by)
+
+
+def _ends(mean: Mean) -> tuple[float, float]:
+    return mean.value - mean.below, mean.value + mean.above

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from windsched_gym import Family, Scenario
 from windsched_gym.scenario import scenario_name
+from windsched_solvers.scoring.batches import Mean
 from windsched_solvers.solving.reference import Reference
 
 
@@ -41,17 +42,16 @@ class Evaluation:
 def make_score(
     scenario: Scenario,
     optimum: Reference | None,
-    excess: float,
-    margin: float,
+    excess: Mean,
     steps: int,
     notes: tuple[str, ...],
 ) -> Evaluation:
-    """The score for a mean regret of `excess` ± `margin`. With no optimum that is the mean cost."""
+    """The score for a mean regret of `excess`. With no optimum that is the mean cost."""
     gain, error = (optimum.gain, optimum.error) if optimum else (None, None)
-    cost, gap, gaps = excess + (gain or 0.0), None, None
-    low, high = interval = cost - margin, cost + margin
+    cost, gap, gaps = excess.value + (gain or 0.0), None, None
+    low, high = interval = cost - excess.below, cost + excess.above
     if optimum and optimum.has_gap:
-        gap = excess / optimum.gain
+        gap = excess.value / optimum.gain
         gaps = low / (optimum.gain + optimum.error) - 1, high / (optimum.gain - optimum.error) - 1
     elif optimum:
         notes += ("The optimal cost cannot be told from zero, so there is no gap.",)

@@ -104,7 +104,9 @@ class Caller:
         if self._function is not self.agent and isinstance(answer, tuple) and len(answer) == 2:
             return as_array(answer[0]), answer[1]
         if self._way.needs_state:
-            raise ValueError(f"the agent's predict must return a pair, (actions, state); or {OWN_LOOP}")
+            raise ValueError(
+                f"the agent's predict must return a pair, (actions, state); or {OWN_LOOP}"
+            )
         return as_array(answer), None
 
     def _first_call(self, observations: Any, given: dict[str, Any], runs: int) -> Any:
