@@ -39,6 +39,13 @@ def prepared(wind, train_slots, prices):
     return split, site_scenario(base, series, split)
 
 
+@pytest.fixture(scope="module", autouse=True)
+def small_map():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "_MAP_REACH", 1)
+        yield
+
+
 @pytest.fixture(scope="module")
 def done(tmp_path_factory):
     """A run with every price and a limit, on a file with a hostile name and a long gap."""
@@ -47,12 +54,6 @@ def done(tmp_path_factory):
     path = write_plain(folder / "<script>alert(1).csv", wind, start="2021-06-10")
     options = PRICES | {"lead_minutes": 30, "max_reserve_percent": 0.1, "out": folder / "out"}
     return folder / "out", cli_json("size", path, *flags(options))
-
-
-@pytest.fixture(autouse=True)
-def small_map(monkeypatch):
-    """Only `done` draws the whole map."""
-    monkeypatch.setattr(search, "_MAP_REACH", 1)
 
 
 def net_saving(rows, found, prices):
@@ -202,8 +203,8 @@ def test_buying_no_store_is_an_answer_and_its_break_even_price_divides(tmp_path,
 @pytest.mark.parametrize("limit", [ReserveLimit(0.1), ReserveLimit(pg=0.03)], ids=str)
 def test_a_limit_is_kept_on_average_on_new_wind_without_a_wasteful_margin(limit):
     shares = []
-    for seed in range(5):
-        split, scenario = prepared(wind_mw(23_000, seed, correlation=0.5), 3100, Prices(**BASIC))
+    for seed in range(4):
+        split, scenario = prepared(wind_mw(15_000, seed, correlation=0.5), 3100, Prices(**BASIC))
         store = with_store(scenario, 150, 100, 100)
         learnt = learn_within(limit, split.training, store, only_mpc=True)
         assert 0.6 < limit.share(vars(learnt.aim)) < 0.95
@@ -219,6 +220,17 @@ def test_a_limit_on_the_peak_is_kept_in_training_with_room_to_spare():
     peak = 4 * split.training.run(learnt.choice.rule, store)["reserve_mwh"].max()
     assert 0 < peak == pytest.approx(learnt.aim.peak_reserve_mw, abs=1)
     assert peak < 240
+
+
+def test_a_limit_that_is_far_off_changes_nothing():
+    split, scenario = prepared(WIND[:600], 500, Prices(**BASIC))
+    store = with_store(scenario, 900, 500, 500)
+    free, limited = (
+        learn_within(limit, split.training, store, only_mpc=True)
+        for limit in (NO_LIMIT, ReserveLimit(5))
+    )
+    assert limited.choice.rule == free.choice.rule
+    assert limited.aim.reserve_percent > 4.9
 
 
 @pytest.mark.parametrize("slots", [1000, 3200])

@@ -37,6 +37,7 @@ def sizing_curves(result: Backtest) -> dict[str, str]:
             if measure in result.limit.given:
                 axes.axhline(result.limit.given[measure], color=COLOURS[7], ls="--", label="limit")
             axes.set(xlabel=label, ylabel=title, ylim=(0, None))
+            axes.locator_params("x", nbins=5)
             axes.legend()
             pictures[f"{title} against {label}"] = data_uri(figure)
     return pictures

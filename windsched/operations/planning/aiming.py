@@ -170,5 +170,8 @@ def _aim(
     for measure, most in limit.given.items():
         spread = float(np.std([sample[measure] for sample in resampled]))
         bound = held_out[measure] + _STANDARD_ERRORS * spread
-        aims[measure] = most * min(fitted[measure] / bound, 1) if bound else most
+        if bound <= most:  # with so little reserve, a ratio would be chance
+            aims[measure] = min(most - bound + fitted[measure], most)
+        else:
+            aims[measure] = most * min(fitted[measure] / bound, 1)
     return ReserveLimit(**aims)

@@ -46,6 +46,12 @@ class TriedStore(NamedTuple):
     cycles_per_year: float
     reserve_weight: float
 
+    @property
+    def return_on_cost(self) -> float | None:
+        """The saving over the store's cost, or None if the store is free."""
+        cost = self.store_cost_per_year
+        return max(self.saving_per_year, 0) / cost if cost else None
+
 
 @dataclass(frozen=True)
 class Search:
@@ -118,8 +124,10 @@ def search_stores(
     visit([start], first.scenario.reserve_weight)
     centre, grid = climb([_DOUBLING, _MAP_STEP]), []
     weight = tried[centre].reserve_weight
-    if tried[centre].net_saving_per_year <= 0:  # a map of the tiniest stores would tell nothing
-        centre = start[0] - _DOUBLING, start[1] - _DOUBLING
+    if tried[centre].net_saving_per_year <= 0:
+        # A map of the tiniest stores would tell nothing. Take larger ones of the best shape.
+        shape = max(tried, key=lambda point: tried[point].return_on_cost or 0)
+        centre = start[1] - _DOUBLING + shape[0] - shape[1], start[1] - _DOUBLING
     points, side = _around(centre, _MAP_STEP, _MAP_REACH), 2 * _MAP_REACH + 1
     for row in (points[k::side] for k in range(side)):
         visit(row, weight)

@@ -50,9 +50,9 @@ def value_store(
     low, high = mean_interval((rival_bills - bills)[counts] * year_slots, scenario.slot_minutes)
     purchase = 1000 * (capacity * prices.cost_per_kwh + power * prices.cost_per_kw)
 
-    tried = [(each.saving_per_year, each.store_cost_per_year) for each in search.tried]
-    pairs = [(saving, store_cost)] if capacity else tried
-    factor = max((max(saved, 0) / paid for saved, paid in pairs if paid), default=None)
+    tested = search.best._replace(saving_per_year=saving, store_cost_per_year=store_cost)
+    returns = [each.return_on_cost for each in ([tested] if capacity else search.tried)]
+    factor = max((x for x in returns if x is not None), default=None)
     shares = np.append(0.5, own["level_mwh"] / capacity) if capacity else np.empty(0)
     avoided = {name: yearly((rival[name] - own[name])[counts], scenario) for name in ENERGIES}
     columns = {f"no_store_{name}": rival[name] for name in ("discarded_mwh", "reserve_mwh")}

@@ -74,7 +74,7 @@ def summary(result: Sizing) -> tuple[str, str, str]:
     )
     if is_part_of_year(result.test_days):
         second += f" (scaled up from {days} days of wind)"
-    life = f"{result.life_years:.3g} years"
+    life = f"{show_number(result.life_years, figures=2)} years"
     if result.life_years < result.prices.lifetime_years:
         life = f"its cycle life is used up in {life}"
     else:
