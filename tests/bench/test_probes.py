@@ -12,7 +12,7 @@ import torch
 from gymnasium import wrappers
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnvWrapper, VecNormalize
 
 import windsched
 from harness import cli, cli_json
@@ -124,6 +124,15 @@ def test_wrappers_in_other_processes_are_tried_on_a_twin():
     with pytest.raises(ValueError, match="what Late does"):
         WrappedAgent(steer, env)
     env.close()
+
+
+def test_a_wrapper_that_is_out_of_reach_gets_a_note():
+    options = {"vec_env_cls": SubprocVecEnv, "vec_env_kwargs": {"start_method": "fork"}}
+    env = make_vec_env(lambda: Logging(single()), **options)
+    [note] = WrappedAgent(steer, env).scoring_notes
+    assert "Logging is in another process" in note
+    env.close()
+    assert "cannot be read" in " ".join(Actor(WrappedAgent(steer, env), scenario=SMALL).notes)
 
 
 def test_the_trial_leaves_the_environment_and_its_files_as_they_were(tmp_path):
@@ -262,8 +271,9 @@ def rhythm():
     return lambda seen: calls.append(0) or steer(seen) * 2 * (len(calls) % 2)
 
 
-@pytest.mark.parametrize("make", [lambda: beta, rhythm, Smoother])
+@pytest.mark.parametrize("make", [lambda: beta, rhythm, Smoother, lambda: torch.nn.LazyLinear(1)])
 def test_agents_that_keep_their_runs_apart_raise_no_alarm(make):
+    torch.manual_seed(0)
     assert not told(score(make()))
 
 

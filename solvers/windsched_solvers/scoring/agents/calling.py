@@ -115,6 +115,7 @@ class Caller:
             return self._try_each_way(observations, given)
         except Exception as error:
             if not re.search(rf"\b{runs}\b", str(error)):
+                error.add_note(f"It got a batch of {runs}. If it takes one at a time, {OWN_LOOP}.")
                 raise
             with suppress(Exception):
                 self.agent.reset()

@@ -88,7 +88,7 @@ def probe_rows(
         effect = _effect_of_other_rows(run, seen, first, other)
         peeks = bool(systems) and _differ(run(seen, moved=True), first)
         if (peeks or effect > _ROUNDING) and _differ(run(seen), first):
-            return Finding((_UNCHECKED.format("varies from the same state and seed"),), True)
+            return Finding((_UNCHECKED.format("varies from the same state and seed"),))
         is_frozen = not (deterministic or draws) and _differ(run(seen, deterministic=True), first)
     except Exception as error:  # if it fails in the real runs too, that is the better message
         cause = f"failed in a trial ({type(error).__name__}: {error})"
@@ -172,7 +172,7 @@ def _is_fixed(thing: Any) -> bool:
 
 _MIXES = (
     "the agent's action for one run moved by {:.2g} when only the other runs in the batch changed, "
-    "as when they share a memory or are read as one sequence"
+    "as when they share a memory, are read as one sequence, or meet a module in training mode"
 )
 _UNCHECKED = (
     "The agent {}, so it could not be checked that it keeps the runs of a batch apart. To be sure, "

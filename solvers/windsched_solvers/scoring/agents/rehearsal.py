@@ -136,9 +136,10 @@ def _run(top: Any, system: Any, slots: int) -> _Run:
         raw, first = latest["raw"], row_of(seen if copies else stack([seen]), 0)
         held, latest["slots"] = held - 1, 0
         seen, _, *ends, _ = top.step(stack([action] * copies) if copies else copy.deepcopy(action))
-        if np.any(ends) and steps:
+        if not (np.any(ends) and steps):  # an autoreset may have wiped out what was committed
+            steps.append((raw, first, action, latest["committed"], latest["slots"]))
+        if np.any(ends):
             break
-        steps.append((raw, first, action, latest["committed"], latest["slots"]))
     return _Run(*map(list, zip(*steps, strict=True)))
 
 

@@ -12,7 +12,7 @@ from windsched_solvers.scoring.agents.calling import OWN_LOOP, is_sb3
 from windsched_solvers.scoring.agents.wrappers import layers_of
 
 _OUT_OF_REACH = "the agent's wrappers are in other processes; give WrappedAgent the same ones in"
-_ADDED_BY_MAKE = {"Monitor", "TimeLimit", "OrderEnforcing", "PassiveEnvChecker"}
+_ADDED_BY_MAKE = {"Monitor", "TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RegretWrapper"}
 
 
 def local_layers(env: Any) -> tuple[list[Any], list[str]]:
@@ -35,7 +35,7 @@ def local_layers(env: Any) -> tuple[list[Any], list[str]]:
     native = WindStorageVecEnv(last.num_envs, scenario, **actions)
     if any(last.env_is_wrapped(kind, 0)[0] for kind in kinds):
         raise ValueError(f"{_OUT_OF_REACH} a DummyVecEnv, or {OWN_LOOP}")
-    *names, _ = re.findall(r"<(\w+)[<,]", last.env_method("__str__", indices=0)[0]) or [""]
+    names = re.findall(r"<(?!WindStorage)(\w+)", last.env_method("__str__", indices=0)[0])
     notes = [
         f"The wrapper {name} is in another process, and is taken to change nothing. To be sure, "
         f"use a DummyVecEnv, or {OWN_LOOP}."

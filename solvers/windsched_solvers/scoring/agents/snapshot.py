@@ -108,7 +108,8 @@ class Snapshot:
             names = [name for name in vars(thing) if not name.startswith("__")]
             return [*self._keep_names(thing, names, vars(thing).get), *vars(thing).values()]
         kind: Any = type(thing)
-        if kind.__module__.partition(".")[0] in _LEFT_ALONE:
+        is_lazy = hasattr(kind, "cls_to_become")  # such a torch module cannot be unbuilt
+        if is_lazy or kind.__module__.partition(".")[0] in _LEFT_ALONE:
             return ()
         slots = self._keep_names(thing, _slots(kind), partial(_slot_value, thing))
         return [getattr(thing, "__dict__", None), *slots, *kind.__mro__]
