@@ -5,6 +5,7 @@ import platform
 from pathlib import Path
 
 import backtests
+import families
 import growth
 import races
 from clock import in_new_process
@@ -15,7 +16,8 @@ from windsched_gym.files import write_text
 
 def main() -> None:
     """Run the rows, print the tables, and name any target that is missed."""
-    names = [*races.RACES, "first-run", "growth", "backtest", "size"]
+    timed = races.RACES | {"family": families.measure}
+    names = [*timed, "first-run", "growth", "backtest", "size"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"some of: {', '.join(names)}")
     parser.add_argument("--out", type=Path, default=Path("results/speed"))
@@ -28,7 +30,7 @@ def main() -> None:
         parts.append(table)
         print(table, flush=True)
 
-    results = [result for name in races.RACES if name in chosen for result in races.RACES[name]()]
+    results = [result for name in timed if name in chosen for result in timed[name]()]
     if results:
         header = ["work", "ours", "peer", "peer's time", "times faster", "target", "agreement"]
         show(markdown_table(header, [result.cells() for result in results]))
