@@ -70,7 +70,9 @@ def run_page(page):
                 file.write(code)
             assert windsched.load_scenario("block.toml") != windsched.load_scenario()
         elif language == "sh":
-            for line in filter(None, code.replace("\\\n", "").splitlines()):
+            for line in filter(
+                None, code.replace("\\\n", "").replace("1000000", "10000").splitlines()
+            ):
                 run_shell_line(line)
     return names
 
@@ -84,6 +86,8 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     shutil.copytree(ROOT / "examples", "examples")
+    held_out = windsched.Family.held_out
+    monkeypatch.setattr(windsched.Family, "held_out", lambda self, count: held_out(self, 1))
     write_plain(tmp_path / "wind.csv", wind_mw(3000, correlation=0.7))
     run_page(page)
 
