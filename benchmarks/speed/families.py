@@ -1,8 +1,11 @@
 """A family's environments beside CartPole's, their memory, and the time of a score."""
 
+import os
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Iterator
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -22,9 +25,11 @@ def measure() -> Iterator[Result]:
     yield Result(work, ours / 1500, "CartPole-v1", theirs / 1500, 1.2, _memory_stays())
     agent = windsched.train("ppo", "mixed", steps=50_000)
     windsched.evaluate_family(agent, systems=4, workers=1)  # compiles
-    started = time.perf_counter()
-    score = windsched.evaluate_family(agent, progress=lambda _: None)
-    seconds, work = time.perf_counter() - started, "a small network scored on 32 systems"
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, WINDSCHED_CACHE=empty):
+        started = time.perf_counter()
+        score = windsched.evaluate_family(agent, progress=lambda _: None)
+        seconds = time.perf_counter() - started
+    work = "a small network scored on 32 systems, solves included"
     yield Result(work, seconds, "the limit", _SCORE_SECONDS, 1, f"mean gap {score.gap:.0%}")
 
 
