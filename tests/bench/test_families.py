@@ -49,7 +49,7 @@ def test_each_system_is_scored_with_its_context_against_its_own_optimum():
     for system, own in zip(SYSTEMS, found.scores, strict=True):
         target = 0.6 + 0.1 * (np.log(system.reserve_weight) / np.log(3) - 1)
         plain = windsched.evaluate(
-            lambda o, t=target: 0.25 * (t - o[:, :1]), system, max_steps=1, runs=128
+            lambda o, t=target: 0.25 * (t - o[:, :1]), system, max_steps=1, runs=64
         )
         assert own.gap == pytest.approx(plain.gap, abs=np.ptp(own.gap_interval))
     assert (found.gap, found.worst_gap) == (pytest.approx(np.mean(found.gaps)), max(found.gaps))

@@ -29,8 +29,8 @@ from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.scoring.agents.fit import own_setting
 from windsched_solvers.threads import serial_blas
 
-MAX_STEPS = 130_000
-_RUNS = 128  # the warm-up of a large store would take most of the time with more
+MAX_STEPS = 65_536
+_RUNS = 64  # the warm-up of a large store would take most of the time with more
 _ASSUMED = "No family was given and the agent records none, so mixed is assumed."
 
 

@@ -46,7 +46,9 @@ class Actor:
         acting = with_own_wrappers(agent)
         family = own if isinstance(own := own_setting(acting), Family) else family
         self._notes = [] if scenario is None else check_fit(agent, acting, scenario, layout, family)
-        self._context = family.context(scenario).astype(np.float32) if family and scenario else None
+        self._context = None
+        if family and scenario:
+            self._context = family.context(scenario).astype(np.float32)[None]
         self.seeded = AgentRandomness(seed, getattr(agent, "action_space", None)).in_use
         self._caller = Caller(acting)
         self._deterministic = deterministic
@@ -81,7 +83,7 @@ class Actor:
         count = len(observations)
         starts = np.full(count, not self._actions)
         if self._context is not None:
-            observations = np.hstack([observations, np.tile(self._context, (count, 1))])
+            observations = np.concatenate([observations, self._context.repeat(count, 0)], axis=1)
         with agent_code():
             actions, self._state = self._caller.predict(
                 observations, self._state, starts, self._deterministic
