@@ -87,6 +87,7 @@ def test_the_interval_of_the_mean_covers():
 def test_a_function_of_a_scenario_is_told_from_one_of_observations(agent, is_maker, has_context):
     player = player_for(agent(), FAMILY)
     assert (player.is_maker, player.context is not None) == (is_maker, has_context)
+    assert any("knows every field" in note for note in player.notes) == is_maker
     if is_maker:
         assert player.agent_for(SYSTEMS[1]).scenario == SYSTEMS[1]
 

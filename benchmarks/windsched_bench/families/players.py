@@ -23,6 +23,8 @@ from windsched_solvers.scoring.agents.calling import Caller, agent_code, is_modu
 from windsched_solvers.scoring.agents.fit import own_setting, with_own_wrappers
 from windsched_solvers.scoring.agents.independence import snapshot_of
 
+_KNOWS_ALL = "The agent is made anew for each system, so it knows every field, hidden or not."
+
 
 @dataclass(frozen=True)
 class Player:
@@ -62,10 +64,10 @@ def player_for(source: Any, family: Family, normalisation: PathLike | None = Non
     if name == NOMINAL:
         return Player(make_policy("optimal", family.middle))
     if name in (*POLICY_NAMES, BEST_DISCRETE) and normalisation is None:
-        return Player(name, is_maker=True)
+        return Player(name, is_maker=True, notes=(_KNOWS_ALL,))
     agent = load_agent(source, family, normalisation)
     if _makes_agents(agent, family.middle):
-        return Player(agent, is_maker=True)
+        return Player(agent, is_maker=True, notes=(_KNOWS_ALL,))
     agent = with_own_wrappers(Caller(agent).agent)
     own, seen = own_setting(agent), getattr(agent, "observation_space", None)
     if isinstance(own, Family) and own != family:

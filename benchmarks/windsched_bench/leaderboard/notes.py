@@ -13,9 +13,8 @@ _REAL_ERRORS = (
 )
 _FAMILY = (
     "This is a family. A gap is the mean over its held-out systems, each against its own optimum. "
-    "The rows optimal and mpc are made anew for each system, and know all its fields. The row "
-    "nominal is the middle system's optimal policy, and is told nothing. Learners see the fields "
-    "that are not hidden."
+    "The row nominal is the middle system's optimal policy, and is told nothing. Learners see the "
+    "fields that are not hidden."
 )
 
 
