@@ -128,7 +128,7 @@ def _effect_of_other_rows(
     if effect > _ROUNDING or first.before != first.after:
         return effect
     try:
-        moves = run(seen[:, :29]).actions - run(seen[:, :53]).actions[:, :29]
+        moves = run(seen[:, :29]).actions - run(seen[:, :52]).actions[:, :29]
     except Exception:  # it may keep a memory of a fixed size
         return effect
     # Arithmetic differs a little with the size of a batch, and that can tip a discrete choice.
