@@ -16,8 +16,8 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_wrapper
 
 from windsched_bench.agents.network import NetworkAgent
-from windsched_bench.training.setting_checks import checked_settings
-from windsched_bench.training.wrappers import RememberedErrors, ScaledRewards
+from windsched_bench.training.setting_checks import FIXED_INPUTS, checked_settings
+from windsched_bench.training.wrappers import Normalised, RememberedErrors, ScaledRewards
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 from windsched_gym.families import Setting
@@ -27,7 +27,7 @@ from windsched_gym.wind import ForecastErrors
 _CLASSES: dict[str, Any] = {"ppo": PPO, "ppo-memory": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _SHARED = ["num_envs", "observation_scale", "memory", "reward_scale", "net_arch", "activation"]
-_SHARED += ["plain_volatility"]
+_SHARED += ["plain_volatility", "normalize_observations", "normalize_rewards"]
 _OWN: dict[type, list[str]] = {
     PPO: ["log_std_init"],
     SAC: ["n_critics"],
@@ -95,11 +95,11 @@ def build_model(
     passed_on = [name for name in inspect.signature(kind).parameters if name not in _FIXED]
     for name in settings:
         check_choice(f"{algorithm} setting", name, _SHARED + _OWN[kind] + passed_on)
-    options, layout = checked_settings(settings), observation_layout(scenario)
-    if len(scale := options.pop("observation_scale")) != layout.width:
-        raise ValueError(
-            f"observation_scale needs a factor for each of {', '.join(layout.names)}, got {scale}"
-        )
+    options = checked_settings(settings)
+    observations = options.pop("normalize_observations", False)
+    rewards = options.pop("normalize_rewards", False)
+    if observations and (fixed := [name for name in FIXED_INPUTS if name in options]):
+        raise ValueError(f"{fixed[0]} fixes what normalize_observations would learn; give one")
     if kind is TD3 and "action_noise" in options:
         raise ValueError("td3 takes its action_noise from the setting noise_std; set that instead")
     variant: dict[str, Any] = {} if errors is None else {"data": errors, "split": "all"}
@@ -109,22 +109,21 @@ def build_model(
         partial(make_env, sb3=True) if make_env else partial(WindStorageVecEnv, scenario=scenario)
     )
     env: VecEnv = make(options.pop("num_envs"), step_info=False, **variant)
-    centre = layout.centres.tolist()
-    if decays := options.pop("memory", None):
+    if decays := options.pop("memory", []):
         env = RememberedErrors(env, decays)
-        centre, scale = centre + [0.0] * len(decays), scale + [1.0] * len(decays)
-    if "reward_scale" in options:
+    if observations or rewards:
+        gamma, factor = options.get("gamma", 0.99), options.pop("reward_scale", 1.0)
+        env = Normalised(env, observations, rewards, gamma, factor)
+    elif "reward_scale" in options:
         env = ScaledRewards(env, options.pop("reward_scale"))
-    inputs: dict[str, Any] = {"centre": centre, "scale": scale}
-    if options.pop("plain_volatility", False) and layout.names[-1] == "log_volatility":
-        inputs["logarithm"] = layout.width - 1
     policy = {
-        "features_extractor_class": ScaledObservations,
-        "features_extractor_kwargs": inputs,
         "net_arch": options.pop("net_arch"),
         "activation_fn": _ACTIVATIONS[options.pop("activation")],
         "optimizer_kwargs": {"fused": True} | ({"eps": 1e-5} if kind is PPO else {}),
     }
+    if "observation_scale" in options:
+        scale, is_plain = options.pop("observation_scale"), options.pop("plain_volatility", False)
+        policy |= _fixed_inputs(scenario, scale, is_plain, len(decays))
     if kind is PPO:
         policy["log_std_init"] = options.pop("log_std_init")
     if "n_critics" in options:
@@ -143,6 +142,22 @@ def build_model(
         tensorboard_log=tensorboard,
         **options,
     )
+
+
+def _fixed_inputs(
+    scenario: Setting, scale: list[float], plain_volatility: bool, averages: int
+) -> dict[str, Any]:
+    """What makes a policy centre and scale its inputs by numbers that are given, not learnt."""
+    layout = observation_layout(scenario)
+    if len(scale) != layout.width:
+        raise ValueError(
+            f"observation_scale needs a factor for each of {', '.join(layout.names)}, got {scale}"
+        )
+    inputs: dict[str, Any] = {"centre": layout.centres.tolist() + [0.0] * averages}
+    inputs["scale"] = scale + [1.0] * averages
+    if plain_volatility and layout.names[-1] == "log_volatility":
+        inputs["logarithm"] = layout.width - 1
+    return {"features_extractor_class": ScaledObservations, "features_extractor_kwargs": inputs}
 
 
 def steps_per_update(model: Any) -> int:
@@ -170,13 +185,20 @@ def export_actor(model: Any, record: Mapping[str, Any]) -> NetworkAgent:
 
     memory: Any = unwrap_vec_wrapper(model.env, RememberedErrors)
     linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
+    inputs, learnt = owner.features_extractor, model.get_vec_normalize_env()
+    centre, scale = torch.zeros(inputs.features_dim), torch.ones(inputs.features_dim)
+    if isinstance(inputs, ScaledObservations):
+        centre, scale = inputs.centre, inputs.scale
+    elif learnt is not None and learnt.norm_obs:
+        centre = torch.tensor(learnt.obs_rms.mean).float()
+        scale = torch.tensor(learnt.obs_rms.var + learnt.epsilon).rsqrt().float()
     return NetworkAgent(
-        centre=copy(owner.features_extractor.centre),
-        scale=copy(owner.features_extractor.scale),
+        centre=copy(centre),
+        scale=copy(scale),
         layers=tuple((copy(layer.weight.T), copy(layer.bias)) for layer in linear),
         activation="tanh" if owner.activation_fn is torch.nn.Tanh else "relu",
         output=output,
         record=dict(record),
         memory=memory.decays if memory else (),
-        plain_volatility=owner.features_extractor.logarithm is not None,
+        plain_volatility=getattr(inputs, "logarithm", None) is not None,
     )

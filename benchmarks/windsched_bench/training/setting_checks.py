@@ -8,6 +8,9 @@ from windsched_gym.checks import check_choice, check_count, check_number
 
 Rule = Callable[[str, Any], Any]
 
+FIXED_INPUTS = ("observation_scale", "plain_volatility")
+"""The settings that shape a network's inputs, in place of learnt normalisation."""
+
 _MOST_ENVS, _WIDEST_LAYER = 1_000_000, 16_384
 
 
@@ -77,6 +80,7 @@ _GROUPS: dict[str, Rule] = {
     "ent_coef target_entropy": _unless(_is_auto, _ANY),
     "log_std_init": _ANY,
     "normalize_advantage optimize_memory_usage plain_volatility use_sde use_sde_at_warmup": _flag,
+    "normalize_observations normalize_rewards": _flag,
     "activation": _activation,
     "memory": partial(_list, rule=_SHARE, example="[0.5, 0.9]"),
     "net_arch": _layers,

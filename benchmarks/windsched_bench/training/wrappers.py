@@ -5,9 +5,25 @@ from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
 
 from windsched_bench.agents.memory import Array, remember, with_memory
+
+
+class Normalised(VecNormalize):
+    """Learns the scales of observations and rewards, and then multiplies rewards by `factor`.
+
+    Nothing is clipped, since the rare large errors and costs are the ones that matter.
+    """
+
+    def __init__(
+        self, env: VecEnv, observations: bool, rewards: bool, gamma: float, factor: float
+    ) -> None:
+        super().__init__(env, True, observations, rewards, np.inf, np.inf, gamma)
+        self.factor = factor
+
+    def normalize_reward(self, reward: np.ndarray) -> np.ndarray:
+        return self.factor * super().normalize_reward(reward)
 
 
 class ScaledRewards(VecEnvWrapper):
