@@ -101,8 +101,6 @@ def train_checkpoints(
     seed, total = check_count("seed", seed, 0, 2**32 - 1), pending[-1]
     settings = {**(tuned or tuned_settings(algorithm, scenario, total)), **overrides}
     require_training(tensorboard)
-    import torch
-
     from windsched_bench.training.models import build_model, export_actor, steps_per_update
 
     record = {
@@ -125,22 +123,32 @@ def train_checkpoints(
             progress(min(model.num_timesteps / total, 1.0))
         return bool(pending)
 
-    with _ONE_RUN:
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)  # quicker on networks this small, and repeatable
-        try:
-            log = None if tensorboard is None else str(tensorboard)
-            with _blamed_on_settings(algorithm, overrides), _naming_logs(log):
-                make_env = EnvMaker(budget, seed) if budget else None
-                model = build_model(algorithm, scenario, settings, seed, log, errors, make_env)
-                export_actor(model, record)  # so that nothing is trained that cannot be saved
-                spare = total % steps_per_update(model) if budget else 0
-                model.learn(total - spare, callback=on_step, tb_log_name=algorithm)
-                model.logger.close()
-                take_checkpoints(math.inf)
-        finally:
-            torch.set_num_threads(threads)
+    log = None if tensorboard is None else str(tensorboard)
+    with _ONE_RUN, _lean_torch(), _blamed_on_settings(algorithm, overrides), _naming_logs(log):
+        make_env = EnvMaker(budget, seed) if budget else None
+        model = build_model(algorithm, scenario, settings, seed, log, errors, make_env)
+        export_actor(model, record)  # so that nothing is trained that cannot be saved
+        spare = total % steps_per_update(model) if budget else 0
+        model.learn(total - spare, callback=on_step, tb_log_name=algorithm)
+        model.logger.close()
+        take_checkpoints(math.inf)
     return actors
+
+
+@contextmanager
+def _lean_torch() -> Iterator[None]:
+    """One thread, which is repeatable, and no checks of each draw. Both save time at this size."""
+    import torch
+    from torch.distributions import Distribution
+
+    threads, validates = torch.get_num_threads(), Distribution._validate_args
+    torch.set_num_threads(1)
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        Distribution.set_default_validate_args(validates)
 
 
 @contextmanager
