@@ -28,7 +28,7 @@ def tuned_settings(algorithm: str, scenario: Setting, steps: int = 1_000_000) ->
         The settings by name.
     """
     check_choice("algorithm", algorithm, LEARNERS)
-    folder = "100k" if steps <= _LONGEST_SHORT_RUN else "1m"
+    folder = "second/100k" if steps <= _LONGEST_SHORT_RUN else "second/1m"
     if algorithm == WITH_MEMORY:
         return _read(folder, "ppo", scenario, has_memory=True)
     return _read(folder, algorithm, scenario)
