@@ -9,7 +9,8 @@ from windsched_bench.agents.loading import load_agent
 from windsched_bench.agents.network import load_network
 from windsched_bench.offline import export_minari
 from windsched_bench.training.callback import GapCallback
-from windsched_bench.training.models import build_model, export_actor
+from windsched_bench.training.export import export_actor
+from windsched_bench.training.models import build_model
 from windsched_bench.training.settings import ALGORITHMS, tuned_settings
 from windsched_bench.training.trainer import train, train_checkpoints
 from windsched_gym import SCENARIOS, Scenario

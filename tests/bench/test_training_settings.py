@@ -5,7 +5,8 @@ import pytest
 
 from harness import cli_error
 from windsched_bench.agents.network import load_network
-from windsched_bench.training.models import build_model, export_actor
+from windsched_bench.training.export import export_actor
+from windsched_bench.training.models import build_model
 from windsched_bench.training.settings import ALGORITHMS, tuned_settings
 from windsched_bench.training.trainer import train
 from windsched_gym import SCENARIOS, Scenario

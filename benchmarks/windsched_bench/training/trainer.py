@@ -101,7 +101,8 @@ def train_checkpoints(
     seed, total = check_count("seed", seed, 0, 2**32 - 1), pending[-1]
     settings = {**(tuned or tuned_settings(algorithm, scenario, total)), **overrides}
     require_training(tensorboard)
-    from windsched_bench.training.models import build_model, export_actor, steps_per_update
+    from windsched_bench.training.export import export_actor
+    from windsched_bench.training.models import build_model, steps_per_update
 
     record = {
         "algorithm": algorithm,
