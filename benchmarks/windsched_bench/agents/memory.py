@@ -1,4 +1,4 @@
-"""A memory for agents that cannot see the volatility: running averages of the error's size."""
+"""Memories for agents that cannot see the volatility: averages of the error's size, or an LSTM."""
 
 from collections.abc import Sequence
 
@@ -36,3 +36,33 @@ def remember(
 def with_memory(observations: Array, averages: Array) -> Array:
     """The observations, followed by how far each average is above its typical size, as a share."""
     return np.concatenate([observations, averages / _TYPICAL_SIZE - 1], axis=-1)
+
+
+def lstm_step(
+    layer: tuple[Array, Array], state: Array | None, inputs: Array, is_start: np.ndarray
+) -> tuple[Array, Array]:
+    """Pass one more observation through an LSTM.
+
+    Args:
+        layer: The weights, from the inputs and the last outputs to the gates, and the biases. The
+            gates are in torch's order: input, forget, cell and output.
+        state: The last outputs and then the cells, a row for each run, or None at first.
+        inputs: A row for each run.
+        is_start: For each run, whether its state starts again from zero.
+
+    Returns:
+        The outputs, and the new state.
+    """
+    weights, bias = layer
+    zeros = np.zeros((*inputs.shape[:-1], bias.size // 2), np.float32)
+    state = zeros if state is None else np.where(is_start[..., None], zeros, state)
+    outputs, cells = np.split(state, 2, axis=-1)
+    gates = np.concatenate([inputs, outputs], axis=-1) @ weights + bias
+    taken, kept, offered, shown = np.split(gates, 4, axis=-1)
+    cells = _sigmoid(kept) * cells + _sigmoid(taken) * np.tanh(offered)
+    outputs = _sigmoid(shown) * np.tanh(cells)
+    return outputs, np.concatenate([outputs, cells], axis=-1)
+
+
+def _sigmoid(values: Array) -> Array:
+    return (np.tanh(values / 2) + 1) / 2

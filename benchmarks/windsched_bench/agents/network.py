@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from windsched_bench.agents.memory import remember, with_memory
+from windsched_bench.agents.memory import lstm_step, remember, with_memory
 from windsched_gym import Family, Scenario, load_family, load_scenario
 from windsched_gym.checks import check_choice, check_flag, check_number
 from windsched_gym.envs import spaces
@@ -35,6 +35,7 @@ class NetworkAgent:
             inputs, after the observation, and `centre` and `scale` cover them too.
         plain_volatility: Whether the observation's last entry, `log s`, is first turned into
             `s - 1`. The best offset is nearly linear in that.
+        lstm: The weights and biases of an LSTM that comes before the layers, if there is one.
     """
 
     centre: Array
@@ -45,6 +46,7 @@ class NetworkAgent:
     record: dict[str, Any] = field(default_factory=dict)
     memory: tuple[float, ...] = ()
     plain_volatility: bool = False
+    lstm: tuple[Array, Array] | None = None
 
     def __post_init__(self) -> None:
         check_choice("activation", self.activation, ["tanh", "relu"])
@@ -53,6 +55,10 @@ class NetworkAgent:
             check_number("each entry of memory", decay, "from 0 to 1", lambda x: 0 <= x <= 1)
         width = self.centre.size
         fits = self.centre.shape == self.scale.shape == (width,) and width > len(self.memory)
+        if self.lstm is not None:
+            (weights, bias), cells = self.lstm, self.lstm[1].size // 4
+            fits = fits and not self.memory and bias.shape == (4 * cells,)
+            fits, width = fits and weights.shape == (width + cells, 4 * cells), cells
         for weights, bias in self.layers:
             fits = fits and bias.ndim == 1 and weights.shape == (width, bias.size)
             width = bias.size
@@ -113,15 +119,20 @@ class NetworkAgent:
         seen = as_observations(observations, self._width).astype(np.float32)
         if self.plain_volatility:
             seen[..., -1] = np.expm1(seen[..., -1])
-        if not self.memory:
-            return self._act(seen), None
+        if not self.memory and self.lstm is None:
+            return self._act(self._scaled(seen)), None
         is_start = np.asarray(state is None if episode_start is None else episode_start, bool)
         is_start = is_start.reshape(()) if seen.ndim == 1 else is_start
+        if self.lstm is not None:
+            outputs, state = lstm_step(self.lstm, state, self._scaled(seen), is_start)
+            return self._act(outputs), state
         averages = remember(self.memory, state, seen, is_start)
-        return self._act(with_memory(seen, averages)), averages
+        return self._act(self._scaled(with_memory(seen, averages))), averages
 
-    def _act(self, inputs: Array) -> np.ndarray:
-        values = (inputs - self.centre) * self.scale
+    def _scaled(self, inputs: Array) -> Array:
+        return (inputs - self.centre) * self.scale
+
+    def _act(self, values: Array) -> np.ndarray:
         for weights, bias in self.layers[:-1]:
             values = values @ weights + bias
             values = np.tanh(values) if self.activation == "tanh" else np.maximum(values, 0)
@@ -139,6 +150,8 @@ class NetworkAgent:
         arrays = {"centre": self.centre, "scale": self.scale}
         for i, layer in enumerate(self.layers):
             arrays[f"weights_{i}"], arrays[f"bias_{i}"] = layer
+        if self.lstm is not None:
+            arrays["lstm_weights"], arrays["lstm_bias"] = self.lstm
         header = {
             "layers": len(self.layers),
             "activation": self.activation,
@@ -169,6 +182,7 @@ def load_network(path: PathLike) -> NetworkAgent:
             header["record"],
             tuple(header.get("memory", ())),  # version 1 lacks these two
             check_flag("plain_volatility", header.get("plain_volatility", False)),
+            (arrays["lstm_weights"], arrays["lstm_bias"]) if "lstm_bias" in arrays else None,
         )
         observation_layout(agent.scenario)  # reads the record now, while its file can be named
     return agent
