@@ -96,7 +96,9 @@ def evaluate(
 
 
 def train(
-    algorithm: Annotated[str, typer.Argument(help="ppo, sac, td3, dqn or ppo-memory.")] = "ppo",
+    algorithm: Annotated[
+        str, typer.Argument(help="ppo, sac, td3, dqn, recurrent-ppo, ppo-tailored or ppo-memory.")
+    ] = "ppo",
     scenario: common.ScenarioOption = "paper",
     fields: common.SetOption = None,
     family: FamilyOption = None,

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from windsched_bench.agents import importing, network
-from windsched_gym import SCENARIOS, Family, Scenario, ScenarioLike, load_scenario
+from windsched_gym import FAMILIES, SCENARIOS, Family, ScenarioLike, load_scenario
 from windsched_gym.families import load_setting
 from windsched_gym.files import PathLike
 from windsched_solvers import POLICY_NAMES, load_policy, make_policy
@@ -23,8 +23,8 @@ PUBLISHED = Path(__file__).parent.parent / "published"
 BEST_DISCRETE = "best-discrete"
 NOMINAL = "nominal"
 ALGORITHMS = ("ppo", "sac", "td3", "dqn")
-WITH_MEMORY = "ppo-memory"
-LEARNERS = (*ALGORITHMS, WITH_MEMORY)
+RECURRENT, TAILORED, WITH_MEMORY = "recurrent-ppo", "ppo-tailored", "ppo-memory"
+LEARNERS = (*ALGORITHMS, RECURRENT, TAILORED, WITH_MEMORY)
 BUILT_IN = (*POLICY_NAMES, BEST_DISCRETE, *LEARNERS)
 
 AgentLike = Agent | PathLike
@@ -71,8 +71,11 @@ def load_agent(
             return load_sb3_zip(source, normalisation, scenario)
     if normalisation is not None:
         raise AgentNotFoundError(f"a normalisation goes with a Stable-Baselines3 zip, not {source}")
+    if source in LEARNERS:
+        return shipped_agent(source, scenario)
     if source in BUILT_IN:
-        return _built_in(source, load_scenario(load_setting(scenario)))  # type: ignore[arg-type]
+        system = load_scenario(load_setting(scenario))  # type: ignore[arg-type]
+        return best_discrete(system) if source == BEST_DISCRETE else make_policy(source, system)
     if is_file:
         formats = {module.FORMAT: module.FORMAT_VERSION for module in (policy_file, network)}
         is_table = read_archive(source, formats)[0]["format"] == policy_file.FORMAT
@@ -85,22 +88,19 @@ def load_agent(
     )
 
 
-def _built_in(name: str, scenario: Scenario) -> Agent:
-    if name in LEARNERS:
-        return shipped_agent(name, scenario)
-    return best_discrete(scenario) if name == BEST_DISCRETE else make_policy(name, scenario)
-
-
-def shipped_agent(algorithm: str, scenario: ScenarioLike) -> network.NetworkAgent:
-    """The median training seed of the published benchmark, for one of the named scenarios."""
-    scenario = load_scenario(scenario)
-    files = {name: PUBLISHED / "agents" / f"{algorithm}-{name}.npz" for name in SCENARIOS}
+def shipped_agent(algorithm: str, scenario: ScenarioLike | Family) -> network.NetworkAgent:
+    """The median training seed of the published benchmark, for a named scenario or family."""
+    scenario, named = load_setting(scenario), {**SCENARIOS, **FAMILIES}
+    files = {name: PUBLISHED / "agents" / f"{algorithm}-{name}.npz" for name in named}
     shipped = [name for name, path in files.items() if path.is_file()]
-    name = next((name for name, named in SCENARIOS.items() if named == scenario), "FILE")
+    name = next((name for name in named if named[name] == scenario), "FILE")
     if name not in shipped:
+        where = (
+            f"ships trained for {', '.join(shipped)} only" if shipped else "does not ship trained"
+        )
+        option = "family" if isinstance(scenario, Family) else "scenario"
         raise AgentNotFoundError(
-            f"{algorithm} ships trained for the scenarios {', '.join(shipped)} only; train one for "
-            f"yours with: windsched train {algorithm} --scenario {name}"
+            f"{algorithm} {where}; train one with: windsched train {algorithm} --{option} {name}"
         )
     return network.load_network(files[name])
 

@@ -9,9 +9,7 @@ from gymnasium import Space
 
 from windsched_bench.agents.loading import (
     BEST_DISCRETE,
-    LEARNERS,
     NOMINAL,
-    AgentNotFoundError,
     load_agent,
 )
 from windsched_gym import Family, Scenario, observation_layout
@@ -58,9 +56,6 @@ class Player:
 def player_for(source: Any, family: Family, normalisation: PathLike | None = None) -> Player:
     """Find out what `source` is, and what it should be told of each system."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    if name in LEARNERS:
-        advice = f"train one with: windsched train {name} --family NAME"
-        raise AgentNotFoundError(f"no {name} ships for a family; {advice}")
     if name == NOMINAL:
         return Player(make_policy("optimal", family.middle))
     if name in (*POLICY_NAMES, BEST_DISCRETE) and normalisation is None:

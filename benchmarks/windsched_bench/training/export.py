@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3 import DQN, SAC
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 
 from windsched_bench.agents.network import NetworkAgent
@@ -15,7 +16,7 @@ from windsched_bench.training.wrappers import RememberedErrors
 
 def export_actor(model: Any, record: Mapping[str, Any]) -> NetworkAgent:
     """A copy of the noise-free actor of a model from `build_model`."""
-    if isinstance(model, PPO):
+    if isinstance(model, OnPolicyAlgorithm):
         owner: Any = model.policy
         modules, output = [*owner.mlp_extractor.policy_net, owner.action_net], "clip"
     elif isinstance(model, DQN):
@@ -40,6 +41,10 @@ def export_actor(model: Any, record: Mapping[str, Any]) -> NetworkAgent:
     elif learnt is not None and learnt.norm_obs:
         centre = torch.tensor(learnt.obs_rms.mean).float()
         scale = torch.tensor(learnt.obs_rms.var + learnt.epsilon).rsqrt().float()
+    lstm = None
+    if cell := getattr(owner, "lstm_actor", None):
+        weights = torch.cat([cell.weight_ih_l0, cell.weight_hh_l0], dim=1)
+        lstm = copy(weights.T), copy(cell.bias_ih_l0 + cell.bias_hh_l0)
     return NetworkAgent(
         centre=copy(centre),
         scale=copy(scale),
@@ -49,4 +54,5 @@ def export_actor(model: Any, record: Mapping[str, Any]) -> NetworkAgent:
         record=dict(record),
         memory=memory.decays if memory else (),
         plain_volatility=getattr(inputs, "logarithm", None) is not None,
+        lstm=lstm,
     )

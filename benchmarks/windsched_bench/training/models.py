@@ -11,19 +11,23 @@ import torch
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
+from windsched_bench.agents.loading import RECURRENT, TAILORED, WITH_MEMORY
 from windsched_bench.training.setting_checks import FIXED_INPUTS, checked_settings
 from windsched_bench.training.wrappers import Normalised, RememberedErrors, ScaledRewards
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.sb3 import WindStorageVecEnv
+from windsched_gym.extras import require_extra
 from windsched_gym.families import Setting
 from windsched_gym.observation import observation_layout
 from windsched_gym.wind import ForecastErrors
 
-_CLASSES: dict[str, Any] = {"ppo": PPO, "ppo-memory": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
+_CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
+_CLASSES |= dict.fromkeys([RECURRENT, TAILORED, WITH_MEMORY], PPO)
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _SHARED = ["num_envs", "observation_scale", "memory", "reward_scale", "net_arch", "activation"]
 _SHARED += ["plain_volatility", "normalize_observations", "normalize_rewards"]
@@ -90,10 +94,16 @@ def build_model(
 
     With `make_env`, the environments are counted ones from there.
     """
-    kind = _CLASSES[algorithm]
-    passed_on = [name for name in inspect.signature(kind).parameters if name not in _FIXED]
+    kind = made_by = _CLASSES[algorithm]
+    own, network = _OWN[kind], "MlpPolicy"
+    if algorithm == RECURRENT:
+        require_extra("rl", "sb3_contrib")
+        from sb3_contrib import RecurrentPPO
+
+        made_by, own, network = RecurrentPPO, [*own, "lstm_hidden_size"], "MlpLstmPolicy"
+    passed_on = [name for name in inspect.signature(made_by).parameters if name not in _FIXED]
     for name in settings:
-        check_choice(f"{algorithm} setting", name, _SHARED + _OWN[kind] + passed_on)
+        check_choice(f"{algorithm} setting", name, _SHARED + own + passed_on)
     options = checked_settings(settings)
     observations = options.pop("normalize_observations", False)
     rewards = options.pop("normalize_rewards", False)
@@ -123,17 +133,15 @@ def build_model(
     if "observation_scale" in options:
         scale, is_plain = options.pop("observation_scale"), options.pop("plain_volatility", False)
         policy |= _fixed_inputs(scenario, scale, is_plain, len(decays))
-    if kind is PPO:
-        policy["log_std_init"] = options.pop("log_std_init")
-    if "n_critics" in options:
-        policy["n_critics"] = options.pop("n_critics")
+    for name in {"log_std_init", "lstm_hidden_size", "n_critics"} & set(options):
+        policy[name] = options.pop(name)
     if kind is SAC:
         policy["clip_mean"] = 0.0  # `use_sde` would add a clipping layer, which no saved agent has
     if kind is TD3:
         options["action_noise"] = _BatchNoise(options.pop("noise_std"), env.num_envs, seed)
     options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
-    return kind(
-        "MlpPolicy",
+    return made_by(
+        network,
         env,
         policy_kwargs=policy,
         seed=seed,
@@ -161,4 +169,5 @@ def _fixed_inputs(
 
 def steps_per_update(model: Any) -> int:
     """The environment steps that a model from `build_model` takes before it learns from them."""
-    return model.n_envs * (model.n_steps if isinstance(model, PPO) else model.train_freq.frequency)
+    each = model.n_steps if isinstance(model, OnPolicyAlgorithm) else model.train_freq.frequency
+    return model.n_envs * each

@@ -65,6 +65,7 @@ _SHARE = _number("from 0 to 1", lambda x: 0 <= x <= 1)
 _GROUPS: dict[str, Rule] = {
     "batch_size buffer_size n_critics n_epochs n_steps num_offsets policy_delay": check_count,
     "stats_window_size target_update_interval": check_count,
+    "lstm_hidden_size": partial(check_count, most=_WIDEST_LAYER),
     "num_envs": partial(check_count, most=_MOST_ENVS),
     "learning_starts": partial(check_count, least=0),
     "gradient_steps sde_sample_freq": partial(check_count, least=-1),
