@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windsched_gym.checks import check_choice, check_count
+from windsched_gym.families import Setting, load_setting
 from windsched_gym.wind import ForecastErrors
 
 _FIRST_POLICIES = (
@@ -19,7 +20,7 @@ _FIRST_POLICIES = (
 )
 
 _ROOT_SEED = 20150202
-_PURPOSES = ("tuning", "training", "evaluation", "tuning evaluation")
+_PURPOSES = ("tuning", "training", "evaluation", "tuning evaluation", "tuning trials")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Protocol:
         policies: The built-in policies that are ranked.
         tracks: Whether each checkpoint is a track, with runs and settings of its own. Otherwise
             one run passes through them all, and is ranked by the last.
+        standard: Whether "ppo", "sac", "td3" and "dqn" have the settings from `windsched tune`.
+            Otherwise theirs are tailored to each scenario.
+        families: The names of the families that have a column.
+        curve_percents: When a built-in learner is scored for its learning curve, in percent of its
+            run. Those scores rank nothing.
     """
 
     version: str
@@ -52,6 +58,14 @@ class Protocol:
     real_errors: bool = False
     policies: tuple[str, ...] = _FIRST_POLICIES
     tracks: bool = False
+    standard: bool = False
+    families: tuple[str, ...] = ()
+    curve_percents: tuple[int, ...] = ()
+
+    @property
+    def columns(self) -> dict[str, Setting]:
+        """The scenarios and then the families, by name."""
+        return {name: load_setting(name) for name in (*self.scenarios, *self.families)}
 
     @property
     def name(self) -> str:
@@ -110,7 +124,7 @@ It is not the default. `PROTOCOLS` has that, and every other version.
 FULL = Protocol("full-1", ("ppo", "sac", "td3", "dqn"), training_seeds=5)
 """The first full protocol, `full-1`: four learners from five seeds each, in four scenarios.
 
-The published results are not from this one. `PROTOCOLS` has theirs, and every other version.
+It is not the newest. `PROTOCOLS` has that, and every other version.
 """
 
 FULL_2 = Protocol(
@@ -136,8 +150,19 @@ QUICK_2 = replace(
     early_max_steps=130_000,
 )
 
-PROTOCOLS = {protocol.version: protocol for protocol in (QUICK_2, FULL_2, QUICK, FULL)}
-"""The protocols by name. `quick-2` is the default, and `full-2` gives the published results."""
+FULL_3 = replace(
+    FULL_2,
+    version="full-3",
+    algorithms=("ppo", "sac", "td3", "dqn", "recurrent-ppo", "ppo-tailored", "ppo-memory"),
+    standard=True,
+    families=("mixed",),
+    curve_percents=(10, 20, 35, 60),
+)
+
+QUICK_3 = replace(QUICK_2, version="quick-3", standard=True, curve_percents=FULL_3.curve_percents)
+
+PROTOCOLS = {each.version: each for each in (QUICK_3, FULL_3, QUICK_2, FULL_2, QUICK, FULL)}
+"""The protocols by name, newest first. `quick-3` is the default."""
 
 
 def named_protocol(name: str) -> Protocol:
@@ -147,7 +172,7 @@ def named_protocol(name: str) -> Protocol:
 
 
 def protocol_seed(purpose: str, index: int = 0) -> int:
-    """Seed number `index` for "tuning", "training", "evaluation" or "tuning evaluation".
+    """Seed number `index` for one of the purposes, such as "training" or "tuning evaluation".
 
     Seeds come from one `SeedSequence`, so no two are neighbours. That matters because Gymnasium
     and Stable-Baselines3 give sub-environment i the seed `seed + i`.

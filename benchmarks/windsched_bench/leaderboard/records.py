@@ -71,8 +71,17 @@ _PROTOCOL: dict[str, Test] = {
     "real_errors": _is(bool),
     "policies": _list_of(_text),
     "tracks": _is(bool),
+    "standard": _is(bool),
+    "families": _list_of(_text),
+    "curve_percents": _list_of(_count),
 }
-_OPTIONAL = {"description": _text, "calls": _list_of(_text)}
+_OPTIONAL = {
+    "description": _text,
+    "told": _text,
+    "calls": _list_of(_text),
+    "training_seconds": lambda value: _number(value) and value >= 0,
+    "learning_curve": _list_of(lambda point: _interval(point) and _count(point[0])),
+}
 _PICTURES = {"curve": _list_of(_number, 1), "regret_map": _none_or(_table)}
 _REGRET_MAP = {"reach": _number, "cells": _grid}
 _SCORE = {
@@ -104,22 +113,25 @@ def read_record(path: Path) -> Record:
     Returns:
         The record, in the present format. A scenario field that it lacks has its default.
     """
+    return parse_record(path.read_bytes(), str(path))
+
+
+def parse_record(text: bytes, where: str) -> Record:
+    """The record in `text`, as from `read_record`. Messages call it `where`."""
     version = FORMAT_VERSION
     try:
-        record = json.loads(path.read_bytes())
+        record = json.loads(text)
         if not _table(record):
             raise ValueError("it is not a JSON object")
         version = check_count("format_version", record.get("format_version"))
-        if version == 1:
-            record = _from_version_1(record)
         if version <= FORMAT_VERSION:
+            record = _migrated(record, version)
             _check_record(record)
             json.dumps(record, allow_nan=False)
-            record["format_version"] = FORMAT_VERSION  # version 3 only added keys
             record["scenario_fields"] = load_setting(record["scenario_fields"]).to_dict()
     except (RecursionError, ValueError) as error:
-        raise ValueError(f"{path} is not a run's record ({error}); delete it to redo it") from None
-    check_format_version(path, version, FORMAT_VERSION)
+        raise ValueError(f"{where} is not a run's record ({error}); delete it to redo it") from None
+    check_format_version(where, version, FORMAT_VERSION)
     return record
 
 
@@ -130,11 +142,15 @@ def protocol_of(record: Record) -> Protocol:
     return Protocol(*arguments)
 
 
-def _from_version_1(record: Record) -> Record:
-    """Version 1 had no tracks, and all its protocols ranked the same policies."""
+def _migrated(record: Record, version: int) -> Record:
+    """Later versions only added keys. Version 1 had no tracks, and one list of policies."""
     _check(record, {"protocol": _table})
-    protocol = record["protocol"] | {"policies": list(QUICK.policies), "tracks": False}
-    return record | {"protocol": protocol, "track": None}
+    added: Record = {"standard": False, "families": [], "curve_percents": []}
+    if version == 1:
+        record = record | {"track": None}
+        added = {"policies": list(QUICK.policies), "tracks": False} | added
+    lacking = {key: value for key, value in added.items() if key not in record["protocol"]}
+    return record | {"protocol": record["protocol"] | lacking, "format_version": FORMAT_VERSION}
 
 
 def _check_record(record: Record) -> None:

@@ -28,7 +28,6 @@ from windsched_solvers.solving.discrete import best_discrete
 from windsched_solvers.threads import serial_blas
 
 FORMAT_VERSION = 3
-_EVALUATION_SEED = protocol_seed("evaluation")
 
 Record = dict[str, Any]
 RowKey = tuple[str, str, int | None]  # a scenario, an agent and a track
@@ -53,6 +52,7 @@ class Run:
         command: The command that asked for it.
         errors: Real errors. Agents then train on the train part, and are scored on the test part.
         track: The steps to train for, if the run is scored at its end alone.
+        is_tuning: Whether it is a trial's, which has seeds of its own and needs only a score.
     """
 
     protocol: Protocol
@@ -66,6 +66,7 @@ class Run:
     tensorboard: str | None = None
     errors: ForecastErrors | None = None
     track: int | None = None
+    is_tuning: bool = False
 
     @property
     def row(self) -> RowKey:
@@ -84,14 +85,20 @@ class Run:
             "track": self.track,
             "index": self.index,
             "training_seed": self.training_seed,
-            "evaluation_seed": _EVALUATION_SEED,
+            "evaluation_seed": self.evaluation_seed,
             "settings": as_json(self.settings),
         }
 
     @property
     def training_seed(self) -> int | None:
         """The seed to train with, if the benchmark trains this agent."""
-        return protocol_seed("training", self.index) if self.kind in COUNTED else None
+        purpose = "tuning" if self.is_tuning else "training"
+        return protocol_seed(purpose, self.index) if self.kind in COUNTED else None
+
+    @property
+    def evaluation_seed(self) -> int:
+        """The seed to score with."""
+        return protocol_seed("tuning evaluation" if self.is_tuning else "evaluation")
 
 
 class Outcome(NamedTuple):
@@ -130,8 +137,10 @@ def execute(run: Run, learn: Callable[[Budget], Agent] | None = None) -> Outcome
             budget = Budget(run.scenario, run.track, run.training_seed)
         try:
             agents = {run.track: learn(budget)} if learn and budget else _make_agents(run, budget)
-            record |= _results(run, agents)
             if budget is not None:
+                record["training_seconds"] = round(budget.seconds(), 1)
+            record |= _results(run, agents)
+            if budget is not None and not run.is_tuning:
                 spent = {"steps_used": budget.used, "training_regret": budget.regret()}
                 record["scores"][-1] |= spent
             *_, agent = agents.values()
@@ -150,14 +159,30 @@ def execute(run: Run, learn: Callable[[Budget], Agent] | None = None) -> Outcome
 def _results(run: Run, agents: Mapping[Any, Agent]) -> Record:
     """The score at each checkpoint, and the data for the last one's pictures."""
     *_, agent = agents.values()
-    scores = [_score(run, steps, each) for steps, each in agents.items()]
+    marks = _curve_marks(run)
+    scores = [_score(run, steps, each) for steps, each in agents.items() if steps not in marks]
     results: Record = {"scores": scores, "curve": None, "regret_map": None, "error": None}
-    if not isinstance(run.scenario, Family):
+    if marks and scores[-1]["gap"] is not None:
+        results["learning_curve"] = [[steps, _rough_gap(run, agents[steps])] for steps in marks]
+    if not isinstance(run.scenario, Family) and not run.is_tuning:
         results["curve"] = policy_curve(agent, run.scenario)
         if scores[-1].get("optimal_cost") is not None:
-            results["regret_map"] = regret_map(agent, run.scenario, _EVALUATION_SEED)
+            results["regret_map"] = regret_map(agent, run.scenario, run.evaluation_seed)
     json.dumps(results, allow_nan=False)  # a result that cannot be saved fails its own row alone
     return results
+
+
+def _curve_marks(run: Run) -> list[int]:
+    """The steps after which a run is scored for its learning curve. A family's would be slow."""
+    if run.kind != "trained" or not run.track or run.errors or isinstance(run.scenario, Family):
+        return []
+    return sorted({run.track * share // 100 for share in run.protocol.curve_percents} - {0})
+
+
+def _rough_gap(run: Run, agent: Agent) -> float:
+    assert not isinstance(run.scenario, Family)
+    gap = evaluate(agent, run.scenario, run.evaluation_seed, max_steps=1).gap
+    return float(f"{gap:.3g}")
 
 
 def _make_agents(run: Run, budget: Budget | None) -> Mapping[Any, Any]:
@@ -168,7 +193,7 @@ def _make_agents(run: Run, budget: Budget | None) -> Mapping[Any, Any]:
         return train_checkpoints(
             run.agent,
             run.scenario,
-            [run.track] if run.track else run.protocol.checkpoints,
+            [*_curve_marks(run), run.track] if run.track else run.protocol.checkpoints,
             run.training_seed,
             tuned=run.settings,
             budget=budget,
@@ -190,17 +215,17 @@ def _score(run: Run, steps: int | None, agent: Agent) -> Record:
         # An entry is scored in the command's own process. Other runs have a core each already.
         options = {"workers": None if run.kind == "entry" else 1}
         options["normalisation"] = run.settings.get("normalisation")
-        pooled = family_score(agent, run.scenario, run.protocol, _EVALUATION_SEED, **options)
+        pooled = family_score(agent, run.scenario, run.protocol, run.evaluation_seed, **options)
         return pooled | {"training_steps": steps}
     if run.errors:
-        cost = evaluate_replay(agent, run.scenario, run.errors.split("test"), _EVALUATION_SEED)
+        cost = evaluate_replay(agent, run.scenario, run.errors.split("test"), run.evaluation_seed)
         return _figures(cost) | {"gap": None, "gap_interval": None, "training_steps": steps}
     protocol = run.protocol
     is_early = steps not in (None, protocol.checkpoints[-1])
     score = evaluate(
         agent,
         run.scenario,
-        _EVALUATION_SEED,
+        run.evaluation_seed,
         precision=protocol.precision,
         max_steps=protocol.early_max_steps if is_early else protocol.max_steps,
     )

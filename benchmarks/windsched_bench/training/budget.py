@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from typing import Any, NoReturn
 
 import numpy as np
@@ -50,6 +51,7 @@ class Budget:
         self._states: list[FullState] = []
         self._offsets: list[Floats] = []
         self._lock, self._process = threading.Lock(), os.getpid()
+        self._began = time.process_time()
 
     def take(self, count: int) -> NDArray[np.intp]:
         """Count that many more steps. Returns which of them must be passed to `record`."""
@@ -66,6 +68,8 @@ class Budget:
                     "rollout that does not fit"
                 )
                 raise self.refusal
+            if not start:
+                self._began = time.process_time()
             self.used += count
             if self.used <= self._marks[first]:
                 return _NONE
@@ -77,6 +81,10 @@ class Budget:
         with self._lock:
             self._states.append(state)
             self._offsets.append(offsets)
+
+    def seconds(self) -> float:
+        """The processor time since the first step, which leaves out imports and other programs."""
+        return time.process_time() - self._began
 
     def regret(self) -> float | None:
         """The regret of all steps so far, in AWPh, or None if the optimum is not known."""
