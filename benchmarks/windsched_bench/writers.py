@@ -19,6 +19,12 @@ def write_json(path: PathLike, content: Mapping[str, Any], indent: int | None = 
     write_text(path, json.dumps(content, indent=indent, allow_nan=False) + "\n")
 
 
+def write_json_lines(path: PathLike, objects: Iterable[Mapping[str, Any]]) -> None:
+    """Write one JSON object on each line."""
+    lines = (json.dumps(each, separators=(",", ":"), allow_nan=False) for each in objects)
+    write_text(path, "".join(f"{line}\n" for line in lines))
+
+
 def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
     """Write rows that share their keys. Text that looks like a formula gets a leading quote."""
     buffer = io.StringIO()

@@ -162,7 +162,7 @@ def _save_entry(
         store = starting_runs(folder.path)
         store.check_compatible(runs)
         if store.folder != folder.path:
-            store.save(change, [Outcome(record) for record in store.records.values()])
+            store.pack(change)
         store.save(change, references)
         earlier = store.of(name, scored)
         good = {record["scenario"] for record in earlier if not record["error"]}

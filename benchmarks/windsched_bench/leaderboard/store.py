@@ -1,4 +1,7 @@
-"""A leaderboard's folder of finished runs: a JSON file each, so that work can resume."""
+"""A leaderboard's folder of finished runs: a JSON file each, so that work can resume.
+
+Runs that are finished for good, such as the published ones, are packed into one file.
+"""
 
 import json
 import warnings
@@ -7,14 +10,16 @@ from pathlib import Path
 
 from windsched_bench.folders import Change
 from windsched_bench.leaderboard.protocol import Protocol
-from windsched_bench.leaderboard.records import protocol_of, read_record
+from windsched_bench.leaderboard.records import parse_record, protocol_of, read_record
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, slug
-from windsched_bench.writers import write_json
+from windsched_bench.writers import write_json, write_json_lines
 from windsched_gym.files import PathLike
+
+PACK = "runs.jsonl"
 
 
 class RunStore:
-    """The runs under `folder/runs`, which all belong to one protocol version.
+    """The runs in `folder/runs` and `folder/runs.jsonl`, which all belong to one protocol version.
 
     Attributes:
         records: Each run's record, by `record_name`.
@@ -23,6 +28,12 @@ class RunStore:
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
         self.records: dict[str, Record] = {}
+        pack = self.folder / PACK
+        for number, line in enumerate(pack.read_bytes().splitlines() if pack.exists() else [], 1):
+            if line.strip():
+                record = parse_record(line, f"line {number} of {pack}")
+                self.records[record_name(record)] = record
+        self._packed = set(self.records)
         for path in sorted(self.folder.glob("runs/[!.]*.json")):
             record = read_record(path)
             name = record_name(record)
@@ -79,19 +90,39 @@ class RunStore:
 
     def save(self, change: Change, outcomes: Iterable[Outcome]) -> None:
         """Add runs, with their actors, as part of `change`."""
+        replaced = []
         for record, actor in outcomes:
+            replaced.append(record_name(record))
             path = change.folder / record_name(record)
             if actor is not None:
                 actor.save(path.with_suffix(".npz"))
             write_json(path, record, indent=None)
             self.records[record_name(record)] = read_record(path)
+        self._unpack(change, replaced)
 
     def remove(self, change: Change, records: Iterable[Record]) -> None:
         """Delete runs, with their actors, as part of `change`."""
-        for name in list(map(record_name, records)):
+        for name in (names := list(map(record_name, records))):
             change.remove(name)
             change.remove(Path(name).with_suffix(".npz"))
             del self.records[name]
+        self._unpack(change, names)
+
+    def pack(self, change: Change) -> None:
+        """Put every record in one file, as part of `change`. Actors stay where they are."""
+        for name in set(self.records) - self._packed:
+            (change.folder / name).unlink(missing_ok=True)
+            change.remove(name)
+        self._packed = set(self.records)
+        self._write_pack(change)
+
+    def _unpack(self, change: Change, names: Iterable[str]) -> None:
+        if dropped := self._packed.intersection(names):
+            self._packed -= dropped
+            self._write_pack(change)
+
+    def _write_pack(self, change: Change) -> None:
+        write_json_lines(change.folder / PACK, (self.records[n] for n in sorted(self._packed)))
 
     def _check_unmixed(self) -> None:
         examples = {protocol_of(record): name for name, record in self.records.items()}
@@ -105,11 +136,15 @@ class RunStore:
                 self._refuse_mixture(f"two scenarios called {record['scenario']!r}", [other, name])
 
     def _refuse_mixture(self, kinds: str, names: Iterable[str]) -> None:
-        files = " and ".join(str(self.folder / name) for name in names)
+        files = " and ".join(self._place(name) for name in names)
         raise ValueError(
             f"{self.folder} holds runs of {kinds}, which are never mixed; move the runs of each "
             f"to a folder of their own. Compare {files}"
         )
+
+    def _place(self, name: str) -> str:
+        is_loose = (self.folder / name).exists()
+        return str(self.folder / name) if is_loose else f"{Path(name).stem} in {self.folder / PACK}"
 
 
 def record_name(record: Record) -> str:

@@ -77,15 +77,16 @@ def enter_learner(
         jobs: list[Job | Run] = [*learner_jobs(missing, code, time_limit), *references]
         if store.folder != folder.path:
             with folder.change() as change:
-                store.save(change, [Outcome(record) for record in store.records.values()])
-        finished = run_jobs(_do, jobs, workers, scheduler)
+                store.pack(change)
+        finished = run_jobs(do_job, jobs, workers, scheduler)
         unsaved = save_runs(folder, store, missing + references, finished, progress)
         with folder.change() as change:
             store.remove(change, _superseded(store, runs))
             return write_leaderboard(change, store, unsaved)
 
 
-def _do(job: Job | Run) -> Outcome:
+def do_job(job: Job | Run) -> Outcome:
+    """Do a built-in run here, and a learner's in a process of its own."""
     return execute(job) if isinstance(job, Run) else supervise(job)
 
 
