@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from windsched_bench.leaderboard.statistics import interquartile_mean, stratified_interval
+from windsched_bench.leaderboard.statistics import (
+    geometric_interval,
+    interquartile_mean,
+    stratified_interval,
+)
 from windsched_bench.leaderboard.summary import _pool
 
 LAWS = {
@@ -52,3 +56,17 @@ def test_it_is_scipys_trimmed_interval_where_that_is_the_wider():
 
 def test_differences_between_scenarios_are_not_luck():
     assert stratified_interval([[1, 1], [3, 3]]) == stratified_interval([[1], [3]]) == (2, 2)
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize(("scenarios", "seeds"), [(2, 5), (7, 2), (7, 5)])
+def test_the_geometric_means_interval_covers(law, scenarios, seeds):
+    rng, sizes = np.random.default_rng(0), np.geomspace(0.003, 0.3, scenarios)[:, None]
+    many = sizes * LAWS[law](rng, (scenarios, 100_000))
+    truth = stats.gmean(stats.trim_mean(many, 0.25, axis=1))
+    trials = sizes * LAWS[law](rng, (TRIALS // 2, scenarios, seeds))
+    low, high = np.transpose([geometric_interval(strata) for strata in trials])
+    assert np.mean((low <= truth) & (truth <= high)) > 0.93
+    if scenarios == 7 and seeds == 5:  # and not by being vast
+        spread = np.log(stats.gmean(stats.trim_mean(trials, 0.25, axis=2), axis=1)).std()
+        assert np.median(np.log(high / low)) < 1.5 * 2 * 1.96 * spread

@@ -1,10 +1,13 @@
-"""The interquartile mean of training seeds, and an interval that holds for very few of them."""
+"""Means over training seeds and over scenarios, with intervals that hold for very few seeds."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import stdtrit
+
+SMALLEST_GAP = 1e-4
+"""About the accuracy of the optimum. A lower gap is noise, and may be negative."""
 
 
 def interquartile_mean(values: Sequence[float]) -> float:
@@ -62,3 +65,41 @@ def _margin(
     freedom = max(freedom * (kept - 1) / (count - 1), 1.0)
     variance = total * (count - 1) / (count * kept * (kept - 1))
     return float(stdtrit(freedom, quantile) * np.sqrt(variance))
+
+
+def geometric_mean(gaps: Sequence[float]) -> float:
+    """The geometric mean of gaps. One under `SMALLEST_GAP` counts as that."""
+    return float(np.exp(np.log(np.maximum(gaps, SMALLEST_GAP)).mean()))
+
+
+def geometric_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float]:
+    """A 95% interval for the geometric mean of the scenarios' interquartile means.
+
+    It is Welch's interval on the logarithms. Each scenario adds the larger of two variances: that
+    of a trimmed mean, and that of a plain mean.
+
+    Args:
+        strata: Each scenario's gaps, one for each seed.
+
+    Returns:
+        The low and high ends. They are equal if no scenario has two differing gaps.
+
+    Examples:
+        >>> low, high = geometric_interval([[0.01, 0.02, 0.03], [0.07, 0.08, 0.09]])
+        >>> round(low, 3), round(high, 3)
+        (0.014, 0.116)
+    """
+    centre = geometric_mean([interquartile_mean(own) for own in strata])
+    variances, freedoms = [], []
+    for logs in (np.sort(np.log(np.maximum(own, SMALLEST_GAP))) for own in strata if len(own) > 1):
+        count, cut = len(logs), len(logs) // 4
+        kept, winsorised = count - 2 * cut, np.clip(logs, logs[cut], logs[-1 - cut])
+        trimmed = winsorised.var(ddof=1) * (count - 1) / (kept * (kept - 1))
+        variances.append(max(trimmed, logs.var(ddof=1) / count))
+        freedoms.append(kept - 1)
+    if not (total := sum(variances)):
+        return centre, centre
+    freedom = 1 / sum((v / total) ** 2 / n for v, n in zip(variances, freedoms, strict=True))
+    quantile = 0.975 if min(map(len, strata)) >= 4 else 0.9875  # as in `_symmetric_interval`
+    factor = math.exp(stdtrit(freedom, quantile) * math.sqrt(total) / len(strata))
+    return centre / factor, centre * factor
