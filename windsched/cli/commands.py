@@ -16,6 +16,7 @@ from windsched.cli import (
     schedule,
     size,
     solve,
+    tune,
 )
 from windsched.cli.headings import Command
 
@@ -30,6 +31,7 @@ for command in (
     solve.solve,
     agents.evaluate,
     agents.train,
+    tune.tune,
     leaderboard.benchmark,
     entries.enter,
     entries.check_entry,

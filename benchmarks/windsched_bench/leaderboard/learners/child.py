@@ -72,7 +72,7 @@ def _train(job: Job, budget: Budget, scratch: Path) -> Agent:
     if torch := sys.modules.get("torch"):
         torch.manual_seed(seed)
     try:
-        agent = learner(EnvMaker(budget, seed), budget.steps, seed)
+        agent = learner(EnvMaker(budget, seed), budget.steps, seed, **job.keywords or {})
     except Exception:
         if budget.refusal is None:
             traceback.print_exc()

@@ -26,11 +26,12 @@ _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 class Job(NamedTuple):
-    """A run, its learner, and the seconds that training may take."""
+    """A run, its learner, the seconds that training may take, and a trial's settings for it."""
 
     run: Run
     code: Code
     time_limit: float
+    keywords: dict[str, Any] | None = None
 
 
 def supervise(job: Job) -> Outcome:

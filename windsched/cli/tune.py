@@ -1,0 +1,103 @@
+"""`windsched tune`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windsched.cli import common
+from windsched.cli.headings import OUTPUT, option
+
+SEARCH = "The search"
+
+
+def tune(
+    algorithms: Annotated[
+        list[str] | None,
+        typer.Argument(help="ppo, sac, td3 or dqn.", show_default="all four"),
+    ] = None,
+    learner: Annotated[
+        str | None,
+        option(
+            SEARCH,
+            "Instead: your own function of (make_env, steps, seed, **settings).",
+            metavar="MODULE:ATTRIBUTE",
+        ),
+    ] = None,
+    space: Annotated[
+        str | None,
+        option(
+            SEARCH,
+            "A function of (trial, steps) that draws the settings with Optuna.",
+            metavar="MODULE:ATTRIBUTE",
+            show_default="the algorithm's own",
+        ),
+    ] = None,
+    track: Annotated[
+        list[int] | None,
+        option(
+            SEARCH,
+            "Tune for runs of this length. Repeatable.",
+            metavar="STEPS",
+            show_default="100000 and 1000000",
+        ),
+    ] = None,
+    trials: Annotated[
+        int | None,
+        option(
+            SEARCH,
+            "Trials for each learner and track.",
+            show_default="24, or 12 above 300000 steps",
+        ),
+    ] = None,
+    time_limit: Annotated[
+        float, option(SEARCH, "The longest that a run of --learner may train.", metavar="SECONDS")
+    ] = 3600,
+    redo: Annotated[
+        bool, option(SEARCH, "Drop the trials that --out has for these searches.", "--redo")
+    ] = False,
+    out: Annotated[
+        Path,
+        option(
+            OUTPUT,
+            "Gets the trials and the best settings. Trials already there are kept, so the command "
+            "resumes.",
+            metavar="DIR",
+        ),
+    ] = Path("results/tuning"),
+    workers: common.WorkersOption = None,
+    scheduler: common.SchedulerOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Search for a learner's best settings, on four systems that no leaderboard has."""
+    from windsched_bench.tuning import running
+
+    with common.working("Tuning") as progress:
+        searches = running.tune(
+            out,
+            algorithms,
+            learner=learner,
+            space=space,
+            tracks=track,
+            trials=trials,
+            time_limit=time_limit,
+            redo=redo,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    if as_json:
+        return common.print_json({"searches": searches})
+    rows = [
+        [
+            each["learner"],
+            f"{each['steps']:,}",
+            str(each["trials"]),
+            f"{each['gap']:.2%}",
+            each["file"],
+        ]
+        for each in searches
+    ]
+    header = ["learner", "steps", "trials", "best gap", "settings"]
+    common.print_table(header, rows, "Geometric mean gap in the four tuning systems")
+    return common.print_facts({"trials": str(out / "trials.csv")})
