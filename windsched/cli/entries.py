@@ -115,6 +115,15 @@ def enter(
 
 def check_entry(
     folder: Annotated[Path, typer.Argument(help="It holds entry.toml. Its code is run.")],
+    protocol: Annotated[
+        str | None,
+        option(
+            TRAINING,
+            "Such as full-3.",
+            metavar="NAME",
+            show_default="that of its saved results, or else of the published ones",
+        ),
+    ] = None,
     scenario: ScenariosOption = None,
     track: TrackOption = None,
     seeds: SeedsOption = None,
@@ -128,7 +137,9 @@ def check_entry(
 
     training = _training(track, seeds, time_limit, workers, scheduler)
     with common.working("Checking") as progress:
-        board = checking.check_entry(folder, scenario, progress=progress, **training)
+        board = checking.check_entry(
+            folder, scenario, protocol=protocol, progress=progress, **training
+        )
     compared = f"{board['compared']} of {len(board['rows'])} rows had saved results to compare with"
     report(board, {"compared": compared}, as_json, board["rows"])
 

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.learners.entering import TIME_LIMIT, learner_jobs
 from windsched_bench.leaderboard.learners.supervision import supervise
-from windsched_bench.leaderboard.protocol import FULL_2, Protocol
+from windsched_bench.leaderboard.protocol import Protocol, named_protocol
 from windsched_bench.leaderboard.resuming import missing_runs, save_runs
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute, row_of
 from windsched_bench.leaderboard.store import RunStore, record_name
@@ -29,7 +30,7 @@ def check_entry(
     tracks: Sequence[int] | None = None,
     seeds: int | None = None,
     time_limit: float = TIME_LIMIT,
-    protocol: Protocol = FULL_2,
+    protocol: Protocol | str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
@@ -45,7 +46,8 @@ def check_entry(
         tracks: Check only these budgets of steps.
         seeds: Check only this many training seeds.
         time_limit: The seconds that one run may train for.
-        protocol: The default is that of the published results.
+        protocol: A protocol, or its name. The default is that of the folder's results, or else
+            that of the published ones.
         workers: The number of local processes. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use instead.
         progress: Called now and then with the share of the work that is done.
@@ -55,9 +57,12 @@ def check_entry(
         has an `error`. The key `compared` counts the rows that had a saved one.
     """
     entry = read_entry(folder)
+    protocol = _protocol(entry.folder / RESULTS, protocol)
     runs = entry.runs(protocol, scenarios, tracks, seeds)
     if scheduler and entry.learner is None:
         raise ValueError("a scheduler goes with a learner; agents are scored on this machine")
+    if not scheduler:
+        entry.check_requirements()
     with lock_folder(entry.folder / RESULTS) as results:
         saved, work = RunStore(results.path), results.path / _UNFINISHED
         saved.check_compatible(runs)
@@ -81,6 +86,20 @@ def check_entry(
         if not any(record["error"] for record in records):
             shutil.rmtree(work)
     return board
+
+
+def _protocol(results: Path, asked: Protocol | str | None) -> Protocol:
+    asked = named_protocol(asked) if isinstance(asked, str) else asked
+    with lock_folder(results):
+        saved = RunStore(results).protocol
+    if asked and saved not in (None, asked):
+        raise ValueError(
+            f"{results} holds results of protocol {saved.version}, which are never mixed with "
+            f"those of {asked.version}; delete that folder to save new ones"
+        )
+    chosen = asked or saved or RunStore(PUBLISHED).protocol
+    assert chosen is not None
+    return chosen
 
 
 def _score_in(folder: Path, run: Run) -> Outcome:

@@ -4,25 +4,37 @@ import codecs
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
+
+from packaging.requirements import InvalidRequirement, Requirement
 
 from windsched_bench.agents.loading import IMPORT_PATH
 from windsched_bench.leaderboard.entries import check_name
 from windsched_bench.leaderboard.learners.code import Code, digest_of, read_files
 from windsched_bench.leaderboard.learners.entering import learner_runs
-from windsched_bench.leaderboard.protocol import FULL_2, Protocol
+from windsched_bench.leaderboard.protocol import FULL_3, Protocol
 from windsched_bench.leaderboard.runs import Record, Run
 from windsched_bench.leaderboard.store import RunStore
-from windsched_gym import SCENARIOS
 from windsched_gym.checks import check_choice, check_count
+from windsched_gym.extras import MissingExtraError
 from windsched_gym.files import PathLike, check_format_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RESULTS = "results"
-MAX_DESCRIPTION_LENGTH = 500
-_FILE = "entry.toml"
-_KEYS = ("format_version", "name", "description", "learner", "agents", "scenarios")
+MAX_DESCRIPTION_LENGTH, MAX_TOLD_LENGTH = 500, 80
+_FILE, _REQUIREMENTS = "entry.toml", "requirements.txt"
+_KEYS = (
+    "format_version",
+    "name",
+    "description",
+    "told",
+    "learner",
+    "agents",
+    "scenarios",
+    "tracks",
+)
 
 
 @dataclass(frozen=True)
@@ -31,12 +43,16 @@ class Entry:
 
     Attributes:
         learner: `file.py:attribute`, or None if the entry has `agents` that were trained elsewhere.
+        told: What it knows of a scenario beyond observations and rewards, if it says.
+        tracks: The budgets of steps that a learner enters. None is all those of the protocol.
         files: All that can change a result, by its path in the folder.
     """
 
     folder: Path
     name: str
     description: str
+    told: str | None
+    tracks: list[int] | None
     learner: str | None
     agents: list[str]
     scenarios: list[str]
@@ -60,10 +76,14 @@ class Entry:
         """The entry's runs under `protocol`, or the part of them that is chosen."""
         for name in scenarios or ():
             check_choice("scenario of this entry", name, self.scenarios)
-        chosen = {name: SCENARIOS[name] for name in scenarios or self.scenarios}
+        for track in tracks if tracks and self.tracks else ():
+            check_choice("track of this entry", str(track), list(map(str, self.tracks or ())))
+        chosen = {name: FULL_3.columns[name] for name in scenarios or self.scenarios}
         command = f"windsched check-entry {self.folder.parent.name}/{self.folder.name}"
         if self.code is not None:
-            return learner_runs(protocol, chosen, self.name, self.code, tracks, seeds, command)
+            return learner_runs(
+                protocol, chosen, self.name, self.code, tracks or self.tracks, seeds, command
+            )
         if tracks or seeds:
             raise ValueError("tracks and seeds apply to a learner, and this entry has agents")
         settings = [{"source": source, "code": digest_of(self.files)} for source in self.agents]
@@ -73,15 +93,31 @@ class Entry:
             for index, own in enumerate(settings)
         ]
 
-    def results(self, protocol: Protocol = FULL_2) -> list[Record]:
+    def check_requirements(self) -> None:
+        """Raise unless the packages that the folder's `requirements.txt` names are installed."""
+        path = self.folder / _REQUIREMENTS
+        for line in _decoded(path).splitlines() if _REQUIREMENTS in self.files else ():
+            try:
+                wanted = Requirement(line.partition(" #")[0])
+            except InvalidRequirement:  # a comment, or one of pip's options
+                continue
+            if wanted.marker is None or wanted.marker.evaluate():
+                found = next((each.version for each in distributions(name=wanted.name)), None)
+                if found is None or not wanted.specifier.contains(found, prereleases=True):
+                    raise MissingExtraError(
+                        f"{self.name} needs {wanted}, and {found or 'none'} is installed; run: "
+                        f"pip install -r {path}"
+                    )
+
+    def results(self, protocol: Protocol) -> list[Record]:
         """The saved records, with the description. They must be whole, and from these files."""
         store, runs = RunStore(self.folder / RESULTS), self.runs(protocol)
         if not all(map(store.has, runs)):
             raise ValueError(
                 f"{self.folder} lacks results from its present files under {protocol.version}; "
-                f"run: windsched check-entry {self.folder}"
+                f"run: windsched check-entry {self.folder} --protocol {protocol.version}"
             )
-        about = {"description": self.description}
+        about = {"description": self.description} | ({"told": self.told} if self.told else {})
         return [record | about for run in runs if (record := store.good_record(run))]
 
 
@@ -99,15 +135,19 @@ def read_entry(folder: PathLike) -> Entry:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _read_table(path: Path) -> dict[str, Any]:
+def _decoded(path: Path) -> str:
     raw = read_files(path.parent, [path])[path.name]
     is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return tomllib.loads(
-            "\n".join(raw.decode("utf-16" if is_wide else "utf-8-sig").splitlines())
-        )
+        return "\n".join(raw.decode("utf-16" if is_wide else "utf-8-sig").splitlines())
     except UnicodeDecodeError:
         raise ValueError(f"{path} is in an unknown encoding; save it as UTF-8") from None
+
+
+def _read_table(path: Path) -> dict[str, Any]:
+    text = _decoded(path)
+    try:
+        return tomllib.loads(text)
     except (RecursionError, ValueError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
 
@@ -116,23 +156,28 @@ def _checked(folder: Path, table: dict[str, Any]) -> Entry:
     for key in table:
         check_choice("key", key, _KEYS)
     check_name(name := _text(table, "name"))
-    description = " ".join(_text(table, "description").split())
-    if len(description) > MAX_DESCRIPTION_LENGTH:
-        raise ValueError(f"description must be at most {MAX_DESCRIPTION_LENGTH} characters")
+    description = _sentence(table, "description", MAX_DESCRIPTION_LENGTH)
+    told = _sentence(table, "told", MAX_TOLD_LENGTH) if "told" in table else None
     if ("learner" in table) == ("agents" in table):
         raise ValueError("give either learner or agents")
     learner = _text(table, "learner") if "learner" in table else None
     agents = [] if learner else _texts(table, "agents")
-    scenarios = _texts({"scenarios": list(FULL_2.scenarios)} | table, "scenarios")
+    scenarios = _texts({"scenarios": list(FULL_3.scenarios)} | table, "scenarios")
     for scenario in scenarios:
-        check_choice("scenario", scenario, FULL_2.scenarios)
+        check_choice("scenario", scenario, FULL_3.columns)
+    if (tracks := table.get("tracks")) is not None:
+        if not learner or not isinstance(tracks, list) or not tracks:
+            raise ValueError(
+                f"tracks must be a list such as [100000], for a learner; got {tracks!r}"
+            )
+        tracks = [check_count("each of tracks", track) for track in tracks]
     files = read_files(folder, filter(lambda path: _counts(path, folder), folder.rglob("*")))
     if learner and not (IMPORT_PATH.fullmatch(learner) and ".py:" in learner):
         raise ValueError(f"learner must be file.py:attribute, got {learner!r}")
     for source in [learner] if learner else agents:
         if (file := source.rpartition(":")[0] or source) not in files:
             raise ValueError(f"{file} is not a file in the entry's folder")
-    return Entry(folder, name, description, learner, agents, scenarios, files)
+    return Entry(folder, name, description, told, tracks, learner, agents, scenarios, files)
 
 
 def _counts(path: Path, folder: Path) -> bool:
@@ -146,6 +191,12 @@ def _text(table: dict[str, Any], key: str) -> str:
     if not isinstance(value := table.get(key), str) or not value.strip():
         raise ValueError(f"{key} must be some text, got {value!r}")
     return value
+
+
+def _sentence(table: dict[str, Any], key: str, most: int) -> str:
+    if len(text := " ".join(_text(table, key).split())) > most:
+        raise ValueError(f"{key} must be at most {most} characters")
+    return text
 
 
 def _texts(table: dict[str, Any], key: str) -> list[str]:

@@ -3,16 +3,18 @@
 from pathlib import Path
 
 from windsched_bench.folders import lock_folder
+from windsched_bench.leaderboard.protocol import PROTOCOLS
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.runs import Outcome, Record
 from windsched_bench.leaderboard.store import RunStore
-from windsched_bench.leaderboard.submissions.folder import Entry, read_entry
+from windsched_bench.leaderboard.submissions.folder import RESULTS, Entry, read_entry
 
 
 def take_in_entries(out: Path, parent: Path) -> Record:
     """Make the folders in `parent` the only entries of the leaderboard `out`, and write it.
 
-    None of their code runs. Each must hold whole results from its present files.
+    None of their code runs. Each must hold whole results from its present files. One whose
+    results are of a later protocol is left out until the leaderboard is of that one.
     """
     entries: dict[str, Entry] = {}
     for entry in (read_entry(path) for path in sorted(parent.glob("[!.]*/"))):
@@ -25,6 +27,10 @@ def take_in_entries(out: Path, parent: Path) -> Record:
         store.remove(
             change, [r for r in store.records.values() if r["kind"] in ("entry", "learner")]
         )
+        known = list(PROTOCOLS.values())
+        later = known[: known.index(protocol)] if protocol in known else []
         for entry in entries.values():
-            store.save(change, map(Outcome, entry.results(protocol)))
+            if RunStore(entry.folder / RESULTS).protocol not in later:
+                store.save(change, map(Outcome, entry.results(protocol)))
+        store.pack(change)
         return write_leaderboard(change, store)
