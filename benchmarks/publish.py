@@ -1,50 +1,74 @@
 """Update the published results in the package, and the README's table and picture.
 
-python benchmarks/publish.py DIR               from a finished `windsched benchmark --full`
+python benchmarks/publish.py --run             do the runs that benchmarks/unpublished lacks
+python benchmarks/publish.py DIR               publish a finished `windsched benchmark --full`
 python benchmarks/publish.py --policies        score the built-in policies again; nothing is trained
 python benchmarks/publish.py --policies zero   the same, for the named ones and `optimal`
 python benchmarks/publish.py --tables          only rebuild what is made from the records
 
-Each of these also takes in the results of every folder in `entries/`.
+The last four also take in the results of every folder in `entries/`.
 """
 
 import argparse
 import re
+import sys
 from pathlib import Path
 
-from windsched_bench.agents.loading import BEST_DISCRETE, LEARNERS, PUBLISHED
+from windsched_bench.agents.loading import LEARNERS, PUBLISHED
 from windsched_bench.agents.network import load_network
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.benchmark import protocol_runs, run_benchmark
-from windsched_bench.leaderboard.overview import overview_figure
-from windsched_bench.leaderboard.protocol import FULL_2
+from windsched_bench.leaderboard.charts import ranking_figure
+from windsched_bench.leaderboard.overview import headline_markdown
+from windsched_bench.leaderboard.protocol import FULL_3
 from windsched_bench.leaderboard.runs import Outcome, Record
 from windsched_bench.leaderboard.store import RunStore, record_name
+from windsched_bench.leaderboard.submissions.folder import RESULTS, read_entry
 from windsched_bench.leaderboard.submissions.publishing import take_in_entries
 from windsched_bench.leaderboard.summary import group_runs, median_run
-from windsched_bench.leaderboard.tables import headline_markdown
 from windsched_bench.plots import save_figure
 from windsched_gym.files import write_text
 
 ROOT = Path(__file__).parent.parent
 README, PICTURE = ROOT / "README.md", ROOT / "docs" / "images" / "results.svg"
+ENTRIES, UNPUBLISHED = ROOT / "entries", ROOT / "benchmarks" / "unpublished"
 _TABLE = re.compile(r"(?<=<!-- leaderboard -->\n).*(?=<!-- /leaderboard -->)", re.DOTALL)
+
+
+def run() -> None:
+    """Carry the protocol on, in a folder that Git keeps, so that another machine can finish it."""
+    command = f"windsched benchmark --protocol {FULL_3.version}"
+    try:
+        run_benchmark(UNPUBLISHED, FULL_3, command=command, progress=lambda x: print(f"{x:.1%}"))
+    finally:
+        pack(UNPUBLISHED)
+
+
+def pack(path: Path) -> None:
+    """Put the records of a folder into one file."""
+    with lock_folder(path) as folder, folder.change() as change:
+        if (store := RunStore(path)).records:
+            store.pack(change)
 
 
 def publish(folder: str) -> None:
     """Publish the runs in `folder`, which must be the whole protocol, and each median actor."""
     with lock_folder(folder):
-        source, runs = RunStore(folder), protocol_runs(FULL_2)
-        if not all(map(source.has, runs)):
-            raise SystemExit(f"{folder} is not a finished run of windsched benchmark --full")
+        source, runs = RunStore(folder), protocol_runs(FULL_3)
+        if lacking := sum(not source.has(run) for run in runs):
+            raise ValueError(
+                f"{folder} lacks {lacking} of the {len(runs)} runs of {FULL_3.version}"
+            )
         records = [record for run in runs if (record := source.good_record(run))]
         actors = {
             f"{agent}-{scenario}.npz": load_network(
                 Path(folder, record_name(median_run(own))).with_suffix(".npz")
             )
             for (scenario, agent, track), own in group_runs(records).items()
-            if agent in LEARNERS and track == FULL_2.checkpoints[-1]
+            if agent in LEARNERS and track == FULL_3.checkpoints[-1]
         }
+    for entry in ENTRIES.glob("[!.]*/"):
+        read_entry(entry).results(FULL_3)  # so that nothing is replaced unless all of it can be
     with lock_folder(PUBLISHED) as published, published.change() as change:
         for name, actor in actors.items():
             actor.save(change.folder / "agents" / name)
@@ -55,35 +79,48 @@ def publish(folder: str) -> None:
 
 def redo_policies(names: list[str]) -> list[Record]:
     """Make and score the policies `names` again, or all of them. Returns the failures."""
-    agents = names or [*FULL_2.policies, BEST_DISCRETE]
-    words = [f"windsched benchmark --protocol {FULL_2.version}", *(f"--agent {n}" for n in names)]
-    board = run_benchmark(PUBLISHED, FULL_2, agents=agents, redo=True, command=" ".join(words))
-    return board.get("unsaved", [])
+    store, failed = RunStore(PUBLISHED), []
+    protocol = store.protocol
+    assert protocol is not None
+    words = [f"windsched benchmark --protocol {protocol.version}", *(f"--agent {n}" for n in names)]
+    for name, column in protocol.columns.items():
+        own = [run.agent for run in protocol_runs(protocol, {name: column}) if run.kind == "policy"]
+        if agents := [agent for agent in own if agent in (names or own)]:
+            options = {"agents": agents, "redo": True, "command": " ".join(words)}
+            failed += run_benchmark(PUBLISHED, protocol, {name: column}, **options).get(
+                "unsaved", []
+            )
+    return failed
 
 
 def main() -> None:
     """Do what the command line asks, and put the result in the README."""
     parser = argparse.ArgumentParser(usage=__doc__)
-    choice = parser.add_mutually_exclusive_group()
-    choice.add_argument("folder", nargs="?", default="results/full-2")
+    choice = parser.add_mutually_exclusive_group(required=True)
+    choice.add_argument("folder", nargs="?")
+    choice.add_argument("--run", action="store_true")
     choice.add_argument("--policies", nargs="*")
     choice.add_argument("--tables", action="store_true")
     given, failed = parser.parse_args(), []
+    if given.run:
+        return run()
     if given.policies is not None:
         failed = redo_policies(given.policies)
-    elif not given.tables:
+    elif given.folder:
         publish(given.folder)
-    try:
-        board = take_in_entries(PUBLISHED, ROOT / "entries")
-    except (OSError, ValueError) as error:
-        raise SystemExit(str(error)) from None
+    board = take_in_entries(PUBLISHED, ENTRIES)
+    for results in ENTRIES.glob(f"[!.]*/{RESULTS}"):
+        pack(results)
     table = headline_markdown(board)
     write_text(README, _TABLE.sub(lambda _: table, README.read_text("utf-8")))
-    with overview_figure(board) as figure:
+    with ranking_figure(board) as figure:
         save_figure(figure, PICTURE)
     if failed := failed + [row for row in board["rows"] if row["error"]]:
-        raise SystemExit("\n".join("{agent} on {scenario}: {error}".format(**r) for r in failed))
+        raise ValueError("\n".join("{agent} on {scenario}: {error}".format(**r) for r in failed))
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except (OSError, ValueError) as error:
+        sys.exit(str(error))

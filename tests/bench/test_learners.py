@@ -12,8 +12,8 @@ import pytest
 import windsched
 from harness import COMMAND, ROOT, cli, cli_error, cli_json, is_alive, wait_until
 from windsched_bench.leaderboard.learners.code import read_code
+from windsched_bench.leaderboard.overview import headline_markdown
 from windsched_bench.leaderboard.protocol import protocol_seed
-from windsched_bench.leaderboard.tables import headline_markdown
 
 LEARNERS = """
 import os, pathlib, subprocess, sys, time

@@ -1,76 +1,96 @@
-"""One picture of every agent on every scenario."""
+"""Every agent against every scenario: the page's grid, and the README's shorter table."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import defaultdict
+from typing import Any
 
 from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.colors import LogNorm, to_hex
 
-from windsched_bench.leaderboard.runs import Record, calls_of, row_of
-from windsched_bench.leaderboard.tables import grouped_rows, percent
-from windsched_bench.plots import new_figure, plain
+from windsched_bench.leaderboard.knowledge import GROUPS
+from windsched_bench.leaderboard.runs import Record, is_family
+from windsched_bench.leaderboard.statistics import geometric_mean
+from windsched_bench.leaderboard.tables import percent, short_count, steps_of, told, with_calls
+from windsched_bench.writers import markdown_table
 
 _SHADE = LogNorm(0.001, 3.0, clip=True)
 _COLOURS = colormaps["YlOrBr"]
-_LINE, _COLUMN, _NAMES = 0.25, 0.88, 1.9  # inches
+_HEADLINE_POLICIES = ("optimal", "mpc", "dynamic-offset", "paper")
+
+Line = dict[str, Record]  # the rows of one agent in one track, by scenario
 
 
-@contextmanager
-def overview_figure(board: Record) -> Iterator[Figure]:
-    """A grid of gaps, darker where they are larger. Save it within the block.
-
-    A scenario without an optimum shows costs, shaded by how far each is above the least.
-    """
-    scenarios, groups = list(board["scenarios"]), grouped_rows(board)
-    rows = {row_of(row): row for row in board["rows"]}
+def overview(board: Record) -> list[dict[str, Any]]:
+    """The grid's groups, each with a `heading` and `lines` of shaded cells, best first."""
     least = {
-        name: min((r["cost"] for key, r in rows.items() if key[0] == name and r["cost"]), default=0)
-        for name in scenarios
+        name: min(
+            (r["cost"] for r in board["rows"] if r["scenario"] == name and r["cost"]), default=0
+        )
+        for name in board["scenarios"]
     }
-    has_calls = bool(calls_of(board["rows"]))
-    lines = 1 + has_calls + sum(len(group) + 1.2 for group in groups.values())
-    with new_figure(_NAMES + _COLUMN * len(scenarios), _LINE * lines, layout=None) as figure:
-        axes = figure.add_axes((0, 0, 1, 1))
-        axes.set(xlim=(-_NAMES / _COLUMN, len(scenarios)), ylim=(lines, 0))
-        axes.set_axis_off()
-        for column, name in enumerate(scenarios):
-            axes.text(column + 0.5, 0.8, _short(name, 12), ha="center", fontweight="bold", size=9)
-        top = 1.0
-        for heading, group in groups.items():
-            axes.text(0.05 - _NAMES / _COLUMN, top + 0.9, heading, fontweight="bold", size=9)
-            top += 1.2
-            for first in group:
-                own = [rows.get((name, first["agent"], first["track"])) for name in scenarios]
-                mark = " *" if calls_of(filter(None, own)) else ""
-                label = _short(first["agent"], 22 - len(mark)) + mark
-                axes.text(-0.1, top + 0.5, label, ha="right", va="center")
-                for column, row in enumerate(own):
-                    if row:
-                        _draw_cell(axes, column, top, row, least[row["scenario"]])
-                top += 1
-        if has_calls:
-            axes.text(0.05 - _NAMES / _COLUMN, top + 0.8, "* solved or scored in training", size=8)
-        with warnings.catch_warnings():  # the picture keeps text as text, for the viewer's fonts
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            yield figure
+    groups = defaultdict(list)
+    for line in _lines(board):
+        first = next(iter(line.values()))
+        heading, steps = GROUPS[first["group"]], steps_of(board, first)
+        groups[f"{heading}, {short_count(steps)} steps" if steps else heading].append(
+            {
+                "name": with_calls(first["agent"], line.values()),
+                "told": None if first["group"] in ("policy", "standard") else first["told"],
+                "cells": [name in line and _shaded(line[name], least[name]) for name in least],
+            }
+        )
+    return [{"heading": heading, "lines": lines} for heading, lines in groups.items()]
 
 
-def _draw_cell(axes: Axes, left: float, top: float, row: Record, least: float) -> None:
-    colour, text, shade = (0.85, 0.85, 0.85, 1.0), "failed", 0.0
-    if not row["error"]:
-        has_gap = row["gap"] is not None
-        text = percent(row["gap"]) if has_gap else f"{row['cost']:.2e}"
-        excess = row["gap"] if has_gap else row["cost"] / least - 1 if least > 0 else 0.0
-        shade = float(_SHADE(max(excess, 1e-9)))
-        colour = _COLOURS(shade)
-    axes.add_artist(Rectangle((left, top), 1, 1, facecolor=colour, edgecolor="white"))
-    ink = "white" if shade > 0.68 else "black"
-    axes.text(left + 0.5, top + 0.55, text, ha="center", va="center", color=ink, size=9)
+def headline_markdown(board: Record) -> str:
+    """The best-known policies, and each learner that has a mean, in its longest track."""
+    scenarios = [name for name, fields in board["scenarios"].items() if not is_family(fields)]
+    means = {(row["agent"], row["track"]): row for row in board["overall"]}
+    lines: dict[str, list[str]] = {}
+    for line in _lines(board):
+        first = next(iter(line.values()))
+        gaps = {name: row["gap"] for name, row in line.items() if row["gap"] is not None}
+        steps, mean = steps_of(board, first), ""
+        if row := means.get((first["agent"], first["track"])):
+            low, high = map(percent, row["geometric_mean_gap_interval"])
+            mean = f"{percent(row['geometric_mean_gap'])} ({low} to {high})"
+        elif first["agent"] not in _HEADLINE_POLICIES and len(scenarios) > 1:
+            continue
+        elif set(scenarios) <= set(gaps) and first["agent"] != "optimal":
+            mean = percent(geometric_mean([gaps[name] for name in scenarios]))
+        name = first["agent"] + (f" at {short_count(steps)}" if steps else "")
+        cells = [percent(gaps.get(scenario)) for scenario in board["scenarios"]]
+        lines.setdefault(
+            first["agent"], [with_calls(name, line.values()), mean, *cells, told(first)]
+        )
+    return markdown_table(["agent", "mean", *board["scenarios"], "was told"], lines.values())
 
 
-def _short(name: str, width: int) -> str:
-    return plain(name if len(name) <= width else f"{name[: width - 1]}…")
+def _lines(board: Record) -> list[Line]:
+    """By group, with longer tracks first, and then by the mean gap or else the mean place."""
+    lines: dict[tuple[str, int | None], Line] = defaultdict(dict)
+    places = defaultdict(list)
+    for scenario in board["scenarios"]:
+        rows = [row for row in board["rows"] if row["scenario"] == scenario]
+        for place, row in enumerate(rows):
+            lines[row["agent"], row["track"]][scenario] = row
+            places[row["agent"], row["track"]].append(place / len(rows))
+    ranked = [(row["agent"], row["track"]) for row in board["overall"]]
+
+    def order(key: tuple[str, int | None]) -> tuple[float, ...]:
+        first, own = next(iter(lines[key].values())), places[key]
+        group, steps = list(GROUPS).index(first["group"]), steps_of(board, first) or 0
+        return group, -steps, [*ranked, key].index(key), sum(own) / len(own)
+
+    return [lines[key] for key in sorted(lines, key=order)]
+
+
+def _shaded(row: Record, least: float) -> dict[str, Any]:
+    """A scenario without an optimum shows costs, shaded by how far each is above the least."""
+    if row["error"]:
+        return {"text": "failed", "unit": "", "colour": "#d9d9d9", "is_dark": False}
+    if (excess := row["gap"]) is not None:
+        text, unit = percent(excess)[:-1], "%"
+    else:
+        text, unit, excess = f"{row['cost']:.2e}", "", row["cost"] / least - 1 if least > 0 else 0.0
+    shade = float(_SHADE(max(excess, 1e-9)))
+    return {"text": text, "unit": unit, "colour": to_hex(_COLOURS(shade)), "is_dark": shade > 0.68}

@@ -1,27 +1,26 @@
 """The leaderboard as one HTML file that needs nothing else."""
 
-from collections import defaultdict
 from typing import Any
 
-import numpy as np
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-
+from windsched_bench.agents.loading import LEARNERS
 from windsched_bench.assignments import show
 from windsched_bench.families.picture import gaps_figure
 from windsched_bench.leaderboard.cards import policy_picture, regret_picture
-from windsched_bench.leaderboard.overview import overview_figure
-from windsched_bench.leaderboard.runs import Groups, Record, is_family, row_of
+from windsched_bench.leaderboard.charts import curves_figure, has_curves, ranking_figure
+from windsched_bench.leaderboard.overview import overview
+from windsched_bench.leaderboard.runs import COUNTED, Groups, Record, is_family, row_of
 from windsched_bench.leaderboard.summary import median_run
 from windsched_bench.leaderboard.tables import (
+    AHEAD,
     FAILED,
     ON_COUNTING,
+    TOLD,
     overall_table,
     percent,
     row_label,
     scenario_table,
-    short_count,
 )
-from windsched_bench.plots import data_uri, line_style, new_figure, plain
+from windsched_bench.plots import data_uri
 from windsched_bench.writers import write_page
 from windsched_gym import Family, load_family
 from windsched_gym.files import PathLike
@@ -29,13 +28,20 @@ from windsched_gym.files import PathLike
 
 def write_leaderboard_page(path: PathLike, board: Record, groups: Groups) -> None:
     """Write the tables, the learning curves, and each agent's policy and regret map."""
-    with overview_figure(board) as figure:
-        overview = data_uri(figure)
+    learners = {row["agent"] for row in board["rows"] if row["kind"] in COUNTED}
+    order = [name for name in LEARNERS if name in learners] + sorted(learners - set(LEARNERS))
+    styles, ranking = {name: index for index, name in enumerate(order)}, None
+    if board["overall"]:
+        with ranking_figure(board) as figure:
+            ranking = data_uri(figure)
     write_page(
         path,
         "leaderboard.html",
         board=board,
-        overview=overview,
+        overview=overview(board),
+        ranking=ranking,
+        learning=_curves(board["overall"], "geometric_mean_gap", styles),
+        prose=(TOLD, AHEAD),
         failed=FAILED,
         on_counting=ON_COUNTING,
         kinds={row["kind"] for row in board["rows"]},
@@ -43,7 +49,7 @@ def write_leaderboard_page(path: PathLike, board: Record, groups: Groups) -> Non
         descriptions={r["agent"]: r["description"] for r in board["rows"] if "description" in r},
         has_gaps=any(row["gap"] is not None for row in board["rows"]),
         overall=overall_table(board) if board["overall"] else None,
-        sections=[_section(board, groups, scenario) for scenario in board["scenarios"]],
+        sections=[_section(board, groups, scenario, styles) for scenario in board["scenarios"]],
         commands=list(dict.fromkeys(row["command"] for row in board["rows"] if row["command"])),
         versions=list(
             dict.fromkeys(
@@ -53,7 +59,9 @@ def write_leaderboard_page(path: PathLike, board: Record, groups: Groups) -> Non
     )
 
 
-def _section(board: Record, groups: Groups, scenario: str) -> dict[str, Any]:
+def _section(
+    board: Record, groups: Groups, scenario: str, styles: dict[str, int]
+) -> dict[str, Any]:
     rows = [row for row in board["rows"] if row["scenario"] == scenario and not row["error"]]
     fields = board["scenarios"][scenario]
     longest = {row["agent"]: row for row in sorted(rows, key=lambda row: row["track"] or 0)}
@@ -74,15 +82,11 @@ def _section(board: Record, groups: Groups, scenario: str) -> dict[str, Any]:
         }
         for label, run in runs.items()
     ]
-    curves: dict[str, list[Record]] = defaultdict(list)
-    for row in sorted(rows, key=lambda row: (row["agent"], row["track"] or 0)):
-        if row["checkpoints"]:
-            curves[row["agent"]] += row["checkpoints"]
-    has_curve = any(len(marks) > 1 for marks in curves.values())
+    key = "cost" if any(row["gap"] is None for row in rows) else "gap"
     return {
         **about,
         "table": scenario_table(board, scenario),
-        "learning": _learning_plot(rows, curves) if has_curve else None,
+        "learning": _curves(rows, key, styles),
         "cards": cards,
     }
 
@@ -106,28 +110,8 @@ def _family_section(family: Family, runs: dict[str, Record]) -> dict[str, Any]:
         return {"fields": fields, "kind": "Family", "by_field": points and data_uri(figure)}
 
 
-def _learning_plot(rows: list[Record], curves: dict[str, list[Record]]) -> str:
-    key, unit = ("cost", 1) if any(row["gap"] is None for row in rows) else ("gap", 100)
-    with new_figure(4.8, 3.6) as figure:
-        axes, bands = figure.subplots(), []
-        for index, (agent, marks) in enumerate(curves.items()):
-            steps, style = [mark["steps"] for mark in marks], line_style(index)
-            low, high = unit * np.array([mark[f"{key}_interval"] for mark in marks]).T
-            axes.plot(steps, [unit * mark[key] for mark in marks], label=plain(agent), **style)
-            bands.append((steps, low, high, style["color"]))
-        for row in rows:
-            if dashes := {"paper": "--", "dynamic-offset": ":"}.get(row["agent"]):
-                axes.axhline(unit * row[key], color="#555555", linestyle=dashes, label=row["agent"])
-        label = "gap (%)" if key == "gap" else "cost (AWPh per slot)"
-        axes.set(xscale="log", yscale="log", xlabel="environment steps", ylabel=label)
-        axes.set_ylim(axes.get_ylim())  # an interval may reach zero, which a log scale cannot show
-        for steps, low, high, colour in bands:
-            axes.fill_between(steps, low, high, color=colour, alpha=0.15, linewidth=0)
-        ticks = sorted({steps for band in bands for steps in band[0]})
-        axes.set_xticks(ticks, map(short_count, ticks))
-        axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
-        figure.legend(loc="outside upper center", ncols=3, frameon=False)
+def _curves(rows: list[Record], key: str, styles: dict[str, int]) -> str | None:
+    if not has_curves(rows):
+        return None
+    with curves_figure(rows, key, styles) as figure:
         return data_uri(figure)

@@ -4,10 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import chain
+from statistics import fmean
 
+from windsched_bench.leaderboard.knowledge import knowledge
 from windsched_bench.leaderboard.notes import board_notes
 from windsched_bench.leaderboard.runs import Groups, Record, calls_of, is_family, row_of
-from windsched_bench.leaderboard.statistics import interquartile_mean, stratified_interval
+from windsched_bench.leaderboard.statistics import (
+    geometric_interval,
+    geometric_mean,
+    interquartile_mean,
+    stratified_interval,
+)
 from windsched_gym import SCENARIOS
 
 FORMAT_VERSION = 3
@@ -61,13 +68,13 @@ def _row(runs: list[Record]) -> Record:
     row = {key: first[key] for key in ("scenario", "agent", "kind", "track")}
     row |= {f"{key}{part}": None for key in _POOLED for part in ("", "_interval")}
     row |= {"status": "failed" if error else "ok", "error": error, "seeds": len(runs)}
-    row["calls"] = calls_of(runs)
+    row |= {"calls": calls_of(runs), **knowledge(first), "training_seconds": _seconds(runs)}
     if error is None:
         row |= _pool([[run["scores"][-1] for run in runs]], _POOLED)
         if "steps_used" in first["scores"][-1]:
             row["steps_used"] = [run["scores"][-1].get("steps_used") for run in runs]
         row["seed_costs"] = [run["scores"][-1]["cost"] for run in runs]
-        row["checkpoints"] = _checkpoints([runs])
+        row |= {"checkpoints": _checkpoints([runs]), "learning_curve": _learning_curve([runs])}
         if first["scores"][-1].get("worst_gap") is not None:
             row["worst_gap"] = _pool([[run["scores"][-1] for run in runs]], ["worst_gap"])[
                 "worst_gap"
@@ -90,13 +97,43 @@ def _as_reference(score: Record) -> Record:
     }
 
 
-def _checkpoints(strata: list[list[Record]], keys: Sequence[str] = ("cost", "gap")) -> list[Record]:
+def _seconds(runs: Iterable[Record]) -> float | None:
+    times = [run.get("training_seconds", math.nan) for run in runs]
+    return None if math.isnan(mean := fmean(times)) else round(mean, 1)
+
+
+def _checkpoints(strata: list[list[Record]]) -> list[Record]:
     marks = [score["training_steps"] for score in strata[0][0]["scores"]]
     return [
-        {"steps": steps} | _pool([[run["scores"][i] for run in runs] for runs in strata], keys)
+        {"steps": steps}
+        | (
+            _across(_scores(strata, i))
+            if strata[1:]
+            else _pool(_scores(strata, i), ["cost", "gap"])
+        )
         for i, steps in enumerate(marks)
         if steps is not None
     ]
+
+
+def _scores(strata: list[list[Record]], checkpoint: int) -> list[list[Record]]:
+    return [[run["scores"][checkpoint] for run in runs] for runs in strata]
+
+
+def _learning_curve(strata: list[list[Record]]) -> list[list[float]] | None:
+    """Steps and the gap after them, up to the final score, if every run has that many points."""
+
+    def points(run: Record) -> dict[int, float]:
+        return dict([*run.get("learning_curve", ()), (run["track"], run["scores"][-1]["gap"])])
+
+    curves = [list(map(points, runs)) for runs in strata]
+    marks = list(curves[0][0])
+    if len(marks) == 1 or any(list(curve) != marks for curve in chain(*curves)):
+        return None
+    means = (
+        [interquartile_mean([each[steps] for each in own]) for own in curves] for steps in marks
+    )
+    return [[steps, geometric_mean(own)] for steps, own in zip(marks, means, strict=True)]
 
 
 def _pool(strata: list[list[Record]], keys: Sequence[str]) -> Record:
@@ -127,16 +164,49 @@ def _pooled_interval(strata: list[list[Record]], key: str) -> list[float]:
     return [best + low, best + stratified_interval(highs)[1]]
 
 
+def _across(strata: list[list[Record]]) -> Record:
+    """The geometric mean of the scenarios' rows, and `gap`, which pools all their runs."""
+    if (pooled := _pool(strata, ["gap"]))["gap"] is None:
+        return pooled
+    gaps = [interquartile_mean([score["gap"] for score in own]) for own in strata]
+    interval = [
+        geometric_interval([[score["gap_interval"][end] for score in own] for own in strata])[end]
+        for end in (0, 1)
+    ]
+    return pooled | {
+        "geometric_mean_gap": geometric_mean(gaps),
+        "geometric_mean_gap_interval": interval,
+    }
+
+
 def _overall(groups: Groups, scenarios: list[str]) -> list[Record]:
-    """Each agent's gap over all scenarios, if it has one in each."""
-    rows = []
+    """Each agent's gap over all scenarios, if it has one in each, best first."""
+    rows: list[Record] = []
     for agent, track in dict.fromkeys(key[1:] for key in groups):
         strata = [groups.get((scenario, agent, track), []) for scenario in scenarios]
         complete = all(runs and not any(run["error"] for run in runs) for runs in strata)
-        if len(scenarios) > 1 and complete and strata[0][0]["kind"] != "policy":
-            row = _pool([[run["scores"][-1] for run in runs] for runs in strata], ["gap"])
-            if row["gap"] is not None:
-                about = {"agent": agent, "kind": strata[0][0]["kind"], "track": track}
-                about["calls"] = calls_of(chain(*strata))
-                rows.append(about | row | {"checkpoints": _checkpoints(strata, ["gap"])})
-    return sorted(rows, key=lambda row: row["gap"])
+        if len(scenarios) > 1 and complete and (first := strata[0][0])["kind"] != "policy":
+            if (means := _across(_scores(strata, -1)))["gap"] is None:
+                continue
+            row = {
+                "agent": agent,
+                "kind": first["kind"],
+                "track": track,
+                **knowledge(first),
+                **means,
+            }
+            row |= {"calls": calls_of(chain(*strata)), "seeds": min(map(len, strata))}
+            row |= {
+                "training_seconds": _seconds(chain(*strata)),
+                "checkpoints": _checkpoints(strata),
+            }
+            rows.append(row | {"learning_curve": _learning_curve(strata)})
+    rows.sort(key=lambda row: row["geometric_mean_gap"])
+    return [row | {"ahead_of": [r["agent"] for r in rows if _is_ahead(row, r)]} for row in rows]
+
+
+def _is_ahead(row: Record, other: Record) -> bool:
+    """Whether the intervals show it, on the same steps. One seed says nothing about luck."""
+    is_fair = row["track"] == other["track"] and "entry" not in (row["kind"], other["kind"])
+    (_, high), (low, _) = (each["geometric_mean_gap_interval"] for each in (row, other))
+    return is_fair and min(row["seeds"], other["seeds"]) > 1 and high < low

@@ -1,7 +1,6 @@
 """A leaderboard as tables: the cells that the terminal, Markdown, CSV and the page share."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ class Cell(NamedTuple):
 
 
 FAILED = Cell("failed", math.inf)
+TOLD, AHEAD = "was told", "clearly ahead of"
 ON_COUNTING = (
     "A row with a number of steps was trained by the benchmark, which counted them. That guards "
     "against mistakes, not against cheats."
@@ -61,6 +61,11 @@ def with_calls(name: str, rows: Iterable[Record]) -> str:
     return f"{name} (called {', '.join(calls)})" if (calls := calls_of(rows)) else name
 
 
+def told(row: Record) -> str:
+    """What the agent of a row knew of the scenario, beyond its observations and rewards."""
+    return row["told"] or "not stated"
+
+
 def scenario_table(board: Record, scenario: str) -> Table:
     """The ranked rows of one scenario. Without an optimum there are costs alone."""
     rows = [row for row in board["rows"] if row["scenario"] == scenario]
@@ -69,7 +74,9 @@ def scenario_table(board: Record, scenario: str) -> Table:
     header = [*_name_header(board), "gap" if key == "gap" else "cost (AWPh/slot)"]
     header += ["95% interval", *(["cost (AWPh/slot)"] if key == "gap" else []), "seeds"]
     has_worst = any("worst_gap" in row for row in rows)
+    has_time = any(row["training_seconds"] is not None for row in rows)
     header += ["worst gap"] if has_worst else []
+    header += ["training time"] if has_time else []
     header += ["training regret (AWPh)"] if has_regret else []
     header += [f"{key} at {short_count(steps)}" for steps in early]
     cells = []
@@ -81,10 +88,11 @@ def scenario_table(board: Record, scenario: str) -> Table:
             line += _with_interval(row, key) + ([_cell(row, "cost")] if key == "gap" else [])
             line += [Cell("") if row["kind"] == "policy" else Cell(str(row["seeds"]), row["seeds"])]
             line += [Cell(percent(row.get("worst_gap")), row.get("worst_gap"))] if has_worst else []
+            line += [_cell(row, "training_seconds")] if has_time else []
             line += [_cell(row, "training_regret")] if has_regret else []
             line += [_cell(mark, key) for mark in row["checkpoints"][:-1]]
-        cells.append(line + [Cell("")] * (len(header) - len(line)))
-    return Table(scenario, header, cells)
+        cells.append([*line, *[Cell("")] * (len(header) - len(line)), Cell(told(row))])
+    return Table(scenario, [*header, TOLD], cells)
 
 
 def all_tables(board: Record) -> Iterator[Table]:
@@ -96,16 +104,22 @@ def all_tables(board: Record) -> Iterator[Table]:
 
 
 def overall_table(board: Record) -> Table:
-    """The learners' gaps over all scenarios."""
-    early = _early_marks(board["overall"])
-    header = [*_name_header(board), "gap", "95% interval"]
-    header += [f"gap at {short_count(steps)}" for steps in early]
+    """The learners, ranked by their geometric mean gap over all scenarios."""
+    rows, key = board["overall"], "geometric_mean_gap"
+    early, has_time = _early_marks(rows), any(row["training_seconds"] is not None for row in rows)
+    header = [*_name_header(board), "geometric mean gap", "95% interval"]
+    header += ["training time"] if has_time else []
+    header += [f"at {short_count(steps)}" for steps in early]
     cells = []
-    for row in board["overall"]:
-        line = [*_name_cells(board, row), *_with_interval(row, "gap")]
-        line += [_cell(mark, "gap") for mark in row["checkpoints"][:-1]]
-        cells.append(line + [Cell("")] * (len(header) - len(line)))
-    return Table("learners over all scenarios", header, cells)
+    for row in rows:
+        line = [*_name_cells(board, row), *_with_interval(row, key)]
+        line += [_cell(row, "training_seconds")] if has_time else []
+        line += [_cell(mark, key) for mark in row["checkpoints"][:-1]]
+        line += [Cell("")] * (len(header) - len(line))
+        cells.append(
+            [*line, Cell(", ".join(row["ahead_of"]), len(row["ahead_of"])), Cell(told(row))]
+        )
+    return Table("learners over all scenarios", [*header, AHEAD, TOLD], cells)
 
 
 def markdown(board: Record) -> str:
@@ -123,43 +137,6 @@ def markdown(board: Record) -> str:
     return "\n".join(parts)
 
 
-def headline_markdown(board: Record) -> str:
-    """One table of gaps, with agents down and scenarios across."""
-    rows = {(row_label(row), row["scenario"]): row for row in board["rows"]}
-
-    def text(row: Record | None) -> str:
-        if row is None or row["gap"] is None:
-            return ""
-        return percent(row["gap"])
-
-    agents = [row_label(row) for group in grouped_rows(board).values() for row in group]
-    cells = {agent: [rows.get((agent, name)) for name in board["scenarios"]] for agent in agents}
-    lines = [[with_calls(a, filter(None, own)), *map(text, own)] for a, own in cells.items()]
-    return markdown_table(["agent", *board["scenarios"]], lines)
-
-
-def grouped_rows(board: Record) -> dict[str, list[Record]]:
-    """A row for each agent and track, under a heading for its kind, and best first within that."""
-    ranks: dict[tuple[str, int | None], list[float]] = defaultdict(list)
-    firsts: dict[tuple[str, int | None], Record] = {}
-    for scenario in board["scenarios"]:
-        rows = [row for row in board["rows"] if row["scenario"] == scenario]
-        for place, row in enumerate(rows):
-            ranks[row["agent"], row["track"]].append(place / len(rows))
-            firsts.setdefault((row["agent"], row["track"]), row)
-
-    def order(key: tuple[str, int | None]) -> tuple[int, int, float]:
-        place = {"policy": 0, "entry": 2}.get(firsts[key]["kind"], 1)
-        return place, -(_steps(board, firsts[key]) or 0), sum(ranks[key]) / len(ranks[key])
-
-    groups = defaultdict(list)
-    for row in map(firsts.__getitem__, sorted(firsts, key=order)):
-        heading = "built-in policies" if row["kind"] == "policy" else "trained elsewhere"
-        steps = _steps(board, row)
-        groups[f"learners, {short_count(steps)} steps" if steps else heading].append(row)
-    return groups
-
-
 def csv_rows(board: Record) -> Iterator[Record]:
     """The rows of `leaderboard.csv`."""
     for row in board["rows"]:
@@ -171,10 +148,11 @@ def csv_rows(board: Record) -> Iterator[Record]:
         flat |= {key: row[key] for key in ("seeds", "status", "error")}
         flat["protocol"] = board["protocol"]["version"]
         flat |= {key: row[key] for key in ("kind", "track", "training_regret")}
-        yield flat | {"calls": " ".join(calls_of([row])), "worst_gap": row.get("worst_gap")}
+        flat |= {"calls": " ".join(calls_of([row])), "worst_gap": row.get("worst_gap")}
+        yield flat | {key: row[key] for key in ("group", "told", "training_seconds")}
 
 
-def _steps(board: Record, row: Record) -> int | None:
+def steps_of(board: Record, row: Record) -> int | None:
     """The steps that a row's agent was trained for, if they were counted."""
     return row["track"] or (
         board["protocol"]["checkpoints"][-1] if row["kind"] in COUNTED else None
@@ -187,7 +165,7 @@ def _name_header(board: Record) -> list[str]:
 
 
 def _name_cells(board: Record, row: Record) -> list[Cell]:
-    steps = _steps(board, row)
+    steps = steps_of(board, row)
     text = short_count(steps) if steps else "not counted" if row["kind"] == "entry" else ""
     return [Cell(with_calls(row["agent"], [row])), Cell(text, steps)][: len(_name_header(board))]
 
@@ -200,7 +178,9 @@ def _early_marks(rows: Sequence[Record]) -> list[int]:
 def _text(value: float, key: str) -> str:
     if key == "training_regret":
         return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-    return percent(value) if key == "gap" else f"{value:.4e}"
+    if key == "training_seconds":
+        return f"{value:,.0f} s" if value >= 10 else f"{value:.1f} s"
+    return percent(value) if key.endswith("gap") else f"{value:.4e}"
 
 
 def _cell(score: Record, key: str) -> Cell:
