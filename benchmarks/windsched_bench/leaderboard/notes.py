@@ -20,14 +20,15 @@ _FAMILY = (
 
 def board_notes(groups: Groups, rows: list[Record]) -> list[str]:
     """The notes on each scenario and on each of its rows, and then those on the whole."""
-    notes = []
+    notes, places = [], defaultdict(list)
     for scenario in dict.fromkeys(name for name, *_ in groups):
         own = {row_label(runs[0]): runs for key, runs in groups.items() if key[0] == scenario}
         shared = _shared_notes([run for runs in own.values() for run in runs])
         notes += [f"{scenario}: {note}" for note in shared]
         for agent, runs in own.items():
-            found = *_score_notes(runs, shared), *_run_notes(runs)
-            notes += [f"{scenario}, {agent}: {note}" for note in found]
+            for note in *_score_notes(runs, shared), *_run_notes(runs):
+                places[f"{agent}: {note}"].append(scenario)
+    notes += [", ".join([*scenarios, note]) for note, scenarios in places.items()]
     notes += [
         f"{row['scenario']}: {row_label(row)} beats the optimum beyond its error bar, which is a "
         "fault in windsched. Please report it."
@@ -87,7 +88,7 @@ def _run_notes(runs: list[Record]) -> Iterator[str]:
         yield f"It used at most {max(used):,} of its steps. Only those from make_env are counted."
     if calls := calls_of(runs):
         yield (
-            f"It called {' and '.join(calls)} while it trained, and so had knowledge of the system "
+            f"It called {' and '.join(calls)} while it trained, and so had knowledge of the model "
             "that its steps did not pay for."
         )
     costs = [run["scores"][-1]["cost"] for run in runs if not run["error"]]
