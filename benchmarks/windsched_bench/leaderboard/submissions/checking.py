@@ -77,7 +77,7 @@ def check_entry(
             unsaved = save_runs(unfinished, fresh, missing, finished, progress)
         latest = fresh.records | {record_name(record): record for record in unsaved}
         records = [latest[record_name(run.describe())] for run in runs]
-        board = summarise(group_runs(records))
+        board = summarise(group_runs(record | entry.about for record in records))
         board["compared"] = _compare(board["rows"], saved, entry.runs(protocol, scenarios))
         if not any(row["error"] for row in board["rows"]):
             with results.change() as change:

@@ -66,6 +66,11 @@ class Entry:
         module, _, attribute = self.learner.rpartition(":")
         return Code(module, attribute, self.folder, self.files)
 
+    @property
+    def about(self) -> Record:
+        """What a leaderboard shows beside the entry's results."""
+        return {"description": self.description} | ({"told": self.told} if self.told else {})
+
     def runs(
         self,
         protocol: Protocol,
@@ -117,8 +122,7 @@ class Entry:
                 f"{self.folder} lacks results from its present files under {protocol.version}; "
                 f"run: windsched check-entry {self.folder} --protocol {protocol.version}"
             )
-        about = {"description": self.description} | ({"told": self.told} if self.told else {})
-        return [record | about for run in runs if (record := store.good_record(run))]
+        return [record | self.about for run in runs if (record := store.good_record(run))]
 
 
 def read_entry(folder: PathLike) -> Entry:
