@@ -34,8 +34,8 @@ def ppo(trial: "Trial", steps: int) -> Settings:
 
 
 def sac(trial: "Trial", steps: int) -> Settings:
-    """Two critics and a learnt entropy weight. 3,000 gradient steps at 100k, and 8,000 at 1M."""
-    return _replaying(trial, *((100, 3) if is_short(steps) else (250, 2))) | {
+    """Two critics and a learnt entropy weight."""
+    return _replaying(trial, steps, 3000, 8000) | {
         "learning_rate": _log(trial, "learning_rate", 1.5e-3, 8e-3),
         "tau": _log(trial, "tau", 0.02, 0.15),
         "n_critics": 2,
@@ -45,9 +45,9 @@ def sac(trial: "Trial", steps: int) -> Settings:
 
 
 def td3(trial: "Trial", steps: int) -> Settings:
-    """Two critics, a delayed actor and target noise. 5,000 gradient steps, and 12,000 at 1M."""
+    """Two critics, a delayed actor and target noise."""
     target_noise = _log(trial, "target_policy_noise", 0.03, 0.2)
-    return _replaying(trial, *((100, 5) if is_short(steps) else (250, 3))) | {
+    return _replaying(trial, steps, 5000, 12_000) | {
         "learning_rate": _log(trial, "learning_rate", 7e-4, 6e-3),
         "tau": _log(trial, "tau", 0.02, 0.2),
         "n_critics": 2,
@@ -59,10 +59,10 @@ def td3(trial: "Trial", steps: int) -> Settings:
 
 
 def dqn(trial: "Trial", steps: int) -> Settings:
-    """A target network and epsilon-greedy actions. 6,000 gradient steps, and 20,000 at 1M."""
+    """A target network and epsilon-greedy actions."""
     short = is_short(steps)
     rounds = trial.suggest_int("steps_between_targets", 3, 30, log=True)
-    return _replaying(trial, *((100, 6) if short else (250, 5))) | {
+    return _replaying(trial, steps, 6000, 16_000) | {
         "learning_rate": _log(trial, "learning_rate", 1.5e-3, 1.2e-2),
         "num_offsets": trial.suggest_int("num_offsets", 7, 17 if short else 25, step=2),
         "target_update_interval": rounds * (100 if short else 500),
@@ -83,13 +83,14 @@ def _shared(trial: "Trial") -> Settings:
     }
 
 
-def _replaying(trial: "Trial", num_envs: int, gradient_steps: int) -> Settings:
-    """A learner that keeps every step, and takes `gradient_steps` after each vector step."""
+def _replaying(trial: "Trial", steps: int, at_100k: int, at_1m: int) -> Settings:
+    """A learner that keeps every step, and takes that many gradient steps in a run."""
+    short = is_short(steps)
     return _shared(trial) | {
-        "num_envs": num_envs,
+        "num_envs": 100 if short else 250,
         "train_freq": 1,
-        "gradient_steps": gradient_steps,
-        "batch_size": 512,
+        "gradient_steps": at_100k // 1000 if short else at_1m // 4000,
+        "batch_size": 512 if short else 1024,
         "learning_starts": 2000,
     }
 
