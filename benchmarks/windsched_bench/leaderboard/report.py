@@ -8,7 +8,7 @@ from windsched_bench.leaderboard import tables
 from windsched_bench.leaderboard.page import write_leaderboard_page
 from windsched_bench.leaderboard.runs import Record
 from windsched_bench.leaderboard.store import RunStore
-from windsched_bench.leaderboard.summary import group_runs, summarise
+from windsched_bench.leaderboard.summary import group_runs, summarise, without_times
 from windsched_bench.writers import write_csv, write_json
 from windsched_gym.files import write_text
 
@@ -27,10 +27,10 @@ def write_leaderboard(change: Change, store: RunStore, unsaved: Sequence[Record]
     """
     groups = group_runs(store.records.values())
     board = summarise(groups)
-    write_json(change.folder / "leaderboard.json", board)
     write_text(change.folder / "leaderboard.md", tables.markdown(board))
     write_csv(change.folder / "leaderboard.csv", tables.csv_rows(board))
     write_leaderboard_page(change.folder / "index.html", board, groups)
+    write_json(change.folder / "leaderboard.json", board := without_times(board))
     for agent in dict.fromkeys(record["agent"] for record in unsaved):
         warnings.warn(f"{agent} failed this time, so its earlier result stays", stacklevel=3)
     keys = "scenario", "agent", "track", "error"

@@ -36,7 +36,7 @@ def group_runs(records: Iterable[Record]) -> Groups:
 
 
 def summarise(groups: Groups) -> Record:
-    """The content of `leaderboard.json`."""
+    """The content of `leaderboard.json`, and training times for the tables."""
     first = next(iter(groups.values()))[0]
     scenarios = {name: runs[0]["scenario_fields"] for (name, *_), runs in groups.items()}
     rows = [_row(runs) for runs in groups.values() if not runs[0].get("refused")]
@@ -49,6 +49,15 @@ def summarise(groups: Groups) -> Record:
         "overall": _overall(groups, [name for name in scenarios if not is_family(scenarios[name])]),
         "notes": board_notes(groups, rows),
     }
+
+
+def without_times(board: Record) -> Record:
+    """`board` less its training times, so that the same command always gives the same JSON."""
+
+    def timeless(row: Record) -> Record:
+        return {key: value for key, value in row.items() if key != "training_seconds"}
+
+    return board | {part: list(map(timeless, board[part])) for part in ("rows", "overall")}
 
 
 def median_run(runs: Sequence[Record]) -> Record:

@@ -74,7 +74,7 @@ def scenario_table(board: Record, scenario: str) -> Table:
     header = [*_name_header(board), "gap" if key == "gap" else "cost (AWPh/slot)"]
     header += ["95% interval", *(["cost (AWPh/slot)"] if key == "gap" else []), "seeds"]
     has_worst = any("worst_gap" in row for row in rows)
-    has_time = any(row["training_seconds"] is not None for row in rows)
+    has_time = any(row.get("training_seconds") is not None for row in rows)
     header += ["worst gap"] if has_worst else []
     header += ["training time"] if has_time else []
     header += ["training regret (AWPh)"] if has_regret else []
@@ -106,7 +106,10 @@ def all_tables(board: Record) -> Iterator[Table]:
 def overall_table(board: Record) -> Table:
     """The learners, ranked by their geometric mean gap over all scenarios."""
     rows, key = board["overall"], "geometric_mean_gap"
-    early, has_time = _early_marks(rows), any(row["training_seconds"] is not None for row in rows)
+    early, has_time = (
+        _early_marks(rows),
+        any(row.get("training_seconds") is not None for row in rows),
+    )
     header = [*_name_header(board), "geometric mean gap", "95% interval"]
     header += ["training time"] if has_time else []
     header += [f"at {short_count(steps)}" for steps in early]

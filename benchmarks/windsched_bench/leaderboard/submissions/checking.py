@@ -15,7 +15,7 @@ from windsched_bench.leaderboard.resuming import missing_runs, save_runs
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute, row_of
 from windsched_bench.leaderboard.store import RunStore, record_name
 from windsched_bench.leaderboard.submissions.folder import RESULTS, read_entry
-from windsched_bench.leaderboard.summary import group_runs, summarise
+from windsched_bench.leaderboard.summary import group_runs, summarise, without_times
 from windsched_bench.leaderboard.tables import percent
 from windsched_bench.pool import run_jobs
 from windsched_gym.files import PathLike
@@ -85,7 +85,7 @@ def check_entry(
                 saved.save(change, [Outcome(record) for run, record in new if not saved.has(run)])
         if not any(record["error"] for record in records):
             shutil.rmtree(work)
-    return board
+    return without_times(board)
 
 
 def _protocol(results: Path, asked: Protocol | str | None) -> Protocol:
