@@ -7,6 +7,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from windsched_gym.files import PathLike, write_text
@@ -23,6 +24,14 @@ def write_json_lines(path: PathLike, objects: Iterable[Mapping[str, Any]]) -> No
     """Write one JSON object on each line."""
     lines = (json.dumps(each, separators=(",", ":"), allow_nan=False) for each in objects)
     write_text(path, "".join(f"{line}\n" for line in lines))
+
+
+def json_lines(path: Path) -> dict[int, bytes]:
+    """The lines of such a file by their numbers, in UTF-8. A missing file has none."""
+    raw = path.read_bytes() if path.exists() else b""
+    if (encoding := json.detect_encoding(raw)) != "utf-8":
+        raw = raw.decode(encoding, "replace").encode()
+    return {number: line for number, line in enumerate(raw.splitlines(), 1) if line.strip()}
 
 
 def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:

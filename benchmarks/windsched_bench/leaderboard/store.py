@@ -12,7 +12,7 @@ from windsched_bench.folders import Change
 from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.records import parse_record, protocol_of, read_record
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, slug
-from windsched_bench.writers import write_json, write_json_lines
+from windsched_bench.writers import json_lines, write_json, write_json_lines
 from windsched_gym.files import PathLike
 
 PACK = "runs.jsonl"
@@ -28,11 +28,9 @@ class RunStore:
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
         self.records: dict[str, Record] = {}
-        pack = self.folder / PACK
-        for number, line in enumerate(pack.read_bytes().splitlines() if pack.exists() else [], 1):
-            if line.strip():
-                record = parse_record(line, f"line {number} of {pack}")
-                self.records[record_name(record)] = record
+        for number, line in json_lines(self.folder / PACK).items():
+            record = parse_record(line, f"line {number} of {self.folder / PACK}")
+            self.records[record_name(record)] = record
         self._packed = set(self.records)
         for path in sorted(self.folder.glob("runs/[!.]*.json")):
             record = read_record(path)

@@ -9,7 +9,7 @@ from typing import Any
 from windsched_bench.leaderboard.runs import slug
 from windsched_bench.leaderboard.statistics import geometric_mean
 from windsched_bench.tuning.systems import SYSTEMS
-from windsched_bench.writers import write_csv, write_json_lines
+from windsched_bench.writers import json_lines, write_csv, write_json_lines
 from windsched_gym.checks import check_choice, check_count, check_number
 from windsched_gym.files import check_format_version, naming_damage, write_text
 
@@ -76,19 +76,19 @@ def settings_name(learner: str, steps: int) -> str:
 def read_trials(folder: Path) -> list[Trial]:
     """The trials that `folder` has."""
     path, trials = folder / TRIALS, []
-    for line in filter(bytes.strip, path.read_bytes().splitlines() if path.exists() else []):
-        with naming_damage(path, "is not a table of trials"):
+    for number, line in json_lines(path).items():
+        with naming_damage(path, verdict := f"is not a table of trials at line {number}"):
             fields = json.loads(line)
             version = check_count("format_version", fields.pop("format_version"))
         check_format_version(path, version, FORMAT_VERSION)
-        with naming_damage(path, "is not a table of trials"):
+        with naming_damage(path, verdict):
             trials.append(_checked(Trial(**fields)))
     return trials
 
 
 def _checked(trial: Trial) -> Trial:
-    check_count("steps", trial.steps)
-    check_count("number", trial.number, 0)
+    trial.steps = check_count("steps", trial.steps)
+    trial.number = check_count("number", trial.number, 0)
     check_choice("state", trial.state, ["running", "pruned", "failed", "complete"])
     for name, value in [*trial.gaps.items(), *trial.seconds.items()]:
         check_choice("system", name, SYSTEMS)
