@@ -108,6 +108,12 @@ def train(
         list[str] | None,
         option(TRAINING, "Override a tuned setting. Repeatable.", metavar="NAME=VALUE"),
     ] = None,
+    settings_file: Annotated[
+        Path | None,
+        option(
+            TRAINING, "Take overrides from a file, as tune writes.", "--settings", metavar="FILE"
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         option(OUTPUT, "The agent's file.", metavar="FILE", show_default="results/ALGORITHM.npz"),
@@ -123,12 +129,14 @@ def train(
     from windsched_bench.leaderboard.protocol import protocol_seed
     from windsched_bench.training import trainer
     from windsched_gym.files import check_writable
+    from windsched_gym.scenario import read_toml
 
     on_family = families.chosen_family(
         family, None if family and scenario == "paper" else scenario, fields
     )
     chosen = on_family or common.chosen_scenario(scenario, fields)
-    settings = parse_assignments(setting or ())
+    settings = read_toml(settings_file, None) if settings_file else {}
+    settings |= parse_assignments(setting or ())
     out = out or Path("results", f"{algorithm}.npz")
     check_writable(out)
     with common.working("Training") as progress:
