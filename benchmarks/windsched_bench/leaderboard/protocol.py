@@ -159,7 +159,13 @@ FULL_3 = replace(
     curve_percents=(10, 20, 35, 60),
 )
 
-QUICK_3 = replace(QUICK_2, version="quick-3", standard=True, curve_percents=FULL_3.curve_percents)
+QUICK_3 = replace(
+    QUICK_2,
+    version="quick-3",
+    policies=(*_FIRST_POLICIES, "mpc"),
+    standard=True,
+    curve_percents=FULL_3.curve_percents,
+)
 
 PROTOCOLS = {each.version: each for each in (QUICK_3, FULL_3, QUICK_2, FULL_2, QUICK, FULL)}
 """The protocols by name, newest first. `quick-3` is the default."""

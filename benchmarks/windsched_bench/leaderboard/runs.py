@@ -181,7 +181,7 @@ def _curve_marks(run: Run) -> list[int]:
 
 def _rough_gap(run: Run, agent: Agent) -> float:
     assert not isinstance(run.scenario, Family)
-    gap = evaluate(agent, run.scenario, run.evaluation_seed, max_steps=1).gap
+    gap = evaluate(agent, run.scenario, run.evaluation_seed, max_steps=32_768, runs=128).gap
     return float(f"{gap:.3g}")
 
 
