@@ -9,7 +9,7 @@ import pytest
 import windsched
 from harness import ROOT, cli_error
 from windsched_bench.agents.loading import PUBLISHED
-from windsched_bench.leaderboard.store import RunStore
+from windsched_bench.leaderboard.store import RunStore, record_name
 from windsched_bench.leaderboard.submissions.folder import read_entry
 from windsched_bench.leaderboard.submissions.publishing import take_in_entries
 
@@ -61,7 +61,7 @@ def test_results_are_saved_then_checked_and_a_false_claim_is_caught(tmp_path):
 def test_a_leaderboard_is_rebuilt_from_folders(tmp_path, open_page):
     out, entries = tmp_path / "out", tmp_path / "entries"
     windsched.run_benchmark(out, TINY, {"small": windsched.SCENARIOS["small"]}, workers=1)
-    folder = write_entry(entries / "a", agents=None, learner='"code.py:learn"')
+    folder = write_entry(entries / "a", agents=None, learner='"code.py:learn"', told='"<i>all"')
     with pytest.raises(ValueError, match="run: windsched check-entry"):
         take_in_entries(out, entries)
     assert check(folder) == (0, None)
@@ -70,6 +70,9 @@ def test_a_leaderboard_is_rebuilt_from_folders(tmp_path, open_page):
     assert "used at most 0 of its steps" in " ".join(board["notes"])
     page = open_page(out / "index.html", 1200)
     assert page.locator("dd").inner_text() == json.loads(TABLE["description"])
+    assert "told: <i>all" in page.locator(".grid").inner_text()
+    with pytest.raises(ValueError, match="delete that folder"):
+        windsched.check_entry(folder, protocol="full-3")
     shutil.copytree(folder, entries / "b")
     with pytest.raises(ValueError, match="both called 'mine'"):
         take_in_entries(out, entries)
@@ -90,7 +93,7 @@ def test_the_description_is_read_as_editors_save_it(tmp_path, encoding):
     ("changes", "cause"),
     [
         ({"encoding": "cp1252"}, "save it as UTF-8"),
-        ({"format_version": "2"}, "upgrade windsched"),
+        ({"format_version": "3"}, "upgrade windsched"),
         ({"name": '"optimal"'}, "built-in row"),
         ({"name": "mine"}, "not valid TOML"),
         ({"description": None}, "description must be some text"),
@@ -99,6 +102,9 @@ def test_the_description_is_read_as_editors_save_it(tmp_path, encoding):
         ({"scenarios": '["tiny"]'}, "unknown scenario 'tiny'"),
         ({"learner": '"code.py:learn"'}, "either learner or agents"),
         ({"agents": None, "learner": '"code:learn"'}, "file.py:attribute"),
+        ({"told": f'"{"x" * 81}"'}, "at most 80"),
+        ({"tracks": "[100000]"}, "for a learner"),
+        ({"agents": None, "learner": '"code.py:learn"', "tracks": "[5]"}, "no track of 5"),
         ({"agents": '["../code.py:rule"]'}, "not a file in the entry's folder"),
     ],
 )
@@ -106,8 +112,28 @@ def test_a_faulty_folder_is_refused(tmp_path, changes, cause):
     assert cause in cli_error("check-entry", write_entry(tmp_path, **changes))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("wanted", ["no-such-package", "numpy<1  # too old"])
+def test_an_entry_is_not_run_without_its_requirements(tmp_path, encoding, wanted):
+    lines = "# needs", "--pre", "scipy>=1", 'other; python_version < "3"', wanted
+    (write_entry(tmp_path) / "requirements.txt").write_text("\r\n".join(lines), encoding)
+    assert f"needs {wanted.split()[0]}, and" in cli_error("check-entry", tmp_path)
+
+
+def test_a_later_learners_name_stays_free_in_the_protocols_that_lack_it(tmp_path):
+    entry = read_entry(write_entry(tmp_path, name='"recurrent-ppo"'))
+    assert entry.runs(windsched.PROTOCOLS["full-2"])[0].agent == "recurrent-ppo"
+    with pytest.raises(ValueError, match="built-in row"):
+        entry.runs(windsched.PROTOCOLS["full-3"])
+
+
 def test_the_published_entries_are_those_of_the_folders():
-    saved = [run for folder in ROOT.glob("entries/*/") for run in read_entry(folder).results()]
-    published = [run for run in RunStore(PUBLISHED).records.values() if "description" in run]
+    store, saved = RunStore(PUBLISHED), []
+    for folder in ROOT.glob("entries/*/"):
+        entry, own = read_entry(folder), RunStore(folder / "results")
+        current = filter(own.has, entry.runs(own.protocol))
+        assert len(list(current)) == len(own.records)  # none is from other files
+        saved += entry.results(own.protocol) if own.protocol == store.protocol else []
+    published = [run for run in store.records.values() if "description" in run]
     assert saved
-    assert sorted(map(json.dumps, saved)) == sorted(map(json.dumps, published))
+    assert sorted(saved, key=record_name) == sorted(published, key=record_name)

@@ -7,7 +7,14 @@ from collections.abc import Callable, Sequence
 from itertools import chain
 from pathlib import Path
 
-from windsched_bench.agents.loading import BUILT_IN, NOMINAL, PUBLISHED, AgentLike
+from windsched_bench.agents.loading import (
+    BUILT_IN,
+    NOMINAL,
+    PUBLISHED,
+    RECURRENT,
+    TAILORED,
+    AgentLike,
+)
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.family_runs import FAMILY_POLICIES
 from windsched_bench.leaderboard.protocol import Protocol
@@ -96,7 +103,8 @@ def check_name(name: str) -> None:
     """Refuse a name that a row cannot have."""
     if not name.strip() or len(name) > MAX_NAME_LENGTH or not name.isprintable():
         raise ValueError(f"name must be 1 to {MAX_NAME_LENGTH} printable characters, got {name!r}")
-    if name.strip().lower() in BUILT_IN:
+    # Users had these two names first, so `Run` refuses them only where the protocol has them.
+    if name.strip().lower() in set(BUILT_IN) - {RECURRENT, TAILORED}:
         raise ValueError(f"name {name!r} belongs to a built-in row; choose another")
 
 
