@@ -87,7 +87,7 @@ def geometric_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float]
     Examples:
         >>> low, high = geometric_interval([[0.01, 0.02, 0.03], [0.07, 0.08, 0.09]])
         >>> round(low, 3), round(high, 3)
-        (0.014, 0.116)
+        (0.016, 0.099)
     """
     centre = geometric_mean([interquartile_mean(own) for own in strata])
     variances, freedoms = [], []

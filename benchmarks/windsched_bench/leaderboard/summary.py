@@ -112,17 +112,11 @@ def _seconds(runs: Iterable[Record]) -> float | None:
 
 
 def _checkpoints(strata: list[list[Record]]) -> list[Record]:
-    marks = [score["training_steps"] for score in strata[0][0]["scores"]]
-    return [
-        {"steps": steps}
-        | (
-            _across(_scores(strata, i))
-            if strata[1:]
-            else _pool(_scores(strata, i), ["cost", "gap"])
-        )
-        for i, steps in enumerate(marks)
-        if steps is not None
-    ]
+    def pooled(scores: list[list[Record]]) -> Record:
+        return _across(scores) if len(scores) > 1 else _pool(scores, ["cost", "gap"])
+
+    marks = enumerate(score["training_steps"] for score in strata[0][0]["scores"])
+    return [{"steps": steps} | pooled(_scores(strata, i)) for i, steps in marks if steps]
 
 
 def _scores(strata: list[list[Record]], checkpoint: int) -> list[list[Record]]:
@@ -197,18 +191,10 @@ def _overall(groups: Groups, scenarios: list[str]) -> list[Record]:
         if len(scenarios) > 1 and complete and (first := strata[0][0])["kind"] != "policy":
             if (means := _across(_scores(strata, -1)))["gap"] is None:
                 continue
-            row = {
-                "agent": agent,
-                "kind": first["kind"],
-                "track": track,
-                **knowledge(first),
-                **means,
-            }
-            row |= {"calls": calls_of(chain(*strata)), "seeds": min(map(len, strata))}
-            row |= {
-                "training_seconds": _seconds(chain(*strata)),
-                "checkpoints": _checkpoints(strata),
-            }
+            runs = list(chain(*strata))
+            row = {"agent": agent, "kind": first["kind"], "track": track} | knowledge(first) | means
+            row |= {"calls": calls_of(runs), "seeds": min(map(len, strata))}
+            row |= {"training_seconds": _seconds(runs), "checkpoints": _checkpoints(strata)}
             rows.append(row | {"learning_curve": _learning_curve(strata)})
     rows.sort(key=lambda row: row["geometric_mean_gap"])
     return [row | {"ahead_of": [r["agent"] for r in rows if _is_ahead(row, r)]} for row in rows]
