@@ -121,10 +121,10 @@ def test_a_killed_learner_resumes_and_its_rows_are_told_from_others(here, open_p
 
     cli_json("enter", "paper", "--name", "elsewhere", "--out", "out")
     page = open_page(here / "out" / "index.html", 360)
-    lines = [line.split("\t")[:2] for line in page.locator("tbody tr").all_inner_texts()]
+    lines = [line.split("\n")[:2] for line in page.locator(".sorted tbody tr").all_inner_texts()]
     assert all(line in lines for line in (["learners", "3k"], ["elsewhere", "not counted"]))
     assert "not against cheats" in page.inner_text("body")
-    assert "every agent on every scenario" in page.locator("img").first.get_attribute("alt")
+    assert "entered learners, 3k steps" in page.locator(".grid").inner_text()
 
     (here / "rules.py").write_text(RULES.replace("0.55", "0.3"))
     changed = cli_json(*enter("good", "--track", 1000, "--seeds", 1))

@@ -68,8 +68,10 @@ def test_a_run_that_is_saved_or_removed_leaves_the_packed_file(tmp_path):
     assert changed(lambda s, c: s.save(c, [Outcome(newer)]))[record_name(first)] == newer
     assert len(changed(lambda store, change: store.remove(change, [newer, second]))) == 1
     assert [json.loads(line) for line in (tmp_path / PACK).read_text().splitlines()] == [third]
-    with (tmp_path / PACK).open("a") as file:
-        file.write('{"format_version": 3')
+    text = (tmp_path / PACK).read_text()
+    (tmp_path / PACK).write_text(f"{text}\r\n", "utf-16")
+    assert list(RunStore(tmp_path).records.values()) == [third]
+    (tmp_path / PACK).write_text(text + '{"format_version": 3')
     with pytest.raises(ValueError, match=f"line 2 of .*{PACK} is not a run's record"):
         RunStore(tmp_path)
 

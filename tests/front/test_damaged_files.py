@@ -172,18 +172,24 @@ def test_an_entry(tmp_path):
     check_text_file(tmp_path / "entry" / "entry.toml", partial(read_entry, tmp_path / "entry"))
 
 
-@pytest.mark.parametrize("runs", [FROZEN / "leaderboard" / "runs", PUBLISHED / "runs"])
-def test_a_run_record(tmp_path, runs):
+@pytest.mark.parametrize("is_published", [False, True])
+def test_a_run_record(tmp_path, is_published):
     def tabulate():
         board = summarise(group_runs(RunStore(tmp_path).records.values()))
         return tables.markdown(board), list(tables.csv_rows(board))
 
     (tmp_path / "runs").mkdir()
-    source = min(runs.glob("small.ppo.*json"))
-    shutil.copy(runs / "small.optimal.0.json", tmp_path / "runs")
-    shutil.copy(source, tmp_path / "runs")
+    if is_published:
+        records = RunStore(PUBLISHED).records
+        names = "runs/small.optimal.0.json", "runs/small.ppo.100000.0.json"
+        for name in names:
+            (tmp_path / name).write_text(json.dumps(records[name]))
+    else:
+        runs = FROZEN / "leaderboard" / "runs"
+        for source in runs / "small.optimal.0.json", min(runs.glob("small.ppo.*json")):
+            shutil.copy(source, tmp_path / "runs")
     with warnings.catch_warnings(action="ignore"):
-        check_text_file(tmp_path / "runs" / source.name, tabulate)
+        check_text_file(min(tmp_path.glob("runs/small.ppo.*")), tabulate)
 
 
 def test_a_leaderboards_json_is_made_again_from_the_records(tmp_path):
