@@ -33,8 +33,9 @@ speed: .venv/.installed-speed
 
 # Regenerates the published results, the shipped agents and the README's table and picture.
 publish: .venv/.installed-rl
-	$(BIN)/windsched benchmark --protocol full-2 --out results/full-2
-	$(BIN)/python benchmarks/publish.py results/full-2
+	$(BIN)/python benchmarks/publish.py --run
+	$(BIN)/python benchmarks/publish.py benchmarks/unpublished
+	rm -r benchmarks/unpublished
 
 .venv-lowest/.installed: pyproject.toml constraints.txt tests/support/lowest.py
 	$(PYTHON) -m venv --clear $(@D)

@@ -83,11 +83,12 @@ def redo_policies(names: list[str]) -> list[Record]:
     protocol = store.protocol
     assert protocol is not None
     words = [f"windsched benchmark --protocol {protocol.version}", *(f"--agent {n}" for n in names)]
-    for name, column in protocol.columns.items():
-        own = [run.agent for run in protocol_runs(protocol, {name: column}) if run.kind == "policy"]
-        if agents := [agent for agent in own if agent in (names or own)]:
-            options = {"agents": agents, "redo": True, "command": " ".join(words)}
-            failed += run_benchmark(PUBLISHED, protocol, {name: column}, **options).get(
+    for kind in filter(None, [protocol.scenarios, protocol.families]):
+        columns = {name: protocol.columns[name] for name in kind}
+        own = {run.agent for run in protocol_runs(protocol, columns) if run.kind == "policy"}
+        if agents := sorted(own.intersection(names or own)):
+            options = {"redo": True, "command": " ".join(words)}
+            failed += run_benchmark(PUBLISHED, protocol, columns, agents, **options).get(
                 "unsaved", []
             )
     return failed
