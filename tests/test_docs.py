@@ -23,7 +23,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXTENSION = ROOT / "docs" / "error-process.md"
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # These take minutes, and have tests of their own. Here only their options are checked.
-NOT_RUN = ("benchmark", "check-entry", "reproduce")
+NOT_RUN = ("benchmark", "check-entry", "reproduce", "tune")
 # With so little to learn from, a backtest or a sizing trains no network.
 LITTLE = ["--train-fraction", "0.15"]
 SHORTENED = {"sweep": ["--slots", "1e6"], "backtest": LITTLE, "size": LITTLE}
@@ -120,11 +120,13 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readmes_picture_and_words_give_the_published_gaps():
-    rows = json.loads((PUBLISHED / "leaderboard.json").read_text("utf-8"))["rows"]
+    board = json.loads((PUBLISHED / "leaderboard.json").read_text("utf-8"))
     picture = (ROOT / "docs" / "images" / "results.svg").read_text("utf-8")
-    for row in rows:
-        assert f">{percent(row['gap'])}<" in picture, "run benchmarks/publish.py --tables"
-    gaps = {row["scenario"]: row["gap"] for row in rows if row["agent"] == "paper"}
+    for row in board["overall"]:
+        assert f">{percent(row['geometric_mean_gap'])}<" in picture, (
+            "run benchmarks/publish.py --tables"
+        )
+    gaps = {row["scenario"]: row["gap"] for row in board["rows"] if row["agent"] == "paper"}
     words = " ".join((ROOT / "README.md").read_text("utf-8").split())
     assert f"it is {gaps['correlated']:.0%} from optimal" in words
     plain = [gaps[name] for name in ("paper", "small", "lossy")]

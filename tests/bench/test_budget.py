@@ -117,7 +117,7 @@ def test_a_long_runs_regret_is_what_it_paid_beyond_the_optimum():
     assert budget.regret() == pytest.approx(paid - steps * optimum, rel=0.03)
 
 
-@pytest.mark.parametrize(("algorithm", "used"), [("ppo", 2000), ("td3", 2200)])
+@pytest.mark.parametrize(("algorithm", "used"), [("ppo", 2000), ("td3", 2300)])
 def test_a_built_in_learner_leaves_out_the_update_that_would_overspend(algorithm, used):
     budget = Budget(SMALL, 2345, 0)
     train_checkpoints(algorithm, SMALL, [2345], 0, budget=budget)

@@ -10,12 +10,12 @@ from harness import ROOT, cli, cli_error, cli_json
 from windsched_bench.agents.loading import PUBLISHED, shipped_agent
 from windsched_bench.leaderboard.benchmark import protocol_runs
 from windsched_bench.leaderboard.diagnosis import regret_map
-from windsched_bench.leaderboard.protocol import FULL_2, protocol_seed
+from windsched_bench.leaderboard.overview import headline_markdown
+from windsched_bench.leaderboard.protocol import PROTOCOLS, protocol_seed
 from windsched_bench.leaderboard.runs import row_of
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
-from windsched_bench.leaderboard.tables import headline_markdown
-from windsched_bench.training.settings import tuned_settings
+from windsched_bench.training.settings import standard_settings
 from windsched_gym import SCENARIOS
 from windsched_solvers import evaluate, make_policy
 
@@ -70,10 +70,17 @@ def test_rows_are_ranked_and_say_how_they_were_made(folder):
     assert (ppo["track"], ppo["steps_used"]) == (20_000, [20_000, 20_000])
     assert ppo["training_regret"] > 20_000 * (ppo["cost"] - costs[0])
     assert (ppo["command"], ppo["settings"]) == (
-        f"windsched {SMALL_RUN}".replace("benchmark", "benchmark --protocol quick-2"),
-        tuned_settings("ppo", SCENARIOS["small"], 20_000),
+        f"windsched {SMALL_RUN}".replace("benchmark", "benchmark --protocol quick-3"),
+        standard_settings("ppo", 20_000),
     )
     assert "stable-baselines3" in ppo["versions"]
+    assert (ppo["group"], ppo["told"]) == ("standard", "nothing")
+    with (folder / "leaderboard.csv").open(newline="") as file:
+        times = {row["agent"]: row["training_seconds"] for row in csv.DictReader(file)}
+    assert (float(times["ppo"]) > 0, times["zero"]) == (True, "")
+    steps, gaps = zip(*ppo["learning_curve"], strict=True)
+    assert steps == (2000, 4000, 7000, 12_000, 20_000)
+    assert gaps[0] > gaps[-1] == pytest.approx(ppo["gap"])
 
 
 def test_a_faulty_agent_gets_a_failed_row_and_spoils_no_other(folder):
@@ -113,8 +120,8 @@ def test_the_page_works_offline_and_sorts(folder, open_page, width):
     assert names() == ranked
     assert page.locator("script").count() == 1
     assert page.locator("td b").count() == 0
-    page.get_by_role("button", name="cost").click()
-    page.get_by_role("button", name="cost").click()
+    page.get_by_role("button", name="gap").click()
+    page.get_by_role("button", name="gap").click()
     cells = page.locator("tbody td:first-child")
     expect(cells.first).to_have_text(ranked[-5])
     assert (names()[0], names()[-5]) == (ranked[-5], "optimal")
@@ -122,7 +129,7 @@ def test_the_page_works_offline_and_sorts(folder, open_page, width):
     page.get_by_role("button", name="agent").click()
     expect(cells.last).to_have_text("zero")
     assert names()[-3:] == ["raises", "shape", "zero"]
-    for picture in ("policy of ppo", "regret of ppo", "every agent"):
+    for picture in ("policy of ppo", "regret of ppo", "learner's score"):
         page.get_by_alt_text(picture).wait_for()
 
 
@@ -131,7 +138,7 @@ def test_protocols_and_scenarios_are_never_mixed(folder, tmp_path):
     (tmp_path / "small.toml").write_text("capacity = 0.06")
     assert "another scenario" in cli_error("benchmark", "--scenario", tmp_path / "small.toml")
     shutil.copytree(folder / "runs", tmp_path / "runs")
-    shutil.copy(PUBLISHED / "runs" / "paper.zero.0.json", tmp_path / "runs")
+    shutil.copy(PUBLISHED / "runs.jsonl", tmp_path)
     assert "never mixed" in cli_error("enter", "zero", "--name", "x", "--out", tmp_path)
 
 
@@ -154,8 +161,8 @@ def test_the_published_results_follow_the_protocol_and_the_readme_shows_them():
     store = RunStore(PUBLISHED)
     groups = group_runs(store.records.values())
     board = summarise(groups)
-    assert store.protocol == FULL_2
-    assert all(map(store.has, protocol_runs(FULL_2)))
+    assert store.protocol == PROTOCOLS["full-2"]
+    assert all(map(store.has, protocol_runs(store.protocol)))
     assert headline_markdown(board) in (ROOT / "README.md").read_text()
     assert all(row["gap_interval"][1] >= 0 for row in board["rows"])
     for (name, agent, track), runs in groups.items():
@@ -176,11 +183,11 @@ def test_the_first_protocols_keep_their_checkpoints_settings_and_numbers(tmp_pat
     assert [mark["steps"] for mark in now["checkpoints"]] == [10_000, 20_000]
     assert (now["settings"], now["track"]) == (then["settings"], None)
     assert now["cost"] == pytest.approx(then["cost"], rel=0.01)
-    assert "gap at 10k" in open_page(tmp_path / "index.html", 1200).inner_text("thead")
+    assert "gap at 10k" in open_page(tmp_path / "index.html", 1200).inner_text(".sorted thead")
 
 
 def test_seeds_for_different_purposes_are_far_apart():
-    purposes = "tuning", "training", "evaluation", "tuning evaluation"
+    purposes = "tuning", "training", "evaluation", "tuning evaluation", "tuning trials"
     seeds = sorted(protocol_seed(purpose, i) for purpose in purposes for i in range(10))
     assert np.diff(seeds).min() > 4096
 

@@ -30,7 +30,7 @@ def benchmark(
         str | None,
         option(
             PROTOCOL,
-            "quick-2, full-2, quick-1 or full-1.",
+            "quick-3 or full-3, or an earlier version of either.",
             "--protocol",
             metavar="NAME",
             show_default="the version that --out has, or else the newest",
@@ -70,14 +70,14 @@ def benchmark(
 ) -> None:
     """Train agents, and rank them and the policies against the optimum."""
     from windsched_bench.leaderboard.benchmark import default_protocol, run_benchmark
-    from windsched_bench.leaderboard.protocol import FULL_2, QUICK_2, named_protocol
+    from windsched_bench.leaderboard.protocol import FULL_3, QUICK_3, named_protocol
 
     named = None if protocol_name is None else named_protocol(protocol_name)
     if named and full and not named.version.startswith("full"):
         raise ValueError(f"--full contradicts --protocol {named.version}; give one of them")
     full = named.version.startswith("full") if named else full
     out = out or Path("results", "data" if data else "full" if full else "quick")
-    protocol = (named or default_protocol(out, FULL_2 if full else QUICK_2)).customised(
+    protocol = (named or default_protocol(out, FULL_3 if full else QUICK_3)).customised(
         steps, seeds
     )
     options: dict[str, Any] = {"protocol": protocol.name, "scenario": scenario, "agent": agent}
@@ -110,7 +110,7 @@ def benchmark(
     reason = {"track": None, "error": "it cannot be made there, as the notes say"}
     refused = [
         {"scenario": name, "agent": asked, **reason}
-        for name in scenarios or protocol.scenarios
+        for name in scenarios or protocol.columns
         for asked in agent or ()
         if (name, asked) not in shown
     ]

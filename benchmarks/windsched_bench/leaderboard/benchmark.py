@@ -5,19 +5,32 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN, LEARNERS, NOMINAL, WITH_MEMORY
+from windsched_bench.agents.loading import (
+    BEST_DISCRETE,
+    BUILT_IN,
+    LEARNERS,
+    NOMINAL,
+    RECURRENT,
+    TAILORED,
+    WITH_MEMORY,
+)
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.entries import enter
 from windsched_bench.leaderboard.family_runs import FAMILY_POLICIES
-from windsched_bench.leaderboard.protocol import PROTOCOLS, QUICK_2, Protocol, named_protocol
+from windsched_bench.leaderboard.protocol import PROTOCOLS, QUICK_3, Protocol, named_protocol
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.resuming import missing_runs, save_runs
 from windsched_bench.leaderboard.runs import Record, Run, execute
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.pool import run_jobs
-from windsched_bench.training.settings import first_settings, hides_volatility, tuned_settings
+from windsched_bench.training.settings import (
+    default_settings,
+    first_settings,
+    hides_volatility,
+    tuned_settings,
+)
 from windsched_bench.training.trainer import require_training
-from windsched_gym import SCENARIOS, Family
+from windsched_gym import Family
 from windsched_gym.checks import check_choice
 from windsched_gym.families import Setting
 from windsched_gym.files import PathLike
@@ -47,7 +60,7 @@ def run_benchmark(
     Args:
         out: The leaderboard's folder.
         protocol: What is trained, and how it is scored, or its name in `PROTOCOLS`. The default
-            is `quick-2`, but a folder of `quick-1` carries on in that.
+            is `quick-3`, but a folder of an earlier quick protocol carries on in that.
         scenarios: Scenarios or families, by name. The default is the protocol's.
         agents: Built-in names. The default is the protocol's policies and algorithms.
         errors: Real errors: agents train on the train part, and are scored on the test part.
@@ -69,11 +82,12 @@ def run_benchmark(
         ['optimal', 'paper']
     """
     if not isinstance(protocol, Protocol):
-        protocol = default_protocol(out, QUICK_2) if protocol is None else named_protocol(protocol)
+        protocol = default_protocol(out, QUICK_3) if protocol is None else named_protocol(protocol)
     if errors is not None:
         if any(isinstance(each, Family) for each in (scenarios or {}).values()):
             raise ValueError("real errors go with one scenario, not with a family")
         protocol = protocol.on_data(errors)
+        scenarios = scenarios or {name: protocol.columns[name] for name in protocol.scenarios}
     log = None if tensorboard is None else str(Path(tensorboard).resolve())
     shared: dict[str, Any] = {"command": command, "tensorboard": log, "errors": errors}
     runs = [replace(run, **shared) for run in protocol_runs(protocol, scenarios, agents)]
@@ -94,7 +108,7 @@ def protocol_runs(
     agents: Sequence[str] | None = None,
 ) -> list[Run]:
     """The runs of the built-in rows, by default in all the protocol's scenarios."""
-    scenarios = scenarios or {name: SCENARIOS[name] for name in protocol.scenarios}
+    scenarios = scenarios or protocol.columns
     return [
         Run(protocol, name, scenario, agent, kind, index, settings, track=track)
         for name, scenario in scenarios.items()
@@ -116,9 +130,11 @@ def default_protocol(out: PathLike, newest: Protocol) -> Protocol:
 def _default_agents(protocol: Protocol, scenario: Setting) -> list[str]:
     """The built-in rows that `protocol` has in `scenario`."""
     floor = [BEST_DISCRETE] if "dqn" in protocol.algorithms else []
-    needless = None if hides_volatility(scenario) else WITH_MEMORY
-    policies = FAMILY_POLICIES if isinstance(scenario, Family) else [*protocol.policies, *floor]
-    return [*policies, *(name for name in protocol.algorithms if name != needless)]
+    needless = set() if hides_volatility(scenario) else {RECURRENT, WITH_MEMORY}
+    policies = [*protocol.policies, *floor]
+    if isinstance(scenario, Family):  # nothing was tailored to one
+        policies, needless = [*FAMILY_POLICIES], {*needless, TAILORED}
+    return [*policies, *(name for name in protocol.algorithms if name not in needless)]
 
 
 def _plan(
@@ -128,6 +144,8 @@ def _plan(
     check_choice("agent", agent, [*BUILT_IN, *[NOMINAL] * isinstance(scenario, Family)])
 
     def settings(algorithm: str, steps: int) -> Record:
+        if protocol.standard:
+            return default_settings(algorithm, scenario, steps)
         if protocol.tracks:
             return tuned_settings(algorithm, scenario, steps)
         return first_settings(algorithm, scenario)

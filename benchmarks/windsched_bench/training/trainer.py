@@ -10,7 +10,7 @@ from windsched_bench.agents.network import NetworkAgent
 from windsched_bench.provenance import as_json, package_versions
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.counted import EnvMaker
-from windsched_bench.training.settings import tuned_settings
+from windsched_bench.training.settings import default_settings
 from windsched_gym import Family, ScenarioLike
 from windsched_gym.checks import check_count
 from windsched_gym.extras import require_extra
@@ -37,7 +37,8 @@ def train(
     """Train a Stable-Baselines3 agent with tuned settings.
 
     Args:
-        algorithm: "ppo", "sac", "td3", "dqn" or "ppo-memory".
+        algorithm: "ppo", "sac", "td3", "dqn" or "recurrent-ppo", whose settings are the same in
+            every scenario. Or "ppo-tailored" or "ppo-memory", whose settings suit the scenario.
         scenario: A `Scenario` or a `Family`: itself, a dict, a TOML path or a name.
         steps: The environment steps to learn from. The settings are those tuned for about as many.
         seed: The seed of the random numbers.
@@ -79,7 +80,7 @@ def train_checkpoints(
     rewards alone.
 
     Args:
-        algorithm: "ppo", "sac", "td3", "dqn" or "ppo-memory".
+        algorithm: As for `train`.
         scenario: A `Scenario` or a `Family`: itself, a dict, a TOML path or a name.
         checkpoints: The environment steps at which to copy the actor.
         seed: The seed of the random numbers.
@@ -99,7 +100,7 @@ def train_checkpoints(
     overrides = dict(settings or {})
     pending = sorted({check_count("steps", steps) for steps in checkpoints})
     seed, total = check_count("seed", seed, 0, 2**32 - 1), pending[-1]
-    settings = {**(tuned or tuned_settings(algorithm, scenario, total)), **overrides}
+    settings = {**(tuned or default_settings(algorithm, scenario, total, overrides)), **overrides}
     require_training(tensorboard)
     from windsched_bench.training.export import export_actor
     from windsched_bench.training.models import build_model, steps_per_update
