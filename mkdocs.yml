@@ -54,6 +54,9 @@ plugins:
 
 markdown_extensions:
   - pymdownx.highlight
+  - pymdownx.snippets:
+      check_paths: true
+      base_path: !relative $config_dir
   - pymdownx.superfences
   - toc:
       permalink: true
@@ -77,6 +80,7 @@ nav:
       - Scoring your own agent: agents.md
       - Families of systems: families.md
       - Adding an error process: error-process.md
+      - Training and tuning: training.md
       - The benchmark: benchmark.md
       - Entering the leaderboard: entries.md
   - Real wind:
