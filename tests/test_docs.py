@@ -18,6 +18,7 @@ from synthetic import wind_mw, write_plain
 from windsched.cli import app
 from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.leaderboard.tables import percent
+from windsched_solvers.scoring import evaluation
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXTENSION = ROOT / "docs" / "error-process.md"
@@ -88,6 +89,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
     held_out = windsched.Family.held_out
     monkeypatch.setattr(windsched.Family, "held_out", lambda self, count: held_out(self, 1))
+    monkeypatch.setitem(evaluation.evaluate.__kwdefaults__, "max_steps", 1)  # no score is read here
     write_plain(tmp_path / "wind.csv", wind_mw(3000, correlation=0.7))
     run_page(page)
 
