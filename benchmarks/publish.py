@@ -27,6 +27,7 @@ from windsched_bench.leaderboard.submissions.folder import RESULTS, read_entry
 from windsched_bench.leaderboard.submissions.publishing import take_in_entries
 from windsched_bench.leaderboard.summary import group_runs, median_run
 from windsched_bench.plots import save_figure
+from windsched_gym.checks import check_choice
 from windsched_gym.files import write_text
 
 ROOT = Path(__file__).parent.parent
@@ -79,18 +80,19 @@ def publish(folder: str) -> None:
 
 def redo_policies(names: list[str]) -> list[Record]:
     """Make and score the policies `names` again, or all of them. Returns the failures."""
-    store, failed = RunStore(PUBLISHED), []
-    protocol = store.protocol
+    protocol, failed = RunStore(PUBLISHED).protocol, []
     assert protocol is not None
+    runs = [run for run in protocol_runs(protocol) if run.kind == "policy"]
+    for name in names:
+        check_choice("policy", name, dict.fromkeys(run.agent for run in runs))
     words = [f"windsched benchmark --protocol {protocol.version}", *(f"--agent {n}" for n in names)]
-    for kind in filter(None, [protocol.scenarios, protocol.families]):
-        columns = {name: protocol.columns[name] for name in kind}
-        own = {run.agent for run in protocol_runs(protocol, columns) if run.kind == "policy"}
+    for kind in protocol.scenarios, protocol.families:
+        own = {run.agent for run in runs if run.scenario_name in kind}
         if agents := sorted(own.intersection(names or own)):
+            columns = {name: protocol.columns[name] for name in kind}
             options = {"redo": True, "command": " ".join(words)}
-            failed += run_benchmark(PUBLISHED, protocol, columns, agents, **options).get(
-                "unsaved", []
-            )
+            board = run_benchmark(PUBLISHED, protocol, columns, agents, **options)
+            failed += board.get("unsaved", [])
     return failed
 
 
