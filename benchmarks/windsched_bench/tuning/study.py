@@ -66,8 +66,10 @@ class Study:
 
     def _ask(self, number: int) -> tuple[optuna.Trial, Trial]:
         saved = next((trial for trial in self.trials if trial.number == number), None)
-        if known := saved.parameters if saved else None if number else self._head_start():
-            self._study.enqueue_trial(known)
+        if saved:
+            self._study.enqueue_trial(saved.parameters)
+        elif number == 0 and (parameters := self._head_start()):
+            self._study.enqueue_trial(parameters)
         self._study.sampler = optuna.samplers.TPESampler(
             n_startup_trials=ROUND, seed=protocol_seed("tuning trials", number)
         )
@@ -88,7 +90,8 @@ class Study:
                 f"the saved trials of {self.learner} are from other code or another search space; "
                 "give another --out, or add --redo to replace them"
             )
-        self._table += [] if saved else [trial]
+        if not saved:
+            self._table.append(trial)
         return asked, trial
 
     def _head_start(self) -> dict[str, Any] | None:

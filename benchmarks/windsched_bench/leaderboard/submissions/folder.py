@@ -81,8 +81,9 @@ class Entry:
         """The entry's runs under `protocol`, or the part of them that is chosen."""
         for name in scenarios or ():
             check_choice("scenario of this entry", name, self.scenarios)
-        for track in tracks if tracks and self.tracks else ():
-            check_choice("track of this entry", str(track), list(map(str, self.tracks or ())))
+        if self.tracks:
+            for track in tracks or ():
+                check_choice("track of this entry", str(track), list(map(str, self.tracks)))
         chosen = {name: FULL_3.columns[name] for name in scenarios or self.scenarios}
         command = f"windsched check-entry {self.folder.parent.name}/{self.folder.name}"
         if self.code is not None:
