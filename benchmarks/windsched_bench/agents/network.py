@@ -134,8 +134,12 @@ class NetworkAgent:
 
     def _act(self, values: Array) -> np.ndarray:
         for weights, bias in self.layers[:-1]:
-            values = values @ weights + bias
-            values = np.tanh(values) if self.activation == "tanh" else np.maximum(values, 0)
+            values = values @ weights
+            values += bias  # new arrays here would make a large batch take nearly twice as long
+            if self.activation == "tanh":
+                np.tanh(values, out=values)
+            else:
+                np.maximum(values, 0, out=values)
         values = values @ self.layers[-1][0] + self.layers[-1][1]
         if self.output == "argmax":
             return np.asarray(values.argmax(axis=-1))
