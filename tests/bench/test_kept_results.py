@@ -241,7 +241,6 @@ def test_a_scenario_without_an_optimum_is_ranked_by_cost(tmp_path, in_process, m
     score = Evaluation(2.0, (1.0, 3.0), None, None, None, None, 1, ("No optimum.",))
     monkeypatch.setattr(runs, "load_agent", load_agent)
     monkeypatch.setattr(runs, "evaluate", lambda *_, **__: score)
-    monkeypatch.setattr(runs, "regret_map", None)
     command = "benchmark", "--scenario", "small", "--out", tmp_path, "--agent"
     assert cli(*command, "optimal").status == 1
     board = cli_json(*command, "zero")

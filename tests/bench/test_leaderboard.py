@@ -198,6 +198,9 @@ def test_the_regret_map_adds_up_to_the_gap_and_points_at_the_fault():
     def agent(seen):
         return optimal.predict(seen)[0][:, 0] + 0.2 * (seen[:, 1] > 0.75)
 
-    cells = np.array(regret_map(agent, scenario, 0)["cells"])
-    assert cells.sum() == pytest.approx(evaluate(agent, scenario).gap, rel=0.03)
+    rounds = []
+    score = evaluate(agent, scenario, on_first_round=lambda *steps: rounds.append(steps))
+    [(states, regrets)] = rounds
+    cells = np.array(regret_map(scenario, states, regrets)["cells"])
+    assert cells.sum() == pytest.approx(score.gap, rel=0.03)
     assert abs(cells[:, :15]).sum() < 1e-4 * cells.sum()

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from windsched_gym import Scenario
+from windsched_gym.arrays import Floats
 from windsched_gym.lanes import observe_at
 from windsched_solvers.models.laplace import as_independent, mean_size
 from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.state_policy import StatePolicy
 from windsched_solvers.scoring.actors import Actor, Agent
-from windsched_solvers.scoring.evaluation import LANES, Rollout
+from windsched_solvers.scoring.evaluation import LANES
 from windsched_solvers.solving.reference import reference
 
 _CURVE_POINTS = 51
 _LEVEL_BINS, _SURPLUS_BINS = 20, 15
-_MAP_SLOTS = 256
 _STRIDE = 3  # a run's next step is much like its last, and each costs a quadrature
 
 
@@ -30,21 +30,20 @@ def policy_curve(agent: Agent, scenario: Scenario) -> list[float]:
     return _rounded(actions.clip(-1, 1) * scenario.max_offset)
 
 
-def regret_map(agent: Agent, scenario: Scenario, seed: int) -> dict[str, Any]:
+def regret_map(scenario: Scenario, states: FullState, regrets: Floats) -> dict[str, Any]:
     """Each cell's part of the gap, by level and by the running slot's expected surplus.
 
-    A step counts with its regret less that of the optimal decision in the same state. The cells
-    add up to about the gap. Surpluses run from `-reach` to `reach` AWP, and the outer cells take
-    in all that lies beyond.
+    The steps are those of `evaluate`'s first round. Each counts with its regret less that of the
+    optimal decision in the same state. The cells add up to about the gap. Surpluses run from
+    `-reach` to `reach` AWP, and the outer cells take in all that lies beyond.
     """
     optimum, unit = reference(scenario), scenario.max_offset
-    every, offsets, _ = Rollout(agent, scenario, seed).advance(_MAP_SLOTS)
-    state, offsets = FullState(*(part[::_STRIDE] for part in every)), offsets[::_STRIDE]
+    state = FullState(*(part[::_STRIDE] for part in states))
     if isinstance(optimum.policy, StatePolicy):  # it may need the volatility, seen or not
         best = optimum.policy.offsets(state).clip(-unit, unit)
     else:
         best = unit * optimum.policy.predict(observe_at(scenario, *state))[0][:, 0]
-    lost = optimum.regret(state, offsets) - optimum.regret(state, best)
+    lost = regrets[::_STRIDE] - optimum.regret(state, best)
 
     reach = 3 * mean_size(as_independent(scenario)) / scenario.slot_hours
     surplus = state.offsets[:, 0] + scenario.error_correlation * state.error

@@ -19,10 +19,12 @@ from windsched_bench.provenance import as_json, package_versions
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.trainer import train_checkpoints
 from windsched_gym import Family
+from windsched_gym.arrays import Floats
 from windsched_gym.extras import MissingExtraError
 from windsched_gym.families import Setting
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers import ConvergenceError, evaluate, evaluate_replay
+from windsched_solvers.models.state_space import FullState
 from windsched_solvers.scoring.actors import Agent
 from windsched_solvers.solving.discrete import best_discrete
 from windsched_solvers.threads import serial_blas
@@ -32,6 +34,7 @@ FORMAT_VERSION = 3
 Record = dict[str, Any]
 RowKey = tuple[str, str, int | None]  # a scenario, an agent and a track
 Groups = dict[RowKey, list[Record]]  # the runs of each row
+Round = tuple[FullState, Floats]  # the state and the regret of each step
 
 # The kinds of run whose training the benchmark does or counts.
 COUNTED = ("trained", "learner")
@@ -165,14 +168,15 @@ def _results(run: Run, agents: Mapping[Any, Agent]) -> Record:
     """The score at each checkpoint, and the data for the last one's pictures."""
     *_, agent = agents.values()
     marks = _curve_marks(run)
-    scores = [_score(run, steps, each) for steps, each in agents.items() if steps not in marks]
+    rounds: list[Round] = []
+    scores = [_score(run, steps, agents[steps], rounds) for steps in agents if steps not in marks]
     results: Record = {"scores": scores, "curve": None, "regret_map": None, "error": None}
     if marks and scores[-1]["gap"] is not None:
         results["learning_curve"] = [[steps, _rough_gap(run, agents[steps])] for steps in marks]
     if not isinstance(run.scenario, Family) and not run.is_tuning:
         results["curve"] = policy_curve(agent, run.scenario)
-        if scores[-1].get("optimal_cost") is not None:
-            results["regret_map"] = regret_map(agent, run.scenario, run.evaluation_seed)
+        if rounds:
+            results["regret_map"] = regret_map(run.scenario, *rounds[-1])
     json.dumps(results, allow_nan=False)  # a result that cannot be saved fails its own row alone
     return results
 
@@ -215,7 +219,8 @@ def _make_agents(run: Run, budget: Budget | None) -> Mapping[Any, Any]:
     return {None: load_agent(run.agent, run.scenario)}
 
 
-def _score(run: Run, steps: int | None, agent: Agent) -> Record:
+def _score(run: Run, steps: int | None, agent: Agent, rounds: list[Round]) -> Record:
+    """The agent's score. Its first round is added to `rounds`, if its regrets are known."""
     if isinstance(run.scenario, Family):
         # An entry is scored in the command's own process. Other runs have a core each already.
         options = {"workers": None if run.kind == "entry" else 1}
@@ -233,6 +238,7 @@ def _score(run: Run, steps: int | None, agent: Agent) -> Record:
         run.evaluation_seed,
         precision=protocol.precision,
         max_steps=protocol.early_max_steps if is_early else protocol.max_steps,
+        on_first_round=lambda states, regrets: rounds.append((states, regrets)),
     )
     return _figures(score) | {"training_steps": steps}
 

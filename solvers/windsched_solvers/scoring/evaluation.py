@@ -6,9 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from windsched_gym import ErrorProcess, Family, Scenario, ScenarioLike, observation_layout
+from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count, check_number
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.families import FamilyLike, load_family
+from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.scoring.actors import Actor, Agent
@@ -87,6 +89,7 @@ def evaluate(
     family: FamilyLike = None,
     runs: int = LANES,
     progress: Callable[[float], None] | None = None,
+    on_first_round: Callable[[FullState, Floats], None] | None = None,
 ) -> Evaluation:
     """Score an agent by the mean regret along its own runs.
 
@@ -110,6 +113,8 @@ def evaluate(
             gets that one's without being asked.
         runs: How many go at once. With fewer, a long warm-up takes less time.
         progress: Called now and then with the share of the work that is done.
+        on_first_round: Called with the state and the regret of each step of the first round, if
+            an optimum is known.
 
     Returns:
         The cost and the gap, with their intervals and any notes.
@@ -131,6 +136,8 @@ def evaluate(
     for rounds in range(1, most_rounds + 1):
         state, offsets, costs = rollout.advance(SLOTS_PER_ROUND)
         scores = costs if optimum is None else optimum.regret(state, offsets)
+        if rounds == 1 and optimum is not None and on_first_round is not None:
+            on_first_round(state, scores)
         states = np.stack([state.level, *state.offsets.T, state.error])
         shape = SLOTS_PER_ROUND, runs
         tally.add(scores.reshape(shape), states.reshape(-1, *shape), offsets.reshape(shape))
