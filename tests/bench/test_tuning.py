@@ -218,4 +218,4 @@ def test_the_standard_settings_are_the_output_of_equal_searches(tmp_path, steps)
             assert SPACES[name](optuna.trial.FixedTrial(trial.parameters), steps) == trial.settings
         counts.add(np.sum([trial.state != "running" for trial in own]))
     assert len(counts) == 1
-    assert counts.pop() >= (24 if steps == 100_000 else 8)
+    assert counts.pop() >= (24 if steps == 100_000 else 16)

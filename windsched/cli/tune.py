@@ -47,7 +47,7 @@ def tune(
         option(
             SEARCH,
             "Trials for each learner and track.",
-            show_default="24, or 12 above 300000 steps",
+            show_default="24, or 16 above 300000 steps",
         ),
     ] = None,
     time_limit: Annotated[

@@ -51,7 +51,7 @@ def tune(
         space: A function of an Optuna trial and the steps that returns the settings to try, or
             its name as `module:attribute`. A learner needs one. An algorithm has its own.
         tracks: The environment steps of each search. The default is 100,000 and 1,000,000.
-        trials: How many for each search. The default is 24 up to 300,000 steps, and 12 above.
+        trials: How many for each search. The default is 24 up to 300,000 steps, and 16 above.
         time_limit: The seconds that one run of your own learner may train for.
         redo: Whether to drop the trials that the folder has for these searches.
         workers: The number of local processes. The default is one for each core.
@@ -66,7 +66,7 @@ def tune(
     spaces = _spaces(algorithms, code, space)
     tracks = sorted({check_count("track", steps) for steps in tracks or TRACKS})
     trials = None if trials is None else check_count("trials", trials, 1, MAX_TRIALS)
-    counts = {steps: trials or (24 if is_short(steps) else 12) for steps in tracks}
+    counts = {steps: trials or (24 if is_short(steps) else 16) for steps in tracks}
     check_number("time_limit", time_limit, "above 0", lambda x: x > 0)
     require_extra("tune", "optuna", "tomli_w")
     if code is None and not scheduler:
