@@ -61,6 +61,20 @@ def test_ends_that_show_the_clock_as_it_changes(tmp_path, start, minutes):
     assert_in_utc(path, stamps, timezone="America/Chicago")
 
 
+@pytest.mark.parametrize(
+    ("zone", "minutes", "moved"),
+    [("Asia/Kolkata", 60, 30), ("Asia/Kathmandu", 30, 15), ("Asia/Kolkata", 15, 0)],
+)
+@pytest.mark.parametrize("has_offsets", [False, True])
+def test_samples_that_are_moved_to_fit_the_slots_say_so(zone, minutes, moved, has_offsets):
+    stamps = times("2024-06-14", len(WIND), minutes, zone)
+    data = pd.DataFrame({"time": stamps if has_offsets else stamps.tz_localize(None), "Wind": WIND})
+    start = stamps[0].tz_convert(None) - pd.Timedelta(minutes=moved)
+    series = assert_reads(data, WIND, start, timezone=zone)
+    said = [line.partition(",")[0] for line in series.guesses if "moved" in line]
+    assert said == [f"samples are moved {moved} minutes earlier"] * bool(moved)
+
+
 def test_a_header_in_utc_is_not_converted_again():
     assert_reads(frame(Wind=WIND).rename(columns={"time": "HourUTC"}), timezone="Europe/Berlin")
 

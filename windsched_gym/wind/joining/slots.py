@@ -11,7 +11,7 @@ from windsched_gym.wind.joining.align import LEAST_COVER
 from windsched_gym.wind.options import WindFileError
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.periods import may_change_clock
-from windsched_gym.wind.tables.sampling import describe_step
+from windsched_gym.wind.tables.sampling import describe_step, note_move
 
 _MOST_CONFLICTS = 0.02
 
@@ -102,6 +102,7 @@ def to_slots(
     # A sample that straddles two slots is cut into pieces, each within one.
     steps = samples.step.to_numpy()
     piece = np.gcd(steps, slot)
+    note_move(axis % piece, report)
     source = np.repeat(np.arange(steps.size), steps // piece)
     within = (np.arange(source.size) - np.searchsorted(source, source)) * piece[source]
     index, first, codes = np.unique((axis[source] + within) // slot, True, True)

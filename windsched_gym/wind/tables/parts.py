@@ -12,7 +12,7 @@ from windsched_gym.wind.cells.stamps import DAY, HOUR
 from windsched_gym.wind.cells.units import units_in
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.layout import Body, Field
-from windsched_gym.wind.tables.sampling import extra_readings, most_common, snap_times
+from windsched_gym.wind.tables.sampling import extra_readings, most_common, note_move, snap_times
 
 _LONGEST_STEP = 6 * HOUR
 
@@ -116,6 +116,7 @@ class ColumnPart(Part):
         regular, times, steps = self.series.grid
         if extra := (~regular).sum():
             report.say(f"dropped {extra:,} extra readings between the regular ones", self.place)
+        note_move(self.series.seconds[regular] - times, report)
         values = values[regular]
         filled = ~np.isnan(values)
         # A column that is filled in every second or fourth row has a longer step of its own.

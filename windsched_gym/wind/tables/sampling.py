@@ -5,6 +5,7 @@ import pandas as pd
 
 from windsched_gym.wind.cells.stamps import DAY, HOUR, show_time
 from windsched_gym.wind.options import NoSeriesError, WindFileError
+from windsched_gym.wind.report import Report
 
 _USUAL_STEPS = np.array(
     [1, 2, 4, 5, 10, 15, 20, 30]
@@ -79,6 +80,15 @@ def snap_times(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             f"that grid, first {show_time(distinct[astray][0])}; resample to even intervals"
         )
     return snapped[positions].astype(np.int64), steps[positions]
+
+
+def note_move(seconds: np.ndarray, report: Report) -> None:
+    """Say that samples are moved `seconds` earlier, if most are by a minute or more."""
+    if seconds.size and (minutes := np.median(seconds) // 60) > 0:
+        report.guess(
+            f"samples are moved {describe_step(60 * minutes)} earlier, since slots start at round "
+            "times; the results and --now go by the moved times"
+        )
 
 
 def occurrences(times: np.ndarray) -> np.ndarray:
