@@ -120,11 +120,12 @@ def test_an_entry_is_not_run_without_its_requirements(tmp_path, encoding, wanted
     assert f"needs {wanted.split()[0]}, and" in cli_error("check-entry", tmp_path)
 
 
-def test_a_later_learners_name_stays_free_in_the_protocols_that_lack_it(tmp_path):
-    entry = read_entry(write_entry(tmp_path, name='"recurrent-ppo"'))
+@pytest.mark.parametrize("source", [{}, {"agents": None, "learner": '"code.py:learn"'}])
+def test_a_later_learners_name_is_marked_only_in_the_protocols_that_have_it(tmp_path, source):
+    entry = read_entry(write_entry(tmp_path, name='"recurrent-ppo"', **source))
     assert entry.runs(windsched.PROTOCOLS["full-2"])[0].agent == "recurrent-ppo"
-    with pytest.raises(ValueError, match="built-in row"):
-        entry.runs(windsched.PROTOCOLS["full-3"])
+    with pytest.warns(UserWarning, match="built-in row"):
+        assert entry.runs(windsched.PROTOCOLS["full-3"])[0].agent == "recurrent-ppo (entered)"
 
 
 def test_the_published_entries_are_those_of_the_folders():

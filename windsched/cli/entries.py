@@ -109,7 +109,8 @@ def enter(
         [*scenario, *(Path(each).stem for each in scenario)] if scenario else board["scenarios"]
     )
     rows = [row for row in board["rows"] if row["scenario"] in columns]
-    asked = [row for row in rows if row["agent"] == name and (not track or row["track"] in track)]
+    names = name, name + entries.ENTERED
+    asked = [row for row in rows if row["agent"] in names and (not track or row["track"] in track)]
     report(board, {"page": str(out / "index.html")}, as_json, asked)
 
 

@@ -28,6 +28,7 @@ from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import PathLike
 
 MAX_NAME_LENGTH = 80
+ENTERED = " (entered)"
 
 Columns = Sequence[PathLike | Family] | None
 
@@ -71,6 +72,7 @@ def enter(
     ]
     with lock_folder(out):
         protocol, chosen = terms_of(store := starting_runs(Path(out)), scenarios)
+    name = row_name(name, protocol)
     runs = [
         Run(protocol, scenario_name, scenario, name, "entry", index, own, command)
         for scenario_name, scenario in chosen.items()
@@ -103,9 +105,20 @@ def check_name(name: str) -> None:
     """Refuse a name that a row cannot have."""
     if not name.strip() or len(name) > MAX_NAME_LENGTH or not name.isprintable():
         raise ValueError(f"name must be 1 to {MAX_NAME_LENGTH} printable characters, got {name!r}")
-    # Users had these two names first, so `Run` refuses them only where the protocol has them.
+    # Users had these two names first, so they stay allowed. See `row_name`.
     if name.strip().lower() in set(BUILT_IN) - {RECURRENT, TAILORED}:
         raise ValueError(f"name {name!r} belongs to a built-in row; choose another")
+
+
+def row_name(name: str, protocol: Protocol) -> str:
+    """The name of a user's rows, which is marked if `protocol` has a learner of that name."""
+    if name.strip().lower() not in protocol.algorithms:
+        return name
+    warnings.warn(
+        f"{name!r} is a built-in row of {protocol.version}, so yours is called {name + ENTERED!r}",
+        stacklevel=3,
+    )
+    return name + ENTERED
 
 
 def terms_of(store: RunStore, names: Columns) -> tuple[Protocol, dict[str, Setting]]:

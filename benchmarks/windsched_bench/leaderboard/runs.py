@@ -71,11 +71,6 @@ class Run:
     track: int | None = None
     is_tuning: bool = False
 
-    def __post_init__(self) -> None:
-        is_users = self.kind in ("entry", "learner")
-        if is_users and self.agent.strip().lower() in self.protocol.algorithms:
-            raise ValueError(f"name {self.agent!r} belongs to a built-in row; choose another")
-
     @property
     def row(self) -> RowKey:
         """The row that the run belongs to."""

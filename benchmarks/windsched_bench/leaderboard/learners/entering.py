@@ -7,6 +7,7 @@ from windsched_bench.leaderboard.entries import (
     Columns,
     check_name,
     reference_runs,
+    row_name,
     starting_runs,
     terms_of,
 )
@@ -115,7 +116,7 @@ def learner_runs(
     if unknown := set(tracks or ()) - set(protocol.budgets):
         known = " and ".join(map(str, protocol.budgets))
         raise ValueError(f"{protocol.version} has no track of {min(unknown)} steps, only {known}")
-    most = protocol.training_seeds
+    name, most = row_name(name, protocol), protocol.training_seeds
     settings = {"learner": f"{code.module}:{code.attribute}", "code": code.digest}
     return [
         Run(protocol, scenario_name, scenario, name, "learner", i, settings, command, track=track)

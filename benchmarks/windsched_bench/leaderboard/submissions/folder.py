@@ -11,7 +11,7 @@ from typing import Any
 from packaging.requirements import InvalidRequirement, Requirement
 
 from windsched_bench.agents.loading import IMPORT_PATH
-from windsched_bench.leaderboard.entries import check_name
+from windsched_bench.leaderboard.entries import check_name, row_name
 from windsched_bench.leaderboard.learners.code import Code, digest_of, read_files
 from windsched_bench.leaderboard.learners.entering import learner_runs
 from windsched_bench.leaderboard.protocol import FULL_3, Protocol
@@ -93,8 +93,9 @@ class Entry:
         if tracks or seeds:
             raise ValueError("tracks and seeds apply to a learner, and this entry has agents")
         settings = [{"source": source, "code": digest_of(self.files)} for source in self.agents]
+        agent = row_name(self.name, protocol)
         return [
-            Run(protocol, name, scenario, self.name, "entry", index, own, command)
+            Run(protocol, name, scenario, agent, "entry", index, own, command)
             for name, scenario in chosen.items()
             for index, own in enumerate(settings)
         ]
