@@ -17,6 +17,7 @@ from harness import ROOT, cli
 from synthetic import wind_mw, write_plain
 from windsched.cli import app
 from windsched_bench.agents.loading import PUBLISHED
+from windsched_bench.leaderboard import report
 from windsched_bench.leaderboard.tables import percent
 from windsched_solvers.scoring import evaluation
 
@@ -90,6 +91,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
     held_out = windsched.Family.held_out
     monkeypatch.setattr(windsched.Family, "held_out", lambda self, count: held_out(self, 1))
     monkeypatch.setitem(evaluation.evaluate.__kwdefaults__, "max_steps", 1)  # no score is read here
+    monkeypatch.setattr(report, "write_leaderboard_page", lambda *_: None)  # nor a leaderboard
     write_plain(tmp_path / "wind.csv", wind_mw(3000, correlation=0.7))
     run_page(page)
 
@@ -133,6 +135,27 @@ def test_the_readmes_picture_and_words_give_the_published_gaps():
     assert f"it is {gaps['correlated']:.0%} from optimal" in words
     plain = [gaps[name] for name in ("paper", "small", "lossy")]
     assert f"is {min(plain):.0%} to {max(plain):.0%} from optimal" in words
+
+
+def test_the_readmes_conclusions_follow_from_the_published_intervals():
+    board = json.loads((PUBLISHED / "leaderboard.json").read_text("utf-8"))
+    for row in board["overall"]:
+        if row["group"] == "standard":
+            beaten = set(row["ahead_of"]) - {"sbx-tqc"}
+            assert beaten == ({"dqn", "td3"} if row["agent"] in ("sac", "ppo") else set())
+    rows = {(row["scenario"], row["agent"], row["track"]): row for row in board["rows"]}
+    nominal = rows["mixed", "nominal", None]
+    for (scenario, agent, _), row in rows.items():
+        if agent == "fit-and-solve":
+            assert row["gap"] < 0.001
+        elif row["group"] == "standard" and scenario in ("volatile", "hidden"):
+            assert row["gap"] > 0.1
+        elif row["group"] == "standard" and scenario == "mixed":
+            assert row["gap_interval"][1] > nominal["gap_interval"][0]
+    words = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    assert f"reaches {rows['volatile', 'ppo-tailored', 1_000_000]['gap']:.1%} and" in words
+    assert f"for it too, {rows['hidden', 'ppo-memory', 1_000_000]['gap']:.1%}." in words
+    assert f"at a gap of {nominal['gap']:.1%}." in words
 
 
 def last_gap(printed):

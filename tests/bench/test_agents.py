@@ -62,7 +62,8 @@ def test_a_checkpoint_has_learnt_from_no_later_step():
     [
         *((name, "ppo", 0.005) for name in ("paper", "small", "lossy")),
         ("correlated", "ppo", 0.02),
-        ("volatile", "ppo", 0.04),
+        ("volatile", "ppo-tailored", 0.04),
+        ("hidden", "recurrent-ppo", 0.3),
         ("hidden", "ppo-memory", 0.07),
         *(("small", agent, 0.1) for agent in ALGORITHMS[1:]),
     ],

@@ -178,7 +178,7 @@ def test_the_command_scores_a_family_and_draws_it(file, tmp_path):
     assert f"{result['worst_gap']:.2%}" in cli(*common, "--scenario", file).out
     assert "--systems goes with --family" in cli_error(*common)
     assert "varies" in cli_error(*common, "--family", file, "--set", "capacity=1")
-    assert "windsched train ppo" in cli_error("evaluate", "ppo", "--family", "mixed")
+    assert "windsched train ppo" in cli_error("evaluate", "ppo", "--family", file)
     assert "is a family" in cli_error("solve", "--scenario", file)
     for agent in "zero", informed:
         with pytest.raises(ValueError, match="evaluate_family"):

@@ -62,6 +62,8 @@ def failing(monkeypatch, in_process):
 
     def execute(run):
         source = released(f"small.{'ppo' if run.kind == 'trained' else 'zero'}.0")
+        if run.scenario_name == "mixed":
+            source = RunStore(PUBLISHED).records["runs/mixed.nominal.0.json"]
         error = "RuntimeError: broken" if (run.scenario_name, run.index) in listed else None
         return runs.Outcome(source | run.describe() | {"command": "again", "error": error})
 
@@ -83,14 +85,22 @@ def test_an_entry_that_fails_anywhere_replaces_none_of_its_good_rows(out, failin
 
 
 def test_an_agent_for_four_entries_is_left_out_where_there_are_more(tmp_path, failing):
-    failing.update([("delayed", 0), ("volatile", 0)])
+    failing.update([("delayed", 0), ("volatile", 0), ("mixed", 0)])
     result = cli("enter", "a", "--name", "mine", "--out", tmp_path / "all", "--json")
-    assert (result.status, result.err.count("does not fit")) == (0, 2)
+    assert (result.status, result.err.count("does not fit")) == (0, 3)
     assert [row["status"] for row in rows(json.loads(result.out), "mine")] == 5 * ["ok"]
     asked = "--scenario", "small", "--scenario", "delayed"
     assert cli("enter", "a", "--name", "mine", *asked, "--out", tmp_path / "some").status == 1
     failing.add(("lossy", 0))
     assert cli("enter", "a", "--name", "mine", "--out", tmp_path / "broken").status == 1
+
+
+def test_an_entry_with_a_later_learners_name_stands_beside_that_learner(tmp_path, failing):
+    result = cli("enter", "a", "--name", "ppo-tailored", "--out", tmp_path, "--json")
+    assert (result.status, "yours is called 'ppo-tailored (entered)'" in result.err) == (0, True)
+    board = json.loads(result.out)
+    assert {row["kind"] for row in rows(board, "ppo-tailored")} == {"trained"}
+    assert {row["kind"] for row in rows(board, "ppo-tailored (entered)")} == {"entry"}
 
 
 def test_an_interrupted_first_entry_leaves_no_short_leaderboard(tmp_path, failing, monkeypatch):

@@ -154,20 +154,20 @@ def test_an_entry_joins_the_published_rows_and_can_be_replaced(tmp_path, open_pa
         1,
         pytest.approx(np.median(sac["seed_costs"]), rel=1e-4),
     )
-    assert open_page(tmp_path / "index.html", 360).get_by_alt_text("learner's score").count() == 7
+    assert open_page(tmp_path / "index.html", 360).get_by_alt_text("learner's score").count() == 8
 
 
 def test_the_published_results_follow_the_protocol_and_the_readme_shows_them():
     store = RunStore(PUBLISHED)
     groups = group_runs(store.records.values())
     board = summarise(groups)
-    assert store.protocol == PROTOCOLS["full-2"]
+    assert store.protocol == PROTOCOLS["full-3"]
     assert all(map(store.has, protocol_runs(store.protocol)))
     assert headline_markdown(board) in (ROOT / "README.md").read_text()
     assert all(row["gap_interval"][1] >= 0 for row in board["rows"])
     for (name, agent, track), runs in groups.items():
         if runs[0]["kind"] == "trained" and track == 1_000_000:
-            runs.sort(key=lambda run: run["scores"][-1]["cost"])
+            runs.sort(key=lambda run: run["scores"][-1]["gap"])
             assert len(runs) == 5
             assert shipped_agent(agent, name).record["seed"] == runs[2]["training_seed"]
 

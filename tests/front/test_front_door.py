@@ -74,5 +74,5 @@ def test_python_takes_the_command_lines_names(name):
 def test_a_named_scenario_without_a_shipped_agent_says_how_to_train_one(monkeypatch):
     scenarios = {**loading.SCENARIOS, "tiny": windsched.Scenario(capacity=0.01)}
     monkeypatch.setattr(loading, "SCENARIOS", scenarios)
-    with pytest.raises(ValueError, match=r"hidden only.*train ppo --scenario tiny"):
+    with pytest.raises(ValueError, match=r"mixed only.*train ppo --scenario tiny"):
         windsched.load_agent("ppo", scenarios["tiny"])
