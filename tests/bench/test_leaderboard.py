@@ -52,6 +52,11 @@ def folder(tmp_path_factory):
     return out
 
 
+def rounded(rows):
+    """Without the last digits, which differ among processors and releases of SciPy."""
+    return json.loads(json.dumps(rows), parse_float=lambda text: round(float(text), 7))
+
+
 def rows_of(folder):
     return {
         row["agent"]: row for row in json.loads((folder / "leaderboard.json").read_text())["rows"]
@@ -148,7 +153,7 @@ def test_an_entry_joins_the_published_rows_and_can_be_replaced(tmp_path, open_pa
     rows = cli_json("enter", "sac", *common)["rows"]
     [mine] = [row for row in rows if row["agent"] == "mine"]
     published = json.loads((PUBLISHED / "leaderboard.json").read_text())["rows"]
-    assert [row for row in rows if row is not mine] == published
+    assert rounded([row for row in rows if row is not mine]) == rounded(published)
     [sac] = [row for row in published if row_of(row) == ("small", "sac", 1_000_000)]
     assert (mine["seeds"], mine["cost"]) == (
         1,

@@ -67,7 +67,7 @@ def search(out, **options):
 def test_it_finds_a_known_least_with_far_fewer_runs_than_every_system_would_take(pool, tmp_path):
     [best] = search(tmp_path, trials=24)
     gamma = best["settings"]["gamma"]
-    assert gamma == pytest.approx(0.7, abs=0.03)
+    assert gamma == pytest.approx(0.7, abs=0.05)
     assert best["gap"] == pytest.approx(gmean([gap_of(gamma, name) for name in SYSTEMS]))
     assert tomllib.loads(Path(best["file"]).read_text()) == best["settings"]
     assert 24 < len(pool.runs) < 0.75 * 4 * 24

@@ -141,7 +141,7 @@ def test_solving_takes_far_less_memory_than_the_model():
     solve_mdp(transitions, costs)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < transitions.nbytes / 10
+    assert peak < transitions.nbytes / 9  # a mask of the model would take an eighth
 
 
 @pytest.mark.parametrize("seed", range(40))
