@@ -52,9 +52,9 @@ def folder(tmp_path_factory):
     return out
 
 
-def rounded(rows):
-    """Without the last digits, which differ among processors and releases of SciPy."""
-    return json.loads(json.dumps(rows), parse_float=lambda text: round(float(text), 7))
+def nearly(rows):
+    """The last digits differ among processors and releases of SciPy."""
+    return json.loads(json.dumps(rows), parse_float=lambda text: pytest.approx(float(text)))
 
 
 def rows_of(folder):
@@ -153,7 +153,7 @@ def test_an_entry_joins_the_published_rows_and_can_be_replaced(tmp_path, open_pa
     rows = cli_json("enter", "sac", *common)["rows"]
     [mine] = [row for row in rows if row["agent"] == "mine"]
     published = json.loads((PUBLISHED / "leaderboard.json").read_text())["rows"]
-    assert rounded([row for row in rows if row is not mine]) == rounded(published)
+    assert [row for row in rows if row is not mine] == nearly(published)
     [sac] = [row for row in published if row_of(row) == ("small", "sac", 1_000_000)]
     assert (mine["seeds"], mine["cost"]) == (
         1,
