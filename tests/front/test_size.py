@@ -213,6 +213,36 @@ def test_a_limit_is_kept_on_average_on_new_wind_without_a_wasteful_margin(limit)
     assert 0.6 < np.mean(shares) < 1
 
 
+@pytest.mark.parametrize("gets_network", [True, False])
+def test_in_gusty_wind_a_network_keeps_a_limit_with_a_smaller_store(monkeypatch, gets_network):
+    monkeypatch.setattr(learning, "_UPDATES", 100)
+    prices, limit = Prices(**BASIC), ReserveLimit(0.05)
+    wind = wind_mw(30_000, seed=2, rate=150, correlation=0.5, gusts=0.8)
+    split, scenario = prepared(wind, 6000, prices)
+    if not gets_network:
+        monkeypatch.setattr(search, "_gets_network", lambda *_: False)
+    found = search_stores(split.training, scenario, prices, limit, lambda _: None)
+    quick, by_network = (
+        max((x for x in found.tried if x.rule == rule), key=lambda x: x.net_saving_per_year)
+        for rule in ("mpc", "pathwise")
+    )
+    assert by_network.capacity_mwh < 0.9 * quick.capacity_mwh
+    assert found.best == (by_network if gets_network else quick)
+
+    def on_new_wind(tried):
+        store = with_store(scenario, tried.capacity_mwh, tried.power_mw, tried.power_mw)
+        rule, _ = meet_aim(limit, "pathwise", split.training, store, tried.reserve_weight)
+        run = split.run(rule, store)
+        return 35_040 * prices.bill(run).mean() + tried.store_cost_per_year, run[
+            "reserve_mwh"
+        ].sum()
+
+    if gets_network:
+        cost, reserve = np.divide(on_new_wind(found.best), on_new_wind(quick))
+        assert cost < 0.95
+        assert reserve < 1.1
+
+
 def test_a_limit_on_the_peak_is_kept_in_training_with_room_to_spare():
     split, scenario = prepared(WIND, 2000, Prices(**BASIC))
     store = with_store(scenario, 150, 100, 100)

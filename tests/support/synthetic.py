@@ -8,9 +8,14 @@ import pandas as pd
 from scipy import signal
 
 
-def wind_mw(slots, seed=0, rate=60, correlation=0.0, mean=3000):
-    """Whole megawatts around `mean`, whose changes are about Laplace, with a lag-1 correlation."""
-    innovations = np.random.default_rng(seed).laplace(0, mean / rate, slots)
+def wind_mw(slots, seed=0, rate=60, correlation=0.0, mean=3000, gusts=0.0):
+    """Whole megawatts around `mean`, whose changes are about Laplace, with a lag-1 correlation.
+
+    With `gusts`, their size comes in spells: that is the standard deviation of its logarithm.
+    """
+    rng = np.random.default_rng(seed)
+    innovations = rng.laplace(0, mean / rate, slots)
+    innovations *= np.exp(signal.lfilter([0.2 * gusts], [1, -0.98], rng.normal(size=slots)))
     changes = signal.lfilter([1], [1, -correlation], innovations)
     return np.round(np.abs(mean + signal.lfilter([1], [1, -0.99], changes)))
 

@@ -44,11 +44,7 @@ def learn_within(
     limit: ReserveLimit, training: Training, scenario: Scenario, only_mpc: bool = False
 ) -> Learnt:
     """Choose and learn a rule that keeps `limit`, and is otherwise cheapest in `scenario`."""
-    raised = meet_aim(limit, "mpc", training, scenario)[1] if limit.given else scenario
-    if only_mpc:
-        choice = Choice("mpc", learn_rule("mpc", training, raised), {})
-    else:
-        choice = choose_rule(training, raised)
+    choice, raised = choose_within(limit, training, scenario, only_mpc)
     if not limit.given:
         return Learnt(choice, scenario, limit)
     is_binding = raised.reserve_weight > scenario.reserve_weight
@@ -57,6 +53,16 @@ def learn_within(
         aim, choice.name, training, scenario, raised.reserve_weight, choice.rule
     )
     return Learnt(choice._replace(rule=rule), raised, aim)
+
+
+def choose_within(
+    limit: ReserveLimit, training: Training, scenario: Scenario, only_mpc: bool = False
+) -> tuple[Choice, Scenario]:
+    """The best candidate at the weight with which `mpc` keeps `limit`, and that scenario."""
+    raised = meet_aim(limit, "mpc", training, scenario)[1] if limit.given else scenario
+    if only_mpc:
+        return Choice("mpc", learn_rule("mpc", training, raised), {}), raised
+    return choose_rule(training, raised), raised
 
 
 def meet_aim(

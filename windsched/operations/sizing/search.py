@@ -1,20 +1,28 @@
 """The search for the store of the highest net saving. It sees the training part alone.
 
-Each store is run by `mpc`, tuned for it. That costs a few percent more than the planner at every
-size, and is learnt in a fiftieth of the time. Net saving is close to concave in capacity and power,
-so a pattern search climbs it: to the best of eight neighbours, with steps that shrink.
+Each store is run by `mpc`, tuned for it. With no limit on reserve, that costs a few percent more
+than the planner at every size, and is learnt in a fiftieth of the time. Net saving is close to
+concave in capacity and power, so a pattern search climbs it: to the best of eight neighbours, with
+steps that shrink.
+
+Under a limit, `mpc` holds the same margin in all weather, while a network holds one only when the
+wind is rough. The smaller the store, the more that saves, so `mpc` asks for too large a one. The
+search then goes on with networks, through smaller stores of the same shape. It takes the best of
+them only if a network also wins the choice of that store's planner.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from windsched.operations.backtesting.inputs import with_store
-from windsched.operations.planning.aiming import learn_within, meet_aim
+from windsched.operations.planning.aiming import choose_within, learn_within, meet_aim
+from windsched.operations.planning.candidates import learn_rule
 from windsched.operations.planning.learning import Training
 from windsched.operations.planning.limits import ReserveLimit
+from windsched.operations.planning.planner import PlannerRule
 from windsched.operations.planning.runs import yearly, yearly_cycles
 from windsched.operations.sizing.money import Prices
 from windsched_gym import Scenario
@@ -29,14 +37,15 @@ _SIZES = (
 _DOUBLING, _MAP_STEP, _MAP_REACH = 12, 6, 3
 _MOST_HOURS = 48  # of the highest wind
 _LEAST_GAIN = 1e-5  # of the cost with no store; a smaller one is no reason to grow
-_USUAL_TRIES = 90
+_USUAL_TRIES, _USUAL_NETWORKS, _NETWORKS_SHARE = 90, 6, 0.25  # for the progress that is shown
+_SHRINKINGS = (0, 0), (-2, -2), (-4, -4)
 
 Point = tuple[int, int]
 """The ranks of a capacity and of a power among the sizes."""
 
 
 class TriedStore(NamedTuple):
-    """A store, and its money on the training part."""
+    """A store, and its money on the training part when `rule` runs it."""
 
     capacity_mwh: float
     power_mw: float
@@ -45,6 +54,7 @@ class TriedStore(NamedTuple):
     store_cost_per_year: float
     cycles_per_year: float
     reserve_weight: float
+    rule: str = "mpc"
 
     @property
     def return_on_cost(self) -> float | None:
@@ -59,7 +69,7 @@ class Search:
 
     Attributes:
         best: The store to buy. Its capacity and power are zero if none pays.
-        tried: Every store that was run.
+        tried: Every store that was run, once for each rule that ran it.
         grid: Those of the map, with a row for each power and a column for each capacity.
         is_at_edge: Whether the best is as large as any that the search allows.
     """
@@ -68,6 +78,73 @@ class Search:
     tried: tuple[TriedStore, ...]
     grid: tuple[tuple[TriedStore, ...], ...]
     is_at_edge: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Climb:
+    """The stores that one rule has run so far.
+
+    Attributes:
+        baseline: What errors cost a year with no store.
+        least: The smallest store that may be chosen.
+        most: The largest.
+        progress: Is told how many stores have been run.
+        earlier: What each store's rule goes on from, so that chance sets them less far apart.
+    """
+
+    rule: str
+    training: Training
+    scenario: Scenario
+    prices: Prices
+    aim: ReserveLimit
+    baseline: float
+    least: Point
+    most: Point
+    progress: Callable[[int], None]
+    earlier: PlannerRule | None = None
+    tried: dict[Point, TriedStore] = field(default_factory=dict)
+
+    def visit(self, points: Iterable[Point], weight: float) -> None:
+        """Run those that are new. `weight` is a guess at the weight of reserve that they need."""
+        new = [point for point in points if point not in self.tried]
+        stores = thread_map(lambda point: self._run(point, weight), new)
+        self.tried.update(zip(new, stores, strict=True))
+        self.progress(len(self.tried))
+
+    def ascend(self, centre: Point, moves: Sequence[Point], weight: float | None = None) -> Point:
+        """Try `moves` from `centre`, and then from the best store, until none is better."""
+        while True:
+            points = filter(self._is_allowed, _moved(centre, moves))
+            self.visit(points, self.tried[centre].reserve_weight if weight is None else weight)
+            if self.best == centre:
+                return centre
+            centre, weight = self.best, None
+
+    @property
+    def best(self) -> Point:
+        """Of the stores that were run and may be chosen."""
+        return max(filter(self._is_allowed, self.tried), key=self._merit)
+
+    def _run(self, point: Point, weight: float) -> TriedStore:
+        store, (capacity, power) = _scenario(self.scenario, point), map(_size, point)
+        rule = learn_rule(
+            self.rule, self.training, replace(store, reserve_weight=weight), self.earlier
+        )
+        rule, raised = meet_aim(self.aim, self.rule, self.training, store, weight, rule)
+        run = self.training.run(rule, store)
+        saving = self.baseline - yearly(self.prices.bill(run), store)
+        cycles = yearly_cycles(run, store, capacity)
+        cost = self.prices.store_cost(capacity, power, cycles)
+        money = saving - cost, saving, cost
+        return TriedStore(capacity, power, *money, cycles, raised.reserve_weight, self.rule)
+
+    def _is_allowed(self, point: Point) -> bool:
+        ranges = zip(self.least, point, self.most, strict=True)
+        return all(low <= rank <= high for low, rank, high in ranges)
+
+    def _merit(self, point: Point) -> float:
+        handicap = _LEAST_GAIN * self.baseline * sum(point) / _DOUBLING
+        return self.tried[point].net_saving_per_year - handicap
 
 
 def search_stores(
@@ -87,57 +164,54 @@ def search_stores(
     rival = learn_within(limit, training, no_store, only_mpc=True)
     baseline = yearly(prices.bill(training.run(rival.choice.rule, no_store)), scenario)
     first = learn_within(limit, training, _scenario(scenario, start), only_mpc=True)
-    tried: dict[Point, TriedStore] = {}
 
-    def run_store(point: Point, weight: float) -> TriedStore:
-        store, (capacity, power) = _scenario(scenario, point), map(_size, point)
-        rule, raised = meet_aim(first.aim, "mpc", training, store, weight)
-        run = training.run(rule, store)
-        saving = baseline - yearly(prices.bill(run), store)
-        cycles = yearly_cycles(run, store, capacity)
-        cost = prices.store_cost(capacity, power, cycles)
-        return TriedStore(
-            capacity, power, saving - cost, saving, cost, cycles, raised.reserve_weight
-        )
+    def of_mpc(count: int) -> None:
+        progress((1 - _NETWORKS_SHARE) * min(count / _USUAL_TRIES, 1))
 
-    def visit(points: Iterable[Point], weight: float) -> None:
-        new = [point for point in points if point not in tried]
-        tried.update(zip(new, thread_map(lambda point: run_store(point, weight), new), strict=True))
-        progress(min(len(tried) / _USUAL_TRIES, 1))
+    def of_networks(count: int) -> None:
+        progress(1 - _NETWORKS_SHARE * max(1 - count / _USUAL_NETWORKS, 0))
 
-    def is_allowed(point: Point) -> bool:
-        return all(low <= rank <= high for low, rank, high in zip(least, point, most, strict=True))
+    climb = _Climb("mpc", training, scenario, prices, first.aim, baseline, least, most, of_mpc)
+    tried = climb.tried
 
-    def merit(point: Point) -> float:
-        return tried[point].net_saving_per_year - _LEAST_GAIN * baseline * sum(point) / _DOUBLING
-
-    def climb(steps: Iterable[int]) -> Point:
-        best = max(filter(is_allowed, tried), key=merit)
-        for step in steps:
-            centre = None
-            while centre != best:
-                centre = best
-                visit(filter(is_allowed, _around(centre, step, 1)), tried[centre].reserve_weight)
-                best = max(filter(is_allowed, tried), key=merit)
-        return best
-
-    visit([start], first.scenario.reserve_weight)
-    centre, grid = climb([_DOUBLING, _MAP_STEP]), []
-    weight = tried[centre].reserve_weight
+    climb.visit([start], first.scenario.reserve_weight)
+    for step in (_DOUBLING, _MAP_STEP):
+        centre = climb.ascend(climb.best, _square(step))
+    weight, grid = tried[centre].reserve_weight, []
     if tried[centre].net_saving_per_year <= 0:
         # A map of the tiniest stores would tell nothing. Take larger ones of the best shape.
         shape = max(tried, key=lambda point: tried[point].return_on_cost or 0)
         centre = start[1] - _DOUBLING + shape[0] - shape[1], start[1] - _DOUBLING
-    points, side = _around(centre, _MAP_STEP, _MAP_REACH), 2 * _MAP_REACH + 1
+    points, side = _moved(centre, _square(_MAP_STEP, _MAP_REACH)), 2 * _MAP_REACH + 1
     for row in (points[k::side] for k in range(side)):
-        visit(row, weight)
+        climb.visit(row, weight)
         grid.append(tuple(tried[point] for point in row))
-    point = climb([3, 1])
-    best = tried[point]
+    for step in (3, 1):
+        point = climb.ascend(climb.best, _square(step))
+    best, stores = tried[point], list(tried.values())
     if best.net_saving_per_year <= _LEAST_GAIN * baseline or not baseline:
         best = TriedStore(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, rival.scenario.reserve_weight)
+    elif not training.is_short and _is_limit_near(climb, point):
+        store = replace(_scenario(scenario, point), reserve_weight=best.reserve_weight)
+        network = learn_rule("pathwise", training, store, effort=training.effort)
+        climb = replace(climb, rule="pathwise", progress=of_networks, earlier=network, tried={})
+        smaller = climb.ascend(point, _SHRINKINGS, best.reserve_weight)
+        stores += climb.tried.values()
+        if smaller != point and _gets_network(limit, training, _scenario(scenario, smaller)):
+            point, best = smaller, climb.tried[smaller]
     is_at_edge = point[0] == most[0] or point[1] == most[1]
-    return Search(best, tuple(sorted(tried.values())), tuple(grid), is_at_edge)
+    return Search(best, tuple(sorted(stores)), tuple(grid), is_at_edge)
+
+
+def _is_limit_near(climb: _Climb, point: Point) -> bool:
+    """Whether the limit binds at this store, or at one of the next size."""
+    near = (climb.tried[each] for each in _moved(point, _square(1)) if each in climb.tried)
+    return any(store.reserve_weight > climb.scenario.reserve_weight for store in near)
+
+
+def _gets_network(limit: ReserveLimit, training: Training, store: Scenario) -> bool:
+    """Whether the store's planner will be a network. Effort has no say in that choice."""
+    return choose_within(limit, replace(training, most_effort=1), store)[0].name == "pathwise"
 
 
 def _size(rank: int) -> float:
@@ -154,6 +228,10 @@ def _scenario(scenario: Scenario, point: Point) -> Scenario:
     return with_store(scenario, capacity, power, power)
 
 
-def _around(centre: Point, step: int, reach: int) -> list[Point]:
+def _square(step: int, reach: int = 1) -> list[Point]:
     moves = range(-reach * step, reach * step + 1, step)
-    return [(centre[0] + i, centre[1] + j) for i, j in itertools.product(moves, moves)]
+    return list(itertools.product(moves, moves))
+
+
+def _moved(centre: Point, moves: Iterable[Point]) -> list[Point]:
+    return [(centre[0] + i, centre[1] + j) for i, j in moves]
