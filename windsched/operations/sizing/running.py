@@ -13,13 +13,13 @@ from windsched.operations.backtesting.inputs import (
 )
 from windsched.operations.backtesting.running import gather
 from windsched.operations.backtesting.scores import score_trial
-from windsched.operations.backtesting.trial import NO_LIMIT, Split, run_trial, split_series
+from windsched.operations.backtesting.trial import NO_LIMIT, Split, Trial, run_trial, split_series
 from windsched.operations.planning.aiming import learn_within
 from windsched.operations.planning.limits import ReserveLimit
 from windsched.operations.planning.runs import select, yearly, yearly_cycles
 from windsched.operations.sizing.money import DISCOUNT_PERCENT, LIFETIME_YEARS, Prices
 from windsched.operations.sizing.result import Sizing
-from windsched.operations.sizing.search import TriedStore, search_stores
+from windsched.operations.sizing.search import Search, TriedStore, search_stores
 from windsched.operations.sizing.valuing import value_store
 from windsched_gym import Scenario
 from windsched_gym.checks import check_flag, check_number
@@ -123,22 +123,23 @@ def size(
         split = split_series(series, train_slots, lead, within_range, nameplate_mw)
         split = replace(split, training=replace(split.training, most_effort=_MOST_EFFORT))
         scenario = site_scenario(base, series, split)
-        search = search_stores(split.training, scenario, prices, limit, lambda x: report(0.5 * x))
-        capacity, power = search.best.capacity_mwh, search.best.power_mw
-        done: list[None] = []
 
-        def do(job: Callable[[], Any]) -> Any:
-            found = job()
-            done.append(None)
-            report(0.5 + 0.15 * len(done))
-            return found
+        def choose() -> tuple[Search, Trial]:
+            found = search_stores(
+                split.training, scenario, prices, limit, lambda x: report(0.8 * x)
+            )
+            capacity, power = found.best.capacity_mwh, found.best.power_mw
+            return found, run_trial(split, with_store(scenario, capacity, power, power), limit)
 
-        jobs = (
-            lambda: run_trial(split, with_store(scenario, capacity, power, power), limit),
-            lambda: _total_cost(split, scenario, prices, limit, 0, 0) if capacity else None,
-            lambda: _without_limit(split, scenario, prices) if limit.given else None,
-        )
-        trial, planner_alone, unlimited = thread_map(do, jobs)
+        def compare() -> tuple[float, tuple[TriedStore, float] | None]:
+            unlimited = _without_limit(split, scenario, prices) if limit.given else None
+            return _total_cost(split, scenario, prices, limit, 0, 0), unlimited
+
+        # Side by side, since each has steps that use only one core.
+        jobs: list[Callable[[], Any]] = [choose, compare]
+        (search, trial), (alone, unlimited) = thread_map(lambda job: job(), jobs)
+    capacity = search.best.capacity_mwh
+    planner_alone = alone if capacity else None
     rows = score_trial(split, trial, capacity)
     backtest = gather(series, split, trial, rows[0], rows, limit, [*notes, *trial.notes])
     backtest = replace(backtest, smallest_stores={})  # one store is no comparison
