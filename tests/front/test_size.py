@@ -233,9 +233,8 @@ def test_in_gusty_wind_a_network_keeps_a_limit_with_a_smaller_store(monkeypatch,
         store = with_store(scenario, tried.capacity_mwh, tried.power_mw, tried.power_mw)
         rule, _ = meet_aim(limit, "pathwise", split.training, store, tried.reserve_weight)
         run = split.run(rule, store)
-        return 35_040 * prices.bill(run).mean() + tried.store_cost_per_year, run[
-            "reserve_mwh"
-        ].sum()
+        total = 35_040 * prices.bill(run).mean() + tried.store_cost_per_year
+        return total, run["reserve_mwh"].sum()
 
     if gets_network:
         cost, reserve = np.divide(on_new_wind(found.best), on_new_wind(quick))
