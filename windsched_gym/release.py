@@ -3,4 +3,4 @@
 Installed metadata would not do: in a checkout, it stays as it was on the day of installing.
 """
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
