@@ -10,7 +10,7 @@ benchmark: .venv/.installed-rl
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
-# Leaves out the tests that tests/slow.txt lists.
+# Leaves out the tests that are marked slow.
 test-quick: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 

@@ -79,6 +79,7 @@ def run_page(page):
     return names
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if BLOCK.search(page.read_text("utf-8")) and page != EXTENSION],
@@ -101,6 +102,7 @@ def test_a_command_that_is_not_run_still_has_its_options_checked():
         run_shell_line("windsched benchmark --ful")
 
 
+@pytest.mark.slow
 def test_the_added_error_process_is_short_and_runs_in_every_form():
     _, definition = BLOCK.search(EXTENSION.read_text("utf-8")).groups()
     assert "(windsched.ErrorProcess):" in definition
@@ -162,6 +164,7 @@ def last_gap(printed):
     return float(re.findall(r"gap +(\S+)%", printed)[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "worst"), [("quickstart", 120), ("cluster", 30)])
 def test_examples_run_as_programs_and_print_sensible_gaps(name, worst, tmp_path):
     command = [sys.executable, ROOT / "examples" / f"{name}.py"]
@@ -170,6 +173,7 @@ def test_examples_run_as_programs_and_print_sensible_gaps(name, worst, tmp_path)
     assert 0 < last_gap(done.stdout) < worst
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "worst"), [("custom_agent", 2), ("train", 20)])
 def test_examples_run_and_print_sensible_gaps(name, worst, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

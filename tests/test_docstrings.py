@@ -80,6 +80,7 @@ def undescribed(call):
     return sorted(missing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", list(modules_with_examples()))
 def test_examples_in_docstrings_run(module, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -14,6 +14,8 @@ import pytest
 from harness import ROOT, python
 from windsched_gym.caching import marks
 
+pytestmark = pytest.mark.slow
+
 PACKAGES = {
     "windsched": ".",
     "windsched_gym": ".",

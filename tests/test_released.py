@@ -157,6 +157,7 @@ def test_planners_and_fitted_scenarios_schedule_as_they_did(release, command, co
     assert {key: now[key] for key in then} == pytest.approx(then)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", LATER)
 def test_the_wind_tools_keep_their_keys_and_columns(release, copy):
     then = read(release, "commands")
@@ -175,6 +176,7 @@ def resumed(command):
     return json.loads(result.out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", RELEASES)
 def test_a_leaderboard_folder_resumes_and_keeps_every_run(release, copy):
     before, old = saved_work("leaderboard"), scores(read(release, "leaderboard/leaderboard"))
@@ -203,6 +205,7 @@ def test_a_sweep_resumes_from_its_points(release, copy):
     assert saved_work("sweep") == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", LATER)
 def test_an_entry_is_checked_against_its_saved_results(release, copy):
     before = saved_work("entry")

@@ -8,6 +8,8 @@ import pytest
 from browser import PATIENCE_MS, wait_until_shown
 from harness import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):

@@ -20,6 +20,8 @@ from windsched import WrappedAgent
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 from windsched_solvers.scoring.actors import Actor
 
+pytestmark = pytest.mark.slow
+
 LOW, HIGH = np.float32(0), np.float32(5)
 score = functools.partial(windsched.evaluate, max_steps=1)
 

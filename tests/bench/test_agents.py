@@ -17,6 +17,8 @@ from windsched_gym import SCENARIOS, Scenario
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 from windsched_solvers import evaluate, make_policy
 
+pytestmark = pytest.mark.slow
+
 SEEN = np.random.default_rng(0).uniform([0, 0, -1, -1], 1, (200, 4)).astype(np.float32)
 
 

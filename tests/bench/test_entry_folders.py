@@ -13,6 +13,8 @@ from windsched_bench.leaderboard.store import RunStore, record_name
 from windsched_bench.leaderboard.submissions.folder import read_entry
 from windsched_bench.leaderboard.submissions.publishing import take_in_entries
 
+pytestmark = pytest.mark.slow
+
 TINY = replace(
     windsched.PROTOCOLS["quick-2"], version="tiny", algorithms=(), policies=(), checkpoints=(500,)
 )

@@ -17,6 +17,8 @@ from windsched_bench.sweep import run_sweep
 from windsched_bench.writers import markdown_table
 from windsched_solvers import make_policy, simulate
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):

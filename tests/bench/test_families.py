@@ -24,6 +24,8 @@ from windsched_solvers.scoring.batches import Mean
 from windsched_solvers.scoring.score import make_score
 from windsched_solvers.solving.reference import reference
 
+pytestmark = pytest.mark.slow
+
 FAMILY = Family("small", {"reserve_weight": (1, 9, "log"), "capacity": (0.03, 0.06)}, ["capacity"])
 TOML = 'base = "small"\nhidden = ["capacity"]\n[ranges]\nreserve_weight = [1, 9, "log"]\n'
 TOML += "capacity = [0.03, 0.06]\n"

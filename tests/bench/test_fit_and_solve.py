@@ -9,6 +9,8 @@ import pytest
 import windsched
 from harness import ROOT
 
+pytestmark = pytest.mark.slow
+
 ENTRY = runpy.run_path(str(ROOT / "entries" / "fit-and-solve" / "learner.py"))
 VOLATILE = {"volatility_response": 0.2, "volatility_persistence": 0.7}
 

@@ -11,6 +11,8 @@ from windsched_bench.leaderboard.statistics import (
 )
 from windsched_bench.leaderboard.summary import _pool
 
+pytestmark = pytest.mark.slow
+
 LAWS = {
     "normal": lambda rng, size: rng.normal(5, 1, size),
     "skewed": lambda rng, size: rng.lognormal(0, 1, size),

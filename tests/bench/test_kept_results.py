@@ -16,6 +16,8 @@ from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
 from windsched_solvers import ConvergenceError, Evaluation
 
+pytestmark = pytest.mark.slow
+
 RELEASED = ROOT / "tests" / "released" / "0.1.0" / "full"  # part of a folder of `full-1`
 RESUME = "benchmark", "--full", "--scenario", "small", "--agent", "ppo"
 

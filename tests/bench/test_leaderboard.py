@@ -19,6 +19,8 @@ from windsched_bench.training.settings import standard_settings
 from windsched_gym import SCENARIOS
 from windsched_solvers import evaluate, make_policy
 
+pytestmark = pytest.mark.slow
+
 SMALL_RUN = (
     "benchmark --scenario small --agent paper --agent zero --agent ppo --steps 20000 --seeds 2"
 )

@@ -15,6 +15,8 @@ from windsched_bench.leaderboard.learners.code import read_code
 from windsched_bench.leaderboard.overview import headline_markdown
 from windsched_bench.leaderboard.protocol import protocol_seed
 
+pytestmark = pytest.mark.slow
+
 LEARNERS = """
 import os, pathlib, subprocess, sys, time
 from rules import steady

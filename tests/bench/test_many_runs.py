@@ -18,6 +18,8 @@ from harness import COMMAND, cli_json, is_alive, wait_until
 from windsched_bench.pool import WorkersLostError, local, run_jobs
 from windsched_bench.pool.cluster import _finishing
 
+pytestmark = pytest.mark.slow
+
 RUN = "benchmark --scenario small --agent ppo --steps 10000 --seeds 2".split()  # noqa: SIM905
 
 

@@ -21,6 +21,8 @@ from windsched_gym.envs.single import WindStorageEnv
 from windsched_solvers.scoring.actors import Actor
 from windsched_solvers.scoring.evaluation import Rollout
 
+pytestmark = pytest.mark.slow
+
 SMALL = windsched.SCENARIOS["small"]
 
 

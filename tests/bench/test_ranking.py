@@ -15,6 +15,8 @@ from windsched_bench.leaderboard.runs import Outcome
 from windsched_bench.leaderboard.store import PACK, RunStore, record_name
 from windsched_bench.leaderboard.summary import group_runs, summarise
 
+pytestmark = pytest.mark.slow
+
 RECORDS = RunStore(PUBLISHED).records
 
 

@@ -19,6 +19,8 @@ from windsched_bench.tuning.spaces import SPACES
 from windsched_gym import SCENARIOS
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 
+pytestmark = pytest.mark.slow
+
 SHORT = {"num_envs": 4, "batch_size": 16}
 
 

@@ -22,6 +22,8 @@ from windsched_bench.tuning.spaces import SPACES
 from windsched_bench.tuning.systems import SYSTEMS
 from windsched_bench.tuning.table import Trial, read_trials, settings_name, write_trials
 
+pytestmark = pytest.mark.slow
+
 TUNED = Path(str(files("windsched_bench.training") / "tuned" / "standard"))
 MINE = """
 def space(trial, steps): return {"gain": trial.suggest_float("gain", 0.2, 0.3)}

@@ -18,6 +18,8 @@ from windsched_gym import Scenario
 from windsched_gym.wind import read_wind
 from windsched_solvers.policies.mpc import Steering
 
+pytestmark = pytest.mark.slow
+
 STORE = {"capacity_mwh": 300, "charge_mw": 250, "discharge_mw": 350}
 FLAGS = "--capacity-mwh", 300, "--charge-mw", 250, "--discharge-mw", 350
 POLICIES = ["planner", "mpc", "fixed-level", "dynamic-offset", "paper", "persistence", "no store"]

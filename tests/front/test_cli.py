@@ -25,6 +25,7 @@ def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
 
 
+@pytest.mark.slow
 def test_solve_saves_a_policy_that_evaluate_scores(tmp_path):
     solved = cli_json("solve", "--method", "paper", "--step", 0.005, "--out", "a")
     assert solved["gain"] == pytest.approx(1.161838824e-3)
@@ -36,12 +37,14 @@ def test_solve_saves_a_policy_that_evaluate_scores(tmp_path):
     assert cli_json("evaluate", "a/policy.npz")["gap"] == cli_json("evaluate", "paper")["gap"]
 
 
+@pytest.mark.slow
 def test_solve_prints_a_table_and_takes_field_overrides():
     printed = cli("solve", "--set", "capacity=0.05", "--set", "error_bound=none").out
     assert "offset (AWP)" in printed
     assert "1.3486" in printed
 
 
+@pytest.mark.slow
 def test_the_seed_reaches_the_score():
     costs = [
         cli_json("evaluate", "zero", "--scenario", "small", "--seed", s)["cost"] for s in (1, 1, 2)
@@ -49,6 +52,7 @@ def test_the_seed_reaches_the_score():
     assert costs[0] == costs[1] != costs[2]
 
 
+@pytest.mark.slow
 def test_json_output_is_one_object_even_if_the_agent_prints(tmp_path):
     code = """
 import atexit, ctypes, os
@@ -65,6 +69,7 @@ def act(seen): return 0 * seen[:, :1]
     assert all(text in done.stderr for text in ("hello", "raw", "from C", "at exit"))
 
 
+@pytest.mark.slow
 def test_a_narrow_encoding_spells_out_what_it_lacks(tmp_path):
     (tmp_path / "ρ風.py").write_text("def act(seen): return 0 * seen[:, :1]")
     arguments = ["evaluate", "ρ風.py:act", "--scenario", "small"]
@@ -73,6 +78,7 @@ def test_a_narrow_encoding_spells_out_what_it_lacks(tmp_path):
     assert rb"rho\u98a8.py:act" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_solvers_failure_is_not_put_down_to_the_agent(monkeypatch):
     def fail(*_, **__):
         raise ConvergenceError("no convergence")
@@ -82,6 +88,7 @@ def test_a_solvers_failure_is_not_put_down_to_the_agent(monkeypatch):
     assert (result.status, result.err.splitlines()[-1]) == (1, "Error: no convergence")
 
 
+@pytest.mark.slow
 def test_train_keeps_off_the_protocols_evaluation_seed():
     trained = cli_json("train", "--scenario", "small", "--steps", 1, "--out", "a.npz")
     again = cli_json("evaluate", "a.npz", "--seed", protocol_seed("tuning evaluation"))
@@ -136,6 +143,7 @@ def test_bad_input_gets_status_2_and_one_message(tmp_path, arguments, cause):
     assert (tmp_path / "taken").read_text() == "kept"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "extra"),
     [("train", "rl"), ("benchmark", "rl"), ("fit a.csv", "data"), ("export zero a-v0", "offline")],
@@ -145,6 +153,7 @@ def test_a_missing_extra_gives_its_install_command(monkeypatch, arguments, extra
     assert f'pip install "windsched[{extra}]"' in cli_error(*arguments.split())
 
 
+@pytest.mark.slow
 def test_help_gives_each_summary_whole_and_the_readers_options_apart():
     listed = " ".join(cli("--help").out.split())
     for name, command in typer.main.get_command(app).commands.items():

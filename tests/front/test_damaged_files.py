@@ -34,6 +34,8 @@ from windsched_solvers.policies.pathwise import PathwisePolicy
 from windsched_solvers.policies.spline import SplinePolicy
 from windsched_solvers.solving.descent import new_network
 
+pytestmark = pytest.mark.slow
+
 FROZEN = ROOT / "tests" / "released" / "0.1.0"
 PUBLISHED = ROOT / "benchmarks" / "windsched_bench" / "published"
 SITE = Site(3000.0, 0.01, 2, {"wind": ["West", "East"], "unit": "kW"})

@@ -13,6 +13,8 @@ import pytest
 from harness import COMMAND, cli, cli_error
 from synthetic import wind_mw, write_plain
 
+pytestmark = pytest.mark.slow
+
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

@@ -5,6 +5,8 @@ import pytest
 
 from harness import cli_error, cli_json
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_sweep_varies_the_lead_and_the_volatility(tmp_path):
     grid = "--vary", "lead_slots=1,4", "--vary", "volatility_response=0,0.3"

@@ -6,6 +6,8 @@ import textwrap
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 PRELUDE = """
 import atexit, ctypes, os, signal, sys, time
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -15,6 +15,8 @@ from windsched_solvers import make_policy, solve
 from windsched_solvers.policies.mpc import MpcPolicy
 from windsched_solvers.scoring.replay import block_bootstrap
 
+pytestmark = pytest.mark.slow
+
 
 def with_known_errors(slots, seed=0):
     """Wind whose forecast errors have λ = 50, ρ = 0.7 and a bias of 0.02 AWP."""

@@ -16,6 +16,8 @@ from windsched.operations.planning import learning
 from windsched_gym.wind import read_wind
 from windsched_solvers.policies.mpc import Steering
 
+pytestmark = pytest.mark.slow
+
 STORE = {"capacity_mwh": 300, "charge_mw": 300, "discharge_mw": 300}
 
 

@@ -9,9 +9,10 @@ from harness import ROOT, cli_json
 from windsched_gym.wind import forecast_errors, read_wind
 
 DATA = Path(os.environ.get("WINDSCHED_DATA", ROOT.parent / "shared" / "data"))
-pytestmark = pytest.mark.skipif(
-    not DATA.is_dir(), reason="WINDSCHED_DATA names no folder of real files"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not DATA.is_dir(), reason="WINDSCHED_DATA names no folder of real files"),
+]
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ from windsched_gym import Scenario, Site, load_scenario
 from windsched_gym.wind import read_wind
 from windsched_gym.wind.site import read_at_site, site_errors
 
+pytestmark = pytest.mark.slow
+
 WIND = wind_mw(400)
 
 

@@ -23,6 +23,8 @@ from windsched.operations.sizing.search import search_stores
 from windsched.operations.sizing.valuing import count_depths
 from windsched.operations.sizing.wording import summary
 
+pytestmark = pytest.mark.slow
+
 BASIC = {"energy_price": 50, "reserve_price": 150, "cost_per_kwh": 250, "cost_per_kw": 950}
 PRICES = BASIC | {"surplus_price": 10, "wear_price": 4, "cycle_life": 9000, "discount_percent": 5}
 WIND = wind_mw(2400, correlation=0.5)

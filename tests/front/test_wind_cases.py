@@ -9,6 +9,8 @@ import pytest
 
 from harness import ROOT, cli_error, cli_json
 
+pytestmark = pytest.mark.slow
+
 FOLDER = Path(os.environ.get("WINDSCHED_CASES", ROOT.parent / "shared" / "cases" / "wind"))
 CASES = {
     name: case | {"folder": folder}

@@ -14,6 +14,8 @@ from harness import python
 from windsched_gym.caching import faults, machine_code
 from windsched_gym.compiled import compiled
 
+pytestmark = pytest.mark.slow
+
 
 def double(x):
     return 2 * x

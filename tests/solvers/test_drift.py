@@ -10,6 +10,8 @@ import torch
 from windsched_solvers import evaluate
 from windsched_solvers.scoring.drift import RegretTally
 
+pytestmark = pytest.mark.slow
+
 
 def steer(seen):
     return 0.1 * (0.6 - seen[:, :1])

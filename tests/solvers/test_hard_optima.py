@@ -19,6 +19,8 @@ from windsched_solvers import (
 )
 from windsched_solvers.solving.discrete import best_discrete
 
+pytestmark = pytest.mark.slow
+
 BOUND = Scenario(error_correlation=0.9)
 QUICK = Scenario(capacity=0.05, lead_slots=2)
 UNEVEN = Scenario(0.08, 0.05, 0.2, 0.7, 0.95, 5)

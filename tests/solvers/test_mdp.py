@@ -42,6 +42,7 @@ def linear_program_gain(transitions, costs):
     return linprog(objective, rows, bounds, bounds=(None, None)).x[:states]
 
 
+@pytest.mark.slow
 def test_gain_matches_a_linear_program_and_bias_matches_brute_force():
     needed_algorithm_3 = multichain = 0
     for seed in range(500):

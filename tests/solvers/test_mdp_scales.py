@@ -61,6 +61,7 @@ def penalised_model(seed, penalty):
     return transitions, costs, np.where(costs < np.inf, rng.random(costs.shape), 2).argmin(axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [1e9, 1e12, 1e18, -1e12, np.inf])
 def test_scattered_penalties_leave_the_answer_exact(penalty):
     for seed in range(40):

@@ -67,6 +67,7 @@ EDGES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [*map(SCENARIOS.get, OPTIMA), *(Scenario(**f) for f in EDGES), *map(random_scenario, range(8))],
@@ -121,6 +122,7 @@ def test_a_huge_store_approaches_the_lower_bound_from_above():
     assert reference(Scenario()).gain > 1.01 * least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields",
     [
@@ -137,6 +139,7 @@ def test_every_policy_works_at_the_edges_and_none_beats_the_optimum(fields):
         assert score.gap_interval[1] >= 0, name
 
 
+@pytest.mark.slow
 def test_a_zero_optimum_gives_a_cost_and_no_gap():
     perfect = Scenario(charge_efficiency=1, discharge_efficiency=1, error_bound=0.05)
     score = evaluate(make_policy("zero", perfect), perfect, max_steps=1)

@@ -13,6 +13,8 @@ from windsched_solvers.scoring.batches import BatchMeans
 from windsched_solvers.scoring.evaluation import LANES, Rollout
 from windsched_solvers.solving.reference import reference
 
+pytestmark = pytest.mark.slow
+
 ID = "WindStorage-v0"
 NO_RAMP = Scenario(charge_limit=1e6, discharge_limit=1e6, capacity=0.05)
 SCORED = 672 - warm_up_slots(SCENARIOS["small"])

@@ -85,18 +85,21 @@ def test_mpc_reaches_its_target_when_its_predictions_come_true():
     assert trace.levels[4:, 0] == pytest.approx(0.12)
 
 
+@pytest.mark.slow
 def test_both_come_close_to_the_optimum_and_do_not_beat_it():
     for policy, most in (train_pathwise(load_scenario("small"), 0.4), 0.005), (None, 0.01):
         score = evaluate(policy or make_policy("mpc", "small"), "small", max_steps=1)
         assert 0 <= score.gap_interval[1] < most
 
 
+@pytest.mark.slow
 def test_with_no_store_pathwise_finds_the_best_quantile():
     scenario = Scenario(capacity=0, reserve_weight=9, lead_slots=2)
     action = train_pathwise(scenario, 0.3).predict(observe_at(scenario, 0, np.log(5) / 38.22))[0]
     assert action.item() * 0.16 == pytest.approx(np.log(5) / 38.22, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields",
     [

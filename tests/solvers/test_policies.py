@@ -13,6 +13,7 @@ from windsched_solvers.solving.discrete import best_discrete
 SEEN = np.random.default_rng(0).uniform([0, 0, -1, -1], 1, (500, 4)).astype(np.float32)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "name", "gap"),
     [
@@ -32,6 +33,7 @@ def test_gaps_match_their_guide_values(scenario, name, gap):
     assert score.gap == pytest.approx(gap, rel=0.03, abs=1.5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "nudges"),
     [("fixed-offset", [(1, 1), (-1, -1)]), ("proportional", [(2, 0), (-2, 0), (0, 2), (0, -2)])],
@@ -46,6 +48,7 @@ def test_tuned_heuristics_beat_their_neighbours_on_the_true_law(scenario, stride
         assert simulate(other, scenario, 1e7).cost > cost
 
 
+@pytest.mark.slow
 def test_a_line_tuned_on_correlated_errors_beats_the_fixed_level():
     line, level = (
         evaluate(make_policy(name, "correlated"), "correlated", max_steps=500_000).gap
@@ -55,6 +58,7 @@ def test_a_line_tuned_on_correlated_errors_beats_the_fixed_level():
     assert line < level
 
 
+@pytest.mark.slow
 def test_the_papers_own_policy_is_far_from_the_correlated_optimum():
     score = evaluate(make_policy("paper", "paper"), "correlated", max_steps=500_000)
     assert score.gap == pytest.approx(0.63, abs=0.02)
@@ -65,6 +69,7 @@ def test_fixed_level_asks_for_the_missing_energy():
     assert actions[:, 0] * 0.16 * 0.25 == pytest.approx([0.01, 0, -0.02, -0.04], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_best_discrete_policy_beats_rounding_and_improves_with_more_offsets():
     optimal = make_policy("optimal", "small")
     rounded = evaluate(

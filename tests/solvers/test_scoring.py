@@ -37,6 +37,7 @@ def test_the_zero_policy_matches_the_closed_form(conditional):
     assert run.reserve == pytest.approx(energy, rel=0.01)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_closed_form_as_often_as_they_claim():
     cost, zero = zero_offset_closed_form(NO_RAMP)[3], make_policy("zero")
     scores = [evaluate(zero, NO_RAMP, seed, max_steps=1) for seed in range(30)]
@@ -61,6 +62,7 @@ class Recurrent:
         return memory + self.rng.normal(0, 0.1, memory.shape), memory
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["small", "correlated"])
 def test_a_stochastic_recurrent_agent_scores_its_plain_average(scenario):
     agent = Recurrent(scenario)
@@ -77,6 +79,7 @@ def test_a_stochastic_recurrent_agent_scores_its_plain_average(scenario):
     assert score.gap > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "shift"), [("paper", 0.04), ("small", 0.03), ("correlated", 0.035)]
 )

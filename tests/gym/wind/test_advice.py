@@ -75,6 +75,7 @@ def test_columns_that_are_each_named_are_added_whatever_their_units():
     assert_reads(data, WIND + OTHER, wind=["A MW", "B kWh"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_any_advice_to_add_gives_the_sum_of_the_farms(seed):
     rng = np.random.default_rng(seed)

@@ -74,6 +74,7 @@ def test_one_gusty_farm_in_daily_files_raises_no_false_alarm(tmp_path, seed):
         assert read_wind(paths).warnings == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["fit", "schedule --agent zero", "evaluate zero --data"])
 def test_commands_show_facts_guesses_and_warnings_apart(tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)

@@ -107,6 +107,7 @@ def bomb_zip(stated):
     return bytes(raw)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")
 def test_an_archive_past_the_limit_is_refused_under_a_memory_cap(tmp_path):
     bombs = {

@@ -12,6 +12,8 @@ import pytest
 from synthetic import times, wind_mw, write_rows, write_workbook
 from windsched_gym.wind import read_wind
 
+pytestmark = pytest.mark.slow
+
 GERMAN = "Januar Februar März April Mai Juni Juli August September Oktober November Dezember"
 FRENCH = "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc."
 HEADERS = [

@@ -159,6 +159,7 @@ def test_a_column_for_each_day_is_refused(tmp_path):
         read_wind(write_rows(tmp_path / "a.csv", rows))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "wind"),
     [("", "Farm3 wind"), ("forecast", "Farm3 wind"), ("forecast", "*wind"), ("MW", ())],

@@ -47,6 +47,7 @@ def test_fuels_are_not_joined_end_to_end(tmp_path, keys, is_interleaved):
     assert (series.wind, series.index[-1]) == (pytest.approx(WIND), 287)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_interleaved", [False, True])
 @pytest.mark.parametrize("keys", KEYS)
 @pytest.mark.parametrize(("label", "names"), [("Site", [1, 2]), ("No", [7, 9]), ("X", "AB")])
