@@ -214,7 +214,7 @@ def test_a_family_becomes_a_column_with_its_built_in_rows(file, tmp_path, monkey
     assert (
         abs(rows["optimal"]["gap"]) < 5e-4 < rows["nominal"]["gap"] < rows["nominal"]["worst_gap"]
     )
-    assert windsched.load_family(RunStore("out").scenarios["stores"]) == FAMILY
+    assert RunStore("out").scenarios["stores"] == FAMILY
     assert "Family stores" in (tmp_path / "out" / "index.html").read_text()
     assert "worst gap" in (tmp_path / "out" / "leaderboard.md").read_text()
 

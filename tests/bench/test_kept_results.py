@@ -4,11 +4,13 @@ import copy
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from threading import Barrier
 
 import pytest
 
 from harness import ROOT, cli, cli_error, cli_json
+from windsched import FAMILIES, Family, Protocol
 from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.leaderboard import benchmark, entries, report, runs, tables
 from windsched_bench.leaderboard.records import read_record
@@ -64,7 +66,7 @@ def failing(monkeypatch, in_process):
 
     def execute(run):
         source = released(f"small.{'ppo' if run.kind == 'trained' else 'zero'}.0")
-        if run.scenario_name == "mixed":
+        if isinstance(run.scenario, Family):
             source = RunStore(PUBLISHED).records["runs/mixed.nominal.0.json"]
         error = "RuntimeError: broken" if (run.scenario_name, run.index) in listed else None
         return runs.Outcome(source | run.describe() | {"command": "again", "error": error})
@@ -172,6 +174,57 @@ def test_a_row_is_redone_wholly_or_not_at_all(out, failing):
 def test_two_scenarios_of_one_name_are_refused(out):
     edit(out / "runs" / "small.ppo.3.json", lambda run: run["scenario_fields"].update(capacity=1))
     assert "two scenarios called 'small'" in cli_error(*RESUME, "--out", out)
+
+
+def reordered(family):
+    return Family(family.base, dict(reversed(family.ranges.items())), family.hidden)
+
+
+FARM = Family("small", {"capacity": (0.01, 0.06), "reserve_weight": (1, 30)})
+TINY = Protocol("tiny", (), 1, ("small",))
+
+
+@pytest.fixture
+def farm(tmp_path, failing):
+    benchmark.run_benchmark(tmp_path, TINY, {"farm": FARM})
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "command",
+    [["benchmark", "--full"], ["enter", "a", "--name", "b"], ["enter", "--learner", "m.py:f"]],
+)
+def test_ranges_in_another_order_do_not_join_a_column(out, failing, monkeypatch, command):
+    monkeypatch.chdir(out)
+    benchmark.run_benchmark(out, "full-1", {"farm": FARM}, ["nominal"])
+    ranges = "[ranges]\nreserve_weight = [1, 30]\ncapacity = [0.01, 0.06]"
+    (out / "farm.toml").write_text(f'base = "small"\n{ranges}')
+    (out / "m.py").write_text("f = print")
+    before = files(out / "runs")
+    message = cli_error(*command, "--scenario", "farm.toml", "--out", out)
+    assert "capacity, reserve_weight against reserve_weight, capacity" in message
+    assert files(out / "runs") == before
+
+
+def test_a_saved_run_is_not_that_of_ranges_in_another_order():
+    store = RunStore(PUBLISHED)
+    [run] = benchmark.protocol_runs(store.protocol, {"mixed": FAMILIES["mixed"]}, ["optimal"])
+    assert store.has(run)
+    assert not store.has(replace(run, scenario=reordered(run.scenario)))
+
+
+def test_saved_runs_of_two_orders_are_never_ranked_together(farm):
+    other = reordered(FARM).to_dict()
+    edit(farm / "runs" / "farm.mpc.0.json", lambda run: run.update(scenario_fields=other))
+    with pytest.raises(ValueError, match=r"two scenarios called 'farm' \(the order of the ranges"):
+        RunStore(farm)
+
+
+def test_a_familys_record_whose_keys_were_sorted_is_refused(farm):
+    path = farm / "runs" / "farm.mpc.0.json"
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    with pytest.raises(ValueError, match="its keys were sorted"):
+        RunStore(farm)
 
 
 @pytest.mark.parametrize(

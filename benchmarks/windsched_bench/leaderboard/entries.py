@@ -24,7 +24,7 @@ from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.pool import run_jobs
 from windsched_gym import FAMILIES, SCENARIOS, Family, load_family, observation_layout
 from windsched_gym.checks import check_choice
-from windsched_gym.families import Setting, load_setting
+from windsched_gym.families import Setting
 from windsched_gym.files import PathLike
 
 MAX_NAME_LENGTH = 80
@@ -133,7 +133,7 @@ def terms_of(store: RunStore, names: Columns) -> tuple[Protocol, dict[str, Setti
     chosen: dict[str, Setting] = {}
     for given in [names] if isinstance(names, str | Family) else names or known:
         if isinstance(given, str) and given in known:
-            chosen[given] = load_setting(known[given])
+            chosen[given] = known[given]
             continue
         is_file = isinstance(given, str | os.PathLike) and os.path.isfile(given)
         if not (is_file or isinstance(given, Family)):

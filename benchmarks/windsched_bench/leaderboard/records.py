@@ -10,7 +10,7 @@ from typing import Any
 from windsched_bench.leaderboard.protocol import QUICK, Protocol
 from windsched_bench.leaderboard.runs import COUNTED, FORMAT_VERSION, Record, is_family
 from windsched_gym.checks import check_count
-from windsched_gym.families import load_setting
+from windsched_gym.families import load_family, load_setting
 from windsched_gym.files import check_format_version
 
 Test = Callable[[Any], bool]
@@ -128,6 +128,7 @@ def parse_record(text: bytes, where: str) -> Record:
             record = _migrated(record, version)
             _check_record(record)
             json.dumps(record, allow_nan=False)
+            _check_order_kept(record["scenario_fields"])
             record["scenario_fields"] = load_setting(record["scenario_fields"]).to_dict()
     except (RecursionError, ValueError) as error:
         raise ValueError(f"{where} is not a run's record ({error}); delete it to redo it") from None
@@ -151,6 +152,12 @@ def _migrated(record: Record, version: int) -> Record:
         added = {"policies": list(QUICK.policies), "tracks": False} | added
     lacking = {key: value for key, value in added.items() if key not in record["protocol"]}
     return record | {"protocol": record["protocol"] | lacking, "format_version": FORMAT_VERSION}
+
+
+def _check_order_kept(fields: Record) -> None:
+    """Every release writes a family's `ranges` before `hidden`, so sorted keys can be told."""
+    if list(fields) == ["base", "hidden", "ranges"] and len(load_family(fields).ranges) > 1:
+        raise ValueError("its keys were sorted, which loses the order of its family's ranges")
 
 
 def _check_record(record: Record) -> None:

@@ -13,6 +13,7 @@ from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.records import parse_record, protocol_of, read_record
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, slug
 from windsched_bench.writers import json_lines, write_json, write_json_lines
+from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import PathLike
 
 PACK = "runs.jsonl"
@@ -51,9 +52,9 @@ class RunStore:
         return next(map(protocol_of, self.records.values()), None)
 
     @property
-    def scenarios(self) -> dict[str, Record]:
-        """The fields of each scenario that has runs, by its name."""
-        return {record["scenario"]: record["scenario_fields"] for record in self.records.values()}
+    def scenarios(self) -> dict[str, Setting]:
+        """Each scenario or family that has runs, by its name."""
+        return {record["scenario"]: _setting_of(record) for record in self.records.values()}
 
     def check_compatible(self, runs: Iterable[Run]) -> None:
         """Refuse runs of another protocol, or of another scenario under a name that is taken."""
@@ -64,10 +65,11 @@ class RunStore:
                     f"{self.folder} holds results of protocol {stored.version}, which are never "
                     f"mixed with those of {run.protocol.version}; choose another --out"
                 )
-            if scenarios.get(run.scenario_name) not in (None, run.scenario.to_dict()):
+            if (saved := scenarios.get(run.scenario_name, run.scenario)) != run.scenario:
                 raise ValueError(
                     f"{self.folder} holds results for a different scenario called "
-                    f"{run.scenario_name!r}; rename yours, or choose another --out"
+                    f"{run.scenario_name!r}{_on_order(saved, run.scenario)}; rename yours, or "
+                    "choose another --out"
                 )
 
     def of(self, agent: str, scenarios: Container[str]) -> list[Record]:
@@ -84,7 +86,9 @@ class RunStore:
         """Whether `run` has succeeded here with the same settings, under any release."""
         wanted, record = json.loads(json.dumps(run.describe())), self.good_record(run)
         del wanted["format_version"]
-        return record is not None and all(record.get(key) == wanted[key] for key in wanted)
+        if record is None or _setting_of(record) != run.scenario:
+            return False
+        return all(record.get(key) == wanted[key] for key in wanted)
 
     def save(self, change: Change, outcomes: Iterable[Outcome]) -> None:
         """Add runs, with their actors, as part of `change`."""
@@ -130,8 +134,10 @@ class RunStore:
         first: dict[str, str] = {}
         for name, record in self.records.items():
             other = first.setdefault(record["scenario"], name)
-            if record["scenario_fields"] != self.records[other]["scenario_fields"]:
-                self._refuse_mixture(f"two scenarios called {record['scenario']!r}", [other, name])
+            one, two = _setting_of(self.records[other]), _setting_of(record)
+            if one != two:
+                kinds = f"two scenarios called {record['scenario']!r}{_on_order(one, two)}"
+                self._refuse_mixture(kinds, [other, name])
 
     def _refuse_mixture(self, kinds: str, names: Iterable[str]) -> None:
         files = " and ".join(self._place(name) for name in names)
@@ -143,6 +149,22 @@ class RunStore:
     def _place(self, name: str) -> str:
         is_loose = (self.folder / name).exists()
         return str(self.folder / name) if is_loose else f"{Path(name).stem} in {self.folder / PACK}"
+
+
+def _setting_of(record: Record) -> Setting:
+    """The object to compare. Equal dicts may be families whose ranges are in another order."""
+    return load_setting(record["scenario_fields"])
+
+
+def _on_order(one: Setting, other: Setting) -> str:
+    """What tells two families apart, if that is only the order of their ranges."""
+    first, second = (each.to_dict() for each in (one, other))
+    if "ranges" not in first or first["ranges"] != second.get("ranges"):
+        return ""
+    if list(first["ranges"]) == list(second["ranges"]):
+        return ""
+    orders = " against ".join(", ".join(each["ranges"]) for each in (first, second))
+    return f" (the order of the ranges decides the held-out systems, and is {orders})"
 
 
 def record_name(record: Record) -> str:
