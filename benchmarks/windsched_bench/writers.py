@@ -5,12 +5,17 @@ import html
 import io
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from windsched_gym.files import PathLike, write_text
+
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
 
 _FORMULA_START = re.compile(r"^[\s']*[=+\-@]|^[\t\r\n]")
 
@@ -26,12 +31,30 @@ def write_json_lines(path: PathLike, objects: Iterable[Mapping[str, Any]]) -> No
     write_text(path, "".join(f"{line}\n" for line in lines))
 
 
-def json_lines(path: Path) -> dict[int, bytes]:
-    """The lines of such a file by their numbers, in UTF-8. A missing file has none."""
+def json_lines(path: Path) -> dict[str, bytes]:
+    """The lines of such a file in UTF-8, each under its place in words. A missing file has none."""
     raw = path.read_bytes() if path.exists() else b""
     if (encoding := json.detect_encoding(raw)) != "utf-8":
         raw = raw.decode(encoding, "replace").encode()
-    return {number: line for number, line in enumerate(raw.splitlines(), 1) if line.strip()}
+    lines = enumerate(raw.splitlines(), 1)
+    return {f"line {number} of {path}": line for number, line in lines if line.strip()}
+
+
+def last_listed(
+    noun: str, listed: Mapping[str, Item], key: Callable[[Item], Key]
+) -> dict[Key, Item]:
+    """Each item by its key, from items by their places. Those that share a key get a warning."""
+    places = defaultdict(list)
+    for place, item in listed.items():
+        places[key(item)].append(place)
+    if repeats := [" and ".join(own) for own in places.values() if len(own) > 1]:
+        more = f"; and {len(repeats) - 3} more are repeated too" if len(repeats) > 3 else ""
+        warnings.warn(
+            f"one {noun} is listed in {'; another in '.join(repeats[:3])}{more}. Only the last "
+            f"listing of a {noun} counts. Delete those that you do not want",
+            stacklevel=2,
+        )
+    return {each: listed[own[-1]] for each, own in places.items()}
 
 
 def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:

@@ -130,6 +130,15 @@ def test_a_later_learners_name_is_marked_only_in_the_protocols_that_have_it(tmp_
         assert entry.runs(windsched.PROTOCOLS["full-3"])[0].agent == "recurrent-ppo (entered)"
 
 
+def test_an_entrys_result_that_is_listed_twice_gets_a_warning(tmp_path):
+    source = min((ROOT / "entries").glob("*/results/runs.jsonl"))
+    folder = shutil.copytree(source.parents[1], tmp_path / "entry")
+    lines = source.read_text().splitlines()
+    (folder / "results" / "runs.jsonl").write_text("\n".join([*lines, lines[0]]))
+    with pytest.warns(match="one run is listed in line 1 of"):
+        assert len(read_entry(folder).results(RunStore(PUBLISHED).protocol)) == len(lines)
+
+
 def test_the_published_entries_are_those_of_the_folders():
     store, saved = RunStore(PUBLISHED), []
     for folder in ROOT.glob("entries/*/"):

@@ -12,6 +12,7 @@ import pytest
 from harness import ROOT, cli, cli_error, cli_json
 from windsched import FAMILIES, Family, Protocol
 from windsched_bench.agents.loading import PUBLISHED
+from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard import benchmark, entries, report, runs, tables
 from windsched_bench.leaderboard.records import read_record
 from windsched_bench.leaderboard.store import RunStore
@@ -146,6 +147,29 @@ def test_a_stray_copy_is_no_seed(out, failing):
     result = cli(*RESUME, "--out", out, "--json")
     assert json.loads(result.out) == expected
     assert result.err.count("is a copy") == 2
+
+
+@pytest.mark.parametrize("is_loose", [False, True])
+def test_a_run_that_is_listed_twice_counts_once_with_a_warning(out, failing, is_loose):
+    loose = out / "runs" / "small.ppo.0.json"
+    lines = [json.loads(loose.read_text()) | {"command": each} for each in ("first", "second")]
+    (out / "runs.jsonl").write_text("\n".join(map(json.dumps, lines[: 1 if is_loose else 2])))
+    loose.write_text(json.dumps(lines[1])) if is_loose else loose.unlink()
+    result = cli(*RESUME, "--out", out, "--json")
+    [row] = rows(json.loads(result.out), "ppo")
+    assert (row["seeds"], row["command"]) == (5, "second")
+    later = loose if is_loose else f"line 2 of {out / 'runs.jsonl'}"
+    assert f"listed in line 1 of {out / 'runs.jsonl'} and {later}." in result.err
+    with lock_folder(out) as folder, folder.change() as change, pytest.warns(match="listed in"):
+        RunStore(out).pack(change)
+    assert "listed in" not in cli(*RESUME, "--out", out).err
+
+
+def test_a_repeated_run_does_not_hide_another_scenario(out):
+    record = released("lossy.optimal.0")
+    record["scenario_fields"]["capacity"] = 1
+    (out / "runs.jsonl").write_text(json.dumps(record))
+    assert "two scenarios called 'lossy'" in cli_error(*RESUME, "--out", out)
 
 
 def test_runs_of_another_release_and_without_later_fields_are_kept(out, failing):

@@ -101,6 +101,13 @@ def test_fewer_trials_than_are_saved_lose_none(pool, tmp_path):
     assert "running" not in {trial.state for trial in read_trials(tmp_path)}
 
 
+def test_trials_that_are_listed_twice_count_once_with_a_warning(pool, tmp_path):
+    expected, path = search(tmp_path), tmp_path / "trials.jsonl"
+    path.write_text(2 * path.read_text())
+    with pytest.warns(match=r"trial is listed in line 1 of .* and line 13 of .* 9 more"):
+        assert search(tmp_path) == expected
+
+
 def test_a_longer_track_starts_from_the_shorter_ones_best_if_its_space_has_that(pool, tmp_path):
     def space(trial, steps):
         return {"gamma": trial.suggest_float("gamma", 0, 1 if steps < 3000 else 0.01)}
@@ -185,7 +192,7 @@ def test_a_users_learner_is_called_with_its_settings(tmp_path, monkeypatch):
         ("ppo --space mine.py", "module:attribute"),
         ("ppo --space mine.py:nothing", "must return a dict"),
         ("ppo --space mine.py:unsaveable", "must return a dict"),
-        ("ppo --out damaged", "not a table of trials"),
+        ("ppo --out damaged", "is not a trial"),
         ("ppo --out later", "upgrade windsched"),
     ],
 )

@@ -12,7 +12,7 @@ from windsched_bench.folders import Change
 from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.records import parse_record, protocol_of, read_record
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, slug
-from windsched_bench.writers import json_lines, write_json, write_json_lines
+from windsched_bench.writers import json_lines, last_listed, write_json, write_json_lines
 from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import PathLike
 
@@ -28,23 +28,20 @@ class RunStore:
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
-        self.records: dict[str, Record] = {}
-        for number, line in json_lines(self.folder / PACK).items():
-            record = parse_record(line, f"line {number} of {self.folder / PACK}")
-            self.records[record_name(record)] = record
-        self._packed = set(self.records)
+        lines = json_lines(self.folder / PACK)
+        listed = {where: parse_record(line, where) for where, line in lines.items()}
+        self._packed = set(map(record_name, listed.values()))
         for path in sorted(self.folder.glob("runs/[!.]*.json")):
-            record = read_record(path)
-            name = record_name(record)
-            if path == self.folder / name:
-                self.records[name] = record
+            if path == self.folder / (name := record_name(record := read_record(path))):
+                listed[str(path)] = record
             else:
                 warnings.warn(
                     f"{path} is left out: it is a copy of the run {name}. Delete it, or give it "
                     "that name",
                     stacklevel=1,
                 )
-        self._check_unmixed()
+        self._check_unmixed(listed)
+        self.records = last_listed("run", listed, record_name)
 
     @property
     def protocol(self) -> Protocol | None:
@@ -112,9 +109,10 @@ class RunStore:
 
     def pack(self, change: Change) -> None:
         """Put every record in one file, as part of `change`. Actors stay where they are."""
-        for name in set(self.records) - self._packed:
+        for name in self.records:
             (change.folder / name).unlink(missing_ok=True)
-            change.remove(name)
+            if (self.folder / name).exists():
+                change.remove(name)
         self._packed = set(self.records)
         self._write_pack(change)
 
@@ -126,29 +124,24 @@ class RunStore:
     def _write_pack(self, change: Change) -> None:
         write_json_lines(change.folder / PACK, (self.records[n] for n in sorted(self._packed)))
 
-    def _check_unmixed(self) -> None:
-        examples = {protocol_of(record): name for name, record in self.records.items()}
+    def _check_unmixed(self, listed: dict[str, Record]) -> None:
+        examples = {protocol_of(record): where for where, record in listed.items()}
         if len(examples) > 1:
             versions = " and ".join(sorted(protocol.version for protocol in examples))
             self._refuse_mixture(f"the differing protocols {versions}", examples.values())
         first: dict[str, str] = {}
-        for name, record in self.records.items():
-            other = first.setdefault(record["scenario"], name)
-            one, two = _setting_of(self.records[other]), _setting_of(record)
+        for where, record in listed.items():
+            other = first.setdefault(record["scenario"], where)
+            one, two = _setting_of(listed[other]), _setting_of(record)
             if one != two:
                 kinds = f"two scenarios called {record['scenario']!r}{_on_order(one, two)}"
-                self._refuse_mixture(kinds, [other, name])
+                self._refuse_mixture(kinds, [other, where])
 
-    def _refuse_mixture(self, kinds: str, names: Iterable[str]) -> None:
-        files = " and ".join(self._place(name) for name in names)
+    def _refuse_mixture(self, kinds: str, places: Iterable[str]) -> None:
         raise ValueError(
             f"{self.folder} holds runs of {kinds}, which are never mixed; move the runs of each "
-            f"to a folder of their own. Compare {files}"
+            f"to a folder of their own. Compare {' and '.join(places)}"
         )
-
-    def _place(self, name: str) -> str:
-        is_loose = (self.folder / name).exists()
-        return str(self.folder / name) if is_loose else f"{Path(name).stem} in {self.folder / PACK}"
 
 
 def _setting_of(record: Record) -> Setting:

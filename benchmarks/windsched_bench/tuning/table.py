@@ -9,7 +9,7 @@ from typing import Any
 from windsched_bench.leaderboard.runs import slug
 from windsched_bench.leaderboard.statistics import geometric_mean
 from windsched_bench.tuning.systems import SYSTEMS
-from windsched_bench.writers import json_lines, write_csv, write_json_lines
+from windsched_bench.writers import json_lines, last_listed, write_csv, write_json_lines
 from windsched_gym.checks import check_choice, check_count, check_number
 from windsched_gym.files import check_format_version, naming_damage, write_text
 
@@ -75,15 +75,15 @@ def settings_name(learner: str, steps: int) -> str:
 
 def read_trials(folder: Path) -> list[Trial]:
     """The trials that `folder` has."""
-    path, trials = folder / TRIALS, []
-    for number, line in json_lines(path).items():
-        with naming_damage(path, verdict := f"is not a table of trials at line {number}"):
+    listed = {}
+    for where, line in json_lines(folder / TRIALS).items():
+        with naming_damage(where, "is not a trial"):
             fields = json.loads(line)
             version = check_count("format_version", fields.pop("format_version"))
-        check_format_version(path, version, FORMAT_VERSION)
-        with naming_damage(path, verdict):
-            trials.append(_checked(Trial(**fields)))
-    return trials
+        check_format_version(where, version, FORMAT_VERSION)
+        with naming_damage(where, "is not a trial"):
+            listed[where] = _checked(Trial(**fields))
+    return list(last_listed("trial", listed, lambda trial: trial.key).values())
 
 
 def _checked(trial: Trial) -> Trial:
