@@ -12,6 +12,8 @@ import numpy as np
 
 from windsched_gym.release import VERSION
 
+REDO = "add --redo (in Python, redo=True)"
+
 _PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch")
 
 

@@ -316,7 +316,10 @@ def test_notes_on_scores_and_seeds_reach_the_leaderboard():
         ),
         ("small, ppo: Early", "(at 10k steps, 1 of 2 seeds)"),
         ("small, ppo: Drifts", "(1 of 2 seeds)"),
-        ("small, ppo: Only 2 of 5 seeds have run", "Run the command again for the rest."),
+        (
+            "small, ppo: Only 2 of 5 seeds have run",
+            "For the rest, repeat the command that made this row.",
+        ),
         ("small, zero: Made for lossy.", ""),
     ]
 

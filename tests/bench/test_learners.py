@@ -192,6 +192,15 @@ def test_a_learner_runs_on_a_cluster_that_lacks_its_files(here):
     assert [row["agent"] for row in rows] == ["optimal", "learners", "zero"]
 
 
+def test_the_advice_on_missing_seeds_adds_them(here):
+    command = enter("good", "--track", 1000, "--workers", 1)
+    [note] = (note for note in cli_json(*command, "--seeds", 1)["notes"] if "Only 1 of 2" in note)
+    assert "repeat the command that made this row, without --seeds" in note
+    board = cli_json(*command)
+    assert [row["seeds"] for row in board["rows"] if row["kind"] == "learner"] == [2]
+    assert not any("seeds have run" in note for note in board["notes"])
+
+
 def test_a_function_is_taken_if_another_process_can_import_it(here):
     assert "harness.py" in read_code(cli).files
     installed = read_code(json.decoder.py_scanstring)

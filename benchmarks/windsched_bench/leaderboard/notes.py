@@ -47,7 +47,10 @@ def _mixed_code(groups: Groups) -> Iterator[str]:
     for (_, agent, _), runs in groups.items():
         digests[agent] |= {str(r["settings"].get("code")) for r in runs if r["kind"] == "learner"}
     for agent in (agent for agent in digests if len(digests[agent]) > 1):
-        yield f"The runs of {agent} come from differing versions of its code. Enter it again."
+        yield (
+            f"The runs of {agent} come from differing versions of its code. Enter it again, in "
+            "all its scenarios and tracks."
+        )
 
 
 def _shared_notes(runs: list[Record]) -> list[str]:
@@ -82,7 +85,12 @@ def _run_notes(runs: list[Record]) -> Iterator[str]:
         yield f"This policy cannot be made here, so it has no row: {runs[0]['error']}"
     wanted = runs[0]["protocol"]["training_seeds"]
     if runs[0]["kind"] in COUNTED and len(runs) < wanted:
-        yield f"Only {len(runs)} of {wanted} seeds have run. Run the command again for the rest."
+        # `benchmark --seeds` changes the protocol, while `enter --seeds` does a part of it.
+        change = ", without --seeds (in Python, seeds)" if runs[0]["kind"] == "learner" else ""
+        yield (
+            f"Only {len(runs)} of {wanted} seeds have run. For the rest, repeat the command that "
+            f"made this row{change}."
+        )
     used = [score["steps_used"] for run in runs for score in run["scores"] if "steps_used" in score]
     if used and max(used) < (runs[0]["track"] or 0) / 2:
         yield f"It used at most {max(used):,} of its steps. Only those from make_env are counted."

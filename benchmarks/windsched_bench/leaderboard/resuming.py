@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterable, Sequence
 from windsched_bench.folders import ResultsFolder
 from windsched_bench.leaderboard.runs import Outcome, Record, RowKey, Run
 from windsched_bench.leaderboard.store import RunStore
-from windsched_bench.provenance import warn_of_other_releases
+from windsched_bench.provenance import REDO, warn_of_other_releases
 
 
-def missing_runs(store: RunStore, runs: Sequence[Run], redo: bool) -> list[Run]:
+def missing_runs(store: RunStore, runs: Sequence[Run], redo: bool, remedy: str = REDO) -> list[Run]:
     """The runs that have to be done, longest first, so that no worker waits long at the end."""
     store.check_compatible(runs)
     if not redo:
         kept = (record for run in runs if store.has(run) and (record := store.good_record(run)))
-        warn_of_other_releases((record["versions"] for record in kept), "add --redo")
+        warn_of_other_releases((record["versions"] for record in kept), remedy)
     return sorted((run for run in runs if redo or not store.has(run)), key=_effort, reverse=True)
 
 

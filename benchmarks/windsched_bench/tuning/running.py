@@ -11,7 +11,7 @@ from windsched_bench.leaderboard.learners.entering import TIME_LIMIT, do_job
 from windsched_bench.leaderboard.learners.supervision import Job
 from windsched_bench.leaderboard.runs import Record, Run
 from windsched_bench.pool import run_jobs
-from windsched_bench.provenance import warn_of_other_releases
+from windsched_bench.provenance import REDO, warn_of_other_releases
 from windsched_bench.training.settings import TRACKS, is_short
 from windsched_bench.training.trainer import require_training
 from windsched_bench.tuning.spaces import SPACES
@@ -85,7 +85,7 @@ def tune(
             table = [
                 each for each in table if each.learner not in spaces or each.steps not in tracks
             ]
-        warn_of_other_releases((each.versions for each in table if each.versions), "add --redo")
+        warn_of_other_releases((each.versions for each in table if each.versions), REDO)
         digest = code.digest if code else None
         studies = [Study(name, digest, n, spaces[name], table) for n in tracks for name in spaces]
         for steps in tracks:

@@ -16,6 +16,7 @@ import tomli_w
 from optuna.trial import TrialState
 
 from windsched_bench.leaderboard.protocol import protocol_seed
+from windsched_bench.provenance import REDO
 from windsched_bench.tuning.systems import STAGES, SYSTEMS
 from windsched_bench.tuning.table import Trial, best_trial
 from windsched_solvers.scoring.agents.calling import agent_code
@@ -88,7 +89,7 @@ class Study:
         if (trial.settings, trial.code) != (settings, self._code):
             raise ValueError(
                 f"the saved trials of {self.learner} are from other code or another search space; "
-                "give another --out, or add --redo to replace them"
+                f"choose another folder or, to replace them, {REDO}"
             )
         if not saved:
             self._table.append(trial)

@@ -68,7 +68,7 @@ def check_entry(
         saved.check_compatible(runs)
         with lock_folder(work) as unfinished:
             fresh = RunStore(work)
-            missing = missing_runs(fresh, runs, redo=False)
+            missing = missing_runs(fresh, runs, redo=False, remedy=f"delete {work}")
             if (code := entry.code) is None:
                 finished = run_jobs(partial(_score_in, entry.folder), missing, workers)
             else:
