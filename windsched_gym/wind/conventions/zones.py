@@ -95,9 +95,9 @@ def wall_clock(utc: np.ndarray, timezone: str) -> np.ndarray:
     return moments.tz_convert(timezone).tz_localize(None).as_unit("s").asi8
 
 
-def to_utc(wall: np.ndarray, timezone: str, is_repeat: np.ndarray) -> np.ndarray:
+def to_utc(wall: np.ndarray, timezone: str, is_repeat: np.ndarray | bool = False) -> np.ndarray:
     """The moments of wall-clock times, or NaN for those that a clock change skips."""
     local = pd.to_datetime(wall.astype(np.int64), unit="s").tz_localize(
-        timezone, ambiguous=~is_repeat, nonexistent="NaT"
+        timezone, ambiguous=~np.broadcast_to(is_repeat, wall.shape), nonexistent="NaT"
     )
     return np.where(local.isna(), np.nan, local.as_unit("s").asi8)

@@ -9,9 +9,9 @@ from windsched_gym.wind.cells.stamps import DAY, HOUR, show_time
 from windsched_gym.wind.conventions.zones import SourceClock, to_utc
 from windsched_gym.wind.joining.align import LEAST_COVER
 from windsched_gym.wind.options import WindFileError
-from windsched_gym.wind.report import Report
+from windsched_gym.wind.report import FACT, WARNING, Report
 from windsched_gym.wind.tables.periods import may_change_clock
-from windsched_gym.wind.tables.sampling import describe_step, note_move
+from windsched_gym.wind.tables.sampling import describe_step, note_move, occurrences
 
 _MOST_CONFLICTS = 0.02
 
@@ -21,16 +21,16 @@ def without_duplicates(samples: pd.DataFrame, clock: SourceClock, report: Report
 
     `samples` has the columns time, step and wind, and any other roles.
     """
-    samples = samples.sort_values("time", kind="stable", ignore_index=True)
-    samples["second"] = False
+    samples = samples.reset_index(drop=True).assign(second=False)
     roles = [name for name in samples if name not in ("time", "step", "second")]
-    repeats = samples[samples.duplicated("time", keep=False)]
-    if repeats.empty:
-        return samples
-    if not clock.is_utc:
-        for day in np.unique(repeats.time[_may_come_twice(repeats.time.to_numpy(), clock)] // DAY):
-            _mark_repeated_hour(samples, samples[samples.time // DAY == day], report)
+    for day in _days_of_change(samples.time, clock):
+        rows = samples[samples.time // DAY == day]
+        if (second := rows.time[_in_second_pass(rows, clock.timezone)]).size:
+            samples.loc[second.index, "second"] = True
+            start = show_time(second.min())
+            report.say(f"the hour from {start} comes twice, and is read as a clock change")
 
+    samples = samples.sort_values("time", kind="stable", ignore_index=True)
     keys = ["time", "second"]
     repeats = samples[samples.duplicated(keys, keep=False)]
     groups = repeats.groupby(keys)[roles]
@@ -49,31 +49,46 @@ def without_duplicates(samples: pd.DataFrame, clock: SourceClock, report: Report
     if clashes.size:
         report.say(
             f"dropped {clashes.size:,} times that have two different wind values, first "
-            f"{show_time(clashes[0])}"
+            f"{show_time(clashes[0])}",
+            kind=FACT if unique.wind[unique.time > clashes[-1]].count() else WARNING,
         )
     if copies := len(samples) - len(unique) - clashes.size:
         report.say(f"dropped {copies:,} duplicate rows")
     return unique
 
 
-def _may_come_twice(times: np.ndarray, clock: SourceClock) -> np.ndarray:
-    if clock.timezone is None:
-        return (times % DAY < 4 * HOUR) & may_change_clock(times)
-    first, second = (
-        to_utc(times + HOUR * k, clock.timezone, np.full(times.size, k > 0)) for k in (0, 1)
-    )
-    return second - first == 2 * HOUR
+def _days_of_change(times: pd.Series, clock: SourceClock) -> np.ndarray:
+    """The days on which an hour may come twice."""
+    if clock.timezone is not None:
+        return np.unique(times[_comes_twice(times.to_numpy(), clock.timezone)] // DAY)
+    early = times[times.duplicated() & (times % DAY < 4 * HOUR) & (not clock.is_utc)].to_numpy()
+    return np.unique(early[may_change_clock(early)] // DAY)
 
 
-def _mark_repeated_hour(samples: pd.DataFrame, day: pd.DataFrame, report: Report) -> None:
-    """If exactly one hour of `day` comes more often than the rest, mark its second pass."""
-    counts = day.time.value_counts().sort_index()
-    hour = counts.index[counts > counts.min()]
-    step = day.step.iloc[0]
-    if hour.size and hour.size * step == hour[-1] + step - hour[0] == HOUR:
-        rows = day[day.time.isin(hour)]
-        samples.loc[rows.index, "second"] = rows.groupby("time").cumcount() % 2 == 1
-        report.say(f"the hour from {show_time(hour[0])} comes twice, and is read as a clock change")
+def _comes_twice(times: np.ndarray, timezone: str) -> np.ndarray:
+    return to_utc(times, timezone, True) > to_utc(times, timezone)
+
+
+def _in_second_pass(day: pd.DataFrame, timezone: str | None) -> np.ndarray:
+    """Which of a day's rows, as written, repeat an hour. The data may start or end within it."""
+    time, step = day.time.to_numpy(), day.step.iloc[0]
+    within = _comes_twice(time, timezone) if timezone else np.zeros(time.size, bool)
+    may_repeat = np.isin(time, [time[within], time[within] - step]) | (timezone is None)
+    set_back = np.append(0, time[:-1] + step - time[1:])
+    first = set_back.argmax()
+    if np.count_nonzero(set_back > HOUR / 2) == 1 and set_back[first] <= HOUR and may_repeat[first]:
+        return (np.arange(time.size) >= first) & (time < time[first] + HOUR)
+    # The two passes may be interleaved, or stand in several files.
+    distinct, counts = np.unique(time, return_counts=True)
+    twice = np.intersect1d(distinct[counts > counts.min()], time[may_repeat])
+    if twice.size and twice.size * step == twice[-1] + step - twice[0] <= HOUR:
+        again = np.isin(time, twice) & (occurrences(time) % 2 == 1)
+        if twice.size * step == HOUR or time.max() + step == twice[0] + HOUR:
+            return again
+        if time.min() + HOUR == twice[-1] + step:
+            return again | (time < twice[0])
+    # Data that start within the hour, and leave it without a repeat, start in its second pass.
+    return within & within[time.argmin()] & ~within.all()
 
 
 def to_slots(
@@ -92,7 +107,7 @@ def to_slots(
         report.say(f"times are converted from {clock.timezone} to UTC")
     else:
         # After an hour that comes twice, the wall clock is an hour further behind.
-        ends = pd.Series(time + samples.step.to_numpy())[second].groupby(time[second] // DAY).max()
+        ends = pd.Series(time[second] + HOUR).groupby(time[second] // DAY).min()
         axis = time + HOUR * (second + np.searchsorted(ends.to_numpy(), time, side="right"))
         lost = pd.Series(skipped, dtype=int).groupby(np.floor_divide(skipped, DAY)).min().to_numpy()
         axis -= HOUR * np.searchsorted(lost, time)
@@ -123,14 +138,14 @@ def to_slots(
 def _in_utc(samples: pd.DataFrame, timezone: str) -> np.ndarray:
     """Each sample's start in UTC, or NaN for an empty row in the hour that the clock skips."""
     time, step, second = (samples[name].to_numpy() for name in ("time", "step", "second"))
-    last_repeat = samples.time.where(second).groupby(time // DAY).transform("max").to_numpy()
-    is_repeat = second | (time > last_repeat)
+    first_repeat = samples.time.where(second).groupby(time // DAY).transform("min").to_numpy()
+    is_repeat = second | (time >= first_repeat + HOUR)
     starts = to_utc(time, timezone, is_repeat)
     # A sample that was stamped with its end, just as the clock changed, is placed by that end.
     by_end = to_utc(time + step, timezone, is_repeat) - step
-    is_lost = np.isnan(starts) | (second & np.isin(starts, starts[~second]))
     has_wind = samples.wind.notna().to_numpy()
-    starts = np.where(is_lost & has_wind & ~np.isin(by_end, starts), by_end, starts)
+    is_misplaced = (np.isnan(starts) | second) & has_wind & ~np.isin(by_end, starts)
+    starts = np.where(is_misplaced, by_end, starts)
     if (absent := np.isnan(starts) & has_wind).any():
         raise WindFileError(
             f"{show_time(time[absent][0])} does not exist in {timezone}, so the file is not on "

@@ -52,10 +52,7 @@ def in_skipped_hour(
         return skipped
     if clock.timezone is not None:
         # A sample may be stamped with its end, so that its start is before the change.
-        no_repeat = np.zeros(times.size, bool)
-        start, end = (
-            np.isnan(to_utc(t, clock.timezone, no_repeat)) for t in (times, times + steps)
-        )
+        start, end = (np.isnan(to_utc(t, clock.timezone)) for t in (times, times + steps))
         for day in np.unique(times[start | end] // DAY):
             hours = (np.flatnonzero(lost & (times // DAY == day)) for lost in (start, end))
             fillers = (h for h in hours if steps[h].sum() == HOUR and not wind.iloc[h].any())

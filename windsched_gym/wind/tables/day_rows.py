@@ -44,7 +44,7 @@ class DayPart(Part):
         lengths = filled.sum(axis=1) * days.step
         packed = (np.diff(filled.astype(int)) <= 0).all(axis=1) & np.isnan(extra).all(axis=1)
         lengths[(excess > 1.005) & (lengths == DAY)] = DAY + HOUR
-        lengths[~packed | (days.step > HOUR)] = DAY
+        lengths[~packed | (days.step > HOUR) | (lengths < DAY - HOUR)] = DAY
         count = usual.shape[1]
         elapsed = np.tile(days.starts, dates.size)
         starts = on_the_clock(

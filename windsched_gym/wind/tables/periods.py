@@ -48,14 +48,13 @@ def on_the_clock(
 ) -> np.ndarray:
     """Times on the wall clock, from the seconds `elapsed` on days that last `lengths` seconds."""
     times = (days + elapsed).astype(float)
-    odd = np.flatnonzero((np.abs(lengths - DAY) == HOUR) & ~np.isnan(times))
+    odd = np.flatnonzero((lengths != DAY) & ~np.isnan(times))
     if timezone is not None:
-        starts, ends = (
-            to_utc(days[odd] + later, timezone, np.zeros(odd.size, bool)) for later in (0, DAY)
-        )
-        changes = ends - starts == lengths[odd]
+        starts, ends = (to_utc(days[odd] + later, timezone) for later in (0, DAY))
+        changes = (ends - starts != DAY) & (ends - starts >= lengths[odd])  # it may be unfinished
         times[odd[changes]] = wall_clock((starts + elapsed[odd])[changes], timezone)
         return times
+    odd = odd[np.abs(lengths[odd] - DAY) == HOUR]
     odd = odd[may_change_clock(days[odd]) & (elapsed[odd] >= _CHANGE_AT)]
     times[odd] += DAY - lengths[odd]
     for day in np.unique(days[odd]):
@@ -84,7 +83,10 @@ def add_counts(
     if np.nanmin(first) < 1:  # counted from 0, so these are hours on the clock
         seconds = days + first * step
     else:
-        seconds = on_the_clock(days, (first - 1) * step, highest * step, timezone, report)
+        # An unfinished day that repeats or skips a number is numbered by the clock already.
+        is_even = np.isclose(pd.Series(first == 1).groupby(days).transform("mean") * highest, 1)
+        lengths = np.where(is_even | (highest * step >= DAY - HOUR), highest * step, DAY)
+        seconds = on_the_clock(days, (first - 1) * step, lengths, timezone, report)
     for part, values in zip(parts[1:], finer, strict=False):
         if "minute" in tags(part.name):
             return seconds + 60 * values
