@@ -24,6 +24,7 @@ RANGED_FIELDS = tuple(
 
 HELD_OUT = 32
 MAX_HELD_OUT = 4096
+_EXTREME = 1e100  # a slot's cost is a product of three fields, and must not overflow
 _BEYOND = 1.5, 1.25, 1.1  # contexts to try outside a range, until one gives a valid system
 
 
@@ -250,4 +251,9 @@ def _checked_range(name: str, given: Any) -> Range:
     allowed = "above 0 on a log scale" if is_log else "of any sign"
     low = check_number(f"the low end of {name}", low, allowed, lambda x: x > 0 or not is_log)
     high = check_number(f"the high end of {name}", high, f"above {low:g}", lambda x: x > low)
+    if not all(1 / _EXTREME <= abs(end) <= _EXTREME for end in (low, high) if end):
+        raise ValueError(
+            f"each end of the range of {name} must be 0, or of a size from {1 / _EXTREME:g} to "
+            f"{_EXTREME:g}; got {low:g} and {high:g}"
+        )
     return Range(low, high, scale)
