@@ -263,6 +263,41 @@ def test_the_probes_leave_the_agent_as_it_was(monkeypatch):
     assert not told(probed[0])
 
 
+class Keeper:
+    """Smooths the level in a memory that lies at the start of a large `history`."""
+
+    def __init__(self, history, rows):
+        self.history, self.rows = history, rows
+
+    def __call__(self, seen):
+        rows = self.rows(self.history)[: len(seen)]
+        rows[:] = (rows + seen[:, 0]) / 2
+        return steer(rows[:, None].copy())
+
+
+LARGE = {
+    "array": lambda: Keeper(np.zeros((512, 2000)), lambda kept: kept[:, 0]),
+    "tensor": lambda: Keeper(torch.zeros(512, 2000).double(), lambda kept: kept.numpy()[:, 0]),
+    "bytes": lambda: Keeper(bytearray(2**23), np.frombuffer),
+    "list": lambda: Keeper([np.zeros(512), *np.zeros((15_000, 1))], lambda kept: kept[0]),
+    "too many": lambda: Keeper([np.zeros(512), *np.zeros((250_000, 1))], lambda kept: kept[0]),
+    "too large": lambda: Keeper(np.zeros(200_000_000), lambda kept: kept),
+}
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_a_large_agent_is_put_back_or_is_not_tried(name, monkeypatch):
+    def outcome():
+        rollout = Rollout(agent := LARGE[name](), SMALL, 0)
+        return agent.rows(agent.history)[:512].tolist(), " ".join(rollout.actor.notes)
+
+    monkeypatch.setattr("windsched_solvers.scoring.evaluation.warm_up_slots", lambda _: 2)
+    memory, notes = outcome()
+    assert "too large to be put back" in notes if name.startswith("too") else not notes
+    monkeypatch.setattr(Actor, "probe", lambda *_: False)
+    assert memory == outcome()[0]
+
+
 def beta(seen):
     """How many numbers this draws depends on the observations."""
     return torch.distributions.Beta(2 - torch.as_tensor(seen[:, 0]), 1.5).sample() - 0.5

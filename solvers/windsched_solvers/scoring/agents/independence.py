@@ -17,7 +17,7 @@ from windsched_gym.envs.common import WindStorageBase
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.scoring.agents.calling import OWN_LOOP, Caller, is_sb3
 from windsched_solvers.scoring.agents.randomness import AgentRandomness
-from windsched_solvers.scoring.agents.snapshot import Snapshot
+from windsched_solvers.scoring.agents.snapshot import TOO_LARGE, Snapshot
 from windsched_solvers.scoring.agents.stages import Stage
 from windsched_solvers.scoring.states import of_each
 
@@ -25,7 +25,6 @@ Act = Callable[[np.ndarray], Floats]
 
 SLOTS = 4
 _ROUNDING, _SLIGHT = 1e-5, 0.01  # in actions, which run from -1 to 1
-_LARGEST_MEMORY = 2**21  # bytes; larger arrays are weights or replay buffers
 
 SHARED_DRAWS = (
     "The agent's runs move together, as when one random draw serves a whole batch. So the interval "
@@ -63,6 +62,8 @@ def probe_rows(
     if isinstance(caller.agent, BuiltInPolicy):
         return Finding()
     snapshot, half = snapshot_of(caller), seen.shape[1] // 2
+    if not snapshot.is_whole:
+        return Finding((_UNCHECKED.format(f"is {TOO_LARGE}"),))
     seen = seen[:, np.arange(seen.shape[1]) % half]  # each row has a twin
 
     systems = [each for each in snapshot.objects if isinstance(each, WindStorageBase)]
@@ -88,7 +89,7 @@ def probe_rows(
         effect = _effect_of_other_rows(run, seen, first, other)
         peeks = bool(systems) and _differ(run(seen, moved=True), first)
         if (peeks or effect > _ROUNDING) and _differ(run(seen), first):
-            return Finding((_UNCHECKED.format("varies from the same state and seed"),))
+            return Finding((_UNCHECKED.format(_NOT_PUT_BACK),))
         is_frozen = not (deterministic or draws) and _differ(run(seen, deterministic=True), first)
     except Exception as error:  # if it fails in the real runs too, that is the better message
         cause = f"failed in a trial ({type(error).__name__}: {error})"
@@ -162,10 +163,6 @@ def _mark(sources: list[Any]) -> bytes:
 
 
 def _is_fixed(thing: Any) -> bool:
-    if isinstance(thing, np.ndarray) or type(thing).__module__.startswith("torch"):
-        return type(thing).__name__ in ("ndarray", "Tensor", "Parameter") and (
-            thing.nbytes > _LARGEST_MEMORY
-        )
     is_training = is_sb3(thing) and hasattr(type(thing), "step_wait")
     return is_training or isinstance(thing, BuiltInPolicy | Stage)
 
@@ -177,6 +174,10 @@ _MIXES = (
 _UNCHECKED = (
     "The agent {}, so it could not be checked that it keeps the runs of a batch apart. To be sure, "
     f"{OWN_LOOP}."
+)
+_NOT_PUT_BACK = (
+    "acted differently when a trial was repeated. It has a memory or a source of random numbers "
+    "that could not be put back"
 )
 _FROZEN = (
     "With deterministic=False the agent acts differently, but draws no random numbers. So its "

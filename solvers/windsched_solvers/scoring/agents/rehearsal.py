@@ -24,7 +24,7 @@ from windsched_gym.envs.spaces import discrete_actions
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_solvers.scoring.agents.calling import OWN_LOOP, is_sb3
 from windsched_solvers.scoring.agents.randomness import AgentRandomness
-from windsched_solvers.scoring.agents.snapshot import Snapshot, is_users
+from windsched_solvers.scoring.agents.snapshot import TOO_LARGE, Snapshot, is_users
 from windsched_solvers.scoring.agents.stages import (
     Stage,
     act_through,
@@ -61,6 +61,8 @@ def imitate(layers: Sequence[Any]) -> tuple[list[Stage], list[str]]:
     if not isinstance(layers[-1], WindStorageEnv | WindStorageVectorEnv):
         name = type(layers[-1]).__name__
         return stages, [f"The wrappers could not be tried on {name}. To be sure, {OWN_LOOP}."]
+    if not snapshot.is_whole:
+        return stages, [f"The wrappers are {TOO_LARGE}, so none was made. To be sure, {OWN_LOOP}."]
 
     def fault(first: int, slots: int) -> str | None:
         with _trial(snapshot):

@@ -4,6 +4,7 @@ Copies would not do. A lambda that closes over an environment still reads the or
 agents cannot be copied at all. So the real objects are used, and then put back as they were.
 """
 
+import array
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -21,7 +22,11 @@ from windsched_solvers.scoring.agents.randomness import Source, source_of
 IS_TRIAL = ContextVar("IS_TRIAL", default=False)
 """True while steps are taken that will be undone. They count in no budget and no score."""
 
-_MOST_OBJECTS, _MOST_ITEMS = 100_000, 10_000
+_MOST_OBJECTS, _MOST_BYTES = 200_000, 10**9
+TOO_LARGE = (
+    f"too large to be put back after a trial (over {_MOST_OBJECTS:,} objects, or "
+    f"{_MOST_BYTES / 1e9:g} GB of arrays)"
+)
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic, ModuleType)
 _STANDARD = sys.stdlib_module_names - {"__main__"}
 # Their objects hold compiled code, pictures, files or threads, and none of an agent's memory.
@@ -46,22 +51,25 @@ class Snapshot:
     Attributes:
         objects: All that was reached.
         sources: The random generators among them.
+        is_whole: False if that was too much to keep, so that a trial would leave traces.
     """
 
     def __init__(self, root: object, is_fixed: Callable[[Any], bool]) -> None:
         self.objects: list[Any] = [root]
         self.sources: list[Source] = []
         self._undo: list[Callable[[], Any]] = []
-        seen = {id(root)}
+        self._bytes, seen = 0, {id(root)}
         for each in self.objects:
             parts: Iterable[Any] = ()
             with suppress(Exception):  # a proxy, or a lazy module's weights, may refuse to be read
                 parts = () if is_fixed(each) else self._keep(each)
             for part in parts:
-                is_new = not issubclass(type(part), _PLAIN) and id(part) not in seen
-                if is_new and len(seen) < _MOST_OBJECTS:
+                if not issubclass(type(part), _PLAIN) and id(part) not in seen:
                     seen.add(id(part))
                     self.objects.append(part)
+            self.is_whole = len(seen) <= _MOST_OBJECTS and self._bytes <= _MOST_BYTES
+            if not self.is_whole:
+                break
 
     @contextmanager
     def trial(self) -> Iterator[None]:
@@ -80,15 +88,20 @@ class Snapshot:
         if isinstance(thing, dict | list | set | deque):
             keys, values = _items(thing)
             self._undo.append(partial(_refill, thing, keys, values))
-            return [*keys[-_MOST_ITEMS:], *values[-_MOST_ITEMS:]]
+            return keys + values
         if isinstance(thing, tuple):
-            return thing[:_MOST_ITEMS]
+            return thing
+        if isinstance(thing, bytearray | array.array):
+            if self._has_room_for(memoryview(thing).nbytes):
+                self._undo.append(partial(thing.__setitem__, slice(None), thing[:]))
+            return ()
         if isinstance(thing, np.ndarray):
-            if thing.flags.writeable:
+            if thing.flags.writeable and self._has_room_for(thing.nbytes):
                 self._undo.append(partial(np.copyto, thing, thing.copy()))
-            return thing.flat[:_MOST_ITEMS] if thing.dtype == object else ()
+            return thing.flat if thing.dtype == object else ()
         if torch and isinstance(thing, torch.Tensor):
-            self._undo.append(partial(_put_back, thing, thing.data, thing.data.clone()))
+            if self._has_room_for(thing.nbytes):
+                self._undo.append(partial(_put_back, thing, thing.data, thing.data.clone()))
             return ()
         if source := source_of(thing):
             self.sources.append(source)
@@ -113,6 +126,10 @@ class Snapshot:
             return ()
         slots = self._keep_names(thing, _slots(kind), partial(_slot_value, thing))
         return [getattr(thing, "__dict__", None), *slots, *kind.__mro__]
+
+    def _has_room_for(self, size: int) -> bool:
+        self._bytes += size
+        return self._bytes <= _MOST_BYTES
 
     def _keep_function(self, function: FunctionType) -> list[Any]:
         parts = [vars(function), function.__defaults__, function.__kwdefaults__]
