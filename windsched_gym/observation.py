@@ -51,6 +51,19 @@ class Layout:
         """What a value of 1 stands for in each entry: AWPh for levels, and AWP for powers."""
         return np.array([feature.scale for feature in self.features])
 
+    def fits(self, other: "Layout") -> bool:
+        """Whether observations of this layout can stand in for those of another.
+
+        Args:
+            other: The layout whose space is declared.
+
+        Returns:
+            True if the entries are the same, and none can leave its range in `other`.
+        """
+        pairs = zip(self.features, other.features, strict=False)
+        is_inside = all(own.low >= outer.low and own.high <= outer.high for own, outer in pairs)
+        return self.names == other.names and is_inside
+
     def space(self) -> Space[Any]:
         """Make the observation space.
 

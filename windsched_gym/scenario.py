@@ -42,7 +42,7 @@ _RULES: dict[str, tuple[str, Callable[[float], bool]]] = {
     "volatility_persistence": ("of at least 0 and below 1", lambda x: 0 <= x < 1),
 }
 CONTINUOUS_FIELDS = tuple(_RULES)
-_FIELDS = [*_RULES, "lead_slots", "volatility_observed"]
+FIELDS = [*_RULES, "lead_slots", "volatility_observed"]
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Scenario:
         site: InitVar[Site | None] = None
 
     def __new__(cls, *args: Any, **fields: Any) -> Self:
-        check_keywords("Scenario", (name for name in fields if name != "site"), _FIELDS)
+        check_keywords("Scenario", (name for name in fields if name != "site"), FIELDS)
         return super().__new__(cls)
 
     def __post_init__(self, site: object = None) -> None:  # noqa: RUF033
@@ -220,7 +220,7 @@ def scenario_name(scenario: Scenario) -> str:
     fields = vars(scenario)
     changes = {
         name: [
-            f"{key} = {_shown(fields[key])}" for key in _FIELDS if fields[key] != vars(named)[key]
+            f"{key} = {_shown(fields[key])}" for key in FIELDS if fields[key] != vars(named)[key]
         ]
         for name, named in SCENARIOS.items()
     }

@@ -216,3 +216,40 @@ def test_a_vector_whose_arguments_were_refused_closes(fault):
         env.__init__(**fault)
     env.close()
     assert env.closed
+
+
+class EnvContext(dict):
+    """What RLlib gives an environment's class."""
+
+    worker_index = 1
+
+
+@pytest.mark.parametrize("kind", [dict, EnvContext])
+@pytest.mark.parametrize(
+    ("env_id", "options"),
+    [
+        ("WindStorage-v0", {"scenario": "small", "lead_slots": 2}),
+        ("WindStorage-v0", {"max_episode_steps": 3, "render_mode": "ansi"}),
+        ("WindStorageDiscrete-v0", {"scenario": {"capacity": 1}, "num_offsets": 5}),
+        ("WindStorageReplay-v0", {"data": WIND, "split": "all", "max_episode_steps": 9}),
+        ("WindStorageFamily-v0", {}),
+        ("WindStorageFamilyDiscrete-v0", {"family": "mixed", "num_offsets": 3}),
+    ],
+)
+def test_a_class_takes_the_keywords_of_make_as_one_dict(env_id, options, kind):
+    made = gym.make(env_id, **options)
+    env = type(made.unwrapped)(kind(options))
+    assert (env.observation_space, env.action_space) == (made.observation_space, made.action_space)
+    for seed in range(2):
+        assert (env.reset(seed=seed)[0] == made.reset(seed=seed)[0]).all()
+        for _ in range(made.spec.max_episode_steps):
+            action = env.action_space.sample()
+            assert env.step(action)[1:] == made.step(action)[1:]
+
+
+def test_a_plain_dict_of_fields_is_a_scenario_with_no_time_limit():
+    kind = type(gym.make("WindStorage-v0").unwrapped)
+    for given, ends in [({"capacity": 1}, False), (EnvContext(capacity=1), True)]:
+        (env := kind(given)).reset(seed=0)
+        assert env.scenario.capacity == 1
+        assert any(env.step([0.0])[3] for _ in range(672)) == ends

@@ -15,6 +15,7 @@ from scipy import stats
 from harness import ROOT
 from windsched_gym import FAMILIES, SCENARIOS, Family, load_family, load_scenario
 from windsched_gym.envs.sb3 import WindStorageVecEnv
+from windsched_gym.family import RANGED_FIELDS
 
 ID, MIXED = "WindStorageFamily-v0", FAMILIES["mixed"]
 BURSTS = Family(
@@ -202,3 +203,81 @@ def test_the_adapter_draws_new_systems_in_each_episode():
     assert seen[1, 4:] == pytest.approx(MIXED.context(envs.get_attr("scenario")[1]))
     assert not set(systems) & set(envs.get_attr("scenario"))
     assert len(envs.render().splitlines()) == 3
+
+
+NARROW = Family("paper", {"capacity": (0.1, 0.2)})
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        Family("paper", {"capacity": (0.1, 0.4), "reserve_weight": (2, 8)}),
+        Family("paper", {"reserve_weight": (2, 8)}),
+        Family("paper", {"capacity": (0.1, 0.2)}, ["capacity"]),
+        Family("delayed", {"capacity": (0.1, 0.2)}),
+    ],
+)
+def test_a_family_with_other_entries_cannot_be_assigned(other):
+    for env in gym.make(ID, family=NARROW).unwrapped, gym.make_vec(ID, 2, family=NARROW):
+        with pytest.raises(ValueError, match="changes the observation space"):
+            env.family = other
+        assert env.family == NARROW
+
+
+def test_a_family_whose_volatility_falls_lower_cannot_be_assigned():
+    calm, wild = (Family("volatile", {"volatility_response": (0.05, high)}) for high in (0.1, 0.19))
+    gym.make(ID, family=wild).unwrapped.family = calm
+    with pytest.raises(ValueError, match="changes the observation space"):
+        gym.make(ID, family=calm).unwrapped.family = wild
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        Family("paper", {"capacity": (1, 2)}),
+        Family("correlated", {"capacity": (1, 2), "error_rate": (5, 9)}, ["error_rate"]),
+    ],
+)
+def test_after_an_assignment_each_copy_repeats_a_new_environment(other):
+    env, envs = gym.make(ID, family=NARROW), gym.make_vec(ID, 1, family=NARROW)
+    peer = gym.make(ID, family=other)
+    env.reset(seed=0), envs.reset(seed=0)
+    env.unwrapped.family = other
+    envs.set_attr("family", other)
+    starts = env.reset(seed=1)[0], envs.reset(seed=[1])[0][0]
+    assert np.array(starts) == pytest.approx(np.tile(peer.reset(seed=1)[0], (2, 1)))
+    for action in ACTIONS[:20, :1]:
+        expected = np.hstack(peer.step(action[0])[:2])
+        assert np.hstack(env.step(action[0])[:2]) == pytest.approx(expected)
+        assert np.append(*envs.step(action)[:2]) == pytest.approx(expected, abs=1e-6)
+
+
+def test_running_copies_keep_their_systems_when_only_the_ranges_change():
+    envs = gym.make_vec(ID, 2, family=NARROW)
+    before = envs.reset(seed=0)[0]
+    envs.family = Family("paper", {"capacity": (1, 2)})
+    after = envs.reset(options={"reset_mask": np.array([False, True])})[0]
+    assert (after[0] == before[0]).all()
+    assert envs.scenarios[0].capacity <= 0.2 < 1 <= envs.scenarios[1].capacity
+
+
+def test_no_accepted_range_gives_nan():
+    rng, accepted = np.random.default_rng(0), 0
+    sizes = [0, 5e-324, 1e-300, 1e-100, 1e-9, 0.1, 0.1 + 2e-17, 1 - 1e-16, 1, 1e100, 1e300, 1.7e308]
+    for _ in range(1500):
+        ranges = {
+            str(name): (*sorted(rng.choice(sizes, 2)), str(rng.choice(["linear", "log"])))
+            for name in rng.choice(RANGED_FIELDS, rng.integers(1, 4), replace=False)
+        }
+        try:
+            family = Family(str(rng.choice(["paper", "hidden"])), ranges)
+        except ValueError:
+            continue
+        accepted += 1
+        for env in gym.make(ID, family=family), gym.make_vec(ID, 4, family=family):
+            assert env.reset(seed=0)[0] in env.observation_space, family
+            for _ in range(3):
+                seen, reward, *_ = env.step(env.action_space.sample())
+                assert seen in env.observation_space, family
+                assert np.isfinite(reward).all(), family
+    assert accepted > 40

@@ -8,6 +8,7 @@ from windsched_gym import lanes
 from windsched_gym.dynamics import State
 
 _ROWS = {"level": lanes.LEVEL_ROW, "error": lanes.ERROR_ROW, "offset": lanes.FIRST_ACTION_ROW}
+_SHARED = "scenario", "family"
 _USE_SYNC = 'for that, make separate copies with vectorization_mode="sync"'
 
 
@@ -56,10 +57,10 @@ class CopyAttributes:
         return self.call(name)
 
     def set_attr(self: Any, name: str, values: Any) -> None:
-        """Set each copy's `level`, `offset` or `error`, the `scenario` of all, or a new name.
+        """Set each copy's `level`, `offset` or `error`, a new name, or the system of all.
 
         Args:
-            name: The attribute.
+            name: The attribute. The system is `scenario`, or `family`.
             values: A list or tuple with a value for each copy, or one value for all.
         """
         values = tuple(values) if isinstance(values, list | tuple) else (values,) * self.num_envs
@@ -69,8 +70,8 @@ class CopyAttributes:
             unit = self._scenario.max_offset if name == "offset" else 1.0
             self.states = self.states.copy()
             self.states[_ROWS[name]] = np.array(values, np.float64) / unit
-        elif name == "scenario" and all(value == values[0] for value in values):
-            self.scenario = values[0]
+        elif name in _SHARED and hasattr(type(self), name) and values == values[:1] * len(values):
+            setattr(self, name, values[0])
         elif name == "state" or hasattr(type(self), name) or name in vars(self):
             raise ValueError(f"{name} cannot be set copy by copy; {_USE_SYNC}")
         else:

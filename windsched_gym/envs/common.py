@@ -10,7 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from windsched_gym.dynamics import make_plant
 from windsched_gym.family import Family
-from windsched_gym.observation import observation_layout
+from windsched_gym.observation import Layout, observation_layout
 from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.processes.checked import CheckedProcess
 from windsched_gym.processes.family import FamilyErrors
@@ -34,6 +34,7 @@ class WindStorageBase:
     def __init__(self, scenario: Scenario, error_process: ErrorProcess | None) -> None:
         self.error_process = error_process
         self._configure(scenario)
+        self._declared = self.layout
 
     @property
     def scenario(self) -> Scenario:
@@ -81,12 +82,16 @@ class WindStorageBase:
     def _checked(self, scenario: ScenarioLike) -> Scenario:
         """A scenario that may take the place of the present one."""
         new = load_scenario(scenario)
-        if (space := observation_layout(new, self.error_process).space()) != self.layout.space():
-            raise ValueError(
-                f"this scenario changes the observation space to {space}, through lead_slots or "
-                "the volatility; make a new environment for it"
-            )
+        self._check_fit(observation_layout(new, self.error_process), "scenario")
         return new
+
+    def _check_fit(self, layout: Layout, kind: str) -> None:
+        """Refuse a scenario or a family whose observations the environment has not declared."""
+        if not layout.fits(self._declared):
+            raise ValueError(
+                f"this {kind} changes the observation space to {layout.space()}, with the entries "
+                f"{', '.join(layout.names)}; make a new environment for it"
+            )
 
     def _configure(self, scenario: Scenario) -> None:
         self._process = self._make_process(scenario)

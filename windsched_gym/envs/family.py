@@ -1,5 +1,6 @@
 """`WindStorageFamily-v0` and `WindStorageFamilyDiscrete-v0`: a new system in every episode."""
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium
@@ -7,10 +8,11 @@ import numpy as np
 
 from windsched_gym.checks import UnknownKeywordError
 from windsched_gym.envs import spaces
+from windsched_gym.envs.options import takes_options_dict
 from windsched_gym.envs.single import Observation, WindStorageDiscreteEnv, WindStorageEnv
 from windsched_gym.families import FamilyLike, load_family
 from windsched_gym.family import Family
-from windsched_gym.observation import observation_layout
+from windsched_gym.observation import Layout, observation_layout
 from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
 
 
@@ -32,7 +34,35 @@ def family_options(options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-class WindStorageFamilyEnv(WindStorageEnv):
+class InFamily:
+    """The family of a single or a vector environment."""
+
+    _check_fit: Callable[[Layout, str], None]
+
+    @property
+    def family(self) -> Family:
+        """The family. Assign another to draw the next episodes from it, as in a curriculum.
+
+        The observation's entries must stay the same.
+        """
+        return self._family
+
+    @family.setter
+    def family(self, family: FamilyLike) -> None:
+        family = load_family(family)
+        self._check_fit(observation_layout(family), "family")
+        self._take_family(family)
+
+    def _take_family(self, family: Family) -> None:
+        self._family: Family = family
+        self.layout = self._family_layout = observation_layout(family)
+
+    def _configure(self, scenario: Scenario) -> None:
+        super()._configure(scenario)  # type: ignore[misc]
+        self.layout = self._family_layout
+
+
+class WindStorageFamilyEnv(InFamily, WindStorageEnv):
     """`WindStorageEnv` in a system that is drawn from a family at every reset.
 
     The observation is the base scenario's, followed by the context of each field that varies and
@@ -52,11 +82,11 @@ class WindStorageFamilyEnv(WindStorageEnv):
         0.05
     """
 
+    @takes_options_dict
     def __init__(
         self, family: FamilyLike = None, render_mode: str | None = None, **options: Any
     ) -> None:
-        self.family = load_family(family)
-        self._family_layout = observation_layout(self.family)
+        self._take_family(load_family(family))
         super().__init__(self.family.middle, render_mode, **family_options(options))
 
     def reset(
@@ -77,7 +107,6 @@ class WindStorageFamilyEnv(WindStorageEnv):
 
     def _configure(self, scenario: Scenario) -> None:
         super()._configure(scenario)
-        self.layout = self._family_layout
         self._context = tuple(self.family.context(scenario).clip(-1, 1).astype(np.float32).tolist())
 
 

@@ -8,22 +8,23 @@ from numpy.typing import NDArray
 
 from windsched_gym import lanes
 from windsched_gym.arrays import Floats
-from windsched_gym.envs.family import family_options, member_of
+from windsched_gym.envs.family import InFamily, family_options, member_of
 from windsched_gym.envs.vector import WindStorageDiscreteVectorEnv, WindStorageVectorEnv
 from windsched_gym.envs.vector_conventions import Mask, Seeds
 from windsched_gym.families import FamilyLike, load_family
-from windsched_gym.observation import observation_layout
+from windsched_gym.family import Family
 from windsched_gym.processes.family import SYSTEM, FamilyErrors, Systems
 from windsched_gym.scenario import Scenario
 
 _CHOOSE = 'choose systems with reset(options={"scenario": ...})'
 
 
-class WindStorageFamilyVectorEnv(WindStorageVectorEnv):
+class WindStorageFamilyVectorEnv(InFamily, WindStorageVectorEnv):
     """`num_envs` copies of `WindStorageFamilyEnv`. Each draws a new system whenever it is reset.
 
     `reset(options={"scenario": ...})` takes one system for all, or a list with one for each copy. A
-    copy whose entry is None draws its own.
+    copy whose entry is None draws its own. After a `family` with another base, or with other fields
+    that vary, is assigned, all copies must be reset.
 
     Args:
         num_envs: How many copies.
@@ -39,12 +40,12 @@ class WindStorageFamilyVectorEnv(WindStorageVectorEnv):
     """
 
     _process: FamilyErrors
+    _template: NDArray[np.float32]
 
     def __init__(self, num_envs: int = 1, family: FamilyLike = None, **options: Any) -> None:
-        self.family = load_family(family)
+        InFamily._take_family(self, load_family(family))
         super().__init__(num_envs, self.family.middle, **family_options(options))
-        self._values = self._process.start(np.random.default_rng(0), self.num_envs)[:, SYSTEM]
-        self._scenarios: list[Scenario | None] = [self._scenario] * self.num_envs
+        self._start_in_middle()
         self._chosen: Sequence[Scenario | None] = ()
 
     @property
@@ -81,9 +82,19 @@ class WindStorageFamilyVectorEnv(WindStorageVectorEnv):
         finally:
             self._chosen = ()
 
-    def _configure(self, scenario: Scenario) -> None:
-        super()._configure(scenario)
-        self.layout = observation_layout(self.family)
+    def _take_family(self, family: Family) -> None:
+        old = self.family
+        super()._take_family(family)
+        if (old.base, [*old.ranges]) != (family.base, [*family.ranges]):
+            self._configure(family.middle)
+            self._start_in_middle()
+
+    def _start_in_middle(self) -> None:
+        """Put every copy in the middle system, where it waits for a reset."""
+        self._values = self._process.start(np.random.default_rng(0), self.num_envs)[:, SYSTEM]
+        self._scenarios: list[Scenario | None] = [self._scenario] * self.num_envs
+        self._template = np.zeros((self.num_envs, self.layout.width), np.float32)
+        self._errors = None
 
     def _make_process(self, scenario: Scenario) -> FamilyErrors:
         return FamilyErrors(self.family)
@@ -108,10 +119,9 @@ class WindStorageFamilyVectorEnv(WindStorageVectorEnv):
         systems: Any = Systems(self.family, values)
         self._values, self._plant = values, lanes.plant_columns(systems, self.num_envs)
         self._reward_per_cost = -1.0 / systems.cost_unit
-        self._template = np.empty((self.num_envs, self.layout.width), np.float32)
-        for column, name in enumerate(self.family.shown, -len(self.family.shown)):
-            context = self.family.ranges[name].context(getattr(systems, name))
-            self._template[:, column] = context.clip(-1, 1)
+        for name in self.family.shown:
+            context = self.family.ranges[name].context(getattr(systems, name)[runs])
+            self._template[runs, self.layout.names.index(f"context_{name}")] = context.clip(-1, 1)
         return systems.capacity
 
     def _start_runs(self, runs: NDArray[np.intp], own: dict[int, np.random.Generator]) -> None:

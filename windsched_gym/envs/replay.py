@@ -5,6 +5,7 @@ from typing import Any
 
 from windsched_gym import EPISODE_SLOTS
 from windsched_gym.checks import check_count
+from windsched_gym.envs.options import takes_options_dict
 from windsched_gym.envs.single import Observation, WindStorageEnv
 from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.processes.replay import POSITION, ReplayErrors
@@ -79,6 +80,7 @@ class WindStorageReplayEnv(WindStorageEnv):
         **options: `render_mode`, and fields of the scenario to override.
     """
 
+    @takes_options_dict
     def __init__(
         self,
         data: ReplayData = None,
@@ -108,12 +110,12 @@ class WindStorageReplayEnv(WindStorageEnv):
         return observation, info | {"start": self._start}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        observation, reward, _, _, info = super().step(action)
+        observation, reward, _, truncated, info = super().step(action)
         self._position += 1
         at_end = self._position == len(self.errors)
         self._started = not at_end
         info["start"] = self._start
-        return observation, reward, False, at_end, info
+        return observation, reward, False, truncated or at_end, info
 
     def _make_process(self, scenario: Scenario) -> ErrorProcess:
         return replay_process(self.errors, scenario, EPISODE_SLOTS, self.error_process)

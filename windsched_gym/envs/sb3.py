@@ -136,12 +136,14 @@ class WindStorageVecEnv(VecEnv):
         return [values[i] for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if attr_name != "scenario" or set(self._get_indices(indices)) != set(range(self.num_envs)):
+        is_for_all = set(self._get_indices(indices)) == set(range(self.num_envs))
+        is_system = attr_name in ("scenario", "family") and hasattr(type(self._system), attr_name)
+        if not (is_system and is_for_all):
             raise NotImplementedError(
-                "the environments share one array, so only the scenario of all can be set; use "
-                "DummyVecEnv for more"
+                "the environments share one array, so only the scenario or the family of all can "
+                "be set; use DummyVecEnv for more"
             )
-        self._system.scenario = value
+        setattr(self._system, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any

@@ -1,5 +1,6 @@
 """`WindStorage-v0` and `WindStorageDiscrete-v0`, in plain Python."""
 
+import math
 from typing import Any
 
 import gymnasium
@@ -17,6 +18,7 @@ from windsched_gym.dynamics import (
 )
 from windsched_gym.envs import spaces
 from windsched_gym.envs.common import WindStorageBase
+from windsched_gym.envs.options import takes_options_dict
 from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.processes.streams import Stream
 from windsched_gym.rendering import Renderer
@@ -64,7 +66,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
 
     The level starts uniform on [0, capacity], or at `options={"level": ...}` in AWPh. The offsets
     and the last error start at 0. An episode never terminates; `gym.make` truncates it after 672
-    slots.
+    slots. The class also takes the keywords of `gym.make` as one dict, as RLlib gives them.
 
     Args:
         scenario: A `Scenario`, a dict, a TOML path or a name.
@@ -84,7 +86,9 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
 
     metadata = {"render_modes": spaces.RENDER_MODES, "render_fps": 10}  # noqa: RUF012
     _context: tuple[float, ...] = ()
+    _episode_slots = _slots_left = math.inf
 
+    @takes_options_dict
     def __init__(
         self,
         scenario: ScenarioLike = None,
@@ -102,7 +106,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         self._state: StateValues = start_state(self.scenario, 0.0)
         self._renderer = Renderer(self.scenario, render_mode) if render_mode else None
         self._shows_process = bool(self._process.features)
-        self._shows_more = self._shows_process or bool(self._context)
+        self._is_plain = not (self._shows_process or self._context)
         self._started, self._is_continuous = False, True
         self._start_errors(np.random.default_rng(0))  # so that `observe` works before `reset`
 
@@ -156,7 +160,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         drawn = self.np_random.random() * self.scenario.capacity
         self.state = start_state(self.scenario, drawn if level is None else level)
         self._start_errors(self.np_random)
-        self._started = True
+        self._started, self._slots_left = True, self._episode_slots
         if self._renderer is not None:
             self._renderer.start(self.level)
         return self.observe(), dict.fromkeys(spaces.INFO_KEYS, 0.0) | {"level": self.level}
@@ -183,8 +187,11 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         }
         if self._renderer is not None:
             self._renderer.record([*State(*before).committed, choice], info)
-        seen = self.observe() if self._shows_more else _array(observe(plant, state), _FLOAT32)
-        return seen, cost * self._reward_per_cost, False, False, info
+        reward = cost * self._reward_per_cost
+        if self._is_plain:
+            return _array(observe(plant, state), _FLOAT32), reward, False, False, info
+        self._slots_left -= 1
+        return self.observe(), reward, False, self._slots_left <= 0, info
 
     def observe(self) -> Observation:
         """Observe the present state, without a step.
@@ -209,6 +216,10 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
     def _configure(self, scenario: Scenario) -> None:
         super()._configure(scenario)
         self._constants = python_plant(self._plant)
+
+    def _limit_episodes(self, slots: int | None) -> None:
+        if slots is not None:
+            self._episode_slots, self._is_plain = slots, False
 
     def _start_errors(self, rng: np.random.Generator) -> None:
         self._stream = Stream(self._process, self._process.start(rng, 1))
@@ -255,6 +266,7 @@ class WindStorageDiscreteEnv(WindStorageEnv):
         **fields: `error_process`, and fields of the scenario to override.
     """
 
+    @takes_options_dict
     def __init__(
         self,
         scenario: ScenarioLike = None,
