@@ -1,7 +1,7 @@
 """What each release wrote still opens, and what it did still repeats.
 
-`released/0.1.0` was written by commit a9efaf8 and `released/0.2.0` by ccf306c, whose records also
-say 0.1.0. Neither is ever regenerated.
+`released/0.1.0` was written by commit a9efaf8, `released/0.2.0` by ccf306c, whose records also say
+0.1.0, and `released/0.3.0` by a4299c7. None is ever regenerated.
 """
 
 import json
@@ -29,6 +29,7 @@ def numbers(version):
 FOLDER = ROOT / "tests" / "released"
 RELEASES = sorted((path.name for path in FOLDER.glob("*.*.*")), key=numbers)
 FIRST, *LATER = RELEASES  # the first has files of its own, from before `record_release.py`
+WITH_FAMILIES = [name for name in RELEASES if numbers(name) >= (0, 3)]  # and sizing, and tuning
 FIRST_ACTIONS = dict(np.load(FOLDER / FIRST / "actions.npz"))
 FIRST_OBSERVATIONS = FIRST_ACTIONS.pop("observations")
 trajectory = cache(released.trajectory)
@@ -212,3 +213,46 @@ def test_an_entry_is_checked_against_its_saved_results(release, copy):
     [command] = read(release, "commands")["folders"]["entry"]
     assert cli_json(*command.split())["compared"] == 1
     assert saved_work("entry") == before
+
+
+@pytest.mark.parametrize("release", WITH_FAMILIES)
+def test_a_family_file_opens_whole_and_keeps_its_held_out_systems(release):
+    then, family = read(release, "family"), windsched.load_family(FOLDER / release / "family.toml")
+    assert family == windsched.load_family(then["family"])
+    assert family == load_agent(FOLDER / release / "agents" / "ppo-family.npz").family
+    for system, fields in zip(family.held_out(4), then["held_out"].values(), strict=True):
+        assert system.to_dict() == pytest.approx(Scenario(**fields).to_dict())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", WITH_FAMILIES)
+def test_a_familys_column_resumes(release, copy):
+    before, old = saved_work("family"), scores(read(release, "family/leaderboard"))
+    resuming, entering = read(release, "commands")["folders"]["family"]
+    assert scores(resumed(resuming)) == old
+    entered = scores(cli_json(*entering.replace("mine", "later").split()))
+    assert entered.pop("later")[1:] == pytest.approx(old["mine"][1:], rel=1e-3)
+    assert entered == old
+    assert before.items() < saved_work("family").items()
+
+
+@pytest.mark.parametrize("release", WITH_FAMILIES)
+def test_a_search_resumes_from_its_trials(release, copy):
+    def trials():
+        return list(map(json.loads, Path("tuning/trials.jsonl").read_text().splitlines()))
+
+    before, [command] = trials(), read(release, "commands")["folders"]["tuning"]
+    [search] = resumed(command)["searches"]
+    best = before[search["number"]]
+    assert (search["settings"], search["gaps"]) == (best["settings"], best["gaps"])
+    assert all(then.items() <= now.items() for then, now in zip(before, trials(), strict=True))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", WITH_FAMILIES)
+def test_size_json_keeps_its_keys(release, copy):
+    [command] = [each for each in read(release, "commands")["keys"] if each.startswith("size")]
+    cli_json(*command.split(), "--out", "size")
+    assert (
+        read(release, "size/size").keys() <= json.loads(Path("size/size.json").read_text()).keys()
+    )

@@ -29,16 +29,32 @@ AGENTS = {
     "ppo.npz": ("volatile", "ppo"),
     "ppo-memory.npz": ("hidden", "ppo-memory"),
     "dqn.npz": ("delayed", "dqn"),
+    "recurrent-ppo.npz": ("hidden", "recurrent-ppo"),
+    "ppo-family.npz": ("family.toml", "ppo"),
 }
+FAMILY = """format_version = 1
+base = "small"
+hidden = ["error_rate"]
+
+[ranges]
+reserve_weight = [1, 10, "log"]
+error_rate = [35, 60]
+capacity = [0.02, 0.06]
+"""
 STORE = "--capacity-mwh 30 --charge-mw 300 --discharge-mw 300"
-LEARNER = """def learn(make_env, steps, seed):
+PRICES = "--energy-price 50 --reserve-price 150 --cost-per-kwh 250 --cost-per-kw 300"
+LEARNER = """def space(trial, steps):
+    return {"gain": trial.suggest_float("gain", 0.1, 0.4)}
+
+
+def learn(make_env, steps, seed, gain=0.25):
     envs = make_env(num_envs=100)
     envs.reset(seed=seed)
     for _ in range(10):
         envs.step(envs.action_space.sample() * 0)
-    return lambda observations: 0.25 * (0.6 - observations[:, :1])
+    return lambda observations: gain * (0.6 - observations[:, :1])
 """
-ENTRY = """format_version = 1
+ENTRY = """format_version = 2
 name = "steady"
 description = "A fixed rule."
 learner = "learner.py:learn"
@@ -67,6 +83,14 @@ def record_trajectories():
     np.savez_compressed("trajectories.npz", **runs)
 
 
+def record_family():
+    """A family's file, and the systems that it is scored on."""
+    Path("family.toml").write_text(FAMILY)
+    family = windsched.load_family("family.toml")
+    held_out = {str(k): system.to_dict() for k, system in enumerate(family.held_out(4))}
+    write_sections("family.json", {"family": family.to_dict(), "held_out": held_out})
+
+
 def record_agents():
     """Each agent's file, some observations of its scenario, and its actions there."""
     Path("agents").mkdir()
@@ -77,8 +101,12 @@ def record_agents():
         else:
             agent = windsched.train(name, scenario, steps=8000)
         agent.save(f"agents/{file}")
-        envs, rng = gym.make_vec("WindStorage-v0", 4, scenario=scenario), np.random.default_rng(0)
+        if scenario == "family.toml":
+            envs = gym.make_vec("WindStorageFamily-v0", 4, family=scenario)
+        else:
+            envs = gym.make_vec("WindStorage-v0", 4, scenario=scenario)
         envs.reset(seed=0)
+        rng = np.random.default_rng(0)
         seen = np.array([envs.step(rng.uniform(-0.3, 0.3, (4, 1)))[0] for _ in range(12)])
         arrays |= {f"{file} observations": seen, f"{file} actions": released.actions(agent, seen)}
     np.savez_compressed("agents/actions.npz", **arrays)
@@ -123,10 +151,15 @@ def record_wind_tools(work):
         planner.save(f"planners/{planner.kind}.npz")
     assert len(list(Path("planners").iterdir())) == 3, "the network did not win"
 
+    sizing = f"size wind.csv --unit kW --lead-minutes 30 {PRICES} --max-reserve-percent 5"
+    printed[sizing] = cli_json(*sizing.split(), "--out", "size")
+    columns["stores.csv"] = Path("size/stores.csv").read_text().split("\n")[0]
+
     state = "--now 2021-06-05T12:00 --level-mwh 11 --committed-mw 2900 --committed-mw 3000"
     uses = [
         f"schedule wind.csv --planner {file} {state}" for file in sorted(Path().glob("planners/*"))
     ]
+    uses.append(f"plan wind.csv --planner size/planner.npz {state.replace('11', '0')}")
     uses.append(
         "schedule --scenario fitted.toml --agent agents/paper.npz --demand-mw 9000 "
         "--wind-forecast-mw 3000 --level-mwh 11"
@@ -148,6 +181,14 @@ def record_folders():
             "enter --learner entry/learner.py:learn --name steady --out leaderboard",
         ],
         "sweep": ["sweep --vary capacity=0.05,0.1 --policy paper --slots 100000 --out sweep"],
+        "family": [
+            "benchmark --scenario family.toml --agent nominal --out family",
+            "enter agents/ppo-family.npz --name mine --scenario family.toml --out family",
+        ],
+        "tuning": [
+            "tune --learner entry/learner.py:learn --space entry/learner.py:space --track 20000 "
+            "--trials 4 --out tuning"
+        ],
         "entry": ["check-entry entry --track 100000 --seeds 1"],
     }
     for command in (command for listed in commands.values() for command in listed):
@@ -176,6 +217,7 @@ def main(folder):
     work.mkdir()
     write_sections("interface.json", released.interface())
     record_trajectories()
+    record_family()
     record_agents()
     write_sections("commands.json", record_wind_tools(work) | {"folders": record_folders()})
     for needless in ("work", "**/__pycache__", "**/.windsched-*", "**/*.html", "**/*.png"):
