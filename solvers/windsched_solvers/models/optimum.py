@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
+from windsched_gym.compiled import compiled
 from windsched_solvers.mdp.policy_iteration import policy_iteration
 from windsched_solvers.models.exact import ExactModel, acting_scenario
 from windsched_solvers.models.expectation import (
@@ -20,21 +22,36 @@ from windsched_solvers.models.next_slot import NextSlotModel
 from windsched_solvers.models.queue import QueueModel
 from windsched_solvers.models.splines import (
     Axis,
+    Indices,
+    Stack,
     along_axes,
-    spline_values,
-    stencil,
+    stack,
+    stencil_at,
     to_coefficients,
+    values_at,
 )
 from windsched_solvers.models.state_space import (
     LEVEL,
     MEAN,
     NOISY_AXES,
     FullState,
-    coordinates,
+    coordinate_rows,
 )
 from windsched_solvers.threads import chunks, thread_map
 
 _MAX_ITERATIONS = 30
+
+
+class Tables(NamedTuple):
+    """A potential as compiled code takes it: as slabs, and flat over the axes that are `used`."""
+
+    noise: Noise
+    hours: float
+    slabs: Floats
+    shifting: Stack
+    potential: Floats
+    used: Indices
+    used_axes: Stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +84,9 @@ class GridOptimum:
         """
 
         def some(part: slice) -> Floats:
-            return self._adjusted(FullState(*(field[part] for field in full_state)), offsets[part])
+            return adjusted_costs(
+                self.tables, full_state.part(part), np.array(offsets[part], float)
+            )
 
         return np.concatenate(thread_map(some, chunks(len(offsets), 8192)))
 
@@ -76,25 +95,48 @@ class GridOptimum:
         matrices = [own.matrix(new.nodes) for own, new in zip(self.axes, axes, strict=True)]
         return along_axes(matrices, table).ravel()
 
-    def _adjusted(self, full_state: FullState, offsets: Floats) -> Floats:
-        scenario, noise = self.scenario, self._noise
-        now = coordinates(scenario, full_state)
-        longer = full_state._replace(offsets=np.column_stack([full_state.offsets, offsets]))
-        head, *rest = coordinates(scenario, longer)[NOISY_AXES:]
-        aims = head + scenario.error_correlation * now[MEAN]
-        states, shifted = np.column_stack(now[:NOISY_AXES]), stencil(self.axes[NOISY_AXES:], rest)
-        later = expected_values(noise, self._slabs, states, aims[:, None], shifted)[:, 0]
-        now[0] = np.minimum(now[0], noise.system.store.capacity)
-        present = spline_values(self.axes, self.potential, now)
-        return expected_costs(noise.system, states) + later - present
-
     @cached_property
-    def _noise(self) -> Noise:
-        return make_noise(acting_scenario(self.scenario), self.axes)
+    def tables(self) -> Tables:
+        """What the compiled `adjusted_costs` takes."""
+        used = np.flatnonzero([len(axis) > 1 for axis in self.axes])
+        return Tables(
+            make_noise(acting_scenario(self.scenario), self.axes),
+            self.scenario.slot_hours,
+            as_slabs(self.potential),
+            stack(self.axes[NOISY_AXES:]),
+            self.potential.ravel(),
+            used,
+            stack([self.axes[k] for k in used]),
+        )
 
-    @cached_property
-    def _slabs(self) -> Floats:
-        return as_slabs(self.potential)
+
+@compiled
+def adjusted_costs(tables: Tables, state: FullState, offsets: Floats) -> Floats:
+    """`GridOptimum.adjusted_costs`, for compiled callers."""
+    noise, (runs, lead) = tables.noise, state.offsets.shape
+    correlation = noise.errors.correlation
+    now = coordinate_rows(correlation, tables.hours, state, state.offsets)
+    longer, noisy = np.empty((runs, lead + 1)), np.empty((runs, NOISY_AXES))
+    for i in range(runs):
+        for k in range(lead + 1):
+            longer[i, k] = state.offsets[i, k] if k < lead else offsets[i]
+        for k in range(NOISY_AXES):
+            noisy[i, k] = now[k, i]
+        now[LEVEL, i] = min(now[LEVEL, i], noise.system.store.capacity)
+    queue = coordinate_rows(correlation, tables.hours, state, longer)[NOISY_AXES:]
+    aims, present = np.empty((runs, 1)), np.empty((tables.used.size, runs))
+    for i in range(runs):
+        aims[i, 0] = queue[0, i] + correlation * now[MEAN, i]
+        for k, axis in enumerate(tables.used):
+            present[k, i] = now[axis, i]
+    later = expected_values(
+        noise, tables.slabs, noisy, aims, stencil_at(tables.shifting, queue[1:])
+    )
+    values = values_at(tables.potential, stencil_at(tables.used_axes, present))
+    costs = expected_costs(noise.system, noisy)
+    for i in range(runs):
+        costs[i] = costs[i] + later[i, 0] - values[i]
+    return costs
 
 
 def make_model(scenario: Scenario, axes: list[Axis]) -> ExactModel:

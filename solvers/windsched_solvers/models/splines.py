@@ -79,7 +79,7 @@ class Axis:
 
     def matrix(self, points: Floats) -> Floats:
         """The matrix from coefficients to values at `points`."""
-        first, weights = _all_weights(self.pieces, np.ascontiguousarray(points))
+        [first], [weights], *_ = stencil([self], [points])
         matrix, span = np.zeros((points.size, len(self))), self.pieces.span
         np.put_along_axis(matrix, first[:, None] + np.arange(span), weights[:, :span], axis=1)
         return matrix
@@ -157,19 +157,38 @@ class Stencil(NamedTuple):
     sizes: Indices
 
 
+class Stack(NamedTuple):
+    """The `Pieces` of several axes, padded to one length, and the axes' sizes."""
+
+    starts: Floats
+    first: Indices
+    powers: Floats
+    spans: Indices
+    sizes: Indices
+
+
+def stack(axes: Sequence[Axis]) -> Stack:
+    """`axes`, as compiled code takes them."""
+    shape = len(axes), max(axis.pieces.starts.size for axis in axes)
+    padded = np.full(shape, np.nan), np.zeros(shape, np.intp), np.zeros((*shape, 4, 4))
+    for k, axis in enumerate(axes):
+        for whole, own in zip(padded, axis.pieces[:3], strict=True):
+            whole[k, : len(own)] = own
+    spans, sizes = np.array([(axis.pieces.span, len(axis)) for axis in axes], np.intp).T.copy()
+    return Stack(*padded, spans, sizes)
+
+
 def stencil(axes: Sequence[Axis], coordinates: Sequence[Floats]) -> Stencil:
     """The weights at points that have one array of `coordinates` for each axis."""
-    pairs = zip(axes, coordinates, strict=True)
-    found = [_all_weights(axis.pieces, np.array(points, np.float64)) for axis, points in pairs]
-    first, weights = (np.stack(part) for part in zip(*found, strict=True))
-    spans, sizes = np.array([(axis.pieces.span, len(axis)) for axis in axes], np.intp).T.copy()
-    return Stencil(first, weights, spans, sizes)
+    return stencil_at(stack(axes), np.array(coordinates, np.float64))
 
 
 def spline_values(axes: Sequence[Axis], table: Floats, coordinates: Sequence[Floats]) -> Floats:
     """The spline with these coefficients, at points that are given as for `stencil`."""
     used = [k for k, axis in enumerate(axes) if len(axis) > 1]
-    return _values(table.ravel(), stencil([axes[k] for k in used], [coordinates[k] for k in used]))
+    return values_at(
+        table.ravel(), stencil([axes[k] for k in used], [coordinates[k] for k in used])
+    )
 
 
 @inlined
@@ -219,20 +238,21 @@ def expand(points: Stencil, i: int, axes: int, places: Indices, weights: Floats)
 
 
 @compiled
-def _all_weights(pieces: Pieces, points: Floats) -> tuple[Indices, Floats]:
-    first, weights = np.empty(points.size, np.intp), np.empty((points.size, 4))
-    cell = 0
-    for i in range(points.size):
-        cell = find_piece(pieces, points[i], cell)
-        first[i] = pieces.first[cell]
-        weights[i, 0], weights[i, 1], weights[i, 2], weights[i, 3] = weights_at(
-            pieces, points[i], cell
-        )
-    return first, weights
+def stencil_at(axes: Stack, points: Floats) -> Stencil:
+    """The weights at `points`, which have a row for each axis."""
+    first, w = np.empty(points.shape, np.intp), np.empty((*points.shape, 4))
+    for k in range(len(points)):
+        pieces, cell = Pieces(axes.starts[k], axes.first[k], axes.powers[k], axes.spans[k]), 0
+        for i, point in enumerate(points[k]):
+            cell = find_piece(pieces, point, cell)
+            first[k, i] = pieces.first[cell]
+            w[k, i, 0], w[k, i, 1], w[k, i, 2], w[k, i, 3] = weights_at(pieces, point, cell)
+    return Stencil(first, w, axes.spans, axes.sizes)
 
 
 @compiled
-def _values(table: Floats, points: Stencil) -> Floats:
+def values_at(table: Floats, points: Stencil) -> Floats:
+    """The spline with a flat `table` of coefficients, whose last axis has several nodes."""
     last, size = points.spans.size - 1, points.sizes[-1]
     places, weights = np.empty(4**last, np.intp), np.empty(4**last)
     values, w = np.empty(points.first.shape[1]), points.weights

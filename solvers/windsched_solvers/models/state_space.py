@@ -19,8 +19,11 @@ is held as u(L) or, at a lead of 1, as the mean of m'.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
+from windsched_gym.compiled import compiled
 
 LEVEL, VOLATILITY, MEAN = range(3)
 NOISY_AXES = 3
@@ -43,13 +46,29 @@ class FullState(NamedTuple):
     error: Floats
     volatility: Floats
 
+    def part(self, runs: slice = slice(None)) -> "FullState":
+        """A copy of some runs, in the one layout for which code is compiled."""
+        return FullState(*(np.array(field[runs], np.float64, order="C") for field in self))
+
 
 def coordinates(scenario: Scenario, full_state: FullState) -> list[Floats]:
     """B, s, m, each u(k) and δ."""
-    correlation, energies = scenario.error_correlation, full_state.offsets.T * scenario.slot_hours
-    mean = energies[0] + correlation * scenario.slot_hours * full_state.error
-    queue = energies[1:] - correlation * energies[:-1]
-    return [full_state.level, full_state.volatility, mean, *queue, energies[-1]]
+    own = full_state.part()
+    return list(coordinate_rows(scenario.error_correlation, scenario.slot_hours, own, own.offsets))
+
+
+@compiled
+def coordinate_rows(correlation: float, hours: float, state: FullState, offsets: Floats) -> Floats:
+    """`coordinates` as one array, with `offsets` in place of the state's own."""
+    runs, lead = offsets.shape
+    rows = np.empty((NOISY_AXES + lead, runs))
+    for i in range(runs):
+        rows[LEVEL, i], rows[VOLATILITY, i] = state.level[i], state.volatility[i]
+        rows[MEAN, i] = offsets[i, 0] * hours + correlation * hours * state.error[i]
+        for k in range(1, lead):
+            rows[MEAN + k, i] = offsets[i, k] * hours - correlation * (offsets[i, k - 1] * hours)
+        rows[MEAN + lead, i] = offsets[i, lead - 1] * hours
+    return rows
 
 
 def decision_shift(scenario: Scenario, mean: Floats, newest: Floats) -> Floats:
