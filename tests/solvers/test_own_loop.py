@@ -1,15 +1,20 @@
 """Regrets and scores in the user's own loop."""
 
+import copy
+import math
+import pickle
+from functools import cache
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
-from windsched_gym import SCENARIOS, Scenario
+from windsched_gym import SCENARIOS, Family, Scenario
 from windsched_solvers import RegretWrapper, VectorRegretWrapper, evaluate, make_policy
 from windsched_solvers.policies.runs import warm_up_slots
-from windsched_solvers.scoring.batches import BatchMeans
+from windsched_solvers.scoring.batches import batch_mean
 from windsched_solvers.scoring.evaluation import LANES, Rollout
 from windsched_solvers.solving.reference import reference
 
@@ -50,11 +55,12 @@ def holds(mean, truth):
 
 def coverage(runs, truth):
     """How often the interval of one run, a column of `runs`, holds the truth."""
-    tallies = [BatchMeans(1, 1) for _ in runs.T]
-    for tally, column in zip(tallies, runs.T, strict=True):
-        for value in column:
-            tally.add(np.zeros(1, int), np.array([[value]]))
-    return np.mean([holds(tally.mean(0), truth) for tally in tallies])
+    return np.mean([holds(mean_of(column[:, None]), truth) for column in runs.T])
+
+
+def mean_of(values):
+    """The batch mean of values by time and copy."""
+    return batch_mean(np.array([np.ones_like(values), values]))
 
 
 def overlap(first, second):
@@ -70,10 +76,8 @@ def test_one_long_run_scores_the_closed_form_from_its_regrets(env_id):
     assert (score.scenario, score.steps, score.notes) == (NO_RAMP, 2900, ())
     assert score.cost == pytest.approx(env.optimal_cost + np.mean(regrets[100:]))
     assert score.cost_interval[0] < zero_offset_cost(NO_RAMP) < score.cost_interval[1]
-    peer = BatchMeans(1, 1)
-    for regret in regrets[100:]:
-        peer.add(np.zeros(1, int), np.array([[regret]]))
-    assert np.ptp(score.cost_interval) == pytest.approx(peer.mean(0).below + peer.mean(0).above)
+    peer = mean_of(np.reshape(regrets[100:], (-1, 1)))
+    assert np.ptp(score.cost_interval) == pytest.approx(peer.below + peer.above, rel=0.25)
     with pytest.warns(UserWarning, match="different from the unwrapped"):
         check_env(env, skip_render_check=True)
 
@@ -94,10 +98,7 @@ def test_the_interval_allows_for_rare_costly_bursts():
 def test_copies_that_share_their_luck_are_not_taken_as_independent():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(100):
-        tally = BatchMeans(1, 40)
-        for shared in rng.normal(size=30):
-            tally.add(np.arange(40), shared + 0.1 * rng.normal(size=(1, 40)))
-        covered += holds(tally.mean(0), 0)
+        covered += holds(mean_of(rng.normal(size=(30, 1)) + 0.1 * rng.normal(size=(30, 40))), 0)
     assert covered >= 90
 
 
@@ -202,3 +203,167 @@ def test_the_optimal_policy_has_almost_no_regret_in_any_step():
     policy = make_policy("optimal", "correlated")
     regrets = [info["regret"] for info in run(env, lambda seen: policy.predict(seen)[0], 600)]
     assert np.mean(np.abs(regrets)) < 0.005 * env.optimal_cost
+
+
+def test_a_copy_of_the_wrapper_goes_on_as_the_original_does():
+    env = RegretWrapper(gym.make(ID, scenario="small"), warm_up=5)
+    run(env, steer, 50)
+    envs = env, copy.deepcopy(env), pickle.loads(pickle.dumps(env))
+    regrets = {tuple(each.step([0.1])[4]["regret"] for _ in range(9)) for each in envs}
+    assert len(regrets) == len({each.score() for each in envs}) == 1
+
+
+def pull(strength, target=0.6):
+    return lambda seen: strength * (target - seen[..., :1])
+
+
+@cache
+def plain_costs(capacity, strength, target=0.6):
+    """The 99% interval of the long-run cost of `pull`, from the bills of endless runs."""
+    envs, agent = (
+        gym.make_vec(ID, 512, capacity=capacity, max_episode_steps=-1),
+        pull(strength, target),
+    )
+    warm_up = 500 + int(6000 * capacity)
+    seen, total = envs.reset(seed=99)[0], 0.0
+    for time in range(warm_up + 2000):
+        seen, *_, info = envs.step(agent(seen))
+        total += info["cost"] * (time >= warm_up) / 2000
+    return total.mean() + 2.6 * total.std() / 512**0.5 * np.array([-1, 1])
+
+
+EVENTS = {
+    "empty": lambda seen, info: seen[..., 1] <= 0,
+    "full": lambda seen, info: seen[..., 1] >= 1,
+    "either": lambda seen, info: abs(seen[..., 1] - 0.5) > 0.45,
+    "costly": lambda seen, info: info["cost"] > 0.02,
+    "error": lambda seen, info: info["error"] < -0.09,
+}
+
+
+def random_loop(seed, is_benign):
+    """The choices that make a loop, its score, and the truth. A benign loop is an ordinary one."""
+    rng = np.random.default_rng([seed, is_benign])
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    capacity, strength = pick(0.05, 0.1, 0.25), pick(0.1, 0.3)
+    rule, length, copies = pick("fixed", "random"), pick(500, 672, 10**6), pick(4, 16, 64)
+    warm_up, level, target, together = None, pick(None, 0, capacity), 0.6, pick(False, True)
+    if not is_benign:
+        capacity, strength, target = pick(0.05, 0.25, 1.0), pick(0.01, 0.03, 0.3), pick(0.2, 0.6)
+        rule, length = pick("fixed", "fixed", "random", *EVENTS), pick(60, 400, 672, 10**6)
+        warm_up, level = pick(0, 20, None), pick(None, 0, capacity / 2)
+    envs = gym.make_vec(ID, copies, capacity=capacity, max_episode_steps=-1)
+    envs, agent = VectorRegretWrapper(envs, warm_up), pull(strength, target)
+    start = {} if level is None else {"level": level}
+    seen, ages = envs.reset(seed=seed, options=start)[0], np.zeros(copies)
+    for _ in range(pick(2, 4) * 5600 // int(copies**0.5)):
+        seen, *_, info = envs.step(agent(seen))
+        ages += 1
+        if rule == "random":
+            ended = rng.random(1 if together else copies) < np.full(copies, 1 / length)
+        else:
+            ended = (ages >= length) | (rule in EVENTS and EVENTS[rule](seen, info))
+        if ended.any():
+            ended |= together and rule in EVENTS
+            seen, ages = envs.reset(options=start | {"reset_mask": ended})[0], ages * ~ended
+    choices = capacity, strength, target, rule, length, copies, warm_up, level, together
+    try:
+        return choices, envs.score(), plain_costs(capacity, strength, target)
+    except ValueError as error:
+        assert "warm-up" in str(error)  # noqa: PT017
+        return choices, None, None
+
+
+@pytest.mark.slow
+def test_in_any_loop_the_interval_covers_plain_monte_carlo():
+    scored = [each for seed in range(14) if (each := random_loop(seed, False))[1]]
+    assert not [each for each in scored if not overlap(each[1].cost_interval, each[2])]
+    unbounded = [score for _, score, _ in scored if score.gap_interval[1] == math.inf]
+    assert 0 < len(unbounded) < len(scored)
+    assert all("not the agent's long-run cost" in " ".join(each.notes) for each in unbounded)
+
+
+@pytest.mark.slow
+def test_ordinary_loops_get_a_tight_score_and_no_alarm():
+    for choices, score, truth in (random_loop(seed, True) for seed in range(8)):
+        assert overlap(score.cost_interval, truth), choices
+        assert np.ptp(score.cost_interval) < 0.2 * score.cost, choices
+        assert all("rough" in note for note in score.notes), choices
+
+
+class Terminating(gym.Wrapper):
+    def __init__(self, env, event):
+        super().__init__(env)
+        self.event = EVENTS[event]
+
+    def step(self, action):
+        seen, reward, _, truncated, info = self.env.step(action)
+        return seen, reward, bool(self.event(seen, info)), truncated, info
+
+
+@pytest.mark.parametrize(
+    ("event", "kind", "mode"),
+    [
+        ("empty", "sync", AutoresetMode.NEXT_STEP),
+        ("error", "sync", AutoresetMode.SAME_STEP),  # which no state before the reset foretells
+        ("costly", "async", AutoresetMode.SAME_STEP),
+    ],
+)
+def test_a_wrapper_that_terminates_on_an_event_is_noticed(event, kind, mode):
+    wrappers = [lambda env: Terminating(env, event)]
+    envs = gym.make_vec(ID, 2, kind, {"autoreset_mode": mode}, wrappers, scenario="small")
+    run(envs := VectorRegretWrapper(envs, warm_up=5), steer, 700)
+    envs.close()
+    assert "reset in some states more often" in envs.score().notes[0]
+    assert overlap(envs.score().cost_interval, plain_costs(0.05, 0.15))
+
+
+def test_rare_resets_on_an_event_only_widen_the_interval():
+    env = RegretWrapper(gym.make(ID, scenario="small", max_episode_steps=-1))
+    seen = env.reset(seed=0)[0]
+    for _ in range(30_000):
+        seen, *_, info = env.step(steer(seen))
+        if info["cost"] > 0.08:
+            seen = env.reset()[0]
+    score = env.score()
+    assert "widened" in score.notes[0]
+    assert overlap(score.cost_interval, plain_costs(0.05, 0.15))
+    assert np.ptp(score.cost_interval) < 0.1 * score.cost
+
+
+STORES = Family("paper", {"capacity": (0.04, 0.25)})
+
+
+def family_score(episodes, warm_up=None):
+    """The score of episodes that are each a capacity and a length, and each system's mean gap."""
+    env = gym.make("WindStorageFamily-v0", family=STORES, max_episode_steps=-1)
+    env, gaps = RegretWrapper(env, warm_up), {}
+    for seed, (capacity, length) in enumerate(episodes):
+        seen = env.reset(seed=seed, options={"scenario": Scenario(capacity=capacity)})[0]
+        for _ in range(length):
+            seen, *_, info = env.step(steer(seen))
+            gaps.setdefault(capacity, []).append(info["regret"])
+        gaps[capacity][-length:] = np.divide(gaps[capacity][-length:], env.optimal_cost)[warm_up:]
+    return env.score(), [np.mean(each) for each in gaps.values()]
+
+
+def test_each_system_counts_equally_whatever_its_steps():
+    score, gaps = family_score([(0.05, 672)] * 12 + [(0.25, 3000)], warm_up=200)
+    assert (score.gap, len(score.notes)) == (pytest.approx(np.mean(gaps)), 1)
+    costs = [
+        plain_costs(each, 0.15) / reference(Scenario(capacity=each)).gain for each in (0.05, 0.25)
+    ]
+    assert overlap(score.gap_interval, np.mean(costs, axis=0) - 1)
+
+
+def test_systems_that_cannot_be_scored_are_counted_and_do_not_select_the_others():
+    score, _ = family_score([(0.05, 300), (0.25, 300)] * 5)
+    assert "1 of the 2 systems could not be scored" in score.notes[-1]
+    assert score.gap_interval[1] == math.inf
+    whole = [(capacity, 672) for capacity in (0.06, 0.1, 0.14, 0.18, 0.22)]
+    score, _ = family_score([*whole, (0.05, 300), (0.25, 300)])
+    assert "2 of the 7 systems could not be scored" in score.notes[-1]
+    assert score.gap == family_score(whole)[0].gap < score.gap_interval[1] < math.inf

@@ -10,195 +10,228 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from windsched_gym import EPISODE_SLOTS, Scenario, lanes
 from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count
-from windsched_gym.dynamics import Plant, make_plant
+from windsched_gym.dynamics import make_plant
 from windsched_solvers.policies.runs import warm_up_slots
-from windsched_solvers.scoring.batches import BatchMeans, Mean
+from windsched_solvers.scoring.batches import Mean, sample_mean
 from windsched_solvers.scoring.score import Evaluation, make_score
-from windsched_solvers.scoring.states import Reading
+from windsched_solvers.scoring.soundness import long_run_mean
+from windsched_solvers.scoring.states import Reading, describe_steps
+from windsched_solvers.scoring.tally import COUNTS, RUN, STEP, Tally, add_steps, empty_tally
 from windsched_solvers.solving.reference import Reference, reference
+from windsched_solvers.threads import chunks, thread_map
 
-# What is summed. EARLY steps are those of half a warm-up after the warm-up, and LATE the rest.
-_SIGNALS = REGRET, COST, GAP, GAP_ERROR, EARLY, EARLY_STEPS, LATE, LATE_STEPS = range(8)
-_ALARM = 1.5  # half-widths of a 95% interval, or over three standard errors
 _FEW_WARM_UPS, _FEW_WITH_BURSTS = 20, 40_000  # with fewer steps, the interval covers less often
+_FEW_SYSTEMS = 5  # fewer cannot stand for others that were not scored
+_COPIES_A_THREAD = 8192
+_NOT_INNERMOST = "they were not single slots of the scenario's system; put this wrapper innermost"
+
+
+class _System(NamedTuple):
+    """What is kept of a system that was met. Its optimum's tables are too large to keep."""
+
+    tally: Tally
+    gain: float
+    unit: float  # of the gap, or NaN if there is none
+    error: float  # of the gain
+
+
+class _Bound:
+    """A compiled function with its first arguments. The others must keep their types and layouts.
+
+    Numba would find out the types anew in each call, which takes longer than all of a step.
+    """
+
+    def __init__(self, function: Any, *first: Any) -> None:
+        self._function, self._first = function, first
+        self._entry: Any = None
+
+    def __call__(self, *rest: Any) -> Any:
+        if self._entry is None:
+            self._entry = self._function.compile(tuple(map(numba.typeof, self._first + rest)))
+        return self._entry(*self._first, *rest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Bound, (self._function, *self._first)
 
 
 class _Group(NamedTuple):
-    """The copies that have one scenario."""
+    """The copies that have one scenario now."""
 
     copies: NDArray[np.intp]
     optimum: Reference
-    plant: Plant
-    warm_up: int
+    describe: _Bound
+    add: _Bound
 
 
 class Meter:
-    """Measures the regret of the steps of `copies` runs, and keeps a tally of them."""
+    """Measures the regret of the steps of `copies` runs, and keeps a tally for each system."""
 
     def __init__(self, copies: int, warm_up: int | None) -> None:
         self._warm_up = None if warm_up is None else check_count("warm_up", warm_up, 0)
-        self._ages = np.zeros(copies, int)
-        self._states: Floats | None = None
-        self._scenarios: Sequence[Scenario] = ()
-        self._groups: dict[Scenario, _Group] = {}
+        self._copies, self._steps = copies, np.zeros(copies, STEP)
         self.clear()
 
     def clear(self) -> None:
         """Forget all steps so far. Every copy warms up again, since the agent may be another."""
-        self._tally = BatchMeans(len(_SIGNALS), len(self._ages))
-        self._ages[:] = 0
-        self._scored: dict[Scenario, _Group] = {}  # the first two are enough
-        self._steps = self._foreign_steps = 0
+        self._counts, self._runs = np.zeros(1, COUNTS), np.zeros(self._copies, RUN)
+        self._scenarios: Sequence[Scenario] = ()
+        self._groups: dict[Scenario, _Group] = {}
+        self._systems: dict[Scenario, _System] = {}
 
-    def measure(self, before: Reading, after: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """Each copy's regret in AWPh on its way to the states `after`, and whether it has one."""
-        self._follow(before)
-        ran = after[lanes.ERROR_ROW] != 0  # no law gives that error, and every reset does
-        regrets, plain, scored = np.zeros(len(ran)), np.zeros(len(ran), bool), []
-        for scenario, group in self._groups.items():
-            copies = group.copies[ran[group.copies]]
-            if not copies.size:
-                continue
-            states, next_states = before.states[:, copies], after[:, copies]
-            offsets = scenario.max_offset * next_states[-1]
-            regrets[copies] = group.optimum.regret(before.full_state(copies), offsets)
-            plain[copies] = _is_one_slot(scenario, group.plant, states, next_states)
-            copies = copies[plain[copies] & (self._ages[copies] >= group.warm_up)]
-            if copies.size:
-                scored.append((copies, _signals(group, regrets[copies], self._ages[copies])))
-                if len(self._scored) < 2:
-                    self._scored[scenario] = group
-        if scored:
-            self._tally.add(*(np.concatenate(part, axis=-1) for part in zip(*scored, strict=True)))
-        self._steps += int(ran.sum())
-        self._foreign_steps += int((ran & ~plain).sum())
-        self._ages, self._states = (self._ages + 1) * plain, after
-        return regrets, ran
+    def measure(self, before: Reading, after: Floats, ended: Any = None) -> np.ndarray:
+        """Each copy's `STEP` to the states `after`. The next call overwrites them.
+
+        The copies that have `ended` were reset within the step, so their regret is not known.
+        """
+        (scenarios, states, volatility), steps = before, self._steps
+        if scenarios != self._scenarios:
+            self._regroup(scenarios)
+        if len(self._groups) == 1 and self._copies <= _COPIES_A_THREAD:
+            [group] = self._groups.values()
+            group.describe(states, volatility, after, steps)
+        else:
+            self._describe_in_parts(states, volatility, after)
+        if ended is not None:
+            steps["regret"][ended], steps["has_regret"][ended] = 0.0, False
+            steps["is_slot"][ended] = True
+        for group in self._groups.values():
+            group.add(group.copies, steps)
+        return steps
 
     def optimal_costs(self, scenarios: Sequence[Scenario]) -> Floats:
-        """The gain of each of `scenarios`, with no second solve for one that is being measured."""
-        known = {each: self._group(each, np.empty(0, np.intp)) for each in set(scenarios)}
-        return np.array([known[each].optimum.gain for each in scenarios])
+        """The gain of each of `scenarios`, with no second solve for one that has been met."""
+        known = {each: self._systems.get(each) or reference(each) for each in set(scenarios)}
+        return np.array([known[each].gain for each in scenarios])
 
     def score(self) -> Evaluation:
-        """The score of the steps in the tally."""
-        tally = self._tally
-        if tally.ticks < 2:
+        """The score of the steps so far."""
+        met = {key: each for key, each in self._systems.items() if each.tally.sums["oldest"]}
+        if sum(each.tally.steps for each in met.values()) < 2:
             raise ValueError(self._why_empty())
-        (scenario, group), *others = self._scored.items()
-        signal = GAP if others else REGRET
-        least = _FEW_WARM_UPS * (EPISODE_SLOTS if others else group.warm_up)
-        least = max(least, _FEW_WITH_BURSTS if scenario.volatility_response else 0)
-        mean, notes = tally.mean(signal), self._doubts(signal, least)
-        # An agent that has not forgotten its start does better or worse soon after a warm-up.
-        early, late = tally.mean(EARLY, EARLY_STEPS), tally.mean(LATE, LATE_STEPS)
-        if tally.mean(EARLY_STEPS).value * tally.count > 4 * group.warm_up and _differ(early, late):
-            unit = 1.0 if others else _unit(group.optimum)
-            mean = _widened(mean, unit * abs(early.value - late.value))
-            notes += (
-                f"The agent had not settled {group.warm_up} slots after a reset, so the interval "
-                "is widened. Use longer episodes, and a longer warm_up.",
-            )
-        if others:
-            return self._pooled(mean, notes)
-        return make_score(scenario, group.optimum, mean, tally.count, notes + group.optimum.notes)
+        if len(met) > 1:
+            return self._pooled(met)
+        [scenario] = met
+        optimum = (
+            self._groups[scenario].optimum if scenario in self._groups else reference(scenario)
+        )
+        mean, notes = self._long_run(met, np.ones(1))
+        return make_score(scenario, optimum, mean, met[scenario].tally.steps, notes + optimum.notes)
 
-    def _pooled(self, gap: Mean, notes: tuple[str, ...]) -> Evaluation:
+    def _pooled(self, met: dict[Scenario, _System]) -> Evaluation:
         """The score of steps in several systems."""
-        cost, regret, error = map(self._tally.mean, (COST, REGRET, GAP_ERROR))
-        gain, steps = cost.value - regret.value, self._tally.count
-        notes = ("The steps were in several systems, so the gap is the mean of their own.", *notes)
-        score = Evaluation(cost.value, _ends(cost), None, None, gain, None, steps, notes)
-        if not np.isnan(error.value):  # or else one of them has no gap
-            gaps = _ends(_widened(gap, error.value * (1 + gap.value)))
-            score = replace(score, gap=gap.value, gap_interval=gaps)
-            score = replace(score, optimal_cost_error=gain * error.value)
-        return replace(score, scenario_name="several systems")
+        scored, are_typical = _fair_choice(met)
+        tallies, *figures = zip(*scored.values(), strict=True)
+        gains, units, errors = map(np.array, figures)
+        regrets = np.array([each.regrets[1].sum() / each.steps for each in tallies])
+        missing = len(met) - len(scored)
 
-    def _follow(self, now: Reading) -> None:
-        """Start the warm-up of each copy whose state or scenario has changed since its step."""
-        if self._states is not None:
-            self._ages *= (now.states == self._states).all(axis=0)
-        if now.scenarios == self._scenarios:
-            return
+        def over_all(units: Floats) -> tuple[Mean, tuple[str, ...]]:
+            mean, notes = self._long_run(scored, units)
+            if missing and not are_typical:
+                return mean.unbounded(), notes
+            unknown = sample_mean(regrets / units).above if missing else 0.0
+            return mean.widened(unknown * math.sqrt(missing / len(met))), notes
+
+        (regret, notes), gain = over_all(np.ones(len(units))), float(gains.mean())
+        cost, steps = regret._replace(value=gain + regret.value), sum(t.steps for t in tallies)
+        score = Evaluation(cost.value, cost.ends, None, None, gain, None, steps)
+        if not np.isnan(units).any():
+            (gap, notes), error = over_all(units), float(np.mean(errors / units))
+            gaps = gap.widened(error * (1 + gap.value)).ends
+            score = replace(score, gap=gap.value, gap_interval=gaps)
+            score = replace(score, optimal_cost_error=float(errors.mean()))
+        if missing:
+            result = "is widened" if are_typical else "has no upper end, as they may differ"
+            notes += (
+                f"{missing:,} of the {len(met):,} systems could not be scored, because their "
+                f"episodes were too short for the warm-up. The interval {result}.",
+            )
+        notes = ("The steps were in several systems, so the gap is the mean of their own.", *notes)
+        return replace(score, notes=notes, scenario_name="several systems")
+
+    def _long_run(
+        self, systems: dict[Scenario, _System], units: Floats
+    ) -> tuple[Mean, tuple[str, ...]]:
+        tallies, [counts] = [each.tally for each in systems.values()], self._counts
+        mean, notes = long_run_mean(tallies, units, counts["shortest"] < counts["longest"])
+        if foreign := counts["foreign_steps"]:
+            notes += (f"{foreign:,} steps are left out, because {_NOT_INNERMOST}.",)
+        least = _FEW_WARM_UPS * max(each.warm_up for each in tallies)
+        if any(each.volatility_response for each in systems):
+            least = max(least, _FEW_WITH_BURSTS)
+        if (steps := sum(each.steps for each in tallies)) < least:
+            mean = mean._replace(above=mean.above * math.sqrt(least / steps))  # for unseen bursts
+            notes += (f"Only {steps:,} steps were scored, so the interval is a rough one.",)
+        return mean, notes
+
+    def _describe_in_parts(self, states: Floats, volatility: Floats, after: Floats) -> None:
+        def describe(part: tuple[_Group, slice]) -> None:
+            group, copies = part[0], part[0].copies[part[1]]
+            own = states.take(copies, axis=1), volatility[copies], after.take(copies, axis=1)
+            group.describe(*own, steps := np.empty(copies.size, STEP))
+            self._steps[copies] = steps
+
+        groups = self._groups.values()
+        parts = [
+            (each, own) for each in groups for own in chunks(each.copies.size, _COPIES_A_THREAD)
+        ]
+        thread_map(describe, parts, None if self._copies > _COPIES_A_THREAD else 1)
+
+    def _regroup(self, scenarios: Sequence[Scenario]) -> None:
+        """Sort the copies by scenario. One whose scenario has changed cannot go on with its run."""
         copies = defaultdict(list)
-        for copy, scenario in enumerate(now.scenarios):
+        for copy, scenario in enumerate(scenarios):
             copies[scenario].append(copy)
             if self._scenarios and scenario != self._scenarios[copy]:
-                self._ages[copy] = 0
+                self._runs["last"][copy] = np.nan
         self._groups = {each: self._group(each, np.array(own)) for each, own in copies.items()}
-        self._scenarios = now.scenarios
+        self._scenarios = scenarios
 
     def _group(self, scenario: Scenario, copies: NDArray[np.intp]) -> _Group:
         if scenario in self._groups:
             return self._groups[scenario]._replace(copies=copies)
-        usual = min(warm_up_slots(scenario), EPISODE_SLOTS // 2)
-        warm_up = usual if self._warm_up is None else self._warm_up
-        return _Group(copies, reference(scenario), make_plant(scenario), warm_up)
-
-    def _doubts(self, signal: int, least: int) -> tuple[str, ...]:
-        tally, notes = self._tally, []
-        if self._foreign_steps:
-            notes.append(f"{self._foreign_steps:,} steps are left out, because {_NOT_INNERMOST}.")
-        if tally.count < least:
-            notes.append(f"Only {tally.count:,} steps were scored, so the interval is a rough one.")
-        elif _differ(tally.mean(signal, half=0), tally.mean(signal, half=1)):
-            notes.append(
-                "The later steps cost more or less than the earlier ones. If the agent was "
-                "learning, call clear() and score it again."
-            )
-        return tuple(notes)
+        optimum = reference(scenario)
+        if scenario not in self._systems:
+            usual = min(warm_up_slots(scenario), EPISODE_SLOTS // 2)
+            tally = empty_tally(usual if self._warm_up is None else self._warm_up, copies.size)
+            unit = optimum.gain if optimum.has_gap else math.nan
+            self._systems[scenario] = _System(tally, optimum.gain, unit, optimum.error)
+        tables, zeros = optimum.estimate.grid.tables, lanes.zero_queue(scenario)
+        describe = _Bound(describe_steps, tables, optimum.gain, make_plant(scenario), zeros)
+        add = _Bound(add_steps, self._systems[scenario].tally, self._counts, self._runs)
+        return _Group(copies, optimum, describe, add)
 
     def _why_empty(self) -> str:
-        if self._foreign_steps:
+        if self._counts["foreign_steps"]:
             return f"no steps can be scored, because {_NOT_INNERMOST}"
-        if not self._steps:
+        if not (steps := self._counts["steps"].item()):
             return "no steps have passed through this wrapper since it was made or cleared"
-        warm_up = max(group.warm_up for group in self._groups.values())
+        warm_up = max(each.tally.warm_up for each in self._systems.values())
         return (
             f"the first {warm_up} steps after each reset are a warm-up, which leaves nothing of "
-            f"these {self._steps:,} to score; run longer episodes, or give a shorter warm_up="
+            f"these {steps:,} to score; run longer episodes, or give a shorter warm_up="
         )
 
 
-_NOT_INNERMOST = "they were not single slots of the scenario's system; put this wrapper innermost"
+def _fair_choice(met: dict[Scenario, _System]) -> tuple[dict[Scenario, _System], bool]:
+    """The systems to score, and whether they can stand for those that are left out.
 
+    Small stores have short warm-ups, so episodes that end early would leave out the large ones
+    alone. If any system is left out, the others must therefore outlast the longest warm-up.
+    """
+    scored = {key: each for key, each in met.items() if each.tally.steps}
+    longest = max(each.tally.warm_up for each in met.values())
+    kept = {key: each for key, each in scored.items() if each.tally.sums["oldest"] > longest}
+    if len(scored) == len(met) or len(kept) < _FEW_SYSTEMS:
+        return scored, False
+    from scipy.stats import mannwhitneyu  # slow to import
 
-def _is_one_slot(scenario: Scenario, plant: Plant, before: Floats, after: Floats) -> Any:
-    """Whether the dynamics lead from `before` to `after`, as they do unless slots are skipped."""
-    before, after = np.ascontiguousarray(before), np.ascontiguousarray(after)
-    actions, errors = after[-1], after[lanes.ERROR_ROW]
-    expected, _ = lanes.step_lanes(plant, lanes.zero_queue(scenario), before, actions, errors)
-    return (abs(expected - after) <= 1e-9 * (1 + scenario.capacity)).all(axis=0)
-
-
-def _signals(group: _Group, regrets: Floats, ages: np.ndarray) -> Floats:
-    optimum, early = group.optimum, ages < 1.5 * group.warm_up
-    gaps = regrets / _unit(optimum)
-    error = np.full(len(gaps), optimum.error / optimum.gain if optimum.has_gap else np.nan)
-    return np.array(
-        [regrets, regrets + optimum.gain, gaps, error, gaps * early, early, gaps * ~early, ~early]
-    )
-
-
-def _unit(optimum: Reference) -> float:
-    return optimum.gain if optimum.has_gap else 1.0
-
-
-def _differ(first: Mean, second: Mean) -> bool:
-    lower, higher = sorted([first, second])
-    return higher.value - lower.value > _ALARM * math.hypot(lower.above, higher.below)
-
-
-def _widened(mean: Mean, by: float) -> Mean:
-    return Mean(mean.value, mean.below + by, mean.above + by)
-
-
-def _ends(mean: Mean) -> tuple[float, float]:
-    return mean.value - mean.below, mean.value + mean.above
+    stores = ([warm_up_slots(each) for each in part] for part in (kept, met.keys() - kept.keys()))
+    return kept, not mannwhitneyu(*stores).pvalue < 0.01

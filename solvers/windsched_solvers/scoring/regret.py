@@ -14,8 +14,14 @@ from windsched_solvers.scoring.agents.remote import setting_in
 from windsched_solvers.scoring.agents.snapshot import IS_TRIAL
 from windsched_solvers.scoring.meter import Meter
 from windsched_solvers.scoring.score import Evaluation
-from windsched_solvers.scoring.states import of_each, read_system, states_of
+from windsched_solvers.scoring.states import of_each, read_system, recover_ends, states_of
+from windsched_solvers.scoring.tally import STEP
 from windsched_solvers.solving.reference import reference
+
+_NO_OPTIMUM = (
+    "no optimum is known for real errors or for errors of your own, so there is no regret; "
+    "evaluate and evaluate_replay give the cost"
+)
 
 
 class _Scoring:
@@ -25,8 +31,11 @@ class _Scoring:
     def score(self) -> Evaluation:
         """Score the steps so far, without the warm-up after each reset.
 
+        If the resets depended on the state, or the warm-up was too short, a note says so. The
+        interval is then wider, and has no upper end if the steps cannot show the long run at all.
+
         Returns:
-            The cost and the gap, with their intervals and any notes.
+            The long-run cost and the gap, with their intervals and any notes.
 
         Raises:
             ValueError: No steps lay beyond a warm-up.
@@ -91,8 +100,14 @@ class RegretWrapper(_Scoring, gymnasium.Wrapper, gymnasium.utils.RecordConstruct
         return observation, info | {"regret": 0.0}
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        step, regrets, _ = _measured_step(self.env, self._meter, action)
-        step[4]["regret"] = regrets.item()
+        if IS_TRIAL.get():
+            step, regret = self.env.step(action), 0.0
+        else:
+            if self._system.has_own_errors:
+                raise TypeError(_NO_OPTIMUM)
+            before, step = read_system(self._system), self.env.step(action)
+            regret = self._meter.measure(before, states_of(self._system))["regret"].item()
+        step[4]["regret"] = regret
         return step
 
 
@@ -140,8 +155,13 @@ class VectorRegretWrapper(_Scoring, VectorWrapper):
         return observations, info | {"regret": 0.0 * absent, "_regret": absent}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        step, regrets, ran = _measured_step(self.env, self._meter, actions)
-        step[4].update(regret=regrets, _regret=ran)
+        if IS_TRIAL.get():
+            step, steps = self.env.step(actions), np.zeros(self.num_envs, STEP)
+        else:
+            _check_errors(system := self.env.unwrapped)
+            before, step, after = read_system(system), self.env.step(actions), states_of(system)
+            steps = self._meter.measure(before, after, recover_ends(before.states, after, step[4]))
+        step[4].update(regret=steps["regret"].copy(), _regret=steps["has_regret"].copy())
         return step
 
     def __getattr__(self, name: str) -> Any:
@@ -150,20 +170,6 @@ class VectorRegretWrapper(_Scoring, VectorWrapper):
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
 
-def _measured_step(env: Any, meter: Meter, action: Any) -> tuple[Any, np.ndarray, np.ndarray]:
-    """What `env.step` gives, each copy's regret, and whether it has one."""
-    if IS_TRIAL.get():
-        absent = np.zeros(getattr(env, "num_envs", 1), bool)
-        return env.step(action), 0.0 * absent, absent
-    _check_errors(env.unwrapped)
-    before = read_system(env.unwrapped)
-    step = env.step(action)
-    return step, *meter.measure(before, states_of(env.unwrapped))
-
-
 def _check_errors(system: Any) -> None:
     if any(of_each(system, "has_own_errors")):
-        raise TypeError(
-            "no optimum is known for real errors or for errors of your own, so there is no "
-            "regret; evaluate and evaluate_replay give the cost"
-        )
+        raise TypeError(_NO_OPTIMUM)

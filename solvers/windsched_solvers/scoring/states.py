@@ -1,15 +1,21 @@
-"""The true state of the system inside a single or a vector environment."""
+"""The true state inside a single or a vector environment, and the way from there to a regret."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
+from numpy.typing import NDArray
 
 from windsched_gym import Scenario, lanes
 from windsched_gym.arrays import Floats
+from windsched_gym.compiled import compiled, inlined
+from windsched_gym.dynamics import Plant, StateValues, transition
+from windsched_gym.envs.single import WindStorageEnv
 from windsched_gym.envs.vector import WindStorageVectorEnv
-from windsched_gym.processes.laplace import VOLATILITY
+from windsched_gym.processes.laplace import VOLATILITY, follow_volatility
+from windsched_solvers.models.optimum import Tables, adjusted_costs
 from windsched_solvers.models.state_space import LONGEST_LEAD, FullState
 
 
@@ -22,14 +28,15 @@ class Reading(NamedTuple):
 
     def full_state(self, copies: np.ndarray) -> FullState:
         """That of some copies, which have one `max_offset`, in the exact model's terms."""
-        states, unit = self.states[:, copies], self.scenarios[copies[0]].max_offset
-        offsets = unit * states[lanes.FIRST_ACTION_ROW :][:LONGEST_LEAD].T
-        level, error = states[lanes.LEVEL_ROW], states[lanes.ERROR_ROW]
-        return FullState(level, offsets, error, self.volatility[copies])
+        scenario, states = self.scenarios[copies[0]], self.states.take(copies, axis=1)
+        lead = min(scenario.lead_slots, LONGEST_LEAD)
+        return _full_state(scenario.max_offset, lead, states, self.volatility[copies])
 
 
 def read_system(system: Any) -> Reading:
     """Read an unwrapped environment, or Gymnasium's vector of single ones."""
+    if isinstance(system, WindStorageEnv):
+        return Reading((system.scenario,), states_of(system), system.process_state[:, VOLATILITY])
     if isinstance(system, WindStorageVectorEnv):
         process = system.process_state
     else:
@@ -39,11 +46,87 @@ def read_system(system: Any) -> Reading:
 
 def states_of(system: Any) -> Floats:
     """The `states` of a reading alone."""
+    if isinstance(system, WindStorageEnv):
+        return np.array(_column(system.state), float)[:, None]
     if isinstance(system, WindStorageVectorEnv):
         return system.states.copy()
-    return np.array([(s.level, s.error, *s.committed) for s in of_each(system, "state")]).T
+    return np.array([*map(_column, of_each(system, "state"))], float).T.copy()
+
+
+def _column(state: StateValues) -> tuple[float, ...]:
+    level, committed, error = state
+    return level, error, *committed
 
 
 def of_each(system: Any, name: str) -> tuple[Any, ...]:
     """An attribute of each copy."""
     return (getattr(system, name),) if isinstance(system, gymnasium.Env) else system.get_attr(name)
+
+
+def recover_ends(before: Floats, after: Floats, info: dict[str, Any]) -> NDArray[np.bool_] | None:
+    """Mark the copies that were reset within their last step, and put in `after` where they ended.
+
+    `info` does not hold their last action, so the committed offsets stay as they were `before`.
+    """
+    final = info.get("final_info")
+    if not isinstance(final, dict) or not {"level", "error"} <= final.keys():
+        return None
+    ended = info["_final_info"]
+    after[:, ended] = before[:, ended]
+    after[lanes.LEVEL_ROW, ended] = final["level"][ended]
+    after[lanes.ERROR_ROW, ended] = final["error"][ended]
+    return ended
+
+
+@compiled
+def describe_steps(
+    tables: Tables,
+    gain: float,
+    plant: Plant,
+    zeros: lanes.Queue,
+    before: Floats,
+    volatility: Floats,
+    after: Floats,
+    steps: np.ndarray,
+) -> None:
+    """Fill in a `tally.STEP` for each copy."""
+    offsets, law = np.empty(volatility.size), tables.noise.errors
+    for i in range(offsets.size):
+        offsets[i] = plant.max_offset * lanes.load_state(after, i, zeros).committed[-1]
+    full_state = _full_state(plant.max_offset, len(zeros), before, volatility)
+    costs = adjusted_costs(tables, full_state, offsets)
+    hours, per_error = plant.hours, law.rate * plant.hours  # this law's rate is per AWPh
+    for i, step in enumerate(steps):
+        old, new = lanes.load_state(before, i, zeros), lanes.load_state(after, i, zeros)
+        (level, committed, _), bill = transition(plant, old, new.committed[-1], new.error)
+        follows = abs(level - new.level) <= 1e-9 * (1 + plant.store.capacity)
+        step.has_regret = new.error != 0  # no law gives that error, and every reset does
+        step.is_slot = step.has_regret and follows and committed == new.committed
+        step.regret = costs[i] - gain if step.has_regret else 0.0
+        later = follow_volatility(law, volatility[i], hours * old.error, hours * new.error)
+        _put_features(step.before, plant, per_error, old, volatility[i])
+        _put_features(step.after, plant, per_error, new, later)
+        step.after[-1] = _squash(2 * law.rate * bill[0])
+
+
+@compiled
+def _full_state(unit: float, lead: int, states: Floats, volatility: Floats) -> FullState:
+    offsets = np.empty((volatility.size, lead))
+    for i, k in np.ndindex(offsets.shape):
+        offsets[i, k] = unit * states[lanes.FIRST_ACTION_ROW + k, i]
+    return FullState(states[lanes.LEVEL_ROW], offsets, states[lanes.ERROR_ROW], volatility)
+
+
+@inlined
+def _put_features(
+    out: Floats, plant: Plant, per_error: float, state: StateValues, volatility: float
+) -> None:
+    level, committed, error = state
+    out[0] = 2 * level * plant.per_level - 1
+    out[1] = _squash(per_error * plant.max_offset * committed[0])
+    out[2], out[3] = _squash(per_error * error), _squash(4 * math.log(volatility))
+
+
+@inlined
+def _squash(value: float) -> float:
+    return value / (2 + abs(value))
