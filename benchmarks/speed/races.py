@@ -12,7 +12,7 @@ import numpy as np
 import peers
 from clock import Stopwatch, in_turn, seconds_of, show_seconds
 from windsched_gym import Scenario, observation_layout
-from windsched_solvers import evaluate, make_policy, simulate, solve
+from windsched_solvers import RegretWrapper, evaluate, make_policy, simulate, solve
 from windsched_solvers.models.paper_chain import PaperChain
 
 # For each scenario: the optimal cost to agree with, and the most multiples of mdpsolver's time.
@@ -155,6 +155,22 @@ def environments() -> Iterator[Result]:
         yield Result(f"that, in {name}", ours / 500, "CartPole-v1", theirs / 500, 1, agreement)
 
 
+def regrets() -> Iterator[Result]:
+    """A step through `RegretWrapper`, with the environment's own step and the resets."""
+    env, count = RegretWrapper(gym.make("WindStorage-v0")), 50_000
+    ours, theirs = in_turn(stepper(env, count), stepper(gym.make("CartPole-v1"), count))
+    env.clear()
+    env.reset(seed=0)
+    for _ in range(4 * count):
+        if env.step([0.0])[3]:
+            env.reset()
+    agreement = _agree(
+        "cost and evaluate's", env.score().cost, evaluate(make_policy("zero")).cost, 0.05
+    )
+    work = "a step through RegretWrapper"
+    yield Result(work, ours / count, "CartPole-v1", theirs / count, 1 / 3, agreement)
+
+
 def simulation() -> Iterator[Result]:
     """1e8 whole steps, against NumPy drawing only their errors."""
     rng = np.random.default_rng(0)
@@ -224,4 +240,10 @@ def training() -> Iterator[Result]:
     yield Result("that, in the environments", ours[2], "DummyVecEnv", theirs[2], None, "")
 
 
-RACES = {"solve": solvers, "step": environments, "simulate": simulation, "train": training}
+RACES = {
+    "solve": solvers,
+    "step": environments,
+    "regret": regrets,
+    "simulate": simulation,
+    "train": training,
+}
