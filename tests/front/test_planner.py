@@ -204,7 +204,7 @@ def test_each_kind_loads_back_and_bad_files_are_refused(site, tmp_path):
     assert windsched.load_planner(path).rule == rule
     with np.load(site[0] / "planner.npz", allow_pickle=False) as saved:
         arrays = dict(saved)
-    newer = json.dumps(json.loads(str(arrays["header"])) | {"format_version": 3})
+    newer = json.dumps(json.loads(str(arrays["header"])) | {"format_version": 4})
     for change, cause in [
         ({"header": newer}, "upgrade windsched"),
         ({"weights": arrays["weights"][1:]}, "weights must be"),

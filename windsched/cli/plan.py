@@ -31,7 +31,7 @@ def plan(
         str | None,
         option(
             _STATE,
-            "A time in the running slot, on the wind's clock.",
+            "A time in the running slot: with an offset, or on the wind's clock.",
             metavar="TIME",
             show_default="right after the last wind",
         ),
@@ -54,7 +54,7 @@ def plan(
     ] = None,
     allow_unusual: Annotated[
         bool,
-        option(_STATE, "Plan even from inputs unlike any that it learnt from.", "--allow-unusual"),
+        option(_STATE, "Go on even if a reading, an input or the plan is odd.", "--allow-unusual"),
     ] = False,
     nameplate_mw: Annotated[
         float | None,
@@ -66,13 +66,18 @@ def plan(
 ) -> None:
     """Give a saved planner's next commitment in MW, from the latest wind."""
     from windsched.operations import load_planner, plan_next
+    from windsched.operations.planning.latest import with_doubted_forecast
+    from windsched.operations.planning.present import is_in_utc
 
     reading.require_no_lag()
     with common.working("Planning"):
         saved = load_planner(planner)
+        read = reading.read(files, saved.scenario.site, saved.scenario.slot_minutes)
+        if (series := with_doubted_forecast(read, files, saved)) is not read:
+            common.say("The planner learnt with a forecast, so that column is read all the same.")
         commitment = plan_next(
             saved,
-            reading.read(files, saved.scenario.site, saved.scenario.slot_minutes),
+            series,
             level_mwh=level_mwh,
             committed_mw=committed_mw,
             now=now,
@@ -83,7 +88,10 @@ def plan(
             allow_unusual=allow_unusual,
             nameplate_mw=nameplate_mw,
         )
-    print_plan(asdict(commitment), saved.forecaster.mean_mw, as_json)
+    powers = asdict(commitment)
+    if is_in_utc(series) and not as_json:
+        powers["time"] += " UTC"
+    print_plan(powers, saved.forecaster.mean_mw, as_json)
 
 
 command = reads_wind(plan)
@@ -95,7 +103,7 @@ def print_plan(powers: Mapping[str, Any], mean_wind_mw: float, as_json: bool) ->
 
     if as_json:
         return common.print_json(powers)
-    facts = {"slot starting": powers["time"].replace("T", " ")} if powers.get("time") else {}
+    facts = {"slot starting": powers["time"].replace("T", " ", 1)} if powers.get("time") else {}
     for name, value in powers.items():
         if name.endswith("_mw") and value is not None:
             digits = show_number(value, mean_wind_mw, figures=5).replace(",", "")  # to pass back

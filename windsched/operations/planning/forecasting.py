@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from windsched.operations.planning.history import MEMORY_SLOTS, History, recent_mean, shifted
+from windsched.operations.planning.usual import Usual
 from windsched_gym.arrays import Floats
 
 # Each model uses the first so many columns of `_regressors`.
@@ -38,6 +39,7 @@ class Forecaster:
             rows if that forecast is not used.
         calm_mw: The highest wind of the training part's calmest stretch as long as a planner's
             memory, or 0 if it is unknown.
+        usual: The limits that live inputs are checked against, or None if they are unknown.
     """
 
     inputs: str
@@ -47,6 +49,7 @@ class Forecaster:
     weights: Floats
     file_weights: Floats
     calm_mw: float = 0.0
+    usual: Usual | None = None
 
     @property
     def uses_file(self) -> bool:
@@ -107,7 +110,8 @@ def learn_forecaster(history: History, lead: int) -> Forecaster:
     weights, file_weights = map(np.zeros, shapes)
     stretches = sliding_window_view(history.wind[history.positions], MEMORY_SLOTS + 1).max(axis=1)
     highest, calm = float(stretches.max()), float(stretches.min())
-    unfitted = Forecaster("", mean, highest, change, weights, file_weights, calm)
+    usual = Usual.learn(history, lead, change)
+    unfitted = Forecaster("", mean, highest, change, weights, file_weights, calm, usual)
     usable = np.flatnonzero(history.is_usable(lead))
     cut = int(usable[3 * usable.size // 4])
     early, has_file = history.before(cut), np.isfinite(history.forecast[:cut]).sum() > cut / 2

@@ -1,22 +1,43 @@
 """The latest wind as a planner needs it: cut at the present, and checked for staleness."""
 
+import re
+import warnings
 from dataclasses import replace
-from datetime import datetime
 
 import numpy as np
 
 from windsched.operations.planning.history import MEMORY_SLOTS, fresh_slots
 from windsched.operations.planning.planner import Planner
-from windsched_gym.wind import WindSeries
+from windsched.operations.planning.present import Moment, find_present
+from windsched.operations.planning.unusual import Doubt
+from windsched_gym.wind import WindFileWarning, WindSeries, WindSource, read_wind
+
+
+def with_doubted_forecast(series: WindSeries, source: WindSource, planner: Planner) -> WindSeries:
+    """`series`, read again with its forecast if the reader left that out as unlike the wind.
+
+    Over a few hours a sound forecast often is. The planner's own limits are the better judge.
+    """
+    listed, is_doubted, _ = series.unsettled.get("forecast", "").partition(" does not seem to")
+    names = re.findall(r"'([^']+)' \(column", listed)
+    if not (planner.forecaster.uses_file and is_doubted and names):
+        return series
+    options = series.options.to_dict() | {"forecast": names}
+    with warnings.catch_warnings(action="ignore", category=WindFileWarning):  # given already
+        return read_wind(source, series.slot_minutes, **options)
 
 
 def up_to_now(
     series: WindSeries,
     planner: Planner,
-    now: str | datetime | np.datetime64 | None,
+    now: Moment | None,
     allow_stale: bool,
-) -> tuple[WindSeries, list[str]]:
-    """The last slots before `now`, then those up to the one to plan with no wind; and notes."""
+) -> tuple[WindSeries, list[str], list[Doubt]]:
+    """The last slots before `now`, then those up to the one to plan with no wind.
+
+    Returns:
+        That series, notes, and doubts about `now`.
+    """
     minutes, lead = planner.scenario.slot_minutes, planner.scenario.lead_slots
     if round(60 * series.slot_minutes) != round(60 * minutes):
         raise ValueError(
@@ -27,21 +48,12 @@ def up_to_now(
         cause = "the planner uses the time of day" if now is None else "now is given"
         raise ValueError(f"{cause}, and the wind has no times; give it a column of times")
     slot, fresh = np.timedelta64(round(60 * minutes), "s"), fresh_slots(minutes)
-    end, missing, notes = len(series), 0, []
-    if now is not None and series.time is not None:
-        end, missing = _locate(series.time, _as_time(now), slot)
-        if end < len(series):
-            notes.append(f"The wind of {len(series) - end:,} slot(s) from now on is ignored.")
-    else:
-        notes.append(
-            "The running slot is taken to follow the last that has wind. With --now, wind that is "
-            "out of date is noticed."
-        )
+    end, missing, start, notes, doubts = find_present(series, now, lead)
     if missing > fresh and not allow_stale:
         raise ValueError(
             f"the wind is too stale to plan from: the last {missing * minutes:,.0f} minutes are "
             f"missing, and at most {fresh * minutes:g} may be; give newer wind, check the clock of "
-            "--now, or plan anyway with --allow-stale"
+            "--now, or plan anyway with --allow-stale" + "".join(f". {n[:-1]}" for n in notes)
         )
 
     past = slice(max(end - MEMORY_SLOTS - fresh - 2, 0), end)
@@ -56,32 +68,9 @@ def up_to_now(
         )
     columns: dict[str, np.ndarray] = {"index": index}
     columns["wind"] = np.concatenate([series.wind[past], np.full(lead + 1, np.nan)])
-    if series.time is not None:
-        columns["time"] = np.concatenate([series.time[past], series.time[end - 1] + steps * slot])
+    if series.time is not None and start is not None:
+        columns["time"] = np.concatenate([series.time[past], start + np.arange(lead + 1) * slot])
     for role in ("forecast", "demand", "fixed"):
         if getattr(series, role) is not None:
             columns[role] = series.values_at(role, index)
-    return replace(series, **columns), notes  # type: ignore[arg-type]
-
-
-def _locate(times: np.ndarray, now: np.datetime64, slot: np.timedelta64) -> tuple[int, int]:
-    """How many slots of the series have ended by `now`, and how many later ones lack wind."""
-    has_ended = times + slot <= now
-    # Where the clock is put back, a time comes twice. Within the series it means the first.
-    end = times.size if has_ended[-1] else int(np.argmin(has_ended))
-    if not end:
-        raise ValueError(f"no slot with wind has ended by {now}; the first starts at {times[0]}")
-    return end, int((now - times[end - 1]) // slot) - 1
-
-
-def _as_time(now: str | datetime | np.datetime64) -> np.datetime64:
-    try:
-        moment = datetime.fromisoformat(str(now))
-    except ValueError:
-        moment = None
-    if moment is None or moment.tzinfo is not None:
-        raise ValueError(
-            f"now must be a time such as 2024-10-31T14:15, with no zone, got {now!r}; give it on "
-            "the clock of the wind as it is read, which is UTC if the file or --timezone has a zone"
-        )
-    return np.datetime64(moment, "s")
+    return replace(series, **columns), notes, doubts  # type: ignore[arg-type]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from windsched.operations.planning.history import History
-from windsched.operations.planning.latest import up_to_now
+from windsched.operations.planning.latest import up_to_now, with_doubted_forecast
 from windsched.operations.planning.planner import (
     Planner,
     check_nameplate,
@@ -16,7 +16,7 @@ from windsched.operations.planning.planner import (
     load_planner,
     wind_paths,
 )
-from windsched.operations.planning.unusual import unusual_inputs
+from windsched.operations.planning.unusual import Doubt, unusual_inputs, unusual_plan
 from windsched.operations.powers import TOO_MUCH, check_power, generation, slot_powers
 from windsched_gym.dynamics import make_plant
 from windsched_gym.files import PathLike
@@ -29,7 +29,8 @@ class Commitment:
     """The plan for the slot that is one lead time ahead.
 
     Attributes:
-        time: That slot's start, or None if the wind has no times.
+        time: That slot's start: in UTC if the wind's zone is known, and otherwise on the wind's
+            clock. None if the wind has no times.
         planned_wind_mw: The wind to count on. Pass it back as the last of `committed_mw` one slot
             later.
         wind_forecast_mw: The planner's forecast for that slot.
@@ -70,15 +71,17 @@ def plan_next(
         source: The latest wind, as for `read_wind`. Files are read with the planner's options.
         level_mwh: The store's level now.
         committed_mw: The planned wind of each slot within the lead time, the running slot's first.
-        now: A time in the running slot, on the clock of the wind as it is read. Wind from that slot
-            on is ignored. The default is the slot after the last that has wind.
+        now: A time in the running slot. It may have an offset or a zone if the wind's times have
+            one. Otherwise it is on the clock of the wind as it is read. Wind from that slot on is
+            ignored. The default is the slot after the last that has wind.
         forecast_mw: For a planner that uses the file's forecast, its values from the running slot
             to the one that is planned. The default is to take them from `source`.
         demand_mw: In the slot that is planned. The default is to take it from `source`.
         fixed_mw: Fixed generation in that slot. The default is that of `source`, or zero.
         allow_stale: Plan even if more than the last hour of wind is missing.
-        allow_unusual: Plan even from commitments, a level or wind far outside what the planner
-            learnt from. A level outside the store is then taken as empty or full.
+        allow_unusual: Go on with a note, even if the readings look like a meter's fault, or an
+            input or the plan is far outside what the planner learnt from. A level outside the
+            store is then taken as empty or full.
         nameplate_mw: Keep planned wind from zero to this. The default is the planner's own.
         read_options: Keywords of `read_wind` that replace the planner's.
 
@@ -86,7 +89,8 @@ def plan_next(
         The commitment.
 
     Raises:
-        ValueError: The wind is too stale, or an input does not suit the planner.
+        ValueError: The wind is too stale, an input does not suit the planner, or an input or the
+            plan is unusual.
     """
     planner = planner if isinstance(planner, Planner) else load_planner(planner)
     scenario, forecaster = planner.scenario, planner.forecaster
@@ -95,14 +99,13 @@ def plan_next(
         planner = replace(planner, nameplate_mw=check_nameplate(nameplate_mw, unit))
     committed = np.array(slot_powers("committed_mw", committed_mw, lead))
     if not isinstance(source, WindSeries):
-        source = read_at_site(source, scenario.site, scenario.slot_minutes, read_options)
-    series, notes = up_to_now(source, planner, now, allow_stale)
+        series = read_at_site(source, scenario.site, scenario.slot_minutes, read_options)
+        source = with_doubted_forecast(series, source, planner)
+    series, notes, doubts = up_to_now(source, planner, now, allow_stale)
     series, forecast_notes = _with_forecast(series, planner, forecast_mw)
     notes += forecast_notes
-    faults = unusual_inputs(planner, series, level_mwh, committed)
-    if faults and not allow_unusual:
-        raise ValueError(f"{'; '.join(faults)}; if that is right, go on with --allow-unusual")
-    notes += [f"Unusual input: {fault}." for fault in faults]
+    doubts += unusual_inputs(planner, series, level_mwh, committed)
+    notes += _weigh(doubts, "input", allow_unusual)
     level = min(max(level_mwh / unit, 0.0), scenario.capacity)
 
     history = History.of(series, lead)
@@ -112,6 +115,7 @@ def plan_next(
     offsets = planner.rule.run(make_plant(scenario), paths, *start).offsets
     planned = 0.0 - float(offsets[-1, 0]) * unit
     forecast = float(paths.expected[0, -1, 0] * unit)
+    notes += _weigh(list(unusual_plan(planner, series, planned)), "result", allow_unusual)
     if planned < 0:
         notes.append("Planned wind is below zero: the store is to charge from the grid.")
 
@@ -122,6 +126,16 @@ def plan_next(
         notes.append(f"The balance generators' output is negative: {TOO_MUCH}")
     time = None if series.time is None else str(series.time[-1])
     return Commitment(time, planned, forecast, forecast - planned, scheduled, balance, tuple(notes))
+
+
+def _weigh(doubts: list[Doubt], subject: str, allow_unusual: bool) -> list[str]:
+    """Refuse grave doubts unless they are allowed, and give the others as notes."""
+    if (grave := [doubt.text for doubt in doubts if doubt.is_grave]) and not allow_unusual:
+        raise ValueError(
+            f"{'; '.join(grave)}; if that is right, go on with --allow-unusual (in Python, "
+            "allow_unusual=True)"
+        )
+    return [f"Unusual {subject}: {doubt.text}." for doubt in doubts]
 
 
 def _power(name: str, given: float | None, column: np.ndarray | None, absent: float) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from windsched.operations.planning.forecasting import COLUMNS, FILE_COLUMNS, Forecaster
 from windsched.operations.planning.history import MEMORY_SLOTS, History, shifted
+from windsched.operations.planning.usual import Usual
 from windsched_gym import Scenario, Site
 from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_flag, check_number
@@ -22,7 +23,7 @@ from windsched_solvers.policies.network import Network
 from windsched_solvers.policies.planning import checked_array
 from windsched_solvers.policies.sample_paths import SamplePaths
 
-FORMAT, FORMAT_VERSION = "windsched planner", 2
+FORMAT, FORMAT_VERSION = "windsched planner", 3
 EXTRAS = 4
 _SCALES = "mean_mw", "highest_mw", "change_mw"
 TABLES = "fixed-level", "dynamic-offset", "paper"
@@ -80,6 +81,7 @@ class Planner:
             "within_range": self.within_range,
             "nameplate_mw": self.nameplate_mw and float(self.nameplate_mw),
             "forecast": {k: getattr(forecaster, k) for k in ("inputs", *_SCALES, "calm_mw")},
+            "usual": forecaster.usual and forecaster.usual._asdict(),
         }
         arrays = {"weights": forecaster.weights, "file_weights": forecaster.file_weights}
         write_archive(path, FORMAT, FORMAT_VERSION, header, arrays | rule._asdict())
@@ -116,6 +118,7 @@ def _planner(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Planner:
         checked_array("weights", arrays["weights"], (horizons, COLUMNS)),
         checked_array("file_weights", arrays["file_weights"], file_shape),
         check_number("calm_mw", header["forecast"].get("calm_mw", 0), "in MW", lambda _: True),
+        None if header.get("usual") is None else Usual.from_dict(header["usual"]),
     )
     kind, within_range = header["kind"], check_flag("within_range", header["within_range"])
     rule = _rule(kind, arrays, scenario.lead_slots)
