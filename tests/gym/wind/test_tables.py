@@ -175,3 +175,10 @@ def test_the_work_is_linear_in_the_number_of_columns(kind, wind):
         return pstats.Stats(profile).total_calls
 
     assert calls(60) < 4.1 * calls(15)
+
+
+@pytest.mark.parametrize(("minutes", "days"), [(360, 1), (180, 1), (180, 2), (60, 1)])
+def test_no_count_of_rows_hides_the_times_of_day(minutes, days):
+    count = 199 * days * 1440 // minutes + 1  # 200 evenly spaced rows are all at midnight
+    wind = wind_mw(count)
+    assert_reads(pd.DataFrame({"t": times("2021-06-14", count, minutes), "Wind MW": wind}), wind)

@@ -123,11 +123,10 @@ def _first_data_row(sheet: Sheet) -> int:
 
 
 def _share(cells: Column, test: Callable[[Any], Any], start: int = 0) -> float:
-    """The share that passes `test`, in an even sample of the filled cells from row `start`."""
-    picks = np.linspace(
-        start, len(cells.codes) - 1, min(len(cells.codes) - start, _SAMPLE_CELLS)
-    ).astype(int)
-    sample = [cell for row in picks if (cell := cells[row]) != ""]
+    """The share that passes `test`, in a sample of the filled cells from row `start`."""
+    count = len(cells.codes) - start  # evenly spaced picks might all have one time of day
+    picks = np.random.default_rng(0).choice(count, min(count, _SAMPLE_CELLS), replace=False)
+    sample = [cell for row in picks if (cell := cells[start + row]) != ""]
     return sum(bool(test(cell)) for cell in sample) / max(len(sample), 1)
 
 
