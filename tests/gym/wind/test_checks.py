@@ -86,3 +86,25 @@ def test_commands_show_facts_guesses_and_warnings_apart(tmp_path, monkeypatch, c
     assert f"\nGuess: {guess}\nWarning: {warning}\n" in result.err
     assert result.err.count(warning) == 1
     assert f"Note: {warning}" in result.out
+
+
+def interpolated(wind, every, stop=None):
+    rows = np.arange(wind.size)
+    return np.where(
+        rows < (stop or wind.size), np.interp(rows, rows[1::every], wind[1::every]), wind
+    )
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 9])
+@pytest.mark.parametrize(("every", "stop"), [(2, None), (3, None), (12, None), (4, 300), (96, 300)])
+def test_wind_that_was_filled_in_by_straight_lines_is_warned_of(every, stop, decimals):
+    with pytest.warns(WindFileWarning, match="interpolated"):
+        read_wind(interpolated(WEEK, every, stop).round(decimals))
+
+
+@pytest.mark.parametrize("mean", [20, 100, 500, 3000])
+@pytest.mark.parametrize("correlation", [0, 0.8])
+def test_measured_wind_is_not_called_interpolated_however_it_is_rounded(mean, correlation):
+    for seed, slots in enumerate([48, 300, 3000]):
+        wind = wind_mw(slots, seed, correlation=correlation, mean=mean, gusts=0.7)
+        assert read_wind(wind.clip(0.8 * mean, 1.2 * mean)).warnings == ()

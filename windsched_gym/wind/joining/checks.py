@@ -42,6 +42,11 @@ def check_shape(samples: pd.DataFrame, joins: Sequence[int]) -> Iterator[str]:
                 "each value of the wind is repeated, so its real step is longer than that of its "
                 "times; give that step with --set slot_minutes"
             )
+        elif _runs_in_straight_lines(wind, adjacent):
+            yield (
+                "much of the wind runs in straight lines, as if it were interpolated. Forecasts "
+                "then look too good, and a store too small; give only the values that were measured"
+            )
     if follows_the_sun(pd.Series(wind, times)):
         yield "the wind is nil at the same hours of each day, as solar power is; see --wind"
     if (wind < -0.05 * wind.max()).mean() > 0.05:
@@ -179,3 +184,14 @@ def _repeats_each_value(times: np.ndarray, changes: np.ndarray) -> bool:
     return bool(
         between.size and at.size and (between == 0).mean() > 0.98 and (at != 0).mean() > 0.4
     )
+
+
+def _runs_in_straight_lines(wind: np.ndarray, adjacent: np.ndarray) -> bool:
+    """Whether a change repeats the last to within rounding, far more often than just beyond."""
+    changes = np.where(adjacent, np.diff(wind), np.nan)
+    bends, rises = np.abs(np.diff(changes)), np.abs(changes[1:] + changes[:-1])
+    noise = 1e-6 * np.abs(wind).max()
+    # The unit of rounding is about the least bend. A slope of under two units proves nothing.
+    unit = np.quantile(bends[bends > noise], 0.03) if (bends > noise).any() else noise
+    straight, nearly = np.histogram(bends[rises > 3.5 * unit], unit * np.array([0, 1.5, 2.5]))[0]
+    return bool(straight > max(6 * (nearly + 2), 0.04 * np.count_nonzero(rises > 0)))
