@@ -80,3 +80,43 @@ def test_dropping_the_newest_reading_is_warned_of():
     data = frame(Wind=WIND)
     with pytest.warns(WindFileWarning, match="two different wind values"):
         read_wind(pd.concat([data, data[-1:].assign(Wind=1000)]))
+
+
+def hours(*labels, day="2022-10-30"):
+    """Hourly rows from 21 hours before `day`, which has these labels."""
+    dates = [str(pd.Timestamp(day) - pd.Timedelta(days=1))[:10]] * 21 + [day] * len(labels)
+    numbers = [*map(str, range(4, 25)), *labels]
+    return pd.DataFrame({"Date": dates, "Hour": numbers, "Wind MW": WIND[: len(dates)]})
+
+
+@pytest.mark.parametrize("later", [[], ["3", "4", "5"]])
+@pytest.mark.parametrize("mark", ["2A", "2b", "2*", "2 (DST)"])
+def test_an_hour_that_is_numbered_again_with_any_mark_is_kept(mark, later):
+    data = hours("1", "2", mark, *later)
+    assert_reads(data, WIND[: len(data)], "2022-10-29 03:00")
+    assert_placed(data, around(AUTUMN, -24, len(later) - 1, 60))
+
+
+@pytest.mark.parametrize("last", [1, 8])
+def test_times_that_come_again_with_any_mark_are_kept(last):
+    moments = around(AUTUMN, -80, last + 2)
+    data = local(moments).astype({"Time": str})
+    data.loc[80:83, "Time"] += " #2"
+    assert_placed(data, moments)
+
+
+@pytest.mark.parametrize("labels", ["1 2 2A 3 4", "1 2 ? 3 4", "1 2 ? 4 5", "1 2 x y 5"])
+def test_the_neighbours_of_a_row_without_a_time_are_never_joined(labels):
+    data = hours(*labels.split(), day="2022-06-15")
+    data["Wind MW"] += data.index / 100  # so that each value shows its row
+    series = read_wind(data)
+    rows = [data["Wind MW"].tolist().index(value) for value in series.wind]
+    assert len(data) - 2 <= len(rows) < len(data)
+    assert ((np.diff(series.index) == 1) == (np.diff(rows) == 1)).all()
+
+
+@pytest.mark.parametrize(("row", "label"), [(21, "Mean"), (23, "Total")])
+def test_a_row_of_totals_is_no_sample(row, label):
+    data = hours(*"1234", day="2022-06-15")
+    data.loc[row - 0.5] = data.Date[row - 1], label, 70_000
+    assert_reads(data.sort_index().reset_index(drop=True), WIND[:25], "2022-06-14 03:00")

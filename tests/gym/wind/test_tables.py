@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from exports import FORECAST, LOAD, QUARTER, SOLAR, STAMPS, WIND, assert_reads, rows_of
-from synthetic import write_rows, write_workbook
+from synthetic import times, wind_mw, write_rows, write_workbook
 from windsched_gym.wind import read_wind
 
 FUELS = {"Solar": SOLAR, "Wind Onshore": WIND, "Biomass": LOAD}

@@ -62,6 +62,13 @@ def test_any_other_drop_to_zero_is_kept_and_warned_of(data, options, time):
 
 
 def test_a_calm_that_comes_gradually_is_left_alone_even_in_that_hour():
-    calm = np.minimum(WIND, 30 * np.maximum(np.abs(np.arange(288) - 105.5) - 1.5, 0))
+    calm = np.minimum(WIND, WIND / 90 * np.maximum(np.abs(np.arange(288) - 105.5) - 1.5, 0))
     assert np.flatnonzero(calm == 0).tolist() == [104, 105, 106, 107]
     assert_reads(spring(**{"Wind MW": calm}), calm, "2024-03-30")
+
+
+def test_blank_cells_in_the_skipped_hour_are_not_called_zeros():
+    wind = np.where(zeroed(WIND, 104) == 0, np.nan, zeroed(WIND, 0, 1))
+    series = read_wind(spring(**{"Wind MW": wind}), timezone="Europe/Berlin")
+    assert np.diff(series.index).max() == 1
+    assert "zeros" not in " ".join(series.report)

@@ -23,9 +23,10 @@ def without_duplicates(samples: pd.DataFrame, clock: SourceClock, report: Report
     """
     samples = samples.reset_index(drop=True).assign(second=False)
     roles = [name for name in samples if name not in ("time", "step", "second")]
-    for day in _days_of_change(samples.time, clock):
+    may_repeat = _may_come_twice(samples, clock)
+    for day in np.unique(samples.time[may_repeat & (not clock.is_utc)] // DAY):
         rows = samples[samples.time // DAY == day]
-        if (second := rows.time[_in_second_pass(rows, clock.timezone)]).size:
+        if (second := rows.time[_in_second_pass(rows, may_repeat[rows.index], clock)]).size:
             samples.loc[second.index, "second"] = True
             start = show_time(second.min())
             report.say(f"the hour from {start} comes twice, and is read as a clock change")
@@ -57,23 +58,21 @@ def without_duplicates(samples: pd.DataFrame, clock: SourceClock, report: Report
     return unique
 
 
-def _days_of_change(times: pd.Series, clock: SourceClock) -> np.ndarray:
-    """The days on which an hour may come twice."""
-    if clock.timezone is not None:
-        return np.unique(times[_comes_twice(times.to_numpy(), clock.timezone)] // DAY)
-    early = times[times.duplicated() & (times % DAY < 4 * HOUR) & (not clock.is_utc)].to_numpy()
-    return np.unique(early[may_change_clock(early)] // DAY)
+def _may_come_twice(samples: pd.DataFrame, clock: SourceClock) -> np.ndarray:
+    time, step = samples.time.to_numpy(), samples.step.to_numpy()
+    if clock.timezone is None:
+        has_repeats = np.isin(time // DAY, time[samples.time.duplicated()] // DAY)
+        return has_repeats & (time % DAY < 4 * HOUR) & may_change_clock(time)
+    return _comes_twice(time, clock.timezone) | _comes_twice(time + step, clock.timezone)
 
 
 def _comes_twice(times: np.ndarray, timezone: str) -> np.ndarray:
     return to_utc(times, timezone, True) > to_utc(times, timezone)
 
 
-def _in_second_pass(day: pd.DataFrame, timezone: str | None) -> np.ndarray:
+def _in_second_pass(day: pd.DataFrame, may_repeat: np.ndarray, clock: SourceClock) -> np.ndarray:
     """Which of a day's rows, as written, repeat an hour. The data may start or end within it."""
     time, step = day.time.to_numpy(), day.step.iloc[0]
-    within = _comes_twice(time, timezone) if timezone else np.zeros(time.size, bool)
-    may_repeat = np.isin(time, [time[within], time[within] - step]) | (timezone is None)
     set_back = np.append(0, time[:-1] + step - time[1:])
     first = set_back.argmax()
     if np.count_nonzero(set_back > HOUR / 2) == 1 and set_back[first] <= HOUR and may_repeat[first]:
@@ -88,6 +87,7 @@ def _in_second_pass(day: pd.DataFrame, timezone: str | None) -> np.ndarray:
         if time.min() + HOUR == twice[-1] + step:
             return again | (time < twice[0])
     # Data that start within the hour, and leave it without a repeat, start in its second pass.
+    within = _comes_twice(time, clock.timezone) if clock.timezone else np.zeros(time.size, bool)
     return within & within[time.argmin()] & ~within.all()
 
 

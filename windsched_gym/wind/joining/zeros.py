@@ -55,7 +55,7 @@ def in_skipped_hour(
         start, end = (np.isnan(to_utc(t, clock.timezone)) for t in (times, times + steps))
         for day in np.unique(times[start | end] // DAY):
             hours = (np.flatnonzero(lost & (times // DAY == day)) for lost in (start, end))
-            fillers = (h for h in hours if steps[h].sum() == HOUR and not wind.iloc[h].any())
+            fillers = (h for h in hours if steps[h].sum() == HOUR and wind.iloc[h].abs().max() == 0)
             skipped[next(fillers, [])] = True
     else:
         runs = zero_runs(wind)

@@ -95,7 +95,7 @@ class Table:
         return {(first % DAY / self.step, -last % DAY / self.step) for first, last in spans}
 
     def _timed_rows(self, seconds: np.ndarray) -> np.ndarray:
-        """The rows that have a time. A few others are footers or repeated headers."""
+        """The rows that have a time, or get one in `seconds`. Others are footers or the like."""
         body, untimed = self.times.body, np.flatnonzero(np.isnan(seconds))
         if untimed.size == seconds.size:
             raise NoSeriesError("no row has a time that can be read")
@@ -119,10 +119,28 @@ class Table:
                     f"{with_values.sum():,} rows have a time that cannot be read, first on "
                     f"{where}; write times as 2024-01-31 13:45"
                 )
-            self.report.say(
-                f"dropped {untimed.size:,} rows with no time, such as {where}", self.sheet.place
-            )
+            if self.times.fields:
+                self._place_extra_rows(seconds, untimed[with_values])
+            if lost := np.isnan(seconds).sum():
+                self.report.say(
+                    f"dropped {lost:,} rows with no time, such as {where}", self.sheet.place
+                )
         return np.flatnonzero(~np.isnan(seconds))
+
+    def _place_extra_rows(self, seconds: np.ndarray, rows: np.ndarray) -> None:
+        """Let untimed `rows` repeat the times above them, where their neighbours leave no room.
+
+        They then are an hour that comes twice, such as "2A", or else a conflict, which is a gap.
+        """
+        cells, moves = self.times.fields[-1].cells, np.abs(np.diff(seconds))
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
+            if not 0 < run.size <= run[:1].sum() or "total" in tags(cell := str(cells[run[0]])):
+                continue
+            sides = seconds[run[0] - 1 : run[-1] + 2 : run.size + 1]
+            is_squeezed = 0 < np.ptp(sides) <= np.median(moves[moves > 0]) and (sides % DAY).all()
+            if is_squeezed or cell.startswith(str(cells[run[0] - run.size])):
+                seconds[run] = seconds[run - run.size]
+                self.report.guess(f"{cell[:60]!r} is read as a repeated time", self.sheet.place)
 
 
 def _counts_rows(source: Field) -> bool:
