@@ -1,6 +1,9 @@
 """A column gets a role only where its name, its unit and its values agree."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from exports import FORECAST, LOAD, SOLAR, STAMPS, WIND, assert_reads, frame, rows_of
@@ -115,3 +118,30 @@ def test_a_pattern_adds_all_that_match():
 
 def test_a_column_number_is_remembered_as_its_header():
     assert read_wind(frame(a=LOAD, b=WIND), wind=3).options.to_dict() == {"wind": ["b"]}
+
+
+@pytest.mark.parametrize("letters", ["AC", "CV", "VM", "MA"])
+def test_a_letter_beside_a_unit_of_power_is_no_other_unit(letters):
+    data = frame(**{f"Load (MW) ({letters[0]})": LOAD, f"Wind [{letters[1]}] MW": WIND})
+    assert assert_reads(data).demand == pytest.approx(LOAD)
+
+
+def test_actual_values_under_a_forecasts_name_are_offered_alone():
+    rows = {
+        ("Wind", "Forecast report, actual"): WIND,
+        ("Wind", "Forecast report, day ahead"): FORECAST,
+        ("Solar", "Forecast report, actual"): LOAD,
+    }
+    data = pd.concat(frame(Fuel=fuel, Item=item, MW=mw) for (fuel, item), mw in rows.items())
+    with pytest.raises(ValueError, match="named as a forecast too") as refusal:
+        read_wind(data)
+    [offered] = re.findall("'(.*?)'", str(refusal.value))
+    assert assert_reads(data, wind=offered).forecast == pytest.approx(FORECAST)
+
+
+@pytest.mark.parametrize("options", [{}, {"wind": "AvgP"}])
+@pytest.mark.parametrize("beside", ["AvgNRotor", "Pitch", "Nacelle position"])
+def test_one_turbines_kilowatts_are_not_quietly_megawatts(beside, options):
+    data = frame(AvgVwind=WIND / 400, AvgP=WIND / 5, **{beside: WIND / 300})
+    with pytest.warns(WindFileWarning, match="too much for 1 turbine.*kW"):
+        assert read_wind(data, **options).wind == pytest.approx(WIND / 5)

@@ -12,8 +12,9 @@ _UNIT = re.compile(
 _OTHER_WORDS = {"мвт": "mw", "квт": "kw", "兆瓦": "mw", "千瓦": "kw", "千kw": "mw", "amw": "mw"}
 _OTHER_UNIT = re.compile(
     r"[°º€$£]|(?<![a-z])(m/?s(ec)?|km/?h|kph|mph|knots|deg(rees?)?|hz|rpm|hpa|[km]var?h?|kv)(?![a-z])"
-    r"|/\s*[km]wh|[(\[]\s*(v|a|c|m|pu|p\.u\.)\s*[)\]]"
+    r"|/\s*[km]wh|[(\[]\s*(pu|p\.u\.)\s*[)\]]"
 )
+_LETTER_UNIT = re.compile(r"(?i)[(\[]\s*[vacm]\s*[)\]]")  # beside MW, it only letters the column
 
 
 @lru_cache(maxsize=4096)
@@ -36,7 +37,9 @@ def without_units(text: str) -> str:
 
 def names_other_unit(text: str) -> bool:
     """Whether `text` has the unit of a speed, an angle, a price or the like."""
-    return _OTHER_UNIT.search(text.lower()) is not None
+    return bool(
+        _OTHER_UNIT.search(text.lower()) or (_LETTER_UNIT.search(text) and not units_in(text))
+    )
 
 
 def _abbreviated(text: str) -> str:

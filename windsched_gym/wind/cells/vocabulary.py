@@ -29,13 +29,14 @@ _WORDS = {
     r"|vann|vatten(?!fall)|nucle|kern(?! county)|coal|kohle|charbon|carbon|\bgas\b|erdgas|\bgaz\b"
     r"|biomas|thermal|termic|\boil\b|太[陽阳]|光伏|水[力电]|火[力电]|原子力|태양",
     "weather": r"speed|geschwind|vitesse|veloci|snelheid|hastig|nopeus|predkosc|\bm s\b|\bkm h\b"
-    r"|direc[tc]|\bdir\b|richtung|(?<!au)gust|temperat|[風风][速向]|풍[속향]",
+    r"|direc[tc]|\bdir\b|richtung|(?<!au)gust|temperat|\bv ?wind|[風风][速向]|풍[속향]",
+    "machine": r"rotor|\bpitch|nacelle|gondel|\byaw",
     "not power": r"capacit|capabil|kapazit|install|price|preis"
     r"|prix|precio|prezzo|prijs|\b(eur|usd|aud|gbp)\b|curtail|abregel|constrain|share|anteil|\bperc"
     r"|\bpct|%|profile|theoret|potential|factor|penetration|\bbids?\b|error|reactive|\bchange"
     r"|fehler|erreur|deviat|abweich|\b[pq] ?[19]0\b|confidence|lower|upper|\bmin\b(?<!\d min)"
     r"|\bmax\b|\bstd\b|m(in|ax)imum|availab|verfugbar|residu|\bnet load\b|pump|\bid\b(?! \d)"
-    r"|\bindex\b|\bshed|load reduc|self consum|autoconsum|eigenverbr|制御|抑制|容量",
+    r"|\bindex\b|possible|\bshed|load reduc|self consum|autoconsum|eigenverbr|制御|抑制|容量",
     "total": r"total|gesamt|\bsum|totaal|\bsomm|razem|yhteensa|celkem|aggregat|\ball\b|system ?wide"
     r"|\bi alt\b|всего|合[計计]",
     "turbine": r"turbin|\bturb\b|\bwtg|\bwea\b|aerogenera|[風风][機机車]",
@@ -90,7 +91,7 @@ def words(header: str) -> str:
 def tags(header: str) -> frozenset[str]:
     """Which of the ideas in `_WORDS` a header mentions."""
     found = {tag for tag, pattern in _PATTERNS.items() if pattern.search(words(header))}
-    if "weather" in found or names_other_unit(header):
+    if found & {"weather", "machine"} or names_other_unit(header):
         found.add("not power")
     return frozenset(found)
 

@@ -154,7 +154,8 @@ class Reader:
         self.report.include(report)
         self._wind += wind
         self._addends += wind if len(wind) > 1 else []
-        self._turbines = max(self._turbines, len(wind) * are_turbines(wind))
+        if are_turbines(wind) or having(tracks, "machine"):
+            self._turbines = max(self._turbines, len(wind))
         self._has_weather |= bool(having(tracks, "weather"))
         if not (self._asked.wind or any(track.tags & STATES for track in tracks)):
             for stack in group:

@@ -35,12 +35,12 @@ def choose_wind(tracks: Sequence[Track], report: Report, place: str) -> list[Tra
     # With no rival, a plain "Wind" is believed, but not a name such as "Wind10m".
     found = found or [track for track in doubted if words(track.header).isalpha()]
     if not found:
-        cause = (
-            "it has forecasts, but no measured wind; add a file that has it"
-            if having(power, "forecast")
-            else "no column is named as wind"
-        )
-        raise NoSeriesError(f"{cause}. If {listed(tracks, 'or')} is measured wind, give --wind")
+        cause, offered = "no column is named as wind power", tracks
+        if both := having(power, "forecast", "actual"):
+            cause, offered = "its actual values are named as a forecast too", both
+        elif having(power, "forecast"):
+            cause = "it has forecasts, but no measured wind; add a file that has it"
+        raise NoSeriesError(f"{cause}. If {listed(offered, 'or')} is measured wind, give --wind")
 
     preferred = having(found, "actual") or found
     chosen = narrowed("wind", preferred, tracks)
