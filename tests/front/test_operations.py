@@ -119,7 +119,7 @@ def test_a_forecast_that_comes_too_late_is_noted(tmp_path, monkeypatch, command)
 def test_a_longer_lead_needs_a_longer_lag():
     errors = forecast_errors(read_wind(wind_mw(400)), lag=4)
     assert errors.notes(lead_slots=3) == fit_errors(errors).notes == ()
-    assert "--lag 5" in errors.notes(lead_slots=4)[0]
+    assert "lag=5" in errors.notes(lead_slots=4)[0]
 
 
 def test_one_slot_by_hand():

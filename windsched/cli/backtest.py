@@ -111,10 +111,7 @@ def backtest(
 def read_files(reading: Reading, files: list[Path], slot_minutes: float | None) -> "WindSeries":
     """Read wind for a command that learns a planner, and has a flag of its own for the slot."""
     reading.require_no_lag()
-    try:
-        return reading.read(files, None, slot_minutes)
-    except ValueError as error:
-        raise ValueError(str(error).replace("--set slot_minutes=", "--slot-minutes ")) from None
+    return reading.read(files, None, slot_minutes)
 
 
 def describe(result: "Backtest") -> dict[str, Any]:

@@ -119,12 +119,19 @@ class Reading:
 
 
 def reads_wind(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a command's `reading` parameter into one flag for each field of `Reading`."""
+    """Turn a command's `reading` parameter into one flag for each field of `Reading`.
+
+    While the command runs, advice names that command's flags.
+    """
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
+        from windsched_gym.advice import PLANNERS_SLOT, worded
+
+        slot = "--slot-minutes {}" if "slot_minutes" in arguments else "--set slot_minutes={}"
         reading = Reading(**{flag.name: arguments.pop(flag.name) for flag in fields(Reading)})
-        command(reading=reading, **arguments)
+        with worded(has_flags=True, slot=PLANNERS_SLOT if arguments.get("planner") else slot):
+            command(reading=reading, **arguments)
 
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
     parameters += [

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from windsched_gym import Scenario, ScenarioLike, Site, load_scenario
+from windsched_gym.advice import advice
 from windsched_gym.checks import check_number
 from windsched_gym.files import PathLike, write_text
 from windsched_gym.wind import ForecastErrors
@@ -132,8 +133,8 @@ def fit_errors(errors: ForecastErrors) -> Fit:
         )
     if min(earlier.std(), later.std()) < 1e-9:
         raise ValueError(
-            f"the errors of {errors.forecast} never vary, so there is nothing to fit; see --wind "
-            "and --forecast for other columns"
+            f"the errors of {errors.forecast} never vary, so there is nothing to fit; "
+            + advice("see --wind and --forecast for other columns")
         )
     correlation = float(
         np.corrcoef(earlier, later)[0, 1].clip(-_MOST_CORRELATION, _MOST_CORRELATION)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from windsched_gym import EPISODE_SLOTS
+from windsched_gym.advice import worded
 from windsched_gym.checks import check_count
 from windsched_gym.envs.options import takes_options_dict
 from windsched_gym.envs.single import Observation, WindStorageEnv
@@ -13,6 +14,7 @@ from windsched_gym.processes.streams import Stream
 from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
 from windsched_gym.wind import ForecastErrors, WindSeries, WindSource
 from windsched_gym.wind.forecast import TRAIN_FRACTION
+from windsched_gym.wind.options import READ_OPTIONS
 from windsched_gym.wind.site import read_at_site, site_errors
 
 ReplayData = WindSource | WindSeries | ForecastErrors | None
@@ -31,10 +33,11 @@ def replay_errors(
     """The errors to replay. The arguments are those of `WindStorageReplayEnv`."""
     if data is None:
         raise ValueError("WindStorageReplay-v0 needs data=, such as the path of a wind file")
-    if not isinstance(data, WindSeries | ForecastErrors):
-        data = read_at_site(data, scenario.site, scenario.slot_minutes, read_options)
-    if isinstance(data, WindSeries):
-        data = site_errors(data, scenario.site, lag)
+    with worded(nested=READ_OPTIONS):
+        if not isinstance(data, WindSeries | ForecastErrors):
+            data = read_at_site(data, scenario.site, scenario.slot_minutes, read_options)
+        if isinstance(data, WindSeries):
+            data = site_errors(data, scenario.site, lag)
     _check_slot(data, scenario)
     return data.split(split, train_fraction)
 

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from windsched_gym.advice import WORDING, Wording, advice
 from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_count, check_number
+from windsched_gym.wind.options import WindFileError
 from windsched_gym.wind.series import WindSeries
 
 SPLITS = ("train", "test", "all")
@@ -32,6 +34,7 @@ class ForecastErrors:
             plain JSON values. The choice of persistence is in `lag`, and not among them.
         warnings: What a reader of any result from these errors should know about the data.
         forecasts: The forecast behind each error in AWP, if it is known.
+        wording: How the notes name an option: as a flag, or as a keyword.
     """
 
     values: Floats
@@ -43,6 +46,7 @@ class ForecastErrors:
     read_options: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     forecasts: Floats | None = None
+    wording: Wording = field(default_factory=WORDING.get, repr=False)
 
     def __len__(self) -> int:
         return self.values.size
@@ -64,11 +68,12 @@ class ForecastErrors:
         if self.lag is None or self.lag > lead_slots:
             return self.warnings
         ahead = f", {lead_slots} slots ahead" * (lead_slots > 1)
+        longer = self.wording.advice(f"--lag {lead_slots + 1}")
         return (
             *self.warnings,
             f"Persistence with lag {self.lag} could not be made in time: it uses the wind of a "
             f"slot that has not ended when the offset is committed{ahead}. Real errors and costs "
-            f"would be larger; --lag {lead_slots + 1} uses only what is known by then.",
+            f"would be larger; {longer} uses only what is known by then.",
         )
 
     def pairs(self) -> tuple[Floats, Floats]:
@@ -147,7 +152,7 @@ def forecast_errors(
     unit = check_number("mean_wind_mw", unit, "above 0", lambda x: x > 0)
     forecast = series.column("forecast") if lag is None else None
     if forecast is not None and np.isnan(forecast).mean() > 0.5:
-        raise ValueError(
+        raise WindFileError(
             f"the forecast is missing in {np.isnan(forecast).mean():.0%} of slots; name another "
             "with --forecast, or give --forecast persistence"
         )
@@ -185,4 +190,4 @@ def _warnings_about(errors: Floats, unit: float) -> tuple[str, ...]:
             f"{'low' if bias > 0 else 'high'} on average, {abs(bias):.0%} of the mean wind. It may "
             "be for another fleet or in another unit, or the wind may be curtailed; see --forecast."
         )
-    return tuple(doubts)
+    return tuple(map(advice, doubts))

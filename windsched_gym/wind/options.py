@@ -1,18 +1,19 @@
 """The options that settle what a wind file leaves open, and the reader's errors."""
 
-import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from windsched_gym.advice import advice
 from windsched_gym.checks import check_choice, check_number
 
 MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "万kW": 10.0}
 UNITS = (*MEGAWATTS, *(f"{power}h" for power in MEGAWATTS))
 PERSISTENCE = "persistence"
+
 
 Names = str | Sequence[str]
 
@@ -25,6 +26,9 @@ def paths_in(source: Any) -> list[Path]:
 
 class WindFileError(ValueError):
     """A wind file is faulty or ambiguous. The message names the cause and the fix."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(advice(message))
 
 
 class WindFileWarning(UserWarning):
@@ -107,10 +111,4 @@ class ReadOptions:
         return {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
 
 
-def as_flags(options: Mapping[str, Any]) -> str:
-    """Reading options as they are typed on the command line."""
-    return " ".join(
-        f"--{name.replace('_', '-')} {shlex.quote(str(value))}"
-        for name, given in options.items()
-        for value in (given if isinstance(given, list) else [given])
-    )
+READ_OPTIONS = tuple(ReadOptions.__dataclass_fields__)

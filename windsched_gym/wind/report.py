@@ -1,5 +1,7 @@
 """The reader's running report: what the data say, what it guessed, and what looks wrong."""
 
+from windsched_gym.advice import advice
+
 FACT, GUESS, WARNING = KINDS = "fact", "guess", "warning"
 
 
@@ -11,7 +13,7 @@ class Report:
 
     def say(self, line: str, place: str = "", kind: str = FACT) -> None:
         """Note `line`, which concerns the file or sheet called `place`."""
-        places = self._places.setdefault((kind, line), {})
+        places = self._places.setdefault((kind, advice(line)), {})
         if place:
             places[place] = None
 

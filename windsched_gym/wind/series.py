@@ -12,7 +12,7 @@ from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_number
 from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike
-from windsched_gym.wind.options import ReadOptions, WindFileError, WindFileWarning
+from windsched_gym.wind.options import READ_OPTIONS, ReadOptions, WindFileError, WindFileWarning
 from windsched_gym.wind.report import GUESS, KINDS, WARNING
 
 WindSource = PathLike | Sequence[PathLike] | ArrayLike
@@ -129,7 +129,7 @@ def read_wind(source: WindSource, slot_minutes: float | None = None, **options: 
         [200.0, 300.0]
     """
     for name in options:
-        check_choice("reader option", name, ReadOptions.__dataclass_fields__)
+        check_choice("reader option", name, READ_OPTIONS)
     chosen = ReadOptions(**options)
     slot = None
     if slot_minutes is not None:

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from windsched_gym.advice import WORDING
 from windsched_gym.scenario import ScenarioLike, load_scenario
 from windsched_gym.site import Site
 from windsched_gym.wind.forecast import ForecastErrors, forecast_errors
-from windsched_gym.wind.options import WindFileError, as_flags, paths_in
+from windsched_gym.wind.options import WindFileError, paths_in
 from windsched_gym.wind.series import WindSeries, WindSource, read_wind
 
 __all__ = ["Site", "load_site", "read_at_site", "site_errors"]
@@ -41,11 +42,13 @@ def read_at_site(
     remembered = {name: value for name, value in saved.items() if name not in given}
     if not remembered:
         return read_wind(source, slot_minutes, **given)
-    origin = f"the fit remembers {as_flags(remembered)}"
+    wording = WORDING.get()
+    origin = "the fit remembers " + " ".join(wording.option(*pair) for pair in remembered.items())
+    undo = "--forget-options" if wording.has_flags else wording.option(min(remembered), None)
     try:
         series = read_wind(source, slot_minutes, **remembered, **given)
     except ValueError as error:
-        raise WindFileError(f"{error} ({origin}; --forget-options reads without that)") from None
+        raise WindFileError(f"{error} ({origin}; {undo} reads without that)") from None
     return replace(series, report=(origin, *series.report))
 
 

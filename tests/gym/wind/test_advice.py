@@ -1,7 +1,7 @@
 """Following a message's advice gives one series of one quantity, or another message."""
 
+import ast
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
@@ -50,7 +50,7 @@ def test_a_site_with_its_output_as_energy_and_as_power_is_read_once(name):
         return {"Period": np.arange(288) % 2, "Now MW": wind + 9, "Export MWh": wind / 4}
 
     series = assert_reads(by_site(Hill=site(WIND), Dale=site(OTHER)), wind=name)
-    assert "--forecast" not in " ".join(series.guesses)
+    assert "forecast=" not in " ".join(series.guesses)
 
 
 @pytest.mark.parametrize(
@@ -89,8 +89,8 @@ def test_any_advice_to_add_gives_the_sum_of_the_farms(seed):
         data = frame(**columns, **{f"Wind A {name}": values for name, values in kept.items()})
     advised = 0
     for name in ((), "wind", "MW", "output"):
-        if advice := re.search(r"give (--wind .*) to add them up", refusal(data, wind=name)):
-            assert_reads(data, WIND + OTHER, wind=shlex.split(advice[1])[1])
+        if advice := re.search(r"give wind=(.*) to add them up", refusal(data, wind=name)):
+            assert_reads(data, WIND + OTHER, wind=ast.literal_eval(advice[1]))
             advised += 1
     assert advised
 
@@ -104,7 +104,7 @@ def test_a_column_is_added_over_the_turbines_of_a_farm(label, extra):
 
 def test_turbines_without_a_unit_are_not_quietly_megawatts():
     data = by_site("Turbine", A={"P": OTHER}, B={"P": OTHER[::-1]})
-    with pytest.warns(WindFileWarning, match="too much for 2 turbine.*--unit kW"):
+    with pytest.warns(WindFileWarning, match="too much for 2 turbine.*unit='kW'"):
         read_wind(data, wind="P")
 
 
@@ -120,7 +120,7 @@ def test_forecasts_are_not_advised_as_a_sum_nor_one_of_load_as_the_winds():
     data = frame(Wind=WIND, **{"Forecast A": FORECAST, "Forecast B": FORECAST + 1})
     assert " add " not in read_wind(data).unsettled["forecast"]
     data = frame(Wind=WIND, Load=LOAD, **{"Forecast D-1": LOAD + 50})
-    assert "--forecast" not in " ".join(read_wind(data).guesses)
+    assert "forecast=" not in " ".join(read_wind(data).guesses)
 
 
 def test_load_that_is_shed_all_day_is_not_the_demand():
@@ -129,7 +129,7 @@ def test_load_that_is_shed_all_day_is_not_the_demand():
 
 @pytest.mark.parametrize("scale", [1e3, 1e4])
 def test_a_small_size_without_a_unit_names_gigawatts_too(scale):
-    with pytest.warns(WindFileWarning, match="--unit GW .* --unit MW"):
+    with pytest.warns(WindFileWarning, match="unit='GW' .* unit='MW'"):
         read_wind(frame(Wind=WIND / scale))
     assert_reads(frame(Wind=WIND / scale), 1e3 * WIND / scale, unit="GW")
 
@@ -138,7 +138,7 @@ def test_a_small_size_without_a_unit_names_gigawatts_too(scale):
 def test_energy_on_short_samples_may_be_power(minutes, unit):
     data = pd.DataFrame({"time": times("2021-06-14", 288, minutes), f"Wind {unit}h": WIND})
     guesses = " ".join(read_wind(data).guesses)
-    assert (f"{60 // minutes} times too large, so give --unit {unit}" in guesses) == (minutes < 15)
+    assert (f"{60 // minutes} times too large, so give unit='{unit}'" in guesses) == (minutes < 15)
 
 
 @pytest.mark.parametrize("in_cells", [False, True])
@@ -156,13 +156,13 @@ def test_one_unit_is_not_advised_for_files_that_have_two(tmp_path):
         write_rows(tmp_path / f"{i}", rows_of(["t", name], STAMPS[i : i + 96], WIND[i : i + 96]))
         for i, name in [(0, "Wind MW"), (96, "Wind kW"), (192, "Wind")]
     ]
-    assert "--unit" not in refusal(paths)
-    assert "--unit" not in " ".join(read_wind(paths[::2], forecast="persistence").guesses)
+    assert "unit=" not in refusal(paths)
+    assert "unit=" not in " ".join(read_wind(paths[::2], forecast="persistence").guesses)
 
 
 @pytest.mark.parametrize(("third", "is_advised"), [("7", True), ("1,234", False)])
 def test_a_decimal_mark_is_advised_only_if_it_drops_the_other_numerals(third, is_advised):
-    assert ("--decimal" in refusal(frame(Wind=["1.5", "2,5", third] * 96))) == is_advised
+    assert ("decimal=" in refusal(frame(Wind=["1.5", "2,5", third] * 96))) == is_advised
 
 
 def test_no_option_is_advised_that_cannot_help(tmp_path):
@@ -172,4 +172,4 @@ def test_no_option_is_advised_that_cannot_help(tmp_path):
     garbled = frame(Wind=["1x2", "3", "4", "5"] * 72)
     two_sites = pd.concat([frame(Wind=WIND), frame(Wind=OTHER)])
     for source in (monthly, without_hours, no_such_day, garbled, two_sites, frame(Wind="none")):
-        assert "--" not in refusal(source)
+        assert "=" not in refusal(source)

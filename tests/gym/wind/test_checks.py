@@ -19,7 +19,7 @@ WEEK = wind_mw(672)
     [
         ({"Wind MW": WIND * np.repeat([1, 4], 144)}, "scale changes by a factor"),
         ({"Wind MW": WIND * np.repeat([1000, 1], 144) / 99}, "scale changes by a factor"),
-        ({"Wind": 1000 * WIND}, "give --unit kW"),
+        ({"Wind": 1000 * WIND}, "give unit='kW'"),
         ({"Power": WIND, "Wind speed": WIND / 400}, "its own weather"),
         ({"Wind": WIND / 9000}, "shares of capacity"),
         ({"Wind": WIND / 400}, "as a speed or a direction"),

@@ -151,13 +151,13 @@ def test_east_asian_encodings(tmp_path, encoding, header):
     )
     series = assert_reads(path, unit="MW")
     assert series.demand == pytest.approx(LOAD)
-    assert "--encoding" in series.guesses[0]
+    assert "encoding=" in series.guesses[0]
 
 
 def test_a_message_that_quotes_garbled_names_points_to_the_encoding(tmp_path):
     path = write_rows(
         tmp_path / "a.csv", rows_of(["t", "ลม", "น้ำ"], STAMPS, WIND, LOAD), ",", "cp874"
     )
-    with pytest.raises(ValueError, match="give --encoding"):
+    with pytest.raises(ValueError, match="give encoding="):
         read_wind(path)
     assert read_wind(path, encoding="cp874", wind="ลม").wind == pytest.approx(WIND)

@@ -24,25 +24,25 @@ def table(header, cells):
     [
         (
             table(["t", "wind"], lambda t, w: [f"{t:%d/%m/%Y %H:%M}", w]),
-            "--date-order dmy",
+            "date_order='dmy'",
             {"date_order": "dmy"},
         ),
         (
             table(["t", "wind"], lambda t, w: [t, f"{w / 1000:.3f}"]),
-            "may mean.*--decimal",
+            "may mean.*decimal=",
             {"decimal": ","},
         ),
         (
             table(["t", "wind A", "wind B"], lambda t, w: [t, w - 9, 9]),
-            "'wind A' .column 2. or 'wind B' .column 3.*--wind",
+            "'wind A' .column 2. or 'wind B' .column 3.*wind=",
             {"wind": ["a", 3]},
         ),
         (
             table(["t", "solar", "total"], lambda t, w: [t, 1, w]),
-            "no column is named as wind.*--wind",
+            "no column is named as wind.*wind=",
             {"wind": "total"},
         ),
-        (table(["t", "wind MW or MWh"], lambda t, w: [t, w]), "MW or MWh.*--unit", {"unit": "MW"}),
+        (table(["t", "wind MW or MWh"], lambda t, w: [t, w]), "MW or MWh.*unit=", {"unit": "MW"}),
         (table([], lambda t, w: [t, w / 2 + 1, w]), "'column 2' or 'column 3'", {"wind": 3}),
     ],
 )
@@ -74,7 +74,7 @@ def test_dates_half_converted_by_a_spreadsheet_are_refused():
 
 def test_rows_without_times_need_their_spacing(tmp_path):
     path = write_rows(tmp_path / "a.csv", table(["wind"], lambda t, w: [w]))
-    with pytest.raises(ValueError, match="--sample-minutes"):
+    with pytest.raises(ValueError, match="sample_minutes="):
         read_wind(path)
     assert read_wind(path, sample_minutes=15).wind == pytest.approx(WIND)
 
@@ -89,7 +89,7 @@ def test_rows_without_times_need_their_spacing(tmp_path):
 )
 def test_an_unclear_forecast_matters_only_when_it_is_used(tmp_path, columns, message):
     series = read_wind(write_plain(tmp_path / "a.csv", WIND, **columns))
-    with pytest.raises(ValueError, match=f"{message}.*--forecast persistence"):
+    with pytest.raises(ValueError, match=f"{message}.*forecast='persistence'"):
         forecast_errors(series)
     assert len(forecast_errors(series, lag=1)) == 95
 

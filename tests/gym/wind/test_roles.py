@@ -49,7 +49,7 @@ def test_the_wind_is_found_among_decoys(columns):
     ids=lambda columns: " ".join(columns),
 )
 def test_no_column_is_taken_for_wind_on_weak_evidence(columns):
-    with pytest.raises(ValueError, match=r"\(column 2\).*--wind|--wind.*\(column 2\)"):
+    with pytest.raises(ValueError, match=r"\(column 2\).*wind=|wind=.*\(column 2\)"):
         read_wind(frame(**columns))
 
 
@@ -111,7 +111,7 @@ def test_a_column_that_only_mentions_load_is_not_the_demand(name):
 
 def test_a_pattern_adds_all_that_match():
     data = frame(**{"Wind A": WIND - 5, "Wind B": 5, "Load": LOAD})
-    with pytest.raises(ValueError, match=r"--wind '\*wind\*' to add them up"):
+    with pytest.raises(ValueError, match=r"wind='\*wind\*' to add them up"):
         read_wind(data, wind="wind")
     assert read_wind(data, wind="*wind*").wind == pytest.approx(WIND)
 

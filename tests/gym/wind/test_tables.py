@@ -53,7 +53,7 @@ def test_sites_that_have_numbers_for_names(tmp_path):
     path = write_rows(tmp_path / "a.csv", [["Site", "time", "Power MW"], *rows])
     with pytest.raises(ValueError, match=r"'Site 1 Power MW' .* or 'Site 2 Power MW'"):
         read_wind(path)
-    with pytest.raises(ValueError, match=r"--wind '\* Power MW' to add them up"):
+    with pytest.raises(ValueError, match=r"wind='\* Power MW' to add them up"):
         read_wind(path, wind=3)
     assert read_wind(path, wind="* Power MW").wind == pytest.approx(3 * WIND)
     assert read_wind(path, wind="Site 2").wind == pytest.approx(2 * WIND)

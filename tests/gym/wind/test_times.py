@@ -189,7 +189,7 @@ def test_a_range_is_not_taken_for_an_offset(tmp_path):
 def test_days_that_end_at_local_midnight_are_ends_whatever_their_offset(tmp_path):
     stamps = times("2021-06-14", 72, 60, "America/Chicago")
     rows = rows_of(["t", "Wind"], stamps + HOUR, WIND[:72])
-    assert "--stamps start" in assert_in_utc(write_rows(tmp_path / "a", rows), stamps).guesses[0]
+    assert "stamps='start'" in assert_in_utc(write_rows(tmp_path / "a", rows), stamps).guesses[0]
 
 
 def written(stamps, minutes=0, hours=0):
@@ -232,7 +232,7 @@ def test_two_time_columns_pool_what_they_say_of_zones_and_ends(columns, backward
 def test_hourly_ends_in_another_zone_are_only_a_guess():
     columns = {"UTC": written(COARSE, 60), "Local end": written(COARSE, 60, -5), "MW": WIND[:72]}
     series = assert_reads(pd.DataFrame(columns), WIND[:72], "2021-06-14 09:00")
-    assert "going by 'Local end'; --stamps" in series.guesses[0]
+    assert "going by 'Local end'; stamps=" in series.guesses[0]
 
 
 def test_a_file_in_utc_beside_one_that_names_no_zone(tmp_path):
@@ -240,5 +240,5 @@ def test_a_file_in_utc_beside_one_that_names_no_zone(tmp_path):
         write_rows(tmp_path / "a", rows_of(["UTC", "Wind MW"], STAMPS, WIND)),
         write_rows(tmp_path / "b", rows_of(["t", "Forecast MW"], STAMPS + 2 * HOUR, FORECAST)),
     ]
-    assert "give --timezone" in read_wind(paths).guesses[0]
+    assert "give timezone=" in read_wind(paths).guesses[0]
     assert assert_reads(paths, timezone="Europe/Berlin").forecast == pytest.approx(FORECAST)

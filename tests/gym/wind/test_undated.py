@@ -42,7 +42,7 @@ def refusal(path, **options):
 def test_fuels_are_not_joined_end_to_end(tmp_path, keys, is_interleaved):
     fuels = {"Gas": LOAD, "Wind": WIND, "Hydro": LOAD[::-1]}
     path = saved(tmp_path, stacked(KEYS[keys], "Kind", fuels, is_interleaved))
-    assert "--sample-minutes" in refusal(path)
+    assert "sample_minutes=" in refusal(path)
     series = read_wind(path, sample_minutes=15)
     assert (series.wind, series.index[-1]) == (pytest.approx(WIND), 287)
 
@@ -80,18 +80,18 @@ def test_the_option_is_neither_advised_nor_obeyed_where_it_would_misread(tmp_pat
     path = saved(tmp_path, data)
     for message in (refusal(path), refusal(path, sample_minutes=15)):
         assert cause in message
-        assert "--sample-minutes" not in message
+        assert "sample_minutes=" not in message
 
 
 def test_a_clock_gives_the_spacing_to_advise(tmp_path):
     path = saved(tmp_path, pd.DataFrame({**CLOCK, "Wind": WIND}))
     for message in (refusal(path), refusal(path, sample_minutes=10)):
-        assert re.search("--sample-minutes 15$", message)
+        assert re.search("sample_minutes=15$", message)
 
 
 def test_hours_that_come_round_too_soon_give_the_spacing_to_advise():
     data = pd.DataFrame({"Hour": np.arange(288) % 24, "Wind": WIND})
-    with pytest.raises(ValueError, match=r"every 24 rows; .* --sample-minutes 60"):
+    with pytest.raises(ValueError, match=r"every 24 rows; .* sample_minutes=60"):
         read_wind(data)
     assert read_wind(data, sample_minutes=60).wind == pytest.approx(WIND)
 

@@ -38,7 +38,7 @@ def test_a_forecast_without_a_unit_takes_the_winds(tmp_path):
 
 def test_a_unit_option_that_contradicts_the_file_is_warned_of(tmp_path):
     path = write_rows(tmp_path / "a.csv", rows_of(["time", "Wind (MW)"], STAMPS, WIND))
-    with pytest.warns(WindFileWarning, match="--unit kW is used, but the file says MW"):
+    with pytest.warns(WindFileWarning, match="unit='kW' is used, but the file says MW"):
         read_wind(path, unit="kW")
 
 
@@ -101,7 +101,7 @@ def test_files_of_two_sites_are_never_joined_into_one_series(tmp_path):
 
 def test_a_part_file_follows_the_others_in_stamping_the_end(tmp_path):
     paths = daily_files(tmp_path, [["t", "Wind MW"]] * 3, (STAMPS + QUARTER)[:250], WIND[:250])
-    assert "--stamps start" in assert_reads(paths, WIND[:250]).guesses[0]
+    assert "stamps='start'" in assert_reads(paths, WIND[:250]).guesses[0]
     assert_reads(paths, WIND[:250], "2021-06-14 00:15", stamps="start")
     assert_reads(paths[2], WIND[192:250], "2021-06-16", stamps="end")
 
@@ -139,6 +139,6 @@ def test_files_in_utc_and_on_the_local_clock_need_the_timezone(tmp_path):
     cells = [*local[:96], *local[96:192].tz_localize(None), *STAMPS[192:]]
     headers = [["time", "Wind MW"], ["time", "Wind MW"], ["time (UTC)", "Wind MW"]]
     paths = daily_files(tmp_path, headers, cells, WIND)
-    with pytest.raises(ValueError, match="only some times have a zone; give --timezone"):
+    with pytest.raises(ValueError, match="only some times have a zone; give timezone="):
         read_wind(paths)
     assert_reads(paths, timezone="Europe/Paris")

@@ -7,10 +7,11 @@ from typing import Any
 
 from windsched.operations.backtesting.trial import Split
 from windsched_gym import Scenario, Site
+from windsched_gym.advice import advice, worded
 from windsched_gym.checks import check_flag
 from windsched_gym.scenario import MAX_LEAD_SLOTS
 from windsched_gym.wind import WindSeries, WindSource, read_wind
-from windsched_gym.wind.options import PERSISTENCE
+from windsched_gym.wind.options import PERSISTENCE, READ_OPTIONS
 
 
 def read_series(
@@ -21,7 +22,8 @@ def read_series(
 ) -> WindSeries:
     """The wind of `source`, with the forecast that a planner may use."""
     if not isinstance(source, WindSeries):
-        source = read_wind(source, slot_minutes, **read_options or {})
+        with worded(nested=READ_OPTIONS):
+            source = read_wind(source, slot_minutes, **read_options or {})
     elif read_options or slot_minutes not in (None, source.slot_minutes):
         raise ValueError("the series is already read; give slot_minutes and options to read_wind")
     if check_flag("ignore_forecast", ignore_forecast):
@@ -37,7 +39,8 @@ def lead_slots(minutes: list[float], slot: float) -> tuple[list[int], list[str]]
         if lead > MAX_LEAD_SLOTS * slot:
             raise ValueError(
                 f"lead_minutes must be at most {MAX_LEAD_SLOTS} slots, which is "
-                f"{MAX_LEAD_SLOTS * slot:g} minutes, got {lead:g}; --slot-minutes sets longer slots"
+                f"{MAX_LEAD_SLOTS * slot:g} minutes, got {lead:g}; "
+                + advice("--slot-minutes sets longer slots")
             )
         leads.append(max(math.ceil(lead / slot - 1e-9), 1))
         if not math.isclose(leads[-1] * slot, lead):

@@ -7,6 +7,7 @@ import numpy as np
 from windsched.operations.backtesting.scores import BacktestRow, Month
 from windsched.operations.planning.limits import ReserveLimit
 from windsched.operations.planning.planner import Planner
+from windsched_gym.advice import advice
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +79,8 @@ class Backtest:
                 f"The planner that is saved, for {self.planner_row.capacity_mwh:,.10g} MWh at "
                 f"{self.planner.lead_minutes:g} minutes, {months_kept(self.months)}.",
                 "These planners do not aim at the limit, so no store is shown to be too small. "
-                "One may keep it with a higher --reserve-weight; windsched size finds that "
-                "weight, and the best store.",
+                + advice("One may keep it with a higher --reserve-weight; windsched size finds ")
+                + "that weight, and the best store.",
             ]
         return lines
 

@@ -12,6 +12,7 @@ from windsched.operations.planning.limits import ReserveLimit
 from windsched.operations.planning.planner import TABLES, Planner, cut_paths, wind_paths
 from windsched.operations.planning.runs import Run, run_rule, select
 from windsched_gym import Scenario
+from windsched_gym.advice import advice
 from windsched_gym.wind import WindSeries
 from windsched_solvers.policies.mpc import Steering
 from windsched_solvers.policies.planning import Rule
@@ -83,7 +84,7 @@ def split_series(
     if (slots := int(history.is_usable(lead)[positions].sum())) < _LEAST_TEST_SLOTS:
         raise ValueError(
             f"the test part has {slots} slots that can be planned, and needs {_LEAST_TEST_SLOTS}; "
-            "give more data, or a smaller --train-fraction"
+            + advice("give more data, or a smaller --train-fraction")
         )
     start = max(int(positions[0]) - lead, 1)
     training = prepare(history.before(start), lead, within_range, nameplate_mw)

@@ -11,6 +11,7 @@ from windsched.operations.planning.candidates import MIRRORED, PAPER_SHARES
 from windsched.operations.planning.history import fresh_slots
 from windsched.operations.planning.learning import network_slots
 from windsched.operations.planning.runs import YEAR_HOURS
+from windsched_gym.advice import advice
 from windsched_gym.wind import WindSeries
 
 HEADER = (
@@ -116,7 +117,7 @@ def trial_notes(series: WindSeries, split: Split, trial: Trial, own: BacktestRow
         notes.append(
             f"The file's forecast for each slot is taken as known {own.lead_minutes:g} minutes "
             "before that slot starts. If it was made or revised later, these results are too "
-            "good; --ignore-forecast leaves it out."
+            + advice("good; --ignore-forecast leaves it out.")
         )
     elif series.forecast is not None:
         notes.append("The file's forecast did not help on the training part, and is not used.")
@@ -137,7 +138,7 @@ def trial_notes(series: WindSeries, split: Split, trial: Trial, own: BacktestRow
         notes.append(
             f"Planned wind is below zero in {own.below_zero:.2%} of slots, which charges the store "
             f"from the grid, and above the highest real wind in {own.above_highest:.2%}; "
-            "--within-range forbids both, and --nameplate-mw sets the top."
+            + advice("--within-range forbids both, and --nameplate-mw sets the top.")
         )
     missing = np.diff(series.index[-split.positions.size - 1 :]) - 1
     if missing.any():

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from windsched.operations.planning.history import MEMORY_SLOTS, History, recent_mean, shifted
 from windsched.operations.planning.usual import Usual
+from windsched_gym.advice import advice
 from windsched_gym.arrays import Floats
 
 # Each model uses the first so many columns of `_regressors`.
@@ -104,7 +105,7 @@ def learn_forecaster(history: History, lead: int) -> Forecaster:
     if not (mean > 0 and change > 1e-9 * mean):
         raise ValueError(
             "the wind of the training part never changes, or averages zero, so there is nothing "
-            "to learn; see --wind and --train-fraction"
+            + advice("to learn; see --train-fraction, and check which column was read as the wind")
         )
     shapes = (lead + 1, COLUMNS), (0, COLUMNS + FILE_COLUMNS)
     weights, file_weights = map(np.zeros, shapes)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from windsched_gym.advice import advice
 from windsched_gym.arrays import Floats
 from windsched_gym.wind import WindSeries
 
@@ -54,7 +55,7 @@ class History:
         if size * (lead + 1) > MOST_FORECASTS:
             raise ValueError(
                 f"{size:,} slots with a lead of {lead} need over {MOST_FORECASTS:,} forecasts; "
-                "give fewer years, or longer slots with --slot-minutes"
+                + advice("give fewer years, or longer slots with --slot-minutes")
             )
         wind, forecast, clock = np.full((3, size), np.nan)
         wind[positions] = series.wind

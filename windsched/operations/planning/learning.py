@@ -23,6 +23,7 @@ from windsched.operations.planning.planner import (
 )
 from windsched.operations.planning.runs import Run, run_rule, select
 from windsched_gym import Scenario
+from windsched_gym.advice import advice
 from windsched_gym.dynamics import make_plant
 from windsched_solvers import ConvergenceError, Policy, make_policy
 from windsched_solvers.policies.curve import Curve
@@ -122,7 +123,8 @@ def prepare(
     if (slots := int(is_usable.sum())) < least_slots(lead):
         raise ValueError(
             f"the training part has {slots:,} slots that can be planned, and a lead of {lead} "
-            f"slot(s) needs {least_slots(lead):,}; give more data, or a larger --train-fraction"
+            f"slot(s) needs {least_slots(lead):,}; "
+            + advice("give more data, or a larger --train-fraction")
         )
     forecaster = learn_forecaster(history, lead)
     check_nameplate(nameplate_mw, forecaster.mean_mw)

@@ -18,9 +18,11 @@ from windsched.operations.planning.planner import (
 )
 from windsched.operations.planning.unusual import Doubt, unusual_inputs, unusual_plan
 from windsched.operations.powers import TOO_MUCH, check_power, generation, slot_powers
+from windsched_gym.advice import PLANNERS_SLOT, worded
 from windsched_gym.dynamics import make_plant
 from windsched_gym.files import PathLike
 from windsched_gym.wind import WindSeries, WindSource
+from windsched_gym.wind.options import READ_OPTIONS
 from windsched_gym.wind.site import read_at_site
 
 
@@ -99,7 +101,8 @@ def plan_next(
         planner = replace(planner, nameplate_mw=check_nameplate(nameplate_mw, unit))
     committed = np.array(slot_powers("committed_mw", committed_mw, lead))
     if not isinstance(source, WindSeries):
-        series = read_at_site(source, scenario.site, scenario.slot_minutes, read_options)
+        with worded(nested=READ_OPTIONS, slot=PLANNERS_SLOT):
+            series = read_at_site(source, scenario.site, scenario.slot_minutes, read_options)
         source = with_doubted_forecast(series, source, planner)
     series, notes, doubts = up_to_now(source, planner, now, allow_stale)
     series, forecast_notes = _with_forecast(series, planner, forecast_mw)

@@ -7,6 +7,7 @@ from windsched.operations.backtesting.wording import is_part_of_year
 from windsched.operations.digits import show_number
 from windsched.operations.planning.limits import ReserveLimit
 from windsched.operations.sizing.result import PriceMove, Sizing
+from windsched_gym.advice import advice
 
 MOVE_HEADER = "price", "lower", "net saving", "higher", "net saving"
 SCOPE = (
@@ -187,7 +188,7 @@ def sizing_notes(result: Sizing, aim: ReserveLimit, training_days: float) -> lis
     if prices.cycle_life is None and cycles > _MANY_CYCLES:
         notes.append(
             f"The store makes {show_money(cycles)} full cycles in its life. If it cannot stand so "
-            "many, give --cycle-life: that shortens its life, and changes the best size."
+            + advice("many, give --cycle-life: that shortens its life, and changes the best size.")
         )
     is_partly_free = not (prices.cost_per_kwh and prices.cost_per_kw)
     if result.capacity_mwh and (result.search.is_at_edge or is_partly_free):

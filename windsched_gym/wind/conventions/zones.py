@@ -73,7 +73,7 @@ def settle_clock(zones: Collection[Zone], timezone: str | None, report: Report) 
         )
     if None not in zones:
         if timezone:
-            report.say(f"the times name their own zone, so --timezone {timezone} is not needed")
+            report.say("the times name their own zone, so --timezone is not needed")
         return SourceClock(True)
     if timezone is None:
         timezone = next((place for place, *pair, _ in _ZONE_NAMES if named == set(pair)), None)

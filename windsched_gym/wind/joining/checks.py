@@ -19,12 +19,13 @@ _LEAST_FACTOR = 1.7
 _FACTOR_BEYOND_WEATHER = 100
 
 
-def check_shape(samples: pd.DataFrame, joins: Sequence[int]) -> Iterator[str]:
+def check_shape(samples: pd.DataFrame, joins: Sequence[int], slot: int = 0) -> Iterator[str]:
     """Warnings about the course of the wind.
 
     Args:
         samples: In order and without duplicates, with the columns time, step and wind.
         joins: The times at which another file, sheet or table takes over.
+        slot: The seconds that they are averaged over.
     """
     times, steps, wind = (samples[name].to_numpy() for name in ("time", "step", "wind"))
     if wind.size < _LEAST_SAMPLES:
@@ -38,10 +39,11 @@ def check_shape(samples: pd.DataFrame, joins: Sequence[int]) -> Iterator[str]:
         if (moving >= 0).mean() > 0.97 and (moving > 0).mean() > 0.5:
             yield "the wind hardly ever falls, as a meter's running total does; see --wind"
         elif _repeats_each_value(times[1:][adjacent], changes[adjacent]):
-            yield (
-                "each value of the wind is repeated, so its real step is longer than that of its "
-                "times; give that step with --set slot_minutes"
-            )
+            if (held := np.median(np.diff(times[1:][changes != 0]))) > slot:
+                yield (
+                    "each value of the wind is repeated, so its real step is longer than that of "
+                    f"its times; use that step, with --slot-minutes {held / 60:g}"
+                )
         elif _runs_in_straight_lines(wind, adjacent):
             yield (
                 "much of the wind runs in straight lines, as if it were interpolated. Forecasts "

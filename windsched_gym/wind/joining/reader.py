@@ -91,7 +91,7 @@ class Reader:
         return False
 
     def _too_coarse_error(self, step: int) -> WindFileError:
-        longer = f", or use longer slots with --set slot_minutes={step / 60:g}"
+        longer = f", or use longer slots with --slot-minutes {step / 60:g}"
         return WindFileError(
             f"samples are {describe_step(step)} apart, which is coarser than the slot of "
             f"{describe_step(self.slot)}; export finer data" + (longer if step <= DAY else "")
@@ -111,8 +111,8 @@ class Reader:
             raise self._too_coarse_error(int(steps[0]))
         if coarse := (steps > self.slot).sum():
             self.report.warn(
-                f"dropped {coarse:,} samples that are longer than a slot; --set "
-                f"slot_minutes={steps[-1] / 60:g} keeps them"
+                f"dropped {coarse:,} samples that are longer than a slot; "
+                f"--slot-minutes {steps[-1] / 60:g} keeps them"
             )
         return samples[samples.step <= self.slot]
 
@@ -204,7 +204,7 @@ class Reader:
             addends = ((str(track), track.samples) for track in self._addends)
             wind = samples.wind.to_numpy()
             for line in (
-                *checks.check_shape(samples, joins),
+                *checks.check_shape(samples, joins, self.slot),
                 *checks.check_zeros(samples, addends),
                 *checks.check_size(wind, has_unit, self._has_weather, self._turbines),
             ):

@@ -87,7 +87,7 @@ def note_move(seconds: np.ndarray, report: Report) -> None:
     if seconds.size and (minutes := np.median(seconds) // 60) > 0:
         report.guess(
             f"samples are moved {describe_step(60 * minutes)} earlier, since slots start at round "
-            "times; the results and --now go by the moved times"
+            "times; the results and a plan's present time go by the moved times"
         )
 
 
