@@ -151,16 +151,11 @@ def read_wind(source: WindSource, slot_minutes: float | None = None, **options: 
             f"the wind averages {slots.wind.mean():g} MW; see --wind for another column"
         )
     index, jumps = slots.index.to_numpy(), np.diff(slots.index) - 1
-    span = (
-        f" from {show_time(slots.time.iloc[0])} to {show_time(slots.time.iloc[-1])}" * reader.dated
-    )
-    gaps = (
-        f"{jumps.sum():,} more missing in {np.count_nonzero(jumps):,} gap(s)"
-        if jumps.any()
-        else "no gaps"
-    )
+    span = f" from {show_time(slots.time.iloc[0])} to {show_time(slots.time.iloc[-1])}"
+    gaps = f"{jumps.sum():,} more missing in {np.count_nonzero(jumps):,} gap(s)"
     report.say(
-        f"{len(slots):,} slots{span}, with {gaps}; the mean wind is {slots.wind.mean():.6g} MW"
+        f"{len(slots):,} slots{span * reader.dated}, with {gaps if jumps.any() else 'no gaps'}; "
+        f"the mean wind is {slots.wind.mean():.6g} MW"
     )
     if jumps.sum() > len(slots) / 4:
         share = jumps.sum() / (jumps.sum() + len(slots))

@@ -44,14 +44,9 @@ def _show(date: Date) -> str:
 
 def _check_not_half_converted(place: str, dates: list[Date]) -> None:
     """A spreadsheet in the wrong locale converts the dates that it can, and leaves the rest."""
-    unsure = [date for date in dates if "dmy" in date.orders]
-    sure = [date for date in dates if "dmy" not in date.orders]
-    if (
-        sure
-        and unsure
-        and all(date.numbers[2] <= 12 for date in sure)
-        and all(max(date.numbers[:2]) > 12 for date in unsure)
-    ):
+    unsure = [max(date.numbers[:2]) for date in dates if "dmy" in date.orders]
+    sure = [date.numbers[2] for date in dates if "dmy" not in date.orders]
+    if sure and unsure and max(sure) <= 12 < min(unsure):
         raise WindFileError(
             f"{place}: days up to the 12th are written differently from the later ones, so a "
             "spreadsheet may have swapped their day and month; export the file again"

@@ -55,10 +55,8 @@ def settle_decimal_mark(
             "second"
         )
     meaning = "a decimal mark" if decimal == mark else "a thousands mark"
-    return (
-        decimal,
-        f"'{mark}' is read as {meaning}; --decimal '{OTHER_MARK[decimal]}' says otherwise",
-    )
+    other = OTHER_MARK[decimal]
+    return decimal, f"'{mark}' is read as {meaning}; --decimal '{other}' says otherwise"
 
 
 def common_mark(columns: Iterable[list[Any]]) -> str:

@@ -29,10 +29,8 @@ def load_file(path: Path, options: ReadOptions, report: Report) -> Iterator[Shee
         raw = file.read(path.stat().st_size or limit + 1)  # a pipe has no size
     if len(raw) > limit:
         raise WindFileError(too_large)
-    if archives.is_archive(raw):
-        yield from _load_archive(path.name, raw, options, report)
-    else:
-        yield from _load(path.name, raw, options, report)
+    load = _load_archive if archives.is_archive(raw) else _load
+    yield from load(path.name, raw, options, report)
 
 
 def _load_archive(name: str, raw: bytes, options: ReadOptions, report: Report) -> Iterator[Sheet]:

@@ -20,12 +20,11 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 def load_text(name: str, raw: bytes, options: ReadOptions, report: Report) -> Sheet:
     """The one sheet of the text file called `name`, whose content is `raw`."""
     encoding, is_guess = (options.encoding, False) if options.encoding else detect_encoding(raw)
+    unreadable = f"{name} cannot be read as {encoding}"
     try:
         sample = codecs.getincrementaldecoder(encoding)().decode(raw[:SAMPLE_BYTES])
     except (LookupError, UnicodeError) as error:
-        raise WindFileError(
-            f"{name} cannot be read as {encoding}: {error}; see --encoding"
-        ) from None
+        raise WindFileError(f"{unreadable}: {error}; see --encoding") from None
     start = sample.lstrip(PADDING)
     if not start:
         raise NoSeriesError(f"{name} is empty")
@@ -62,9 +61,7 @@ def load_text(name: str, raw: bytes, options: ReadOptions, report: Report) -> Sh
             f"{name}, before line {reader.line_num}: {error}; look for an unclosed quotation mark"
         ) from None
     except UnicodeError as error:
-        raise WindFileError(
-            f"{name} cannot be read as {encoding}: {error}; see --encoding"
-        ) from None
+        raise WindFileError(f"{unreadable}: {error}; see --encoding") from None
     return replace(sheet, is_named=True, guessed_encoding=encoding if is_guess else None)
 
 
@@ -83,6 +80,4 @@ def _detect_separator(sample: str) -> str:
         return sum(any(is_dated(clean_cell(cell)) for cell in row) for row in rows) > len(data) / 2
 
     # Spaces would free the date in almost any line, so they count only where nothing else splits.
-    return next(
-        iter([mark for mark in marks if mark != " " and separates_dates(mark)] or marks), ","
-    )
+    return ([mark for mark in marks if mark != " " and separates_dates(mark)] or marks or [","])[0]

@@ -142,12 +142,8 @@ def _jumps_in_scale(
             alike = first + np.flatnonzero((adjacent & (levels > levels[cut - 1] / 3))[first:last])
             alike = alike[alike != cut - 1]
             usual = np.quantile(sizes[alike] / levels[alike], 0.98) if alike.size else 0
-            low, high = sorted(
-                map(
-                    np.median,
-                    np.split(wind[cut - _SAMPLES_EACH_SIDE : cut + _SAMPLES_EACH_SIDE], 2),
-                )
-            )
+            sides = wind[cut - _SAMPLES_EACH_SIDE : cut + _SAMPLES_EACH_SIDE].reshape(2, -1)
+            low, high = sorted(np.median(sides, axis=1))
             least = _LEAST_FACTOR if cut in at_joins else 3
             is_abrupt = high > least * low > 0 and sizes[cut - 1] > 1.5 * usual * levels[cut - 1]
             least = least if is_abrupt else _FACTOR_BEYOND_WEATHER
@@ -183,9 +179,7 @@ def _repeats_each_value(times: np.ndarray, changes: np.ndarray) -> bool:
     """Whether values change at the full or half hour only, though there are samples between."""
     on_the_half = times % 1800 == 0
     between, at = changes[~on_the_half], changes[on_the_half]
-    return bool(
-        between.size and at.size and (between == 0).mean() > 0.98 and (at != 0).mean() > 0.4
-    )
+    return bool((between == 0).sum() > 0.98 * between.size and (at != 0).sum() > 0.4 * at.size)
 
 
 def _runs_in_straight_lines(wind: np.ndarray, adjacent: np.ndarray) -> bool:

@@ -18,13 +18,15 @@ def marks_ends(tables: Sequence[Table], source: Source, report: Report, place: s
             report.say("times mark the end of each sample", place)
         return "end" in said
     if edge := next((table.edge for table in tables if table.edge), None):
-        line = f"times mark the {edge.stamps} of each sample, going by {edge.said_by.title!r}"
-        if edge.is_certain:
+        stamps, said_by, is_certain = edge
+        line = f"times mark the {stamps} of each sample, going by {said_by!r}"
+        if is_certain:
             report.say(line, place)
         else:
             report.guess(f"{line}; --stamps says otherwise", place)
-        return edge.stamps == "end"
-    alike = [table for table in source.tables if _headers(table) == _headers(tables[0])]
+        return stamps == "end"
+    headers = [field.name for field in tables[0].times.fields]
+    alike = [t for t in source.tables if [field.name for field in t.times.fields] == headers]
     is_end = (_votes_for_ends(tables) or _votes_for_ends(alike)) > 0
     if is_end:
         report.guess(
@@ -39,7 +41,3 @@ def _votes_for_ends(tables: Sequence[Table]) -> int:
     """How many more tables run from 00:15 to 00:00, as ends do, than from 00:00 to 23:45."""
     margins = Counter(margins for table in tables for margins in table.day_margins)
     return margins[1, 0] - margins[0, 1]
-
-
-def _headers(table: Table) -> list[str]:
-    return [field.name for field in table.times.fields]

@@ -149,11 +149,7 @@ def _name_candidates(
         t for t in power if t.tags & {"forecast", "plan"} and _likeness_or_zero(t, total).has_scale
     ]
     rest = having(power, without=SHORES | STATES | {"output"})
-    close = (
-        [track for track in rest if _likeness_or_zero(track, total).is_close]
-        if len(rest) <= MOST_LISTED
-        else []
-    )
+    close = [t for t in rest if len(rest) <= MOST_LISTED and _likeness_or_zero(t, total).is_close]
     close = [track for track in close if not is_same_output(track, wind[0])]
     if hinted or close:
         report.guess(

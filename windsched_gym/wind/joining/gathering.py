@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from windsched_gym.wind.cells.sheets import Sheet
 from windsched_gym.wind.cells.vocabulary import tags
 from windsched_gym.wind.conventions.dates import settle_date_orders
@@ -52,9 +50,8 @@ class Skipped:
 def encoding_hint(sheet: Sheet) -> str:
     """What to add to a message that quotes a sheet's names, if its encoding is a guess."""
     guess = sheet.guessed_encoding
-    return f". The text was read as {guess}; if its names are garbled, give --encoding" * bool(
-        guess
-    )
+    hint = f". The text was read as {guess}; if its names are garbled, give --encoding"
+    return hint if guess else ""
 
 
 def gather_tables(
@@ -101,16 +98,11 @@ def gather_tables(
     for times, own in found:
         with reading(times.body.sheet):
             if times.dates is None:
-                seconds = _evenly_spaced(times, options.sample_minutes or 0, own)
+                minutes = options.sample_minutes or 0
+                line = f"there are no times, so rows are taken as {minutes:g} minutes apart"
+                own.say(line, times.body.sheet.place)
+                seconds = UndatedRows(times.body).seconds(round(60 * minutes))
             else:
                 seconds = times.seconds(orders, clock, own)
             tables.append(Table(times, seconds, clock, own))
     return tables, clock
-
-
-def _evenly_spaced(times: TimeColumns, minutes: float, report: Report) -> np.ndarray:
-    body = times.body
-    report.say(
-        f"there are no times, so rows are taken as {minutes:g} minutes apart", body.sheet.place
-    )
-    return UndatedRows(body).seconds(round(60 * minutes))

@@ -67,7 +67,7 @@ def _find(role: str, tracks: Sequence[Track], name: str, report: Report, place: 
     found = (
         exact
         or [track for track in tracks if wanted in fold(track.name)]
-        or [track for track in tracks if wanted in _with_title(track)]
+        or [t for t in tracks if wanted in fold(f"{t.parts[0].body.sheet.title} {t.header}")]
     )
     is_pattern = not found and "*" in wanted
     found = _matching(tracks, wanted) if is_pattern else found
@@ -121,7 +121,3 @@ def _how_to_add(role: str, found: Sequence[Track], tracks: Sequence[Track], name
         if set(matched) == set(found):
             return f"{start} give --{role} {shlex.quote(pattern)} to add them up"
     return f"{start} repeat --{role} to add them up"
-
-
-def _with_title(track: Track) -> str:
-    return fold(f"{track.parts[0].body.sheet.title} {track.header}")

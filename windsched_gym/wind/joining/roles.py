@@ -57,12 +57,8 @@ def check_not_outranked(wind: Sequence[Track]) -> None:
         return
     own = {part.body for track in wind for part in track.parts}
     for part in (part for table in wind[0].source.tables for part in table.parts):
-        said = tags(part.name)
-        if (
-            part.body not in own
-            and "wind" in said
-            and said.isdisjoint(NOT_WIND | {"forecast", "plan"})
-        ):
+        said = tags(part.name) & (NOT_WIND | {"wind", "forecast", "plan"})
+        if part.body not in own and said == {"wind"}:
             raise NoSeriesError(f"no column is named as wind, as one is in {part.place}")
 
 

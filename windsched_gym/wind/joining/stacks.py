@@ -44,16 +44,13 @@ class Stack:
         shared = " ".join(word for word in first if all(word in other for other in rest))
         self.title = shared if rest else tables[0].sheet.title
         self.span = min(t.span[0] for t in tables), max(t.span[1] for t in tables)
-        for table in tables:
-            self.report.include(table.report)
         parts: dict[Hashable, list[Part]] = {}
         for table in tables:
+            self.report.include(table.report)
             for key, part in _parts_by_name(table).items():
                 parts.setdefault(key, []).append(part)
-        step, ending = (
-            min(table.step for table in tables),
-            marks_ends(tables, source, self.report, self.place),
-        )
+        step = min(table.step for table in tables)
+        ending = marks_ends(tables, source, self.report, self.place)
         self.tracks = [Track(found, source, step, ending) for found in parts.values()]
 
 
@@ -155,14 +152,10 @@ def _add_context(group: list[Stack]) -> None:
     for stack in group:
         title = tags(stack.title)
         own = frozenset().union(*(track.tags for track in stack.tracks))
-        of_all: frozenset[str] = frozenset()
-        if len(group) > 1:
-            of_all = frozenset().union(
-                *(title & kind for kind in (STATES, SHORES) if not own & kind)
-            )
+        of_all = {tag for kind in (STATES, SHORES) if not own & kind for tag in title & kind}
         has_horizons = any(re.search("ahead|intra ?day", words(t.header)) for t in stack.tracks)
         for track in stack.tracks:
-            implied = set(of_all)
+            implied = set(of_all if len(group) > 1 else ())
             if not own & SUBJECTS and "wind" not in title:
                 implied |= title & _OTHER_SUBJECTS
             elif not own & SUBJECTS and len(group) > 1 and not title & _OTHER_SUBJECTS:

@@ -70,11 +70,7 @@ def is_safe_to_add(role: str, tracks: Sequence[Track]) -> bool:
     )
     is_other = role == "wind" and any(track.tags & _QUANTITIES for track in tracks)
     try:
-        return (
-            is_alike
-            and not is_other
-            and not (any(map(_why_no_power, tracks)) or why_not_add(tracks))
-        )
+        return is_alike and not (is_other or any(map(_why_no_power, tracks)) or why_not_add(tracks))
     except WindFileError:  # one of them cannot be read
         return False
 

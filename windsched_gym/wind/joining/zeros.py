@@ -61,9 +61,7 @@ def in_skipped_hour(
         runs = zero_runs(wind)
         runs = runs[(runs.end - runs.start == HOUR) & (runs.start % DAY <= 3 * HOUR)]
         for first, _, depth in runs[may_change_clock(runs.start.to_numpy())].to_numpy():
-            others = [
-                found for track in tracks if (found := _is_zero_just_then(track, first)) is not None
-            ]
+            others = [found for t in tracks if (found := _is_zero_just_then(t, first)) is not None]
             # One series alone may well be calm for an hour, but it does not fall so steeply.
             if all(others) and (len(others) > 1 or depth > least_drop(wind)):
                 skipped |= (times >= first) & (times < first + HOUR)

@@ -4,7 +4,6 @@ import datetime as dt
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,11 +59,6 @@ class Body:
     lines: np.ndarray
     preamble: str
     title_rows: int
-
-    @cached_property
-    def texts(self) -> list[Field]:
-        """Its columns of text."""
-        return [field for field in self.fields if field.kind == "text"]
 
 
 def find_body(sheet: Sheet) -> Body:
@@ -132,13 +126,10 @@ def _share(cells: Column, test: Callable[[Any], Any], start: int = 0) -> float:
 
 def _holds_numeric_stamps(cells: Column, name: str, is_first: bool) -> bool:
     """Under a header that speaks of time or, for numbers of nine digits, in the first column."""
-    if "time" not in tags(name) and not (is_first and _share(cells, _has_nine_digits) > 0.5):
+    is_long = is_first and _share(cells, lambda cell: re.match(r"\d{9}", str(cell))) > 0.5
+    if "time" not in tags(name) and not is_long:
         return False
     return not (units_in(name) or "wind" in tags(name)) and _share(cells, _as_stamp) > 0.5
-
-
-def _has_nine_digits(cell: Any) -> bool:
-    return re.match(r"\d{9}", str(cell)) is not None
 
 
 def _as_stamp(cell: Any) -> Any:
@@ -164,16 +155,9 @@ def _kind(cells: Column, name: str) -> str:
 
     if _share(cells, is_clock) > 0.9:
         return "clock"
-    known = [
-        cell
-        for cell in cells.values[:_SAMPLE_CELLS]
-        if isinstance(cell, dt.date) or re.search(r"\d", str(cell))
-    ]
-    if (
-        known
-        and sum(map(is_number, known)) > len(known) / 2
-        and 2 * len(known) >= min(len(cells.values), _SAMPLE_CELLS) - 6
-    ):
+    first = cells.values[:_SAMPLE_CELLS]
+    known = [cell for cell in first if isinstance(cell, dt.date) or re.search(r"\d", str(cell))]
+    if sum(map(is_number, known)) > len(known) / 2 and 2 * len(known) >= len(first) - 6:
         return "number"
     return "text" if any(cell != "" for cell in cells.values[:2]) else "empty"
 

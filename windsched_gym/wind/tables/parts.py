@@ -91,7 +91,8 @@ class Part(ABC):
 
     @cached_property
     def _units_beside(self) -> list[frozenset[str]]:
-        texts = (field.cells.take(self.series.rows).values[:9] for field in self.body.texts)
+        fields = (field for field in self.body.fields if field.kind == "text")
+        texts = (field.cells.take(self.series.rows).values[:9] for field in fields)
         return [frozenset().union(*(units_in(str(c)) for c in t if len(str(c)) < 9)) for t in texts]
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """Days that are cut into numbered periods, and what a clock change does to the numbering."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -117,29 +117,17 @@ def find_day_columns(fields: list[Field], stamps: str | None) -> DayColumns | No
         ending = ending if stamps is None or is_range(found[0][0].header) else stamps == "end"
         found[-1] = found[-1][0], found[-1][1] or DAY
     else:
-        found = [
-            (field, number) for field in usual if (number := _period(field.header)) is not None
-        ]
+        found = [(f, int(match[1])) for f in usual if (match := _NUMBERED.fullmatch(str(f.header)))]
         if len(found) < 23 or found[0][1] > 1 or (np.diff([n for _, n in found]) != 1).any():
             return None
         step, ending = period_length(len(found)), found[0][1] == 1
         found = [(field, number * step) for field, number in found]
     if step <= 0:
         return None
-
-    def start(seconds: int) -> int:
-        return seconds - step if ending else seconds
-
+    lead = step if ending else 0
     repeated_starts = []
     for position, field in enumerate(repeated):
         clock = parse_clock(re.sub(r"[^\d:]", "", field.name))
-        repeated_starts.append(
-            start(clock.seconds) if clock else _CHANGE_AT - HOUR + position * step
-        )
-    starts = [start(seconds) for _, seconds in found]
+        repeated_starts.append(clock.seconds - lead if clock else HOUR + position * step)
+    starts = [seconds - lead for _, seconds in found]
     return DayColumns([field for field, _ in found], starts, step, repeated, repeated_starts)
-
-
-def _period(header: Any) -> int | None:
-    match = _NUMBERED.fullmatch(str(header))
-    return int(match[1]) if match else None

@@ -43,9 +43,7 @@ def extra_readings(seconds: np.ndarray) -> np.ndarray:
     past = (distinct - most_common(distinct % step)) % step
     if step not in _USUAL_STEPS or not 0 < np.count_nonzero(past) < 0.6 * past.size:
         return np.zeros(seconds.size, bool)
-    between = (
-        (past > 0) & np.isin(distinct - past, distinct) & np.isin(distinct - past + step, distinct)
-    )
+    between = (past > 0) & np.isin([distinct - past, distinct - past + step], distinct).all(axis=0)
     is_finer_part = np.append(_in_long_run(_nearest_usual(gaps)) & (gaps < 0.7 * step), False)
     return (between & ~is_finer_part)[positions]
 

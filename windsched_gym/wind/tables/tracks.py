@@ -155,9 +155,8 @@ class Track:
         times, steps = np.concatenate(starts), np.concatenate([part.steps for part in timed])
         samples = pd.Series(power, pd.MultiIndex.from_arrays([times, steps, occurrences(times)]))
         written = np.concatenate([part.values[~np.isnan(part.values)] for part in timed])
-        return Loaded(
-            samples, written, [int(part.min()) for part in starts if part.size], None not in units
-        )
+        firsts = [int(part.min()) for part in starts if part.size]
+        return Loaded(samples, written, firsts, None not in units)
 
     def _decimal_mark(self, columns: list[Column]) -> str:
         decimal, remark = self.source.options.decimal, None

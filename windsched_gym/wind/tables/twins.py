@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +15,6 @@ from windsched_gym.wind.tables.sampling import most_common
 _SAYS_UTC = re.compile(r"(?i)(utc|gmt)(?!\s*[-+]\s*[0:]*[1-9])")
 _SAMPLE = 100
 _ZONES_DIFFER_BY = HOUR // 2
-
-
-class Edge(NamedTuple):
-    """Which end of its sample a time marks, "start" or "end", by the header of column `said_by`."""
-
-    stamps: str
-    said_by: Field
-    is_certain: bool
 
 
 def says_utc(fields: Sequence[Field]) -> bool:
@@ -55,8 +46,8 @@ def preferred(fields: Sequence[Field], kind: str) -> Field | None:
     return ranked[0] if ranked else None
 
 
-def edge_from_twin(used: Field, fields: Sequence[Field]) -> Edge | None:
-    """Which end of a sample the times in `used` mark, if a column that agrees with them says."""
+def edge_from_twin(used: Field, fields: Sequence[Field]) -> tuple[str, str, bool] | None:
+    """The end that times in `used` mark, the agreeing column that says so, and if it is certain."""
     for twin in fields:
         said = "start" if any(map(is_range, twin.cells.values[:3])) else named_edge(twin)
         if twin is used or said is None or (found := _shift(used, twin)) is None:
@@ -70,7 +61,7 @@ def edge_from_twin(used: Field, fields: Sequence[Field]) -> Edge | None:
         else:
             is_other_end = beyond == 0 and _has_zone(used) == _has_zone(twin)
             is_certain = is_other_end or shift == 0
-        return Edge("end" if (said == "end") != is_other_end else "start", twin, is_certain)
+        return "end" if (said == "end") != is_other_end else "start", twin.title, is_certain
     return None
 
 

@@ -156,16 +156,13 @@ class UndatedRows:
         is_calendar = all(month_number(fold(str(cell))) is not None for cell in column.values)
         if counts.size < 2 or counts.min() < 0.9 * counts.max() or is_calendar:
             return False
-        if changes.mean() > 0.9 and (field.kind == "text" or self._repeats_at_once()):
+        has_clock = any(key.kind == "clock" for key in self._keys)
+        shares_times = has_clock and (np.diff(self._moments) == 0).mean() >= 0.45
+        if changes.mean() > 0.9 and (field.kind == "text" or shares_times):
             return True
         # A counter of hours or days is just as regular, but the wind runs on where it changes.
         least = 1.5 if changes.mean() > 0.9 and counts.size < 24 else 5
         return any(_jump_ratio(codes, other) > least for other in numeric[:8] if other is not field)
-
-    def _repeats_at_once(self) -> bool:
-        """Whether most rows have the time of day of the row above."""
-        has_clock = any(key.kind == "clock" for key in self._keys)
-        return has_clock and bool((np.diff(self._moments) == 0).mean() >= 0.45)
 
 
 def _tells_time(field: Field) -> bool:
