@@ -367,3 +367,8 @@ def test_systems_that_cannot_be_scored_are_counted_and_do_not_select_the_others(
     score, _ = family_score([*whole, (0.05, 300), (0.25, 300)])
     assert "2 of the 7 systems could not be scored" in score.notes[-1]
     assert score.gap == family_score(whole)[0].gap < score.gap_interval[1] < math.inf
+
+
+def test_systems_in_order_of_size_are_not_taken_for_an_agent_that_learns():
+    score, _ = family_score([(capacity, 672) for capacity in np.geomspace(0.04, 0.25, 12).tolist()])
+    assert all("several systems" in note or "rough" in note for note in score.notes)

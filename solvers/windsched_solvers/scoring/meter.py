@@ -160,7 +160,10 @@ class Meter:
         self, systems: dict[Scenario, _System], units: Floats
     ) -> tuple[Mean, tuple[str, ...]]:
         tallies, [counts] = [each.tally for each in systems.values()], self._counts
-        mean, notes = long_run_mean(tallies, units, counts["shortest"] < counts["longest"])
+        met, middle = list(systems), len(systems) // 2
+        is_shuffled = middle > 0 and _are_alike(systems, met[:middle], met[middle:])
+        lengths_vary = counts["shortest"] < counts["longest"]
+        mean, notes = long_run_mean(tallies, units, lengths_vary, is_shuffled)
         if foreign := counts["foreign_steps"]:
             notes += (f"{foreign:,} steps are left out, because {_NOT_INNERMOST}.",)
         least = _FEW_WARM_UPS * max(each.warm_up for each in tallies)
@@ -231,7 +234,12 @@ def _fair_choice(met: dict[Scenario, _System]) -> tuple[dict[Scenario, _System],
     kept = {key: each for key, each in scored.items() if each.tally.sums["oldest"] > longest}
     if len(scored) == len(met) or len(kept) < _FEW_SYSTEMS:
         return scored, False
+    return kept, _are_alike(met, list(kept), [each for each in met if each not in kept])
+
+
+def _are_alike(systems: dict[Scenario, _System], *parts: list[Scenario]) -> bool:
+    """Whether two lists of the systems could be random draws, by their stores and their gains."""
     from scipy.stats import mannwhitneyu  # slow to import
 
-    stores = ([warm_up_slots(each) for each in part] for part in (kept, met.keys() - kept.keys()))
-    return kept, not mannwhitneyu(*stores).pvalue < 0.01
+    traits = ([(warm_up_slots(each), systems[each].gain) for each in part] for part in parts)
+    return not (mannwhitneyu(*traits).pvalue < 0.01).any()

@@ -47,7 +47,7 @@ class _Fit(NamedTuple):
 
 
 def long_run_mean(
-    tallies: Sequence[Tally], units: Floats, lengths_vary: bool
+    tallies: Sequence[Tally], units: Floats, lengths_vary: bool, is_shuffled: bool
 ) -> tuple[Mean, tuple[str, ...]]:
     """The mean over systems of each one's long-run regret, and the doubts about it.
 
@@ -55,10 +55,12 @@ def long_run_mean(
         tallies: Each has scored steps.
         units: Each system's regrets are divided by its entry.
         lengths_vary: Whether runs were cut at different ages. If not, the state had no say.
+        is_shuffled: Whether the systems that were met later are like the earlier ones.
     """
     fit, notes = _Fit(*np.array([_fit(each) for each in tallies]).T), []
     counts, shares = np.array([each.steps for each in tallies]), 1 / (units * len(units))
-    plain, correction = _pooled(tallies, units), float(shares @ fit.correction)
+    is_sample = (counts < _SHORT) & ((counts < _SHORT).sum() >= _MANY)
+    plain, correction = _pooled(tallies, units, is_sample), float(shares @ fit.correction)
     noise = 2 * float(np.linalg.norm(shares * fit.noise))
     below, above = (math.hypot(margin, noise) for margin in plain[1:])
     mean = Mean(
@@ -89,7 +91,9 @@ def long_run_mean(
         )
     elif np.mean(fit.memory / counts) / len(counts) > 1 / _FEW_MEMORIES:
         mean = doubt("The state changed too slowly for so few steps", math.inf, "Run for longer")
-    lower, higher = sorted(_pooled(tallies, units, half) for half in (0, 1))
+    lower, higher = sorted(
+        _pooled(tallies, units, is_sample & is_shuffled, half) for half in (0, 1)
+    )
     rounding = 1e-9 * abs(plain.value)
     if higher.value - lower.value > _ALARM * math.hypot(lower.above, higher.below) + rounding:
         mean = doubt(
@@ -100,16 +104,16 @@ def long_run_mean(
     return mean, tuple(notes)
 
 
-def _pooled(tallies: Sequence[Tally], units: Floats, half: int | None = None) -> Mean:
-    """The mean of the systems' means. Where each has few steps, their spread gives the interval."""
-    is_short = np.array([each.steps < _SHORT for each in tallies])
-    is_short &= is_short.sum() >= _MANY
-    long = compress(zip(tallies, units, strict=True), ~is_short)
+def _pooled(
+    tallies: Sequence[Tally], units: Floats, is_sample: np.ndarray, half: int | None = None
+) -> Mean:
+    """The mean of the systems' means. For those in the sample, their spread gives the interval."""
+    long = compress(zip(tallies, units, strict=True), ~is_sample)
     own = [np.divide(batch_mean(each.regrets, half), unit) for each, unit in long]
-    if is_short.any():
+    if is_sample.any():
         means = np.array([each.regrets[1].sum() / each.steps for each in tallies]) / units
-        sample = means[is_short] if half is None else np.array_split(means[is_short], 2)[half]
-        own.append(np.multiply(sample_mean(sample), is_short.sum()))
+        sample = means[is_sample] if half is None else np.array_split(means[is_sample], 2)[half]
+        own.append(np.multiply(sample_mean(sample), is_sample.sum()))
     values, *margins = np.array(own).T / len(tallies)
     return Mean(float(values.sum()), *(math.hypot(*each) for each in margins))
 
