@@ -20,12 +20,12 @@ from windsched_solvers.mdp.potentials import ConvergenceError
 from windsched_solvers.mdp.precise import Estimate, PreciseChain
 from windsched_solvers.mdp.routes import Routes
 
-_CLEAR = 1e-9
-_COARSE = 1e-6
-_LEAST_TOLERANCE = 1e-25
-_ENTRIES_AT_ONCE = 100_000
-_PLAIN_ITERATIONS = 5
-_DISCOUNT_RATE = 1e-9
+_CLEAR = 1e-9  # of its terms: an advantage this large needs no extra precision
+_COARSE = 1e-6  # of a state's scale: ties that are less sharp get a warning
+_LEAST_TOLERANCE = 1e-25  # a policy that still cycles here is beyond the arithmetic
+_ENTRIES_AT_ONCE = 100_000  # bounds the memory of extra precision
+_PLAIN_ITERATIONS = 5  # before whole routes are tried, as long chains need
+_DISCOUNT_RATE = 1e-9  # small enough to rank states as the long run does
 _ADVICE = "forbid actions with a cost of +inf in place of a huge one"
 
 

@@ -13,7 +13,7 @@ from windsched_solvers.mdp.precise import PreciseChain
 
 Indices = NDArray[np.intp]
 
-_ROW_SUM_SLACK = 1e-6
+_ROW_SUM_SLACK = 1e-6  # lets probabilities of 32 bits pass
 
 
 class FiniteModel:

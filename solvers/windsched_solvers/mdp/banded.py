@@ -7,7 +7,7 @@ from windsched_gym.arrays import Floats
 from windsched_solvers.limits import check_memory
 from windsched_solvers.mdp.potentials import Chain, DenseChain
 
-_LONGEST_PASSAGE = 1e7
+_LONGEST_PASSAGE = 1e7  # steps to the pinned state; a longer way loses too many digits
 
 
 class BandedChain:

@@ -13,12 +13,12 @@ from scipy.sparse.linalg import spilu, splu
 from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.potentials import ConvergenceError
 
-_SMALL = 1000
-_NARROW = 50
-_FLAT = 16
-_PRECISION = 1e-8
-_PATIENCE = 50
-_MOST_FACTOR_ENTRIES = 5e7
+_SMALL = 1000  # states, for which any factors are cheap
+_NARROW = 50  # the reach of a band whose factors stay sparse
+_FLAT = 16  # width squared over size; up to this a graph is like a plane grid
+_PRECISION = 1e-8  # of one solve, which the caller then corrects
+_PATIENCE = 50  # iterations that may pass without a new digit
+_MOST_FACTOR_ENTRIES = 5e7  # about 600 MB
 
 Inverse = Callable[[Floats], Floats]
 

@@ -12,11 +12,11 @@ from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.double_double import add, advantages, widen
 from windsched_solvers.mdp.linear import LinearSystem, PrecisionError, generator
 
-_PRECISION = 1e-29
-_UNDERFLOW = 1e-280
-_ROUNDS = 60
-_STALLS = 6
-_LONG_PASSAGE = 1e11
+_PRECISION = 1e-29  # near the limit of double-double arithmetic
+_UNDERFLOW = 1e-280  # below this, the low half of such a number underflows
+_ROUNDS = 60  # of correction, at most
+_STALLS = 6  # rounds that may bring no progress
+_LONG_PASSAGE = 1e11  # steps to a pinned state, past which a better one is sought
 
 Indices = NDArray[np.intp]
 Solver = Callable[[Floats], tuple[Floats, Floats]]

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.arrays import FiniteModel, Indices
 
-_ROUNDS = 30
-_MOST_ENTRIES = 5e7
+_ROUNDS = 30  # of dropping the pairs that leave their region, at most
+_MOST_ENTRIES = 5e7  # of a model whose routes are worth the memory
 
 
 class Routes:

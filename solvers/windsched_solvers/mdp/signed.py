@@ -12,8 +12,8 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.potentials import ConvergenceError
 
-_ROUNDS = 8
-_KRYLOV_BYTES = 5e8
+_ROUNDS = 8  # restarts of GMRES
+_KRYLOV_BYTES = 5e8  # for its basis, which decides how long a round is
 
 
 class BasisChain:

@@ -28,8 +28,8 @@ from windsched_solvers.models.grids import (
 from windsched_solvers.models.laplace import expected_cost, mean_size
 from windsched_solvers.models.quadrature import System, allocate_outcomes, make_system, outcomes
 
-_PRECISION = 1e-9
-_SWEEPS_BETWEEN_JUMPS = 100
+_PRECISION = 1e-9  # the Bellman residual at which to stop, in mean errors
+_SWEEPS_BETWEEN_JUMPS = 100  # a jump is an exact evaluation of the policy
 _MAX_SWEEPS = 20_000
 
 

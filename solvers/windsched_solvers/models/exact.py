@@ -42,9 +42,9 @@ from windsched_solvers.models.state_space import (
 )
 from windsched_solvers.threads import chunks, thread_map
 
-_MOST_DENSE_STATES = 2500
+_MOST_DENSE_STATES = 2500  # up to here a direct solve is quicker than GMRES
 _SMALL_PRECISION, _LARGE_PRECISION = 1e-7, 1e-4  # of a state's cost: a smaller gain is a tie
-_STRIDE = 2.0  # mean errors
+_STRIDE = 2.0  # mean errors that a decision may move in one improvement
 _STRICT_ROUNDS = 8  # improvements, after which ever larger gains count as ties
 
 
@@ -78,6 +78,7 @@ class ExactModel(ABC):
             self.costs.size == self.shape[LEVEL] * self.shape[MEAN] <= _MOST_DENSE_STATES
         )
         precision = _SMALL_PRECISION if self._is_small else _LARGE_PRECISION
+        # The floors keep a calm or a costless state from asking for endless precision.
         self._scale = self._size * np.maximum(self.states[VOLATILITY], 0.25)
         self._slack = precision * (self.costs + 0.03 * self._scale)
         self._stride, self._last_move = _STRIDE * self._scale, np.zeros(self.costs.size)

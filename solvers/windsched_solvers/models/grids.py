@@ -10,10 +10,10 @@ from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_number
 from windsched_solvers.models.laplace import mean_size
 
-# Lengths in multiples of the mean error, at resolution 1.
+# In mean errors, at resolution 1: the finest spacing, and the distance over which it widens.
 _LEVEL_SPACING, _LEVEL_GRADING = 0.8, 8.0
 _SURPLUS_SPACING, _SURPLUS_GRADING = 0.55, 3.0
-_USEFUL_REACH = 16.0
+_USEFUL_REACH = 16.0  # an error beyond it has a chance of 1e-7
 _MOST_CAPACITY = 200_000  # beyond it, rounding in the potential swamps the gain
 
 

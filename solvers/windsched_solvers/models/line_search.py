@@ -11,7 +11,7 @@ from windsched_solvers.models.splines import Indices
 Objective = Callable[[Indices, Floats], Floats]
 """From some states, and a row of trial points for each, to the values there."""
 
-# Lengths in multiples of a state's scale.
+# In multiples of a state's scale: the step for derivatives, the least move, and the longest first.
 _PROBE, _PRECISION, _FIRST_RADIUS = 0.02, 5e-4, 2.0
 _MOST_ROUNDS = 30
 

@@ -39,7 +39,7 @@ from windsched_solvers.models.state_space import (
 )
 from windsched_solvers.threads import chunks, thread_map
 
-_MAX_ITERATIONS = 30
+_MAX_ITERATIONS = 30  # a grid that needs more is cycling, and is passed over
 
 
 class Tables(NamedTuple):

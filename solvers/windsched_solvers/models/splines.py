@@ -17,7 +17,7 @@ from windsched_gym.compiled import compiled, inlined
 
 Indices = NDArray[np.intp]
 
-_MOST_NODES = 20_000
+_MOST_NODES = 20_000  # on an axis in a file, whose matrices are dense
 
 
 class Pieces(NamedTuple):

@@ -18,7 +18,7 @@ from windsched_solvers.policies.sample_paths import (
 )
 from windsched_solvers.policies.table import Policy
 
-_NODES = 257
+_NODES = 257  # of an averaged curve
 
 
 class Curve(NamedTuple):

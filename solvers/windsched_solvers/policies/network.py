@@ -26,7 +26,7 @@ from windsched_solvers.policies.sample_paths import (
 
 LEVEL_ROW, HELD_ROW, ROOM_ROW, FIRST_GROUP_ROW = range(4)
 MOST_GROUPS = 4
-NEARNESS_SPAN = 4.0
+NEARNESS_SPAN = 4.0  # the range of the inputs for nearly empty and nearly full
 
 
 class Network(NamedTuple):

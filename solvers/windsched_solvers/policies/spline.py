@@ -20,7 +20,7 @@ from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.state_policy import StatePolicy
 from windsched_solvers.policies.table import Policy
 
-_TABLE_CELLS = 64, 48
+_TABLE_CELLS = 64, 48  # at least, by level and by m; linear reading then loses next to nothing
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,8 +20,8 @@ from windsched_gym.arrays import Floats
 from windsched_solvers.scoring.agents.calling import OWN_LOOP
 
 _ALARM, _DOUBT = 5.0, 3.0  # standard errors; a settled agent passes 5 once in a million
-_ROUNDING = 1e-9
-_MOST_MARKS, _BATCHES = 256, 16
+_ROUNDING = 1e-9  # a level or a decision that moves less than this is still
+_MOST_MARKS, _BATCHES = 256, 16  # the times at which sums are kept, and the parts for batch means
 
 
 class Estimate(NamedTuple):

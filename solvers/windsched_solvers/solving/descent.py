@@ -15,7 +15,7 @@ from windsched_solvers.threads import serial_blas
 Batch = tuple[SamplePaths, Floats, Floats]
 """Sample paths, with the levels and the committed offsets at their start."""
 
-_MOMENTUM, _MEMORY = 0.9, 0.99
+_MOMENTUM, _MEMORY = 0.9, 0.99  # Adam's β1 and β2
 _LARGEST_GRADIENT = 8.0  # in multiples of the usual one
 
 

@@ -26,13 +26,18 @@ from windsched_solvers.models.state_space import LONGEST_LEAD
 from windsched_solvers.solving.checks import Checked, bound_cost, check_policy
 from windsched_solvers.threads import serial_blas
 
-# Shares of the gain.
-_FLAT_TARGET, _TARGET, _LEAST_ERROR, _WORST_ERROR = 2e-4, 5e-4, 5e-5, 1e-2
-_TOLERATED_BOUND_COST, _TOO_FAR = 3e-4, 0.1
+# All in shares of the gain.
+_FLAT_TARGET, _TARGET = 2e-4, 5e-4  # the errors at which refinement stops: flat grids, and others
+_LEAST_ERROR = 5e-5  # is claimed even if two grids agree better, which may be luck
+_WORST_ERROR = 1e-2  # beyond it there is no optimum
+_TOLERATED_BOUND_COST = 3e-4  # a `max_offset` that costs more gets an axis
+_TOO_FAR = 0.1  # a grid whose own gain is this wrong is no start for the next
 
+# A grid's detail is its density of nodes. From one to the next the states about double: by √2 on
+# each of a flat grid's two axes, and by 1.25 on each of three or more.
 _FLAT_DETAILS, _DETAILS = (1.6, 2.4, 3.4, 4.8, 6.8), (1.0, 1.25, 1.55, 1.95, 2.45)
-_COARSE_DETAILS = (0.65, 0.8)
-_MOST_BYTES, _MOST_STATES = 2.2e9, 1_300_000
+_COARSE_DETAILS = (0.65, 0.8)  # for where fewer than two of the usual grids fit
+_MOST_BYTES, _MOST_STATES = 2.2e9, 1_300_000  # about a minute's work
 
 Progress = Callable[[float], None]
 
@@ -198,7 +203,7 @@ def _refine(
             _TARGET * estimate.gain + floor / 100, 2 * noise
         ):
             break
-        if abs(grid.gain - estimate.gain) > _TOO_FAR * estimate.gain:  # no start for the next
+        if abs(grid.gain - estimate.gain) > _TOO_FAR * estimate.gain:
             grid = None
     if not found:
         raise out_of_reach("policy iteration does not settle on any grid that fits in memory")
