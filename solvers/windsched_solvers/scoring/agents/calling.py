@@ -10,8 +10,6 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from windsched_solvers.scoring.agents.exploration import FreshNoise
-
 
 class Predictor(Protocol):
     """Anything with Stable-Baselines3's `predict`."""
@@ -87,7 +85,8 @@ class Caller:
             self.agent = agent.__self__  # type: ignore[union-attr]
         self._function: Any = getattr(self.agent, "predict", self.agent)
         self._way: _Way | None = None
-        self._noise = FreshNoise(self.agent) if is_sb3(self.agent) else None
+        has_sde = is_sb3(self.agent) and getattr(self.agent, "use_sde", False)
+        self._noise = _FreshNoise(self.agent) if has_sde and hasattr(self.agent, "policy") else None
 
     def predict(
         self, observations: Any, state: Any, episode_start: Any, deterministic: bool
@@ -177,6 +176,36 @@ class Caller:
         finally:
             for part in training:
                 part.training = True
+
+
+class _FreshNoise:
+    """State-dependent exploration (gSDE), whose noise Stable-Baselines3 draws only in training.
+
+    Each run gets noise of its own, which is drawn anew as often as training draws it.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._noise: dict[str, Any] = {}
+        self._calls = 0
+
+    @contextmanager
+    def drawn(self, starts: np.ndarray) -> Iterator[None]:
+        """Lend the model this step's noise. It gets its own back afterwards."""
+        model = self._model
+        actor = getattr(model.policy, "actor", model.policy)
+        held = vars(actor.action_dist)
+        own, self._calls = dict(held), 0 if np.all(starts) else self._calls
+        rollout = model.train_freq.frequency if hasattr(model, "train_freq") else model.n_steps
+        if self._calls % (model.sde_sample_freq if model.sde_sample_freq > 0 else rollout):
+            held.update(self._noise)
+        else:
+            actor.reset_noise(len(starts))
+        self._noise, self._calls = dict(held), self._calls + 1
+        try:
+            yield
+        finally:
+            held.update(own)
 
 
 def as_array(values: Any) -> np.ndarray:
