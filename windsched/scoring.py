@@ -5,13 +5,22 @@ from typing import Any, TypeVar
 
 import windsched_solvers
 from windsched_bench.agents.loading import BUILT_IN, AgentLike, load_agent
-from windsched_gym import ScenarioLike
+from windsched_gym import Scenario, ScenarioLike
+from windsched_gym.families import load_system
 from windsched_gym.files import PathLike
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers import Evaluation, ReplayScore, Simulation
-from windsched_solvers.scoring.agents.fit import ASSUMED_PAPER, scenario_for
+from windsched_solvers.scoring.agents.fit import ASSUMED_PAPER, own_scenario
 
 Score = TypeVar("Score", Evaluation, ReplayScore)
+
+
+def _loaded(
+    agent: AgentLike, scenario: ScenarioLike, normalisation: PathLike | None = None
+) -> tuple[Any, Scenario | None]:
+    """The agent, and the scenario if one is given. Nothing further in reads a name or a file."""
+    system = None if scenario is None else load_system(scenario)
+    return load_agent(agent, system, normalisation), system
 
 
 def noting_default(score: Score, agent: AgentLike, scenario: ScenarioLike) -> Score:
@@ -52,10 +61,8 @@ def evaluate(
         >>> round(evaluate("zero", "small", max_steps=100_000).gap, 1)
         1.2
     """
-    agent = load_agent(policy, scenario, normalisation)
-    return noting_default(
-        windsched_solvers.evaluate(agent, scenario, seed, **options), policy, scenario
-    )
+    score = windsched_solvers.evaluate(*_loaded(policy, scenario, normalisation), seed, **options)
+    return noting_default(score, policy, scenario)
 
 
 def evaluate_replay(
@@ -88,8 +95,8 @@ def evaluate_replay(
         >>> evaluate_replay("fixed-level", "small", errors).slots
         998
     """
-    loaded = load_agent(agent, scenario, normalisation)
-    score = windsched_solvers.evaluate_replay(loaded, scenario, errors, seed, **options)
+    loaded, system = _loaded(agent, scenario, normalisation)
+    score = windsched_solvers.evaluate_replay(loaded, system, errors, seed, **options)
     return noting_default(score, agent, scenario)
 
 
@@ -117,6 +124,7 @@ def simulate(
         >>> simulate("zero", "small", 1000).steps
         1000
     """
-    loaded: Any = load_agent(policy, scenario)
-    chosen = scenario_for(loaded, scenario)
-    return windsched_solvers.simulate(loaded, chosen, steps, seed, **options)
+    loaded, system = _loaded(policy, scenario)
+    return windsched_solvers.simulate(
+        loaded, system or own_scenario(loaded), steps, seed, **options
+    )

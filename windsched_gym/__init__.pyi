@@ -1,10 +1,11 @@
-from .families import FAMILIES as FAMILIES
 from .families import load_family as load_family
+from .families import load_setting as load_setting
+from .families import observation_layout as observation_layout
+from .family import FAMILIES as FAMILIES
 from .family import Family as Family
-from .observation import Layout as Layout
-from .observation import observation_layout as observation_layout
+from .layout import Feature as Feature
+from .layout import Layout as Layout
 from .processes.base import ErrorProcess as ErrorProcess
-from .processes.base import Feature as Feature
 from .registration import EPISODE_SLOTS as EPISODE_SLOTS
 from .scenario import SCENARIOS as SCENARIOS
 from .scenario import Scenario as Scenario

@@ -6,11 +6,9 @@ and `windsched_gym.lanes` compiles them for everything that steps many runs at o
 
 from typing import NamedTuple, cast
 
+from windsched_gym.layout import ERROR_CLIP
 from windsched_gym.physics import Store, run_slot, slot_cost
 from windsched_gym.scenario import Scenario
-
-ERROR_CLIP = 10.0
-"""The last error is seen up to this many times `max_offset`, either way."""
 
 # Made once, since plain Python would make each anew in every step.
 _LOWEST, _LATER = -ERROR_CLIP, slice(1, None)
@@ -111,7 +109,7 @@ def transition(
 
 
 def observe(plant: Plant, state: StateValues) -> tuple[float, ...]:
-    """The entries of the observation that come from `state`. `observation_layout` names them."""
+    """The entries of the observation that come from `state`. The `Layout` names them."""
     level, committed, error = state
     forecast = level
     for action in committed:

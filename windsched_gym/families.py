@@ -1,36 +1,18 @@
-"""The named families, and every way of giving one."""
+"""The doors: from a name, a dict or a path to a `Family`, or to it or a `Scenario`."""
 
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any
 
 from windsched_gym.checks import check_choice
-from windsched_gym.family import Family
+from windsched_gym.family import FAMILIES, Family
 from windsched_gym.files import PathLike, naming_damage
+from windsched_gym.layout import Layout
+from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario, read_toml
 
 FORMAT_VERSION = 1
-
-FAMILIES: Mapping[str, Family] = MappingProxyType(
-    {
-        "mixed": Family(
-            "paper",
-            {
-                "capacity": (0.04, 0.5, "log"),
-                "charge_limit": (0.08, 0.32, "log"),
-                "discharge_limit": (0.08, 0.32, "log"),
-                "charge_efficiency": (0.7, 0.97),
-                "discharge_efficiency": (0.7, 0.97),
-                "reserve_weight": (1, 20, "log"),
-                "error_rate": (35, 80, "log"),
-                "error_correlation": (0, 0.8),
-            },
-        )
-    }
-)
-"""The named families."""
 
 FamilyLike = Family | Mapping[str, Any] | PathLike | None
 Setting = Scenario | Family
@@ -76,7 +58,21 @@ def load_family(family: FamilyLike = None) -> Family:
 
 
 def load_setting(given: ScenarioLike | Family) -> Setting:
-    """A family if `given` is one in any form, and otherwise a scenario."""
+    """Turn any way of giving a scenario or a family into the object.
+
+    Both kinds have a `name`, a `layout`, a `middle` system, `to_dict`, `make_env` and
+    `make_vector_env`, so code that takes the result need not ask which it is.
+
+    Args:
+        given: Anything that `load_scenario` or `load_family` takes. None means `paper`.
+
+    Returns:
+        A family if `given` is one in any form, and otherwise a scenario.
+
+    Examples:
+        >>> load_setting("mixed").layout.width, load_setting("small").layout.width
+        (12, 4)
+    """
     keys: Any = given if isinstance(given, Mapping) else ()
     if isinstance(given, str) and given in (*SCENARIOS, *FAMILIES):
         return FAMILIES.get(given) or SCENARIOS[given]
@@ -87,7 +83,27 @@ def load_setting(given: ScenarioLike | Family) -> Setting:
     return load_scenario(given)
 
 
-def family_name(family: Family) -> str:
-    """Its name if it has one, or else the fields that vary."""
-    named = (name for name, each in FAMILIES.items() if each == family)
-    return next(named, f"a family over {', '.join(family.ranges)}")
+def load_system(given: ScenarioLike) -> Scenario:
+    """`load_scenario`, which also knows the names of families, and refuses them as such."""
+    return load_scenario(load_setting(given))  # type: ignore[arg-type]
+
+
+def observation_layout(
+    scenario: ScenarioLike | Family = None, error_process: ErrorProcess | None = None
+) -> Layout:
+    """The layout of the observation in a scenario.
+
+    Args:
+        scenario: A `Scenario`, a dict, a TOML path or a name. It may be a family in any form.
+        error_process: The process that gives the errors, if it is not the scenario's own law.
+
+    Returns:
+        The entries of the state, followed by what the error process shows, and then by a
+        family's context. In a family, the levels' scales are those of the middle system.
+
+    Examples:
+        >>> observation_layout({"lead_slots": 2}).names
+        ['forecast_level', 'level', 'offset', 'error', 'offset_1']
+    """
+    setting = load_setting(scenario)
+    return setting.layout if error_process is None else setting.layout_with(error_process.features)

@@ -15,7 +15,9 @@ import numpy as np
 
 from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_count, check_number
+from windsched_gym.layout import Feature, Layout
 from windsched_gym.scenario import CONTINUOUS_FIELDS, Scenario, ScenarioLike, load_scenario
+from windsched_gym.setting import HasEnvironments
 
 RANGED_FIELDS = tuple(
     name for name in CONTINUOUS_FIELDS if name not in ("max_offset", "slot_minutes")
@@ -50,7 +52,7 @@ class Range(NamedTuple):
 
 
 @dataclass(frozen=True, init=False)
-class Family:
+class Family(HasEnvironments):
     """Systems that differ from `base` in some fields, each drawn independently from its range.
 
     Args:
@@ -69,6 +71,8 @@ class Family:
         >>> family.context({"capacity": 0.4, "reserve_weight": 2}).tolist()
         [1.0, -0.5]
     """
+
+    kind, _id_stem = "family", "WindStorageFamily"
 
     base: Scenario
     _ranges: tuple[tuple[str, Range], ...]
@@ -116,6 +120,35 @@ class Family:
     def middle(self) -> Scenario:
         """The system with every field at the middle of its range."""
         return self._at(np.zeros(len(self._ranges)))
+
+    @property
+    def highest(self) -> Scenario:
+        """The system at the high end of every range, whose observations reach furthest."""
+        return self._system({name: own.high for name, own in self._ranges})
+
+    @property
+    def name(self) -> str:
+        """Its name if it has one, or else the fields that vary."""
+        named = (name for name, each in FAMILIES.items() if each == self)
+        return next(named, f"a family over {', '.join(self.ranges)}")
+
+    @property
+    def layout(self) -> Layout:
+        """What each entry of the observation is. The levels' scales are the middle system's."""
+        return self.layout_with(self.highest.error_features)
+
+    def layout_with(self, error_features: Sequence[Feature]) -> Layout:
+        """The layout under another process of errors.
+
+        Args:
+            error_features: What that process shows.
+
+        Returns:
+            The entries of one system, followed by its context.
+        """
+        inner = self.middle.layout_with(error_features)
+        context = (Feature(f"context_{name}", -1.0, 1.0) for name in self.shown)
+        return Layout((*inner.features, *context), inner.offsets)
 
     def sample(self, rng: np.random.Generator) -> Scenario:
         """Draw a system, as the environment does at a reset.
@@ -257,3 +290,23 @@ def _checked_range(name: str, given: Any) -> Range:
             f"{_EXTREME:g}; got {low:g} and {high:g}"
         )
     return Range(low, high, scale)
+
+
+FAMILIES: Mapping[str, Family] = MappingProxyType(
+    {
+        "mixed": Family(
+            "paper",
+            {
+                "capacity": (0.04, 0.5, "log"),
+                "charge_limit": (0.08, 0.32, "log"),
+                "discharge_limit": (0.08, 0.32, "log"),
+                "charge_efficiency": (0.7, 0.97),
+                "discharge_efficiency": (0.7, 0.97),
+                "reserve_weight": (1, 20, "log"),
+                "error_rate": (35, 80, "log"),
+                "error_correlation": (0, 0.8),
+            },
+        )
+    }
+)
+"""The named families."""

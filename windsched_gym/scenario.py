@@ -5,9 +5,10 @@ Power is in AWP, multiples of the average wind power, and energy is in AWPh.
 
 import codecs
 import json
+import math
 import os
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, InitVar, asdict, dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
@@ -15,12 +16,15 @@ from typing import TYPE_CHECKING, Any, Self
 
 from windsched_gym.checks import check_count, check_flag, check_keywords, check_number
 from windsched_gym.files import PathLike, check_format_version
+from windsched_gym.layout import ERROR, ERROR_CLIP, LOG_VOLATILITY, OFFSET, Feature, Layout
 from windsched_gym.physics import Store
+from windsched_gym.setting import HasEnvironments
 from windsched_gym.site import Site, as_site
 
 FORMAT_VERSION = 2
 MAX_LEAD_SLOTS = 192
 MAX_FILE_BYTES = 1_000_000
+HIGHEST_LOG_VOLATILITY = 10.0
 _IS_FAMILY = (
     "is a family, and one scenario is needed here; families go to evaluate_family, train, enter "
     "and WindStorageFamily-v0"
@@ -46,7 +50,7 @@ FIELDS = [*_RULES, "lead_slots", "volatility_observed"]
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Scenario(HasEnvironments):
     """A frozen, validated system. The defaults are those of Huo et al. (2015), section 4.1.
 
     Attributes:
@@ -72,6 +76,8 @@ class Scenario:
         >>> Scenario(capacity=0.5, lead_slots=2).slot_hours
         0.25
     """
+
+    kind, _id_stem = "scenario", "WindStorage"
 
     capacity: float = 0.25
     charge_limit: float = 0.16
@@ -139,6 +145,61 @@ class Scenario:
             self.charge_efficiency,
             self.discharge_efficiency,
         )
+
+    @property
+    def least_volatility(self) -> float:
+        """What s tends to while every innovation is zero. It never falls below this."""
+        persistence = self.volatility_persistence
+        return (1 - self.volatility_response - persistence) / (1 - persistence)
+
+    @property
+    def name(self) -> str:
+        """The nearest of the named scenarios, with any fields that differ from it."""
+        own = vars(self)
+        changes = {
+            name: [f"{key} = {_shown(own[key])}" for key in FIELDS if own[key] != vars(named)[key]]
+            for name, named in SCENARIOS.items()
+        }
+        name = min(changes, key=lambda name: len(changes[name]))
+        return f"{name} with {', '.join(changes[name])}" if changes[name] else name
+
+    @property
+    def middle(self) -> "Scenario":
+        """The scenario itself. Where one system must stand for a family, it is the middle one."""
+        return self
+
+    @property
+    def error_features(self) -> tuple[Feature, ...]:
+        """What an agent sees of the scenario's own errors, beside the last one."""
+        if not (self.volatility_response and self.volatility_observed):
+            return ()
+        low = math.log(self.least_volatility) - 1e-6  # room for rounding to 32 bits
+        return (Feature(LOG_VOLATILITY, low, HIGHEST_LOG_VOLATILITY),)
+
+    @property
+    def layout(self) -> Layout:
+        """What each entry of the observation is."""
+        return self.layout_with(self.error_features)
+
+    def layout_with(self, error_features: Sequence[Feature]) -> Layout:
+        """The layout under another process of errors.
+
+        Args:
+            error_features: What that process shows.
+
+        Returns:
+            The entries of `dynamics.observe`, followed by those.
+        """
+        energy, power, later = self.capacity, self.max_offset, range(1, self.lead_slots)
+        features = (
+            Feature("forecast_level", 0.0, 1.0, 0.5, energy),
+            Feature("level", 0.0, 1.0, 0.5, energy),
+            Feature("offset", -1.0, 1.0, 0.0, power),
+            Feature("error", -ERROR_CLIP, ERROR_CLIP, 0.0, power),
+            *(Feature(f"offset_{k}", -1.0, 1.0, 0.0, power) for k in later),
+            *error_features,
+        )
+        return Layout(features, (OFFSET, *(ERROR + k for k in later)))
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values.
@@ -213,19 +274,6 @@ def load_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
             f"{', '.join(SCENARIOS)}"
         )
     return replace(base, **overrides) if overrides else base
-
-
-def scenario_name(scenario: Scenario) -> str:
-    """The nearest of the named scenarios, with any fields that differ from it."""
-    fields = vars(scenario)
-    changes = {
-        name: [
-            f"{key} = {_shown(fields[key])}" for key in FIELDS if fields[key] != vars(named)[key]
-        ]
-        for name, named in SCENARIOS.items()
-    }
-    name = min(changes, key=lambda name: len(changes[name]))
-    return f"{name} with {', '.join(changes[name])}" if changes[name] else name
 
 
 def _shown(value: Any) -> str:

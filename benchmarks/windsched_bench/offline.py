@@ -20,7 +20,7 @@ from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike, naming_os_errors
 from windsched_solvers import ConvergenceError, make_policy
 from windsched_solvers.scoring.actors import Actor
-from windsched_solvers.scoring.agents.fit import scenario_for
+from windsched_solvers.scoring.agents.fit import choose_scenario
 
 MAX_EPISODES = 10_000
 _REFERENCE_EPISODES = 2000
@@ -82,7 +82,7 @@ def export_minari(
     if algorithm_name is None:
         algorithm_name = Path(agent).name if isinstance(agent, str | os.PathLike) else "unnamed"
     loaded = load_agent(agent, scenario, normalisation)
-    scenario = scenario_for(loaded, scenario)
+    scenario = choose_scenario(loaded, scenario)[0]
     actor, env = (
         Actor(loaded, scenario=scenario, seed=seed),
         WindStorageVectorEnv(episodes, scenario),

@@ -75,7 +75,9 @@ def test_the_best_discrete_policy_beats_rounding_and_improves_with_more_offsets(
     rounded = evaluate(
         lambda seen: np.round(optimal.predict(seen)[0] * 3) / 3, "small", max_steps=1
     )
-    coarse, fine = (evaluate(best_discrete("small", n), "small", max_steps=1) for n in (7, 33))
+    coarse, fine = (
+        evaluate(best_discrete(optimal.scenario, n), "small", max_steps=1) for n in (7, 33)
+    )
     assert 0 < fine.gap < coarse.gap / 10
     assert coarse.gap_interval[1] < rounded.gap
 

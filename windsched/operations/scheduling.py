@@ -19,7 +19,7 @@ from windsched_gym.wind import WindSeries
 from windsched_gym.wind.forecast import bias_correction
 from windsched_gym.wind.site import site_errors
 from windsched_solvers.scoring.actors import Actor
-from windsched_solvers.scoring.agents.fit import scenario_for
+from windsched_solvers.scoring.agents.fit import choose_scenario
 from windsched_solvers.scoring.replay import replay
 
 
@@ -248,5 +248,5 @@ def schedule_series(
 
 def _actor_and_scenario(agent: AgentLike | None, scenario: ScenarioLike) -> tuple[Actor, Scenario]:
     loaded = load_agent("optimal" if agent is None else agent, scenario)
-    chosen = scenario_for(loaded, scenario)
+    chosen = choose_scenario(loaded, scenario)[0]
     return Actor(loaded, scenario=chosen), chosen

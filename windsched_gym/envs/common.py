@@ -9,8 +9,8 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from windsched_gym.dynamics import make_plant
-from windsched_gym.family import Family
-from windsched_gym.observation import Layout, observation_layout
+from windsched_gym.families import Setting
+from windsched_gym.layout import Layout
 from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.processes.checked import CheckedProcess
 from windsched_gym.processes.family import FamilyErrors
@@ -82,7 +82,7 @@ class WindStorageBase:
     def _checked(self, scenario: ScenarioLike) -> Scenario:
         """A scenario that may take the place of the present one."""
         new = load_scenario(scenario)
-        self._check_fit(observation_layout(new, self.error_process), "scenario")
+        self._check_fit(new.layout_with(self._make_process(new).features), new.kind)
         return new
 
     def _check_fit(self, layout: Layout, kind: str) -> None:
@@ -97,7 +97,7 @@ class WindStorageBase:
         self._process = self._make_process(scenario)
         self._scenario, self._plant = scenario, make_plant(scenario)
         self._reward_per_cost: Any = -1.0 / scenario.cost_unit
-        self.layout = observation_layout(scenario, self._process)
+        self.layout = scenario.layout_with(self._process.features)
 
     def _make_process(self, scenario: Scenario) -> ErrorProcess:
         if self.error_process is None:
@@ -124,10 +124,9 @@ class WindStorageBase:
 def _plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, Family):
-        return value.to_dict()
-    if isinstance(value, Scenario):
-        return value.to_dict() | ({"site": _plain(asdict(value.site))} if value.site else {})
+    if isinstance(value, Setting):
+        site = value.middle.site
+        return value.to_dict() | ({"site": _plain(asdict(site))} if site else {})
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if type(value) in (list, tuple):

@@ -12,7 +12,7 @@ from windsched_gym.envs.options import takes_options_dict
 from windsched_gym.envs.single import Observation, WindStorageDiscreteEnv, WindStorageEnv
 from windsched_gym.families import FamilyLike, load_family
 from windsched_gym.family import Family
-from windsched_gym.observation import Layout, observation_layout
+from windsched_gym.layout import Layout
 from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
 
 
@@ -50,12 +50,12 @@ class InFamily:
     @family.setter
     def family(self, family: FamilyLike) -> None:
         family = load_family(family)
-        self._check_fit(observation_layout(family), "family")
+        self._check_fit(family.layout, family.kind)
         self._take_family(family)
 
     def _take_family(self, family: Family) -> None:
         self._family: Family = family
-        self.layout = self._family_layout = observation_layout(family)
+        self.layout = self._family_layout = family.layout
 
     def _configure(self, scenario: Scenario) -> None:
         super()._configure(scenario)  # type: ignore[misc]

@@ -121,7 +121,7 @@ class WindStorageFamilyVectorEnv(InFamily, WindStorageVectorEnv):
         self._reward_per_cost = -1.0 / systems.cost_unit
         for name in self.family.shown:
             context = self.family.ranges[name].context(getattr(systems, name)[runs])
-            self._template[runs, self.layout.names.index(f"context_{name}")] = context.clip(-1, 1)
+            self._template[runs, self.layout.position(f"context_{name}")] = context.clip(-1, 1)
         return systems.capacity
 
     def _start_runs(self, runs: NDArray[np.intp], own: dict[int, np.random.Generator]) -> None:

@@ -6,13 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from windsched_gym.envs.family_vector import (
-    WindStorageFamilyDiscreteVectorEnv,
-    WindStorageFamilyVectorEnv,
-)
 from windsched_gym.envs.replay_vector import DiscreteReplayVectorEnv, WindStorageReplayVectorEnv
 from windsched_gym.envs.spaces import INFO_KEYS
-from windsched_gym.envs.vector import WindStorageDiscreteVectorEnv, WindStorageVectorEnv
 from windsched_gym.extras import require_extra
 from windsched_gym.families import load_family, load_setting
 from windsched_gym.family import Family
@@ -68,12 +63,11 @@ class WindStorageVecEnv(VecEnv):
         if "family" in options and scenario is None:
             scenario = load_family(options.pop("family"))
         setting = load_setting(scenario)
-        kind: Any = WindStorageDiscreteVectorEnv if discrete else WindStorageVectorEnv
-        if isinstance(setting, Family):
-            kind = WindStorageFamilyDiscreteVectorEnv if discrete else WindStorageFamilyVectorEnv
-        elif "data" in options:
-            kind = DiscreteReplayVectorEnv if discrete else WindStorageReplayVectorEnv
-        self.env = env = kind(num_envs, setting, **options)
+        if "data" in options:
+            kind: Any = DiscreteReplayVectorEnv if discrete else WindStorageReplayVectorEnv
+            self.env = env = kind(num_envs, setting, **options)
+        else:
+            self.env = env = setting.make_vector_env(num_envs, discrete, **options)
         self.num_envs = env.num_envs
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self._step_info = step_info

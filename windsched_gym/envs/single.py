@@ -236,7 +236,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         if self._shows_process and self._stream.block is states:
             raise TypeError(
                 "errors from an overridden _next_errors cannot be shown as "
-                f"{self.layout.names[-1]}; give error_process= instead"
+                f"{self._process.features[0].name}; give error_process= instead"
             )
         return self._stream.upcoming
 

@@ -2,29 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from windsched_gym.arrays import Floats
-
-
-class Feature(NamedTuple):
-    """One entry of the observation.
-
-    Attributes:
-        name: What it is.
-        low: The least value that it takes.
-        high: The greatest value that it takes.
-        centre: A typical value.
-        scale: What a value of 1 stands for, in the quantity's own unit.
-    """
-
-    name: str
-    low: float
-    high: float
-    centre: float = 0.0
-    scale: float = 1.0
+from windsched_gym.layout import Feature
 
 
 class ErrorProcess(ABC):

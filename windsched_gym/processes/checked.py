@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from windsched_gym.arrays import Floats
-from windsched_gym.processes.base import ErrorProcess, Feature
+from windsched_gym.layout import Feature
+from windsched_gym.processes.base import ErrorProcess
 
 
 class CheckedProcess(ErrorProcess):

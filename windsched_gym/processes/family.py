@@ -34,9 +34,7 @@ class FamilyErrors(LaplaceErrors):
     """`LaplaceErrors` with a system for each run. A run starts in the middle one."""
 
     def __init__(self, family: Family) -> None:
-        # Volatility falls lowest where κ and φ are highest.
-        highest: dict[str, Any] = {name: own.high for name, own in family.ranges.items()}
-        super().__init__(replace(family.base, **highest))
+        super().__init__(family.highest)
         self._family, self._is_volatile = family, bool(self.law.response)
         self._middle = self.values_of(family.middle)
 

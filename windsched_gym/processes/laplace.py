@@ -12,13 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windsched_gym.arrays import Floats
-from windsched_gym.processes.base import ErrorProcess, Feature
-from windsched_gym.scenario import Scenario
+from windsched_gym.processes.base import ErrorProcess
+from windsched_gym.scenario import HIGHEST_LOG_VOLATILITY, Scenario
 
 VOLATILITY = 1
 """The column of the state that holds s. The last error comes before it."""
-
-_HIGHEST_LOG_VOLATILITY = 10.0
 
 
 class ErrorLaw(NamedTuple):
@@ -53,20 +51,12 @@ def follow_volatility(law: ErrorLaw, volatility: Any, last_error: Any, error: An
     return 1 - law.response - law.persistence + surprise + law.persistence * volatility
 
 
-def least_volatility(law: ErrorLaw) -> float:
-    """What s tends to while every innovation is zero. It never falls below this."""
-    return (1 - law.response - law.persistence) / (1 - law.persistence)
-
-
 class LaplaceErrors(ErrorProcess):
     """The errors that a scenario describes. The state of a run is its last error and s."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.law = law = error_law(scenario)
-        self._scenario = scenario
-        if law.response and scenario.volatility_observed:
-            low = math.log(least_volatility(law)) - 1e-6
-            self.features = (Feature("log_volatility", low, _HIGHEST_LOG_VOLATILITY),)
+        self.law, self._scenario = error_law(scenario), scenario
+        self.features = scenario.error_features
 
     def start(self, rng: np.random.Generator, runs: int) -> Floats:
         return np.array([np.zeros(runs), np.ones(runs)]).T
@@ -99,7 +89,7 @@ class LaplaceErrors(ErrorProcess):
         """What is seen of each run's s: a column of its logarithm, or no column."""
         if not self.features:
             return np.empty((len(volatility), 0))
-        return np.minimum(np.log(volatility), _HIGHEST_LOG_VOLATILITY)[:, None]
+        return np.minimum(np.log(volatility), HIGHEST_LOG_VOLATILITY)[:, None]
 
 
 def kept_mass(scenario: Scenario) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from windsched_gym.observation import ERROR
+from windsched_gym.layout import ERROR
 
 Array = NDArray[np.float32]
 

@@ -11,8 +11,9 @@ from windsched_bench.agents.memory import lstm_step, remember, with_memory
 from windsched_gym import Family, Scenario, load_family, load_scenario
 from windsched_gym.checks import check_choice, check_flag, check_number
 from windsched_gym.envs import spaces
+from windsched_gym.families import observation_layout
 from windsched_gym.files import PathLike, naming_damage
-from windsched_gym.observation import as_observations, observation_layout
+from windsched_gym.layout import as_observations
 from windsched_solvers.policies.archive import read_archive, write_archive
 
 FORMAT, FORMAT_VERSION = "windsched agent", 3

@@ -67,7 +67,7 @@ def load_sb3_zip(
         raise ValueError(f"{path} does not name a policy class that can be imported here")
     setting = load_setting(scenario)
     try:
-        check_spaces(SimpleNamespace(**data), setting, strict=True)
+        check_spaces(SimpleNamespace(**data), setting.layout, strict=True)
         notes = check_last_observations(data, setting) if normalisation is None else []
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

@@ -13,9 +13,7 @@ from windsched_bench.agents.loading import (
     load_agent,
 )
 from windsched_gym import Family, Scenario, observation_layout
-from windsched_gym.families import family_name
 from windsched_gym.files import PathLike
-from windsched_gym.scenario import scenario_name
 from windsched_solvers import POLICY_NAMES, Evaluation, evaluate, make_policy
 from windsched_solvers.scoring.agents.calling import Caller, agent_code, is_module
 from windsched_solvers.scoring.agents.fit import own_setting, with_own_wrappers
@@ -66,11 +64,11 @@ def player_for(source: Any, family: Family, normalisation: PathLike | None = Non
     agent = with_own_wrappers(Caller(agent).agent)
     own, seen = own_setting(agent), getattr(agent, "observation_space", None)
     if isinstance(own, Family) and own != family:
-        note = f"The agent was made for {family_name(own)}, and is given that family's context."
+        note = f"The agent was made for {own.name}, and is given that family's context."
         return Player(agent, context=own, notes=(note,))
     is_plain = isinstance(seen, Space) and seen.shape == (observation_layout(family.middle).width,)
     if isinstance(own, Scenario) or (is_plain and family.shown):
-        where = scenario_name(own) if isinstance(own, Scenario) else "one scenario"
+        where = own.name if isinstance(own, Scenario) else "one scenario"
         return Player(agent, notes=(f"The agent was made for {where}, and is given no context.",))
     return Player(agent, context=family)
 

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import stdtrit
 
 from windsched_gym import Family, Scenario
-from windsched_gym.families import family_name
 from windsched_gym.files import PathLike
 from windsched_solvers import Evaluation
 from windsched_solvers.scoring.agents.fit import MADE_ELSEWHERE
@@ -124,7 +123,7 @@ def pool_scores(
         for note, count in counts.items()
         if not note.startswith((CUT_SHORT, MADE_ELSEWHERE))
     )
-    costs, name = (cost - margin, cost + margin), family_name(family)
+    costs, name = (cost - margin, cost + margin), family.name
     return FamilyEvaluation(
         gap, gaps, whole, worst, cost, costs, name, (*notes, *shared), family, tuple(scores)
     )

@@ -5,7 +5,7 @@ from windsched_gym.checks import check_count
 from windsched_gym.extras import require_extra
 from windsched_solvers import Evaluation, evaluate
 from windsched_solvers.scoring.actors import Actor
-from windsched_solvers.scoring.agents.fit import scenario_for
+from windsched_solvers.scoring.agents.fit import choose_scenario
 
 require_extra("rl", "stable_baselines3")
 
@@ -51,7 +51,7 @@ class GapCallback(BaseCallback):
         self._due = 0
 
     def _on_training_start(self) -> None:
-        self._scenario = scenario_for(self.model, self._scenario)
+        self._scenario = choose_scenario(self.model, self._scenario)[0]
         Actor(self.model, scenario=self._scenario)  # refuse before training, not in the middle
         self._due = self.num_timesteps + self._every
 

@@ -22,8 +22,7 @@ from windsched_bench.training.wrappers import Normalised, RememberedErrors, Scal
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 from windsched_gym.extras import require_extra
-from windsched_gym.families import Setting
-from windsched_gym.observation import observation_layout
+from windsched_gym.families import Setting, observation_layout
 from windsched_gym.wind import ForecastErrors
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}

@@ -9,8 +9,8 @@ from windsched_bench.agents.loading import ALGORITHMS, LEARNERS, RECURRENT, TAIL
 from windsched_bench.training.setting_checks import FIXED_INPUTS
 from windsched_gym import Family
 from windsched_gym.checks import check_choice
-from windsched_gym.families import Setting
-from windsched_gym.observation import OFFSET, observation_layout
+from windsched_gym.families import Setting, observation_layout
+from windsched_gym.layout import OFFSET
 
 __all__ = ["ALGORITHMS", "standard_settings", "tuned_settings"]
 

@@ -11,17 +11,18 @@ import numpy as np
 
 from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
-from windsched_gym.processes.laplace import error_law, least_volatility
+from windsched_gym.processes.laplace import error_law
 from windsched_solvers.models.grids import check_capacity, is_idle, typical_moves
 from windsched_solvers.models.laplace import excess, mean_size, surplus_law
 from windsched_solvers.models.splines import Axis
 
-_LEVEL_CELLS, _LEVEL_GRADING = 10.0, 30.0
+_LEVEL_CELLS = 10.0  # in a store of the paper's size, at a detail of 1
+_LEVEL_GRADING = 30.0  # from either end; further in, the potential is nearly straight
 # For each sinh-spaced axis: its reach, the length over which it is even, and its spacing.
 _MEAN, _QUEUE = (8.0, 1.0, 0.6), (7.5, 3.0, 0.5)
 _ERROR_REACH = 6.0  # spreads of the correlated error, which a bound leaves uncancelled
-_VOLATILITY_SPACING, _VOLATILITY_REACH = 0.5, 50.0
-_KINK_SHARE = 0.3
+_VOLATILITY_SPACING, _VOLATILITY_REACH = 0.5, 50.0  # in log s, and in spreads of s
+_KINK_SHARE = 0.3  # of the storage losses: a power limit that costs more gets a corner
 
 
 def make_axes(scenario: Scenario, detail: float, bounded: bool) -> list[Axis]:
@@ -49,9 +50,8 @@ def make_axes(scenario: Scenario, detail: float, bounded: bool) -> list[Axis]:
     queue = [surpluses(*(_QUEUE if correlation else _MEAN)) for _ in range(lead - 1)]
     cells = max(math.ceil(detail * min(4 + 0.4 * most / size, 8)), 3)
     newest = Axis(most * np.sin(np.linspace(-1, 1, cells + 1) * np.pi / 2)) if bounded else Axis()
-    levels = _levels(
-        scenario, detail * (1.6 if volatility.size > 1 else 1)
-    )  # calm slots move little
+    # Calm slots move the level little, so volatility needs finer levels.
+    levels = _levels(scenario, detail * (1.6 if volatility.size > 1 else 1))
     return [Axis(levels), Axis(volatility, is_open=True), mean, *queue, newest]
 
 
@@ -107,7 +107,7 @@ def _volatilities(scenario: Scenario, detail: float) -> Floats:
     law = error_law(scenario)
     if law.response < 1e-6:  # s then stays within a thousandth of 1
         return np.ones(1)
-    low, kept = least_volatility(law), law.response + law.persistence
+    low, kept = scenario.least_volatility, law.response + law.persistence
     # The tail of s lengthens fast as this nears 1, where the variance of s becomes infinite.
     square_growth = kept**2 + law.response**2
     stretch = 10 ** min(max(8 * (square_growth - 0.85), 0), 2.3)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
 from windsched_gym.files import PathLike
-from windsched_gym.observation import as_observations
+from windsched_gym.layout import as_observations
 from windsched_solvers.policies.archive import write_archive
 
 FORMAT, FORMAT_VERSION = "windsched policy", 2

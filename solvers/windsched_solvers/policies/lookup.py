@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
-from windsched_gym.observation import ERROR, FORECAST_LEVEL, LEVEL, OFFSET
+from windsched_gym.layout import ERROR, FORECAST_LEVEL, LEVEL, OFFSET
 
 ENTRIES = ERROR + 1
 """A table reads no more than this many entries of the observation."""
 
-_MOST_BUCKETS = 1 << 16
+_MOST_BUCKETS = 1 << 16  # on an axis, so that they stay in the cache
 
 Cells = NDArray[np.uint32]
 

@@ -13,7 +13,7 @@ from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.dynamics import Plant, make_plant, observe, transition
 from windsched_gym.lanes import Queue, load_state, save_state
-from windsched_gym.observation import ERROR, FORECAST_LEVEL, LEVEL, OFFSET, as_observations
+from windsched_gym.layout import ERROR, FORECAST_LEVEL, LEVEL, OFFSET, as_observations
 from windsched_gym.processes.laplace import (
     ErrorLaw,
     LaplaceErrors,
@@ -31,17 +31,18 @@ from windsched_solvers.threads import serial_blas, thread_map
 
 _TABLE_LANES = 64  # a table is read in the compiled loop, and this many lanes stay in the cache
 _OTHER_LANES = 1024  # any other policy is called from Python, which this many lanes pay for
-_MOST_BLOCKS = 32
-_STEPS_PER_ROUND = 1_280_000
-_DISCARDED, _RESERVE, _LOSS, _DISCARDS, _RESERVES, _CLIPS, _PL, _PG = range(8)
+_MOST_BLOCKS = 32  # of lanes, each of which one thread steps
+_STEPS_PER_ROUND = 1_280_000  # of a block, between reports of progress
+_COST, _DISCARDED, _RESERVE, _LOSS, _DISCARDS, _RESERVES, _CLIPS, _PL, _PG = range(9)
 
 
 class Totals(NamedTuple):
-    """Sums over the slots of each independent run: of energies, of events and of their chances.
+    """Sums over the slots of each independent run: of costs, energies, events and their chances.
 
     `stored` is how much the level rose.
     """
 
+    cost: Floats
     discarded: Floats
     reserve: Floats
     loss: Floats
@@ -217,7 +218,8 @@ def _step(setting: _Setting, block: _Lanes, actions: Floats, draws: Floats, coun
         action = min(max(actions[i], -largest), largest)
         state, bill = transition(plant, load_state(states, i, zero_queue), action, draws[i])
         save_state(states, i, state)
-        _, discarded, reserve, loss = bill
+        cost, discarded, reserve, loss = bill
+        totals[_COST, i] += cost
         totals[_DISCARDED, i] += discarded
         totals[_RESERVE, i] += reserve
         totals[_LOSS, i] += loss

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from windsched_gym import Layout, Scenario, observation_layout
+from windsched_gym import Layout, Scenario
 from windsched_gym.arrays import Floats
-from windsched_gym.observation import ERROR, LEVEL
+from windsched_gym.layout import ERROR, LEVEL, LOG_VOLATILITY
 from windsched_gym.processes.laplace import error_law, follow_volatility
 from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.base import BuiltInPolicy
@@ -29,7 +29,7 @@ def read_state(
     if not scenario.volatility_response:
         memory = None
     elif scenario.volatility_observed:
-        volatility, memory = np.exp(values[:, -1]), None
+        volatility, memory = np.exp(values[:, layout.position(LOG_VOLATILITY)]), None
     else:
         if memory is not None:
             followed = follow_volatility(error_law(scenario), memory[1], memory[0], error)
@@ -64,4 +64,4 @@ class StatePolicy(BuiltInPolicy):
 
     @cached_property
     def _layout(self) -> Layout:
-        return observation_layout(self.scenario)
+        return self.scenario.layout

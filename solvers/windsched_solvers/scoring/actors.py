@@ -45,7 +45,9 @@ class Actor:
         agent = Caller(agent).agent
         acting = with_own_wrappers(agent)
         family = own if isinstance(own := own_setting(acting), Family) else family
-        self._notes = [] if scenario is None else check_fit(agent, acting, scenario, layout, family)
+        self._notes = []
+        if scenario is not None:
+            self._notes = check_fit(agent, acting, scenario, layout or scenario.layout, family)
         self._context = None
         if family and scenario:
             self._context = family.context(scenario).astype(np.float32)[None]

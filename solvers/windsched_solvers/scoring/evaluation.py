@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from windsched_gym import ErrorProcess, Family, Scenario, ScenarioLike, observation_layout
+from windsched_gym import ErrorProcess, Family, Scenario, ScenarioLike
 from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count, check_number
 from windsched_gym.envs.vector import WindStorageVectorEnv
@@ -26,10 +26,10 @@ from windsched_solvers.solving.refinement import NoOptimumError
 LANES = 512
 SLOTS_PER_ROUND = 256
 CUT_SHORT = "max_steps was reached"
-_LEAST_ROUNDS = 3
+_LEAST_ROUNDS = 3  # fewer could not show a drift
 _LONGEST_WARM_UP = 20_000
-_CLOSE_GAP = 0.04
-_PLAIN_WIDENING = 10
+_CLOSE_GAP = 0.04  # an agent beyond this gap gets a wider interval, as its regrets vary more
+_PLAIN_WIDENING = 10  # a plain mean would need a hundred times the steps for the same interval
 
 
 class Rollout:
@@ -56,7 +56,7 @@ class Rollout:
         self.are_linked = self.actor.probe(varied)
         env.np_random = np.random.default_rng(seed)
         # A built-in policy knows nothing of what a user's process shows.
-        width = observation_layout(scenario).width if isinstance(agent, BuiltInPolicy) else None
+        width = scenario.layout.width if isinstance(agent, BuiltInPolicy) else None
         self._recorder = Recorder(env, lambda observations: self.actor(observations[:, :width]))
         with self.actor.seeded():
             self._recorder.skip(min(warm_up_slots(scenario), _LONGEST_WARM_UP))
@@ -178,7 +178,7 @@ def _allowed_margin(optimum: Reference | None, excess: float, precision: float) 
     """The half-width at which the runs may stop, given their mean regret or plain cost."""
     if optimum is None:
         return max(_PLAIN_WIDENING * precision / 2 * excess, 1e-300)
-    most, error = optimum.gain + optimum.error, optimum.error
+    most, error = optimum.cost.unit + optimum.error, optimum.error
     distance = max(excess / (_CLOSE_GAP * most), 1.0)
-    wanted = precision / 2 * most * distance ** (1.25 if optimum.has_gap else 1)
+    wanted = precision / 2 * most * distance ** (1.25 if optimum.cost.has_gap else 1)
     return max(wanted - error, wanted / 4, error / 4)

@@ -18,6 +18,7 @@ from windsched_gym import EPISODE_SLOTS, Scenario, lanes
 from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count
 from windsched_gym.dynamics import make_plant
+from windsched_solvers.gap import OptimalCost
 from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.scoring.batches import Mean, sample_mean
 from windsched_solvers.scoring.score import Evaluation, make_score
@@ -37,9 +38,7 @@ class _System(NamedTuple):
     """What is kept of a system that was met. Its optimum's tables are too large to keep."""
 
     tally: Tally
-    gain: float
-    unit: float  # of the gap, or NaN if there is none
-    error: float  # of the gain
+    optimum: OptimalCost
 
 
 class _Bound:
@@ -107,8 +106,9 @@ class Meter:
 
     def optimal_costs(self, scenarios: Sequence[Scenario]) -> Floats:
         """The gain of each of `scenarios`, with no second solve for one that has been met."""
-        known = {each: self._systems.get(each) or reference(each) for each in set(scenarios)}
-        return np.array([known[each].gain for each in scenarios])
+        known = {each: system.optimum for each, system in self._systems.items()}
+        known |= {each: reference(each).cost for each in set(scenarios) - known.keys()}
+        return np.array([known[each].value for each in scenarios])
 
     def score(self) -> Evaluation:
         """The score of the steps so far."""
@@ -127,8 +127,8 @@ class Meter:
     def _pooled(self, met: dict[Scenario, _System]) -> Evaluation:
         """The score of steps in several systems."""
         scored, are_typical = _fair_choice(met)
-        tallies, *figures = zip(*scored.values(), strict=True)
-        gains, units, errors = map(np.array, figures)
+        tallies, optima = zip(*scored.values(), strict=True)
+        gains, units, errors = np.array([(each.value, each.unit, each.error) for each in optima]).T
         regrets = np.array([each.regrets[1].sum() / each.steps for each in tallies])
         missing = len(met) - len(scored)
 
@@ -142,7 +142,7 @@ class Meter:
         (regret, notes), gain = over_all(np.ones(len(units))), float(gains.mean())
         cost, steps = regret._replace(value=gain + regret.value), sum(t.steps for t in tallies)
         score = Evaluation(cost.value, cost.ends, None, None, gain, None, steps)
-        if not np.isnan(units).any():
+        if all(each.has_gap for each in optima):
             (gap, notes), error = over_all(units), float(np.mean(errors / units))
             gaps = gap.widened(error * (1 + gap.value)).ends
             score = replace(score, gap=gap.value, gap_interval=gaps)
@@ -204,8 +204,7 @@ class Meter:
         if scenario not in self._systems:
             usual = min(warm_up_slots(scenario), EPISODE_SLOTS // 2)
             tally = empty_tally(usual if self._warm_up is None else self._warm_up, copies.size)
-            unit = optimum.gain if optimum.has_gap else math.nan
-            self._systems[scenario] = _System(tally, optimum.gain, unit, optimum.error)
+            self._systems[scenario] = _System(tally, optimum.cost)
         tables, zeros = optimum.estimate.grid.tables, lanes.zero_queue(scenario)
         describe = _Bound(describe_steps, tables, optimum.gain, make_plant(scenario), zeros)
         add = _Bound(add_steps, self._systems[scenario].tally, self._counts, self._runs)

@@ -9,7 +9,6 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from windsched_gym import Family
 from windsched_gym.envs.single import WindStorageEnv
-from windsched_gym.families import family_name
 from windsched_solvers.scoring.agents.remote import setting_in
 from windsched_solvers.scoring.agents.snapshot import IS_TRIAL
 from windsched_solvers.scoring.meter import Meter
@@ -42,7 +41,7 @@ class _Scoring:
         """
         score = self._meter.score()
         if score.scenario is None and isinstance(family := setting_in(self.env), Family):
-            return replace(score, scenario=family, scenario_name=family_name(family))
+            return replace(score, scenario=family, scenario_name=family.name)
         return score
 
     def clear(self) -> None:

@@ -11,13 +11,12 @@ from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count
 from windsched_gym.envs.replay import WindStorageReplayEnv
 from windsched_gym.envs.spaces import INFO_KEYS
-from windsched_gym.scenario import scenario_name
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers.scoring.actors import Actor, Agent
 from windsched_solvers.scoring.agents.fit import choose_scenario
 
 _RESAMPLES = 2000
-_LEAST_BLOCKS = 20
+_LEAST_BLOCKS = 20  # in short data the blocks shrink, to leave this many
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def evaluate_replay(
         block_slots=block,
         notes=assumed + errors.notes(scenario.lead_slots) + actor.notes,
         scenario=scenario,
-        scenario_name=scenario_name(scenario),
+        scenario_name=scenario.name,
     )
 
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 from windsched_gym import Family, Scenario
-from windsched_gym.scenario import scenario_name
 from windsched_solvers.scoring.batches import Mean
 from windsched_solvers.solving.reference import Reference
 
@@ -49,11 +48,9 @@ def make_score(
     """The score for a mean regret of `excess`. With no optimum that is the mean cost."""
     gain, error = (optimum.gain, optimum.error) if optimum else (None, None)
     cost, gap, gaps = excess.value + (gain or 0.0), None, None
-    low, high = interval = cost - excess.below, cost + excess.above
-    if optimum and optimum.has_gap:
-        gap = excess.value / optimum.gain
-        gaps = low / (optimum.gain + optimum.error) - 1, high / (optimum.gain - optimum.error) - 1
+    interval = cost - excess.below, cost + excess.above
+    if optimum and optimum.cost.has_gap:
+        gap, gaps = optimum.cost.gap(excess.value), optimum.cost.gap_interval(*interval)
     elif optimum:
         notes += ("The optimal cost cannot be told from zero, so there is no gap.",)
-    name = scenario_name(scenario)
-    return Evaluation(cost, interval, gap, gaps, gain, error, steps, notes, scenario, name)
+    return Evaluation(cost, interval, gap, gaps, gain, error, steps, notes, scenario, scenario.name)

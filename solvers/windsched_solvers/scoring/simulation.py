@@ -9,7 +9,6 @@ import numpy as np
 from windsched_gym import ScenarioLike, load_scenario
 from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count
-from windsched_gym.physics import slot_cost
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.runs import Totals, run_policy
 
@@ -91,23 +90,22 @@ def simulate(
         threads=threads,
         progress=progress,
     )
-    return _summarise(totals, steps, scenario.reserve_weight, conditional)
+    return _summarise(totals, steps, conditional)
 
 
-def _summarise(totals: Totals, steps: int, weight: float, conditional: bool) -> Simulation:
+def _summarise(totals: Totals, steps: int, conditional: bool) -> Simulation:
     def mean(sums: Floats) -> float:
         return float(sums.sum() / steps)
 
     def error(sums: Floats) -> float:
         return float(sums.std(ddof=1) * math.sqrt(sums.size) / steps)
 
-    costs = slot_cost(totals.discarded, totals.reserve, totals.loss, weight)
     discards = totals.discard_chances if conditional else totals.discards
     reserves = totals.reserve_chances if conditional else totals.reserves
     return Simulation(
         steps=steps,
-        cost=mean(costs),
-        cost_error=error(costs),
+        cost=mean(totals.cost),
+        cost_error=error(totals.cost),
         discarded=mean(totals.discarded),
         reserve=mean(totals.reserve),
         storage_loss=mean(totals.loss),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from windsched_gym import ScenarioLike, load_scenario
+from windsched_gym import Scenario, ScenarioLike, load_scenario
 from windsched_gym.checks import check_choice
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.solving import heuristics
@@ -11,7 +11,7 @@ from windsched_solvers.solving.pathwise import pathwise
 from windsched_solvers.solving.reference import reference
 from windsched_solvers.solving.solution import METHODS, solve
 
-_HEURISTICS: dict[str, Callable[[ScenarioLike], BuiltInPolicy]] = {
+_HEURISTICS: dict[str, Callable[[Scenario], BuiltInPolicy]] = {
     "mpc": mpc,
     "pathwise": pathwise,
     "proportional": heuristics.proportional,
@@ -39,6 +39,7 @@ def make_policy(name: str, scenario: ScenarioLike = None) -> BuiltInPolicy:
         0.25
     """
     check_choice("policy", name, POLICY_NAMES)
+    scenario = load_scenario(scenario)
     if name == "optimal":
-        return reference(load_scenario(scenario)).policy
+        return reference(scenario).policy
     return solve(scenario, name).policy if name in METHODS else _HEURISTICS[name](scenario)

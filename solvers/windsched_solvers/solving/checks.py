@@ -17,8 +17,8 @@ from windsched_solvers.policies.spline import optimal_policy
 from windsched_solvers.solving.recorder import Recorder
 from windsched_solvers.solving.tuning_runs import tuning_generator, tuning_seed
 
-_LANES, _SLOTS, _MOST_ROUNDS = 256, 128, 24
-_LOSS_STRIDE = 17
+_LANES, _SLOTS, _MOST_ROUNDS = 256, 128, 24  # the runs, the slots of a round, and the rounds
+_LOSS_STRIDE = 17  # the loss is sampled in every so many steps; odd, to visit every lane
 
 
 class Checked(NamedTuple):
@@ -91,6 +91,7 @@ def bound_cost(grid: GridOptimum) -> tuple[float, float]:
     def run(clip: bool) -> tuple[float, float]:
         seed = tuning_seed("bound")
         totals = run_policy(policy, scenario, steps, seed, clip=clip, longest_warm_up=warm_up)
+        # Only the errors' cost is wanted, and the last digit of each recorded optimum rests on it.
         costs = slot_cost(totals.discarded, totals.reserve, totals.loss, scenario.reserve_weight)
         return float(totals.clips.sum() / steps), float(costs.sum() / steps)
 

@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from numpy.typing import ArrayLike
 
-from windsched_gym import Scenario, ScenarioLike, load_scenario, observation_layout
+from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
 from windsched_gym.envs.spaces import DEFAULT_NUM_OFFSETS, discrete_actions
-from windsched_gym.observation import as_observations
+from windsched_gym.layout import as_observations
 from windsched_solvers.mdp.policy_iteration import Actions
 from windsched_solvers.models.line_search import Objective
 from windsched_solvers.models.optimum import GridOptimum, solve_model
@@ -41,7 +41,7 @@ class DiscretePolicy:
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
         """Action indices and any memory, as Stable-Baselines3's `predict` gives them."""
-        scenario, layout = self.scenario, observation_layout(self.scenario)
+        scenario, layout = self.scenario, self.scenario.layout
         seen = as_observations(observations, layout.width)
         batch = seen.reshape(-1, layout.width)
         wanted = reference(scenario).policy.wanted_actions(batch, state, episode_start)[0]
@@ -54,16 +54,14 @@ class DiscretePolicy:
         return (below + (upper < lower)).reshape(seen.shape[:-1]), state
 
 
-def best_discrete(
-    scenario: ScenarioLike = None, num_offsets: int = DEFAULT_NUM_OFFSETS
-) -> DiscretePolicy:
+def best_discrete(scenario: Scenario, num_offsets: int = DEFAULT_NUM_OFFSETS) -> DiscretePolicy:
     """The policy that shows the least gap that `num_offsets` even offsets allow.
 
     With independent errors the exact model is solved again over those offsets. With correlated
     ones the last error shifts them by a different amount in every slot, so no state is favoured
     for long, and the policy looks one step ahead on the continuous optimum.
     """
-    scenario, choices = load_scenario(scenario), discrete_actions(num_offsets)
+    choices = discrete_actions(num_offsets)
     grid = reference(scenario).estimate.grid
     if not scenario.error_correlation:
         with serial_blas():

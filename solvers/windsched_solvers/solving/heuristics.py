@@ -6,41 +6,37 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from windsched_gym import Scenario, ScenarioLike, load_scenario
+from windsched_gym import Scenario
 from windsched_gym.checks import check_number
-from windsched_gym.physics import slot_cost
 from windsched_solvers.models.laplace import as_independent, mean_size
 from windsched_solvers.policies.runs import run_policy
 from windsched_solvers.policies.table import Policy, forecast_policy
 from windsched_solvers.solving.tuning_runs import tuning_seed
 
-_STEPS = 2_000_000
+_STEPS = 2_000_000  # for each trial of a line
 _FARTHEST_CONSTANT = 16  # mean errors
 
 
-def zero(scenario: ScenarioLike = None) -> Policy:
+def zero(scenario: Scenario) -> Policy:
     """Trust the forecast: never add an offset."""
-    return _line("zero", load_scenario(scenario), 0.0, 0.0)
+    return _line("zero", scenario, 0.0, 0.0)
 
 
-def fixed_offset(scenario: ScenarioLike = None) -> Policy:
+def fixed_offset(scenario: Scenario) -> Policy:
     """The best constant offset."""
-    scenario = load_scenario(scenario)
     return _line("fixed-offset", scenario, *[_best_constant(scenario)] * 2)
 
 
-def proportional(scenario: ScenarioLike = None) -> Policy:
+def proportional(scenario: Scenario) -> Policy:
     """`offset = gain * (target - forecast level)`, with the best gain and target."""
-    scenario = load_scenario(scenario)
     return _line("proportional", scenario, *_best_ends(scenario))
 
 
-def fixed_level(scenario: ScenarioLike = None, target: float = 0.5) -> Policy:
+def fixed_level(scenario: Scenario, target: float = 0.5) -> Policy:
     """Steer the forecast level to `target` times the capacity in one slot.
 
     After Bejan, Gibbens and Kelly (2012). The offset is the missing energy over τ.
     """
-    scenario = load_scenario(scenario)
     target = check_number("target", target, "from 0 to 1", lambda x: 0 <= x <= 1)
     swing = scenario.capacity / scenario.slot_hours
     return _line("fixed-level", scenario, target * swing, (target - 1) * swing)
@@ -59,10 +55,7 @@ def _line_cost(scenario: Scenario) -> tuple[Callable[[float, float], float], flo
         line = _line("trial", scenario, unit * when_empty, unit * when_full)
         totals = run_policy(line, scenario, steps, tuning_seed("line"), longest_warm_up=5000)
         # A run must not live off a large store: the energy that it used up counts as reserve.
-        reserve = totals.reserve.sum() + max(-totals.stored.sum(), 0)
-        return slot_cost(totals.discarded.sum(), reserve, totals.loss.sum(), weight) / (
-            steps * size
-        )
+        return (totals.cost.sum() + weight * max(-totals.stored.sum(), 0)) / (steps * size)
 
     return cost, unit
 

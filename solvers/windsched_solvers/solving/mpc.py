@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import minimize
 
-from windsched_gym import Scenario, ScenarioLike, load_scenario
+from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
 from windsched_gym.dynamics import Plant, make_plant
 from windsched_solvers.policies.mpc import MpcPolicy, Steering
@@ -14,23 +14,12 @@ from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.policies.sample_paths import SamplePaths, error_size
 from windsched_solvers.solving.tuning_runs import TuningRuns, tuning_generator
 
-_LANES, _SLOTS = 32, 24_000
-
-
-def mpc(scenario: ScenarioLike = None) -> MpcPolicy:
-    """The certainty-equivalent controller, with the best target, rate and margin.
-
-    Args:
-        scenario: A `Scenario`, a dict, a TOML path or a name.
-
-    Returns:
-        The policy, tuned on the scenario's own errors.
-    """
-    return _tuned(load_scenario(scenario))
+_LANES, _SLOTS = 32, 24_000  # the runs that each trial makes, and their length at a short lead
 
 
 @lru_cache(maxsize=64)
-def _tuned(scenario: Scenario) -> MpcPolicy:
+def mpc(scenario: Scenario) -> MpcPolicy:
+    """The certainty-equivalent controller, with the best target, rate and margin."""
     plant, runs = make_plant(scenario), TuningRuns(scenario, _LANES, tuning_generator("mpc"))
     slots = round(_SLOTS / (1 + scenario.lead_slots / 25))
     warm_up = min(warm_up_slots(scenario), slots)
@@ -72,6 +61,7 @@ def tune_steering(
         target = min(max(share, 0.0), 1.0) * plant.store.capacity
         return Steering(target, math.exp(min(log_rate, 0.0)), margin * size)
 
+    # The best rate spans decades, so the simplex starts from the best of a coarse scan.
     starts = np.array([[0.6, log_rate, 0.1] for log_rate in (-0.7, -2.0, -3.5, -5.0, -8.0)])
     costs = [cost(point) for point in starts]
     corners = starts[np.argmin(costs)] + np.vstack([np.zeros(3), np.diag([0.2, -0.7, 0.3])])

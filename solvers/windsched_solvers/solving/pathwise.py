@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from windsched_gym import Scenario, ScenarioLike, load_scenario
+from windsched_gym import Scenario
 from windsched_gym.dynamics import make_plant
 from windsched_solvers.policies.pathwise import PathwisePolicy, count_extras
 from windsched_solvers.policies.sample_paths import Trace, error_size
@@ -10,23 +10,12 @@ from windsched_solvers.solving.cache import through_cache
 from windsched_solvers.solving.descent import Batch, horizon_slots, new_network, train_network
 from windsched_solvers.solving.tuning_runs import TuningRuns, tuning_generator
 
-_LANES, _WIDTH, _UPDATES = 64, 12, 700
-
-
-def pathwise(scenario: ScenarioLike = None) -> PathwisePolicy:
-    """A small network, trained by gradients through the physics. It is the same every time.
-
-    Args:
-        scenario: A `Scenario`, a dict, a TOML path or a name.
-
-    Returns:
-        The policy. The first call for a scenario takes some seconds, and is kept on disk.
-    """
-    return _cached(load_scenario(scenario))
+_LANES, _WIDTH, _UPDATES = 64, 12, 700  # runs in a batch, units in a layer, and steps of Adam
 
 
 @lru_cache(maxsize=64)
-def _cached(scenario: Scenario) -> PathwisePolicy:
+def pathwise(scenario: Scenario) -> PathwisePolicy:
+    """A small network, which is the same every time. Training takes seconds, so it is cached."""
     return through_cache(
         "pathwise",
         scenario,

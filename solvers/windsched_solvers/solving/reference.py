@@ -10,6 +10,7 @@ import numpy as np
 
 from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
+from windsched_solvers.gap import OptimalCost
 from windsched_solvers.models.optimum import GridOptimum
 from windsched_solvers.models.splines import pack_axes, unpack_axes
 from windsched_solvers.models.state_space import FullState
@@ -25,7 +26,7 @@ from windsched_solvers.solving.refinement import (
     quick_optimum,
 )
 
-_NOTED_ERROR = 1e-3
+_NOTED_ERROR = 1e-3  # of the unit of a gap; a larger error gets a note
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +46,16 @@ class Reference:
         return self.estimate.error
 
     @property
-    def has_gap(self) -> bool:
-        """Whether the gain can be told from zero, so that costs can be given as multiples of it."""
-        return self.gain > 10 * self.error
+    def cost(self) -> OptimalCost:
+        """What gaps are measured against."""
+        return OptimalCost(self.gain, self.error)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the gain should know."""
-        if not self.has_gap or self.error <= _NOTED_ERROR * self.gain:
+        if not self.cost.has_gap or (doubt := self.cost.gap(self.error)) <= _NOTED_ERROR:
             return ()
-        return (f"The optimum of this scenario is known only to {self.error / self.gain:.2%}.",)
+        return (f"The optimum of this scenario is known only to {doubt:.2%}.",)
 
     @cached_property
     def policy(self) -> BuiltInPolicy:

@@ -5,11 +5,9 @@ from typing import Any
 from gymnasium import Space
 from gymnasium.spaces import Box, Discrete
 
-from windsched_gym import Family, Scenario, ScenarioLike, load_scenario
+from windsched_gym import Family, Layout, Scenario, ScenarioLike
 from windsched_gym.envs.spaces import action_space
-from windsched_gym.families import Setting, load_setting
-from windsched_gym.observation import Layout, observation_layout
-from windsched_gym.scenario import scenario_name
+from windsched_gym.families import Setting, load_setting, load_system
 from windsched_solvers.scoring.agents.calling import OWN_LOOP, Caller, is_sb3
 from windsched_solvers.scoring.agents.remote import setting_in
 from windsched_solvers.scoring.agents.traces import check_last_observations
@@ -46,41 +44,32 @@ def own_setting(agent: Any) -> Setting | None:
 
 def own_scenario(agent: Any) -> Scenario | None:
     """As `own_setting`, with the middle system for a family."""
-    return found.middle if isinstance(found := own_setting(agent), Family) else found
-
-
-def scenario_for(agent: object, scenario: ScenarioLike = None) -> Scenario:
-    """`scenario` if one is given, or else the one that `agent` records, or else `paper`."""
-    return load_scenario(own_scenario(agent) if scenario is None else scenario)
+    return None if (own := own_setting(agent)) is None else own.middle
 
 
 def choose_scenario(agent: object, scenario: ScenarioLike) -> tuple[Scenario, tuple[str, ...]]:
-    """As `scenario_for`, with a note if `paper` is only the default."""
+    """`scenario`, or else the one that `agent` records, or else `paper`, with a note of a guess."""
     if scenario is not None:
-        given: Any = load_setting(scenario)  # so that a family's name is refused as a family
-        return load_scenario(given), ()
-    if isinstance(own := own_setting(agent), Family):
-        return own.middle, (_ASSUMED_MIDDLE,)
-    return load_scenario(own), () if own else (ASSUMED_PAPER,)
+        return load_system(scenario), ()
+    if (own := own_setting(agent)) is None:
+        return Scenario(), (ASSUMED_PAPER,)
+    return own.middle, () if own.middle is own else (_ASSUMED_MIDDLE,)
 
 
 def check_fit(
-    agent: Any, acting: Any, scenario: Scenario, layout: Layout | None, family: Family | None
+    agent: Any, acting: Any, scenario: Scenario, layout: Layout, family: Family | None
 ) -> list[str]:
     """Refuse an agent that cannot mean what it would be taken to mean, and note any doubt.
 
-    `acting` is the agent with its own wrappers, and `family` is the one whose context it gets.
+    `acting` is the agent with its own wrappers, `layout` is what the environment shows, and
+    `family` is the one whose context is added to that.
     """
     notes = list(getattr(acting, "scoring_notes", ()))
     # A user's own class may declare loose spaces, but a model's are those of its training.
     strict = is_sb3(agent) or isinstance(agent, WrappedAgent)
-    notes += check_spaces(acting, family or scenario, strict, None if family else layout)
-    if (
-        family
-        and (given := layout or observation_layout(scenario)).names
-        != (own := observation_layout(family.middle)).names
-    ):
-        raise ValueError(_other_entries(own, given))
+    notes += check_spaces(acting, family.layout if family else layout, strict)
+    if family and layout.names != family.middle.layout.names:
+        raise ValueError(_other_entries(family.middle.layout, layout))
     if is_sb3(agent) and acting is agent:
         notes += check_last_observations(vars(agent), family or scenario)
         notes += [] if hasattr(agent, "get_env") else [_POLICY_ALONE]
@@ -113,9 +102,7 @@ def _recorded(agent: Any) -> tuple[Setting | None, str | None]:
         return None, str(error)
 
 
-def check_spaces(
-    agent: Any, scenario: Setting, strict: bool, layout: Layout | None = None
-) -> list[str]:
+def check_spaces(agent: Any, layout: Layout, strict: bool) -> list[str]:
     """Compare the spaces that `agent` declares, if any, with the environment's."""
     seen, acted = (getattr(agent, f"{kind}_space", None) for kind in ("observation", "action"))
     if isinstance(acted, Box) and not _is_offset(acted):
@@ -124,7 +111,7 @@ def check_spaces(
         raise ValueError(f"the agent acts in {acted}, not on one offset. {USE_WRAPPERS}")
     if not isinstance(seen, Space):
         return []
-    layout, own = layout or observation_layout(scenario), observation_layout(scenario_for(agent))
+    own = (own_scenario(agent) or Scenario()).layout
     if seen == layout.space() or (seen == own.space() and own.names == layout.names):
         return []
     if seen == own.space():
@@ -153,7 +140,7 @@ def _is_offset(space: Box) -> bool:
 
 
 def _other_scenario(recorded: Scenario, scenario: Scenario) -> str:
-    name = "" if " " in (name := scenario_name(recorded)) else f" ({name})"
+    name = "" if " " in recorded.name else f" ({recorded.name})"
     here = scenario.to_dict()
     changes = ", ".join(
         f"{field} = {value}, not {here[field]}"

@@ -12,7 +12,7 @@ import numpy as np
 from windsched_gym import Family, Scenario
 from windsched_gym.dynamics import State, make_plant, observe
 from windsched_gym.families import Setting
-from windsched_gym.observation import FORECAST_LEVEL, LEVEL, observation_layout
+from windsched_gym.layout import FORECAST_LEVEL, LEVEL
 from windsched_solvers.scoring.agents.calling import OWN_LOOP
 
 _TOLERANCE = 1e-5
@@ -28,7 +28,7 @@ def check_last_observations(saved: Mapping[str, Any], scenario: Setting) -> list
     seen, raw = saved.get("_last_obs"), saved.get("_last_original_obs")
     if seen is None:
         return note_lost_normalisation(saved)
-    space = observation_layout(scenario).space()
+    space = scenario.layout.space()
     possible = all(row in space for row in seen.astype(np.float32))
     if isinstance(scenario, Family):  # each row obeys a store of its own
         if possible:
@@ -65,7 +65,7 @@ def note_lost_normalisation(saved: Mapping[str, Any]) -> list[str]:
 
 def _obeys(row: np.ndarray, scenario: Scenario) -> bool:
     """Whether the forecast level is what the level and the committed offsets make it."""
-    plant, layout = make_plant(scenario), observation_layout(scenario)
+    plant, layout = make_plant(scenario), scenario.layout
     committed = tuple(float(row[i]) for i in layout.offsets)
     state = State(float(row[LEVEL]) * scenario.capacity, committed, 0.0)
     return abs(observe(plant, state)[FORECAST_LEVEL] - row[FORECAST_LEVEL]) <= _TOLERANCE

@@ -58,8 +58,10 @@ class WrappedAgent:
         layers, notes = local_layers(env)
         self._caller = Caller(agent)
         setting = setting_in(layers[-1])
-        self.scenario = setting if isinstance(setting, Scenario) else None
-        self.family = setting if isinstance(setting, Family) else None
+        self.scenario: Scenario | None = None
+        self.family: Family | None = None
+        if setting is not None:
+            setattr(self, setting.kind, setting)
         self.observation_space = single_space(layers[-1], "observation")
         self.action_space = single_space(layers[-1], "action")
         self._outer_actions = single_space(env, "action")

@@ -1,22 +1,37 @@
 """The layout of the observation, as data that spaces, scalers, policies and plots read."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike, NDArray
 
-from windsched_gym.dynamics import ERROR_CLIP
-from windsched_gym.families import load_setting
-from windsched_gym.family import Family
-from windsched_gym.processes.base import ErrorProcess, Feature
-from windsched_gym.processes.family import FamilyErrors
-from windsched_gym.processes.laplace import LaplaceErrors
-from windsched_gym.scenario import ScenarioLike
-
 FORECAST_LEVEL, LEVEL, OFFSET, ERROR = range(4)
 """The positions of the four entries that every observation starts with."""
+
+ERROR_CLIP = 10.0
+"""The last error is seen up to this many times `max_offset`, either way."""
+
+LOG_VOLATILITY = "log_volatility"
+
+
+class Feature(NamedTuple):
+    """One entry of the observation.
+
+    Attributes:
+        name: What it is.
+        low: The least value that it takes.
+        high: The greatest value that it takes.
+        centre: A typical value.
+        scale: What a value of 1 stands for, in the quantity's own unit.
+    """
+
+    name: str
+    low: float
+    high: float
+    centre: float = 0.0
+    scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,17 @@ class Layout:
         """What a value of 1 stands for in each entry: AWPh for levels, and AWP for powers."""
         return np.array([feature.scale for feature in self.features])
 
+    def position(self, name: str) -> int:
+        """Find an entry.
+
+        Args:
+            name: One of `names`.
+
+        Returns:
+            Its index in the observation.
+        """
+        return self.names.index(name)
+
     def fits(self, other: "Layout") -> bool:
         """Whether observations of this layout can stand in for those of another.
 
@@ -72,40 +98,6 @@ class Layout:
         """
         low, high = np.array([(f.low, f.high) for f in self.features], np.float32).T.copy()
         return Box(low, high, dtype=np.float32)
-
-
-def observation_layout(
-    scenario: ScenarioLike | Family = None, error_process: ErrorProcess | None = None
-) -> Layout:
-    """The layout of the observation in a scenario.
-
-    Args:
-        scenario: A `Scenario`, a dict, a TOML path or a name. It may be a family in any form.
-        error_process: The process that gives the errors, if it is not the scenario's own law.
-
-    Returns:
-        The entries of `dynamics.observe`, followed by what the error process shows, and then by a
-        family's context. In a family, the levels' scales are those of the middle system.
-
-    Examples:
-        >>> observation_layout({"lead_slots": 2}).names
-        ['forecast_level', 'level', 'offset', 'error', 'offset_1']
-    """
-    scenario = load_setting(scenario)
-    if isinstance(scenario, Family):
-        inner = observation_layout(scenario.middle, error_process or FamilyErrors(scenario))
-        context = (Feature(f"context_{name}", -1.0, 1.0) for name in scenario.shown)
-        return Layout((*inner.features, *context), inner.offsets)
-    energy, power, later = scenario.capacity, scenario.max_offset, range(1, scenario.lead_slots)
-    features = (
-        Feature("forecast_level", 0.0, 1.0, 0.5, energy),
-        Feature("level", 0.0, 1.0, 0.5, energy),
-        Feature("offset", -1.0, 1.0, 0.0, power),
-        Feature("error", -ERROR_CLIP, ERROR_CLIP, 0.0, power),
-        *(Feature(f"offset_{k}", -1.0, 1.0, 0.0, power) for k in later),
-        *(error_process or LaplaceErrors(scenario)).features,
-    )
-    return Layout(features, (OFFSET, *(ERROR + k for k in later)))
 
 
 def as_observations(observations: ArrayLike, width: int) -> NDArray[np.float64]:
