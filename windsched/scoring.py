@@ -10,7 +10,7 @@ from windsched_gym.families import load_system
 from windsched_gym.files import PathLike
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers import Evaluation, ReplayScore, Simulation
-from windsched_solvers.scoring.agents.fit import ASSUMED_PAPER, own_scenario
+from windsched_solvers.scoring.agents.suitability import ASSUMED_PAPER, own_scenario
 
 Score = TypeVar("Score", Evaluation, ReplayScore)
 

@@ -20,7 +20,7 @@ from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike, naming_os_errors
 from windsched_solvers import ConvergenceError, make_policy
 from windsched_solvers.scoring.actors import Actor
-from windsched_solvers.scoring.agents.fit import choose_scenario
+from windsched_solvers.scoring.agents.suitability import choose_scenario
 
 MAX_EPISODES = 10_000
 _REFERENCE_EPISODES = 2000

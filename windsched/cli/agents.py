@@ -47,7 +47,7 @@ def evaluate(
     import windsched_solvers
     from windsched_bench.agents.loading import load_agent
     from windsched_gym.envs.replay import replay_errors
-    from windsched_solvers.scoring.agents.fit import ASSUMED_PAPER
+    from windsched_solvers.scoring.agents.suitability import ASSUMED_PAPER
 
     about = {"agent": agent}
     if not data:

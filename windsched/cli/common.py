@@ -101,7 +101,7 @@ def recorded_scenario(
     Either is None where there is none.
     """
     from windsched_bench.agents.loading import BUILT_IN, load_agent
-    from windsched_solvers.scoring.agents.fit import own_scenario
+    from windsched_solvers.scoring.agents.suitability import own_scenario
 
     if scenario is not None or agent in BUILT_IN:
         return None, None

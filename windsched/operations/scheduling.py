@@ -19,7 +19,7 @@ from windsched_gym.wind import WindSeries
 from windsched_gym.wind.forecast import bias_correction
 from windsched_gym.wind.site import site_errors
 from windsched_solvers.scoring.actors import Actor
-from windsched_solvers.scoring.agents.fit import choose_scenario
+from windsched_solvers.scoring.agents.suitability import choose_scenario
 from windsched_solvers.scoring.replay import replay
 
 

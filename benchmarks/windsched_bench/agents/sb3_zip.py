@@ -10,7 +10,7 @@ from windsched_gym import ScenarioLike
 from windsched_gym.extras import require_extra
 from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import PathLike, naming_damage
-from windsched_solvers.scoring.agents.fit import check_spaces
+from windsched_solvers.scoring.agents.suitability import check_spaces
 from windsched_solvers.scoring.agents.traces import check_last_observations
 
 

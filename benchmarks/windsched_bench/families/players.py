@@ -16,8 +16,8 @@ from windsched_gym import Family, Scenario, observation_layout
 from windsched_gym.files import PathLike
 from windsched_solvers import POLICY_NAMES, Evaluation, evaluate, make_policy
 from windsched_solvers.scoring.agents.calling import Caller, agent_code, is_module
-from windsched_solvers.scoring.agents.fit import own_setting, with_own_wrappers
 from windsched_solvers.scoring.agents.independence import snapshot_of
+from windsched_solvers.scoring.agents.suitability import own_setting, with_own_wrappers
 
 _KNOWS_ALL = "The agent is made anew for each system, so it knows every field, hidden or not."
 

@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from windsched_gym import Family, Scenario
 from windsched_gym.files import PathLike
 from windsched_solvers import Evaluation
-from windsched_solvers.scoring.agents.fit import MADE_ELSEWHERE
+from windsched_solvers.scoring.agents.suitability import MADE_ELSEWHERE
 from windsched_solvers.scoring.evaluation import CUT_SHORT
 
 Interval = tuple[float, float]

@@ -26,7 +26,7 @@ from windsched_gym.family import HELD_OUT
 from windsched_gym.files import PathLike
 from windsched_solvers import Evaluation
 from windsched_solvers.policies.runs import warm_up_slots
-from windsched_solvers.scoring.agents.fit import own_setting
+from windsched_solvers.scoring.agents.suitability import own_setting
 from windsched_solvers.threads import serial_blas
 
 MAX_STEPS = 65_536

@@ -5,7 +5,7 @@ from windsched_gym.checks import check_count
 from windsched_gym.extras import require_extra
 from windsched_solvers import Evaluation, evaluate
 from windsched_solvers.scoring.actors import Actor
-from windsched_solvers.scoring.agents.fit import choose_scenario
+from windsched_solvers.scoring.agents.suitability import choose_scenario
 
 require_extra("rl", "stable_baselines3")
 

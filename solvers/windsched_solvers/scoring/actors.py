@@ -9,9 +9,9 @@ from windsched_gym import Family, Layout, Scenario
 from windsched_gym.arrays import Floats
 from windsched_gym.envs.spaces import DEFAULT_NUM_OFFSETS, as_indices, discrete_actions
 from windsched_solvers.scoring.agents.calling import OWN_LOOP, Agent, Caller, Predictor, agent_code
-from windsched_solvers.scoring.agents.fit import check_fit, own_setting, with_own_wrappers
 from windsched_solvers.scoring.agents.independence import probe_rows
 from windsched_solvers.scoring.agents.randomness import AgentRandomness
+from windsched_solvers.scoring.agents.suitability import check_fit, own_setting, with_own_wrappers
 
 __all__ = ["Actor", "Agent", "Predictor"]
 

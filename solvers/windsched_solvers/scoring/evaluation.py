@@ -14,8 +14,8 @@ from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.scoring.actors import Actor, Agent
-from windsched_solvers.scoring.agents.fit import choose_scenario
 from windsched_solvers.scoring.agents.independence import SHARED_DRAWS, SLOTS
+from windsched_solvers.scoring.agents.suitability import choose_scenario
 from windsched_solvers.scoring.batches import Mean
 from windsched_solvers.scoring.drift import RegretTally
 from windsched_solvers.scoring.score import Evaluation, make_score

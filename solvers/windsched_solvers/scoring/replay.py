@@ -13,7 +13,7 @@ from windsched_gym.envs.replay import WindStorageReplayEnv
 from windsched_gym.envs.spaces import INFO_KEYS
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers.scoring.actors import Actor, Agent
-from windsched_solvers.scoring.agents.fit import choose_scenario
+from windsched_solvers.scoring.agents.suitability import choose_scenario
 
 _RESAMPLES = 2000
 _LEAST_BLOCKS = 20  # in short data the blocks shrink, to leave this many
