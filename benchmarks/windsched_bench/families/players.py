@@ -47,7 +47,7 @@ class Player:
         """Score it in one system. What an agent remembers of that does not reach the next."""
         if self.is_maker:
             return evaluate(self.agent_for(scenario), scenario, seed, **options)
-        with snapshot_of(self.agent).trial():
+        with snapshot_of(self.agent).probing():
             return evaluate(self.agent, scenario, seed, family=self.context, **options)
 
 
@@ -82,7 +82,7 @@ def _makes_agents(function: Any, scenario: Scenario) -> bool:
     try:
         if "scenario" in list(inspect.signature(function).parameters)[:1]:
             return True
-        with snapshot_of(function).trial():
+        with snapshot_of(function).probing():
             made = function(scenario)
     except Exception:
         return False

@@ -12,7 +12,7 @@ from windsched_gym import Family
 from windsched_gym.arrays import Floats
 from windsched_gym.families import Setting
 from windsched_solvers.models.state_space import FullState
-from windsched_solvers.scoring.agents.snapshot import IS_TRIAL
+from windsched_solvers.scoring.agents.snapshot import IS_PROBE
 from windsched_solvers.solving.reference import reference
 from windsched_solvers.solving.refinement import NoOptimumError
 
@@ -55,7 +55,7 @@ class Budget:
 
     def take(self, count: int) -> NDArray[np.intp]:
         """Count that many more steps. Returns which of them must be passed to `record`."""
-        if IS_TRIAL.get():
+        if IS_PROBE.get():
             return _NONE
         if os.getpid() != self._process:
             raise RuntimeError(_OTHER_PROCESS)

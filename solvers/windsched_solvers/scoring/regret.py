@@ -10,7 +10,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from windsched_gym import Family
 from windsched_gym.envs.single import WindStorageEnv
 from windsched_solvers.scoring.agents.remote import setting_in
-from windsched_solvers.scoring.agents.snapshot import IS_TRIAL
+from windsched_solvers.scoring.agents.snapshot import IS_PROBE
 from windsched_solvers.scoring.meter import Meter
 from windsched_solvers.scoring.score import Evaluation
 from windsched_solvers.scoring.states import of_each, read_system, recover_ends, states_of
@@ -99,7 +99,7 @@ class RegretWrapper(_Scoring, gymnasium.Wrapper, gymnasium.utils.RecordConstruct
         return observation, info | {"regret": 0.0}
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        if IS_TRIAL.get():
+        if IS_PROBE.get():
             step, regret = self.env.step(action), 0.0
         else:
             if self._system.has_own_errors:
@@ -154,7 +154,7 @@ class VectorRegretWrapper(_Scoring, VectorWrapper):
         return observations, info | {"regret": 0.0 * absent, "_regret": absent}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        if IS_TRIAL.get():
+        if IS_PROBE.get():
             step, steps = self.env.step(actions), np.zeros(self.num_envs, STEP)
         else:
             _check_errors(system := self.env.unwrapped)

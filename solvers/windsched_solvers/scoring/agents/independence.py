@@ -40,7 +40,7 @@ class Finding(NamedTuple):
     are_linked: bool = False
 
 
-class _Trial(NamedTuple):
+class _Response(NamedTuple):
     """Actions by slot and row, and a mark of where the generators stood before and after."""
 
     actions: Floats
@@ -70,17 +70,17 @@ def probe_rows(
 
     def run(
         batches: np.ndarray, seed: int = 0, deterministic: bool = deterministic, moved: bool = False
-    ) -> _Trial:
+    ) -> _Response:
         randomness = AgentRandomness(seed)
         sources = [*snapshot.sources, *randomness.sources().values()]
-        with snapshot.trial(), randomness.in_use():
+        with snapshot.probing(), randomness.in_use():
             for i, source in enumerate(snapshot.sources):
                 source.seed(1000 * seed + i)
             for system in systems if moved else ():
                 _move_level(system)
             act, before = start(deterministic), _mark(sources)
             actions = np.array([act(batch.copy())[:, 0] for batch in batches]).clip(-1, 1)
-            return _Trial(actions, before, _mark(sources))
+            return _Response(actions, before, _mark(sources))
 
     try:
         first = run(seen)
@@ -92,7 +92,7 @@ def probe_rows(
             return Finding((_UNCHECKED.format(_NOT_PUT_BACK),))
         is_frozen = not (deterministic or draws) and _differ(run(seen, deterministic=True), first)
     except Exception as error:  # if it fails in the real runs too, that is the better message
-        cause = f"failed in a trial ({type(error).__name__}: {error})"
+        cause = f"failed in a probe ({type(error).__name__}: {error})"
         return Finding((_UNCHECKED.format(cause),))
     if peeks:
         raise ValueError(
@@ -102,7 +102,7 @@ def probe_rows(
     if effect > _SLIGHT:
         raise ValueError(f"{_MIXES.format(effect)}; give it a memory for each row, or {OWN_LOOP}")
     if effect > _ROUNDING:
-        return Finding((f"In a trial, {_MIXES.format(effect)}. To be sure, {OWN_LOOP}.",), True)
+        return Finding((f"In a probe, {_MIXES.format(effect)}. To be sure, {OWN_LOOP}.",), True)
     if is_frozen:
         return Finding((_FROZEN,))
     return Finding(are_linked=_move_together(other.actions - first.actions))
@@ -114,7 +114,7 @@ def snapshot_of(agent: Any) -> Snapshot:
 
 
 def _effect_of_other_rows(
-    run: Callable[[np.ndarray], _Trial], seen: np.ndarray, first: _Trial, reseeded: _Trial
+    run: Callable[[np.ndarray], _Response], seen: np.ndarray, first: _Response, reseeded: _Response
 ) -> float:
     """The most that a row's action moves when only the other rows, or their number, change."""
     kept: Any = np.random.default_rng(0).random(seen.shape[1]) < 0.5
@@ -144,7 +144,7 @@ def _move_together(moves: Floats) -> bool:
     return bool(moved.sum() >= 16 and np.mean(abs(rows - twins)[moved] <= _ROUNDING) > 0.9)
 
 
-def _differ(first: _Trial, second: _Trial) -> bool:
+def _differ(first: _Response, second: _Response) -> bool:
     return bool(abs(first.actions - second.actions).max() > _ROUNDING)
 
 
@@ -176,7 +176,7 @@ _UNCHECKED = (
     f"{OWN_LOOP}."
 )
 _NOT_PUT_BACK = (
-    "acted differently when a trial was repeated. It has a memory or a source of random numbers "
+    "acted differently when a probe was repeated. It has a memory or a source of random numbers "
     "that could not be put back"
 )
 _FROZEN = (

@@ -43,7 +43,7 @@ _RECORDERS = {
 }
 
 
-class _Run(NamedTuple):
+class _Recording(NamedTuple):
     """By step, for the first copy: the two ends of the stack. `slots` counts the system's steps."""
 
     raw: list[np.ndarray]
@@ -56,7 +56,7 @@ class _Run(NamedTuple):
 def imitate(layers: Sequence[Any]) -> tuple[list[Stage], list[str]]:
     """The stages for `layers`, outermost first, and any doubt. A wrong imitation is refused."""
     snapshot = Snapshot(list(layers), lambda thing: type(thing).__name__ in ("Meter", "Budget"))
-    with _trial(snapshot):
+    with _probing(snapshot):
         stages = [stage_for(*pair) for pair in pairwise(layers)]
     if not isinstance(layers[-1], WindStorageEnv | WindStorageVectorEnv):
         name = type(layers[-1]).__name__
@@ -65,10 +65,10 @@ def imitate(layers: Sequence[Any]) -> tuple[list[Stage], list[str]]:
         return stages, [f"The wrappers are {TOO_LARGE}, so none was made. To be sure, {OWN_LOOP}."]
 
     def fault(first: int, slots: int) -> str | None:
-        with _trial(snapshot):
+        with _probing(snapshot):
             _prepare(snapshot, layers)
             run = _run(layers[first], layers[-1], slots)
-        with _trial(snapshot):
+        with _probing(snapshot):
             return _difference(stages[first:], run, layers[first], layers[-1])
 
     # The user's own code may act only now and then, so it gets a whole episode.
@@ -81,19 +81,19 @@ def imitate(layers: Sequence[Any]) -> tuple[list[Stage], list[str]]:
                 break
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
-            return stages, [f"The wrappers failed in a trial ({cause}). To be sure, {OWN_LOOP}."]
+            return stages, [f"The wrappers failed in a probe ({cause}). To be sure, {OWN_LOOP}."]
     else:
         return stages, []
     raise ValueError(
         f"what {type(layers[found[0]]).__name__} does cannot be repeated for many runs at once: in "
-        f"a trial it {found[1]}. It may have a memory, draw random numbers or read the "
+        f"a probe it {found[1]}. It may have a memory, draw random numbers or read the "
         f"environment; {OWN_LOOP}"
     )
 
 
 @contextmanager
-def _trial(snapshot: Snapshot) -> Iterator[None]:
-    with snapshot.trial(), AgentRandomness(0).in_use(), warnings.catch_warnings(action="ignore"):
+def _probing(snapshot: Snapshot) -> Iterator[None]:
+    with snapshot.probing(), AgentRandomness(0).in_use(), warnings.catch_warnings(action="ignore"):
         yield
 
 
@@ -122,7 +122,7 @@ def _passed_on(inner: Any, name: str) -> Callable[..., Any]:
     return lambda *args, **kwargs: getattr(inner, name)(*args, **kwargs)
 
 
-def _run(top: Any, system: Any, slots: int) -> _Run:
+def _run(top: Any, system: Any, slots: int) -> _Recording:
     """Drive `top` for that many steps, or to the end of its first episode."""
     steps: list[tuple[Any, ...]] = []
     latest = _watch(system)
@@ -142,7 +142,7 @@ def _run(top: Any, system: Any, slots: int) -> _Run:
             steps.append((raw, first, action, latest["committed"], latest["slots"]))
         if np.any(ends):
             break
-    return _Run(*map(list, zip(*steps, strict=True)))
+    return _Recording(*map(list, zip(*steps, strict=True)))
 
 
 def _watch(system: Any) -> dict[str, Any]:
@@ -166,7 +166,7 @@ def _watch(system: Any) -> dict[str, Any]:
     return latest
 
 
-def _difference(stages: Sequence[Stage], run: _Run, top: Any, system: Any) -> str | None:
+def _difference(stages: Sequence[Stage], run: _Recording, top: Any, system: Any) -> str | None:
     """How the real stack differed from the stages, if it did."""
     if set(run.slots) != {1}:
         return "did not run one slot in each step"

@@ -1,4 +1,4 @@
-"""A trial of the user's own objects that leaves no trace in them.
+"""A probe of the user's own objects that leaves no trace in them.
 
 Copies would not do. A lambda that closes over an environment still reads the original, and many
 agents cannot be copied at all. So the real objects are used, and then put back as they were.
@@ -19,12 +19,12 @@ import numpy as np
 
 from windsched_solvers.scoring.agents.randomness import Source, source_of
 
-IS_TRIAL = ContextVar("IS_TRIAL", default=False)
+IS_PROBE = ContextVar("IS_PROBE", default=False)
 """True while steps are taken that will be undone. They count in no budget and no score."""
 
 _MOST_OBJECTS, _MOST_BYTES = 200_000, 10**9
 TOO_LARGE = (
-    f"too large to be put back after a trial (over {_MOST_OBJECTS:,} objects, or "
+    f"too large to be put back after a probe (over {_MOST_OBJECTS:,} objects, or "
     f"{_MOST_BYTES / 1e9:g} GB of arrays)"
 )
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic, ModuleType)
@@ -51,7 +51,7 @@ class Snapshot:
     Attributes:
         objects: All that was reached.
         sources: The random generators among them.
-        is_whole: False if that was too much to keep, so that a trial would leave traces.
+        is_whole: False if that was too much to keep, so that a probe would leave traces.
     """
 
     def __init__(self, root: object, is_fixed: Callable[[Any], bool]) -> None:
@@ -72,13 +72,13 @@ class Snapshot:
                 break
 
     @contextmanager
-    def trial(self) -> Iterator[None]:
+    def probing(self) -> Iterator[None]:
         """Undo whatever is done to the objects within this block."""
-        token = IS_TRIAL.set(True)
+        token = IS_PROBE.set(True)
         try:
             yield
         finally:
-            IS_TRIAL.reset(token)
+            IS_PROBE.reset(token)
             for undo in self._undo:
                 undo()
 
