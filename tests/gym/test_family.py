@@ -13,7 +13,7 @@ from gymnasium.vector import AutoresetMode
 from scipy import stats
 
 from harness import ROOT
-from windsched_gym import FAMILIES, SCENARIOS, Family, load_family, load_scenario
+from windsched_gym import FAMILIES, SCENARIOS, Family, load_family, load_scenario, load_setting
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 from windsched_gym.family import RANGED_FIELDS
 
@@ -281,3 +281,15 @@ def test_no_accepted_range_gives_nan():
                 assert seen in env.observation_space, family
                 assert np.isfinite(reward).all(), family
     assert accepted > 40
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize("name", ["delayed", "volatile", "mixed"])
+def test_a_scenario_and_a_family_answer_the_same_questions(name, discrete):
+    setting = load_setting(name)
+    assert (setting.name, load_setting(setting.to_dict())) == (name, setting)
+    made = gym.make(setting.env_id(discrete), **{setting.kind: name})
+    env, envs = setting.make_env(discrete), setting.make_vector_env(2, discrete)
+    assert made.action_space == env.action_space == envs.single_action_space
+    assert made.observation_space == setting.layout.space() == envs.single_observation_space
+    assert (made.reset(seed=0)[0] == env.reset(seed=0)[0]).all()

@@ -159,3 +159,14 @@ def test_lane_streams_are_numpys_sfc64_through_the_laplace_quantile(mass):
     expected = stats.laplace.ppf(0.5 + mass * (uniform - 0.5), scale=0.5)
     assert draws[:, 17] == pytest.approx(expected, abs=1e-12)
     assert abs(np.corrcoef(draws.T) - np.eye(64)).max() < 0.11
+
+
+def test_evaluate_reads_a_scenarios_file_once(tmp_path, monkeypatch):
+    import windsched
+    from windsched_gym import scenario as module
+
+    (path := tmp_path / "own.toml").write_text("capacity = 0.05")
+    calls, read = [], module.read_scenario_file
+    monkeypatch.setattr(module, "read_scenario_file", lambda path: calls.append(path) or read(path))
+    assert windsched.evaluate("mpc", path, max_steps=1).scenario_name == "small"
+    assert calls == [path]
