@@ -184,7 +184,7 @@ def test_each_slot_around_a_clock_change_gets_the_plan_of_any_night(planner, zon
         wall = local.tz_localize(None)
         found = plan(planner, until(now, zone), now=wall)
         assert found.time == (wall + 2 * SLOT).isoformat()
-        assert now != pd.Timestamp(change) or "--timezone" in " ".join(found.notes)
+        assert now != pd.Timestamp(change) or "timezone" in " ".join(found.notes)
         if "03-27" not in change:  # with no zone, the hour that is skipped stays a gap
             assert found.planned_wind_mw == pytest.approx(usual)
 

@@ -10,6 +10,7 @@ from windsched.operations.planning.history import MEMORY_SLOTS, fresh_slots
 from windsched.operations.planning.planner import Planner
 from windsched.operations.planning.present import Moment, find_present
 from windsched.operations.planning.unusual import Doubt
+from windsched_gym.advice import advice
 from windsched_gym.wind import WindFileWarning, WindSeries, WindSource, read_wind
 
 
@@ -53,7 +54,9 @@ def up_to_now(
         raise ValueError(
             f"the wind is too stale to plan from: the last {missing * minutes:,.0f} minutes are "
             f"missing, and at most {fresh * minutes:g} may be; give newer wind, check the clock of "
-            "--now, or plan anyway with --allow-stale" + "".join(f". {n[:-1]}" for n in notes)
+            + advice(
+                ". ".join(["--now, or plan anyway with --allow-stale", *(n[:-1] for n in notes)])
+            )
         )
 
     past = slice(max(end - MEMORY_SLOTS - fresh - 2, 0), end)

@@ -18,7 +18,7 @@ from windsched.operations.planning.planner import (
 )
 from windsched.operations.planning.unusual import Doubt, unusual_inputs, unusual_plan
 from windsched.operations.powers import TOO_MUCH, check_power, generation, slot_powers
-from windsched_gym.advice import PLANNERS_SLOT, worded
+from windsched_gym.advice import PLANNERS_SLOT, advice, worded
 from windsched_gym.dynamics import make_plant
 from windsched_gym.files import PathLike
 from windsched_gym.wind import WindSeries, WindSource
@@ -51,6 +51,7 @@ class Commitment:
     notes: tuple[str, ...]
 
 
+@worded(nested=READ_OPTIONS, slot=PLANNERS_SLOT)
 def plan_next(
     planner: Planner | PathLike,
     source: WindSource | WindSeries,
@@ -101,12 +102,11 @@ def plan_next(
         planner = replace(planner, nameplate_mw=check_nameplate(nameplate_mw, unit))
     committed = np.array(slot_powers("committed_mw", committed_mw, lead))
     if not isinstance(source, WindSeries):
-        with worded(nested=READ_OPTIONS, slot=PLANNERS_SLOT):
-            series = read_at_site(source, scenario.site, scenario.slot_minutes, read_options)
+        series = read_at_site(source, scenario.site, scenario.slot_minutes, read_options)
         source = with_doubted_forecast(series, source, planner)
     series, notes, doubts = up_to_now(source, planner, now, allow_stale)
     series, forecast_notes = _with_forecast(series, planner, forecast_mw)
-    notes += forecast_notes
+    notes = [*map(advice, notes), *forecast_notes]
     doubts += unusual_inputs(planner, series, level_mwh, committed)
     notes += _weigh(doubts, "input", allow_unusual)
     level = min(max(level_mwh / unit, 0.0), scenario.capacity)
@@ -133,12 +133,12 @@ def plan_next(
 
 def _weigh(doubts: list[Doubt], subject: str, allow_unusual: bool) -> list[str]:
     """Refuse grave doubts unless they are allowed, and give the others as notes."""
-    if (grave := [doubt.text for doubt in doubts if doubt.is_grave]) and not allow_unusual:
+    if (grave := [advice(doubt.text) for doubt in doubts if doubt.is_grave]) and not allow_unusual:
         raise ValueError(
             f"{'; '.join(grave)}; if that is right, go on with --allow-unusual (in Python, "
             "allow_unusual=True)"
         )
-    return [f"Unusual {subject}: {doubt.text}." for doubt in doubts]
+    return [f"Unusual {subject}: {advice(doubt.text)}." for doubt in doubts]
 
 
 def _power(name: str, given: float | None, column: np.ndarray | None, absent: float) -> float:
@@ -163,7 +163,8 @@ def _with_forecast(
     if np.isnan(forecast[-count - 1]):
         lacks.append("the last slot that has wind")
     if np.isnan(forecast[-count:]).any():
-        lacks.append(f"some of the {count} slots from the running one on (see --wind-forecast-mw)")
+        option = "--wind-forecast-mw, or forecast_mw in Python"
+        lacks.append(f"some of the {count} slots from the running one on (see {option})")
     notes = [
         f"The planner learnt with the file's forecast, which is missing for {lack}. It falls back "
         "on the wind alone, and plans less well."

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from windsched.operations.planning.unusual import Doubt
+from windsched_gym.advice import advice
 from windsched_gym.wind import WindSeries
 
 Moment = str | datetime | np.datetime64
@@ -93,8 +94,8 @@ def _on_the_clock(now: Moment, is_utc: bool) -> tuple[np.datetime64, bool]:
     if not is_utc:
         raise ValueError(
             f"now is {moment}, but the wind has times with no zone, so the two cannot be compared; "
-            "give the wind's --timezone, such as UTC or Europe/Berlin, or give now on the wind's "
-            "own clock with no offset"
+            + advice("give the wind's --timezone, such as UTC or Europe/Berlin, or give --now on ")
+            + "the wind's own clock with no offset"
         )
     if isinstance(now, datetime) and moment.astimezone(now.tzinfo).hour != now.hour:
         raise ValueError(
