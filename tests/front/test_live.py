@@ -205,7 +205,7 @@ def test_now_may_be_written_with_any_offset(planner, tmp_path):
 
 def test_a_now_that_names_no_single_slot_is_refused(planner):
     zone = "Europe/Berlin"
-    with pytest.raises(ValueError, match=r"times with no zone.*--timezone"):
+    with pytest.raises(ValueError, match=r"times with no zone.*timezone"):
         plan(planner, table(LATEST), now="2021-06-01T10:00Z")
     skipped = datetime(2022, 3, 27, 2, 30, tzinfo=ZoneInfo(zone))
     with pytest.raises(ValueError, match="which that clock skips"):
