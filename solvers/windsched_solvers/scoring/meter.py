@@ -240,5 +240,7 @@ def _are_alike(systems: dict[Scenario, _System], *parts: list[Scenario]) -> bool
     """Whether two lists of the systems could be random draws, by their stores and their gains."""
     from scipy.stats import mannwhitneyu  # slow to import
 
-    traits = ([(warm_up_slots(each), systems[each].gain) for each in part] for part in parts)
+    traits = (
+        [(warm_up_slots(each), systems[each].optimum.value) for each in part] for part in parts
+    )
     return not (mannwhitneyu(*traits).pvalue < 0.01).any()
