@@ -9,7 +9,6 @@ from hatchling.plugin.manager import PluginManager
 import windsched
 import windsched_solvers
 from harness import ROOT, cli, python
-from windsched_bench.agents import loading
 
 
 def test_importing_registers_the_environments_and_loads_nothing_heavy():
@@ -69,10 +68,3 @@ def test_python_takes_the_command_lines_names(name):
     slot = {"demand_mw": 9, "wind_forecast_mw": 1, "level_mwh": 0, "site": windsched.Site(1)}
     plans = [windsched.schedule_next("small", agent=each, **slot) for each in (name, agent)]
     assert plans[0] == plans[1]
-
-
-def test_a_named_scenario_without_a_shipped_agent_says_how_to_train_one(monkeypatch):
-    scenarios = {**loading.SCENARIOS, "tiny": windsched.Scenario(capacity=0.01)}
-    monkeypatch.setattr(loading, "SCENARIOS", scenarios)
-    with pytest.raises(ValueError, match=r"mixed only.*train ppo --scenario tiny"):
-        windsched.load_agent("ppo", scenarios["tiny"])

@@ -14,6 +14,7 @@ from unittest import mock
 import psutil
 
 ROOT = Path(__file__).resolve().parents[2]
+DATA = Path(os.environ.get("WINDSCHED_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [sys.executable, "-m", "windsched"]
 
 

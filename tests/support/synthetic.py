@@ -61,3 +61,15 @@ def write_plain(path, wind, start="2021-06-01", minutes=15, **columns):
     frame = pd.DataFrame({"time": times(start, len(wind), minutes), "wind_mw": wind, **columns})
     frame.to_csv(path, index=False)
     return path
+
+
+def with_known_errors(slots, seed=0):
+    """Wind whose forecast errors have λ = 50, ρ = 0.7 and a bias of 0.02 AWP."""
+    wind = wind_mw(slots, seed)
+    innovations = np.random.default_rng(seed + 1).laplace(0, 1 / 50, slots)
+    errors = 0.02 + signal.lfilter([1], [1, -0.7], innovations)
+    return {
+        "wind": wind,
+        "forecast_mw": wind - errors * wind.mean(),
+        "load_mw": 3 * wind[::-1] + 9000,
+    }

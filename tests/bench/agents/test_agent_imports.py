@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 
+import windsched
 from harness import python
 from windsched import load_agent
+from windsched_bench.agents import loading
 
 
 @pytest.fixture(autouse=True)
@@ -67,3 +69,10 @@ print(hasattr(colorsys, "rgb_to_hsv"))
 def test_a_missing_file_is_not_looked_for_elsewhere():
     with pytest.raises(ValueError, match="does not exist"):
         load_agent("absent/json.py:loads")
+
+
+def test_a_named_scenario_without_a_shipped_agent_says_how_to_train_one(monkeypatch):
+    scenarios = {**loading.SCENARIOS, "tiny": windsched.Scenario(capacity=0.01)}
+    monkeypatch.setattr(loading, "SCENARIOS", scenarios)
+    with pytest.raises(ValueError, match=r"mixed only.*train ppo --scenario tiny"):
+        windsched.load_agent("ppo", scenarios["tiny"])

@@ -7,6 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 from harness import ROOT, cli, cli_error, cli_json
+from synthetic import with_known_errors, write_plain
+from windsched.operations import fit_errors
 from windsched_bench.agents.loading import PUBLISHED, shipped_agent
 from windsched_bench.leaderboard.benchmark import protocol_runs
 from windsched_bench.leaderboard.diagnosis import regret_map
@@ -17,6 +19,7 @@ from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
 from windsched_bench.training.settings import standard_settings
 from windsched_gym import SCENARIOS
+from windsched_gym.wind import forecast_errors, read_wind
 from windsched_solvers import evaluate, make_policy
 
 pytestmark = pytest.mark.slow
@@ -211,3 +214,31 @@ def test_the_regret_map_adds_up_to_the_gap_and_points_at_the_fault():
     cells = np.array(regret_map(scenario, states, regrets)["cells"])
     assert cells.sum() == pytest.approx(score.gap, rel=0.03)
     assert abs(cells[:, :15]).sum() < 1e-4 * cells.sum()
+
+
+def test_the_page_shows_policy_and_regret_where_the_optimal_policy_has_a_memory(
+    tmp_path, open_page
+):
+    gusty = "capacity = 0.05\nvolatility_response = 0.1\nvolatility_observed = false"
+    (tmp_path / "gusty.toml").write_text(gusty)
+    options = "--agent", "dynamic-offset", "--workers", 1, "--out", tmp_path / "board"
+    rows = cli_json("benchmark", "--scenario", tmp_path / "gusty.toml", *options)["rows"]
+    assert [row["agent"] for row in rows] == ["optimal", "dynamic-offset"]
+    assert abs(rows[0]["policy_gap"]) < 0.001 < rows[1]["gap"]
+    page = open_page(tmp_path / "board" / "index.html", 1200)
+    for picture in ("policy of dynamic-offset", "regret of dynamic-offset"):
+        page.get_by_alt_text(picture).wait_for()
+
+
+def test_a_benchmark_on_data_has_costs_and_no_gap(tmp_path, open_page):
+    data = write_plain(tmp_path / "wind.csv", **with_known_errors(3000))
+    options = "--agent", "zero", "--agent", "ppo", "--steps", 10_000, "--out", tmp_path
+    board = cli_json("benchmark", "--data", data, *options)
+    train = fit_errors(forecast_errors(read_wind(data)).split("train"))
+    assert board["scenarios"] == {"fitted": train.scenario().to_dict()}
+    assert [row["agent"] for row in board["rows"]][0] == "optimal"  # noqa: RUF015
+    for row in board["rows"]:
+        assert row["gap"] is None
+        assert row["cost_interval"][0] < row["cost"] < row["cost_interval"][1]
+    assert "gap" not in open_page(tmp_path / "index.html", 360).inner_text("table")
+    assert "--data" in cli_error("enter", "zero", "--name", "x", "--out", tmp_path)

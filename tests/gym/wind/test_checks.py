@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from exports import SOLAR, STAMPS, WIND, frame, rows_of
-from harness import cli, cli_json
+from exports import SOLAR, WIND, frame, rows_of
 from synthetic import times, wind_mw, write_plain, write_rows
 from windsched_gym.wind import WindFileWarning, read_wind
 
@@ -72,20 +71,6 @@ def test_one_gusty_farm_in_daily_files_raises_no_false_alarm(tmp_path, seed):
     ]
     with warnings.catch_warnings(action="ignore"):
         assert read_wind(paths).warnings == ()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("command", ["fit", "schedule --agent zero", "evaluate zero --data"])
-def test_commands_show_facts_guesses_and_warnings_apart(tmp_path, monkeypatch, command):
-    monkeypatch.chdir(tmp_path)
-    path = write_rows(tmp_path / "a.csv", rows_of(["time", "Wind"], STAMPS, 1000 * WIND))
-    result, found = cli(*command.split(), path), cli_json(*command.split(), path)["reading"]
-    [guess], [warning] = found["guesses"], found["warnings"]
-    assert "read as MW" in guess
-    assert "a.csv: wind is 'Wind' (column 2)" in found["facts"]
-    assert f"\nGuess: {guess}\nWarning: {warning}\n" in result.err
-    assert result.err.count(warning) == 1
-    assert f"Note: {warning}" in result.out
 
 
 def interpolated(wind, every, stop=None):

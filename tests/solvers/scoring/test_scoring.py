@@ -3,12 +3,13 @@ import tracemalloc
 import gymnasium as gym
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from windsched_gym import Scenario
 from windsched_solvers import evaluate, make_policy, simulate
 from windsched_solvers.policies.draws import draw_laplace, seed_streams
 from windsched_solvers.scoring import evaluation
+from windsched_solvers.scoring.replay import block_bootstrap
 from windsched_solvers.solving.reference import Reference, reference
 
 NO_RAMP = Scenario(charge_limit=1e6, discharge_limit=1e6, capacity=0.05)
@@ -170,3 +171,12 @@ def test_evaluate_reads_a_scenarios_file_once(tmp_path, monkeypatch):
     monkeypatch.setattr(module, "read_scenario_file", lambda path: calls.append(path) or read(path))
     assert windsched.evaluate("mpc", path, max_steps=1).scenario_name == "small"
     assert calls == [path]
+
+
+@pytest.mark.slow
+def test_the_block_bootstrap_allows_for_dependence():
+    rng = np.random.default_rng(0)
+    values = signal.lfilter([1], [1, -0.9], rng.normal(size=100_000))
+    true_width = 2 * 1.96 * 10 / np.sqrt(values.size)
+    assert np.ptp(block_bootstrap(values, 672, rng)) == pytest.approx(true_width, rel=0.15)
+    assert np.ptp(block_bootstrap(values[:2000], 1, rng)) < true_width * 50**0.5 / 3
