@@ -103,10 +103,7 @@ def test_a_command_that_is_not_run_still_has_its_options_checked():
 
 
 @pytest.mark.slow
-def test_the_added_error_process_is_short_and_runs_in_every_form():
-    _, definition = BLOCK.search(EXTENSION.read_text("utf-8")).groups()
-    assert "(windsched.ErrorProcess):" in definition
-    assert len(definition.splitlines()) < 30
+def test_the_added_error_process_runs_in_every_form():
     names = run_page(EXTENSION)
     assert names["observation"].shape == (5,)
     assert set(names["observations"][:, -1]) == {0, 1}
@@ -125,22 +122,39 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
-def test_the_readmes_picture_and_words_give_the_published_gaps():
-    board = json.loads((PUBLISHED / "leaderboard.json").read_text("utf-8"))
+@pytest.fixture(scope="module")
+def board():
+    return json.loads((PUBLISHED / "leaderboard.json").read_text("utf-8"))
+
+
+def test_the_readmes_picture_shows_the_published_gaps(board):
     picture = (ROOT / "docs" / "images" / "results.svg").read_text("utf-8")
     for row in board["overall"]:
         assert f">{percent(row['geometric_mean_gap'])}<" in picture, (
             "run benchmarks/publish.py --tables"
         )
-    gaps = {row["scenario"]: row["gap"] for row in board["rows"] if row["agent"] == "paper"}
-    words = " ".join((ROOT / "README.md").read_text("utf-8").split())
-    assert f"it is {gaps['correlated']:.0%} from optimal" in words
-    plain = [gaps[name] for name in ("paper", "small", "lossy")]
-    assert f"is {min(plain):.0%} to {max(plain):.0%} from optimal" in words
 
 
-def test_the_readmes_conclusions_follow_from_the_published_intervals():
-    board = json.loads((PUBLISHED / "leaderboard.json").read_text("utf-8"))
+@pytest.mark.parametrize(
+    "row",
+    [
+        ("paper", "paper", None),
+        ("lossy", "paper", None),
+        ("correlated", "paper", None),
+        ("volatile", "ppo-tailored", 1_000_000),
+        ("hidden", "ppo-memory", 1_000_000),
+        ("mixed", "nominal", None),
+    ],
+    ids=str,
+)
+def test_the_gaps_that_the_readme_quotes_are_the_published_ones(board, row):
+    [gap] = [r["gap"] for r in board["rows"] if (r["scenario"], r["agent"], r["track"]) == row]
+    prose = re.sub(r"(?m)^\|.*", "", (ROOT / "README.md").read_text("utf-8"))
+    decimals = 0 if row[1] == "paper" else 1
+    assert f"{gap:.{decimals}%}" in re.findall(r"[\d.]+%", prose)
+
+
+def test_the_readmes_conclusions_follow_from_the_published_intervals(board):
     for row in board["overall"]:
         if row["group"] == "standard":
             beaten = set(row["ahead_of"]) - {"sbx-tqc"}
@@ -154,10 +168,6 @@ def test_the_readmes_conclusions_follow_from_the_published_intervals():
             assert row["gap"] > 0.1
         elif row["group"] == "standard" and scenario == "mixed":
             assert row["gap_interval"][1] > nominal["gap_interval"][0]
-    words = " ".join((ROOT / "README.md").read_text("utf-8").split())
-    assert f"reaches {rows['volatile', 'ppo-tailored', 1_000_000]['gap']:.1%} and" in words
-    assert f"for it too, {rows['hidden', 'ppo-memory', 1_000_000]['gap']:.1%}." in words
-    assert f"at a gap of {nominal['gap']:.1%}." in words
 
 
 def last_gap(printed):

@@ -29,11 +29,20 @@ def test_a_sweep_finds_the_store_that_the_closed_form_asks_for(tmp_path):
     assert (tmp_path / "sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_sweep_ignores_the_number_of_workers_and_claims_no_more_than_it_saw(tmp_path):
-    grid = parse_grid(["error_bound=0.01,none", "reserve_weight=1:100:2:log"])
-    one, two = (run_sweep(grid, "small", ["optimal", "paper"], 10_000, workers=n) for n in (1, 2))
-    assert one == two
+GRID = parse_grid(["error_bound=0.01,none", "reserve_weight=1:100:2:log"])
+
+
+@pytest.fixture(scope="module")
+def one():
+    return run_sweep(GRID, "small", ["optimal", "paper"], 10_000, workers=1)
+
+
+def test_a_sweep_ignores_the_number_of_workers(one):
+    assert run_sweep(GRID, "small", ["optimal", "paper"], 10_000, workers=2) == one
     assert len(one.rows) == 8
+
+
+def test_a_sweep_claims_no_more_than_it_saw(one, tmp_path):
     assert one.curves()["optimal, reserve_weight 100"][0]["reserve_probability"] < 1e-9
     assert not any(one.smallest_within(1e-9).values())
     one.plot(tmp_path / "sweep.png")

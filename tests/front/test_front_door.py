@@ -20,7 +20,7 @@ print(sorted({"torch", "numba", "pandas", "matplotlib"} & set(sys.modules)))
     assert python(code) == "[]"
 
 
-def test_the_commands_help_loads_nothing_heavy_and_names_every_scenario():
+def test_the_commands_help_loads_nothing_heavy():
     code = """
 import sys
 sys.argv = ["/bin/windsched", "solve", "--help"]
@@ -29,8 +29,11 @@ app(standalone_mode=False)
 import gymnasium
 print("WindStorage-v0" in gymnasium.registry, {"numba", "pandas", "scipy"} & set(sys.modules))
 """
-    printed = " ".join(python(code).split())
-    assert printed.endswith("True set()")
+    assert python(code).endswith("True set()")
+
+
+def test_the_commands_help_names_every_scenario():
+    printed = " ".join(cli("solve", "--help").out.split())
     assert f"{', '.join(windsched.SCENARIOS)}, or a TOML file" in printed
 
 

@@ -68,7 +68,7 @@ def rows_of(folder):
     }
 
 
-def test_rows_are_ranked_and_say_how_they_were_made(folder):
+def test_rows_are_ranked_by_their_mean_cost(folder):
     rows = rows_of(folder)
     costs = [row["cost"] for row in rows.values() if row["status"] == "ok"]
     assert costs == sorted(costs)
@@ -77,8 +77,12 @@ def test_rows_are_ranked_and_say_how_they_were_made(folder):
     ppo = rows["ppo"]
     assert ppo["cost"] == pytest.approx(np.mean(ppo["seed_costs"]))
     assert ppo["seed_costs"][0] != ppo["seed_costs"][1]
+
+
+def test_a_learners_row_says_how_it_was_made(folder):
+    ppo, optimal = (rows_of(folder)[name] for name in ("ppo", "optimal"))
     assert (ppo["track"], ppo["steps_used"]) == (20_000, [20_000, 20_000])
-    assert ppo["training_regret"] > 20_000 * (ppo["cost"] - costs[0])
+    assert ppo["training_regret"] > 20_000 * (ppo["cost"] - optimal["cost"])
     assert (ppo["command"], ppo["settings"]) == (
         f"windsched {SMALL_RUN}".replace("benchmark", "benchmark --protocol quick-3"),
         standard_settings("ppo", 20_000),
@@ -88,6 +92,10 @@ def test_rows_are_ranked_and_say_how_they_were_made(folder):
     with (folder / "leaderboard.csv").open(newline="") as file:
         times = {row["agent"]: row["training_seconds"] for row in csv.DictReader(file)}
     assert (float(times["ppo"]) > 0, times["zero"]) == (True, "")
+
+
+def test_a_learning_curve_ends_at_the_rows_gap(folder):
+    ppo = rows_of(folder)["ppo"]
     steps, gaps = zip(*ppo["learning_curve"], strict=True)
     assert steps == (2000, 4000, 7000, 12_000, 20_000)
     assert gaps[0] > gaps[-1] == pytest.approx(ppo["gap"])
@@ -167,19 +175,30 @@ def test_an_entry_joins_the_published_rows_and_can_be_replaced(tmp_path, open_pa
     assert open_page(tmp_path / "index.html", 360).get_by_alt_text("learner's score").count() == 8
 
 
-def test_the_published_results_follow_the_protocol_and_the_readme_shows_them():
+@pytest.fixture(scope="module")
+def published():
     store = RunStore(PUBLISHED)
     groups = group_runs(store.records.values())
-    board = summarise(groups)
+    return store, groups, summarise(groups)
+
+
+def test_the_published_results_follow_the_protocol(published):
+    store, _, board = published
     assert store.protocol == PROTOCOLS["full-3"]
     assert all(map(store.has, protocol_runs(store.protocol)))
-    assert headline_markdown(board) in (ROOT / "README.md").read_text()
     assert all(row["gap_interval"][1] >= 0 for row in board["rows"])
+
+
+def test_the_readmes_table_is_made_from_the_published_runs(published):
+    assert headline_markdown(published[2]) in (ROOT / "README.md").read_text("utf-8")
+
+
+def test_each_shipped_agent_is_the_median_of_five_seeds(published):
+    _, groups, _ = published
     for (name, agent, track), runs in groups.items():
         if runs[0]["kind"] == "trained" and track == 1_000_000:
-            runs.sort(key=lambda run: run["scores"][-1]["gap"])
-            assert len(runs) == 5
-            assert shipped_agent(agent, name).record["seed"] == runs[2]["training_seed"]
+            _, _, median, _, _ = sorted(runs, key=lambda run: run["scores"][-1]["gap"])
+            assert shipped_agent(agent, name).record["seed"] == median["training_seed"]
 
 
 def test_the_first_protocols_keep_their_checkpoints_settings_and_numbers(tmp_path, open_page):

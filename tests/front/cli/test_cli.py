@@ -13,9 +13,9 @@ from PIL import Image
 
 from harness import COMMAND, cli, cli_error, cli_json
 from windsched.cli import app
-from windsched.cli.data import Reading
 from windsched_bench.leaderboard.protocol import protocol_seed
 from windsched_gym import extras
+from windsched_gym.wind import ReadOptions
 from windsched_solvers import ConvergenceError, load_policy
 
 
@@ -154,12 +154,16 @@ def test_a_missing_extra_gives_its_install_command(monkeypatch, arguments, extra
 
 
 @pytest.mark.slow
-def test_help_gives_each_summary_whole_and_the_readers_options_apart():
+def test_help_gives_each_summary_whole():
     listed = " ".join(cli("--help").out.split())
     for name, command in typer.main.get_command(app).commands.items():
         summary = " ".join(command.help.split("\n\n")[0].split())
         assert f"{name} {summary}" in listed
+
+
+def test_help_lists_every_keyword_of_the_reader_under_one_heading():
     sections = [part for part in cli("fit", "--help").out.split("\n\n") if "  --" in part]
     flags = {part.split()[0]: re.findall(r"(?m)^  --([\w-]+)", part) for part in sections}
-    assert flags["Reading"] == [flag.name.replace("_", "-") for flag in fields(Reading)]
+    keywords = {field.name.replace("_", "-") for field in fields(ReadOptions)}
+    assert set(flags["Reading"]) == keywords | {"lag", "forget-options"}
     assert flags["Output:"] == ["out", "json"]

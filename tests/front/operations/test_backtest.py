@@ -117,14 +117,21 @@ def test_the_schedule_keeps_the_stores_accounts_and_gives_the_table(done):
     assert "scaled up from the test part's 11 days" in notes
 
 
-def test_differences_are_paired_and_a_store_and_a_short_lead_help(done):
-    table = pd.DataFrame(done[1]["rows"]).set_index(["lead_minutes", "capacity_mwh", "policy"])
+@pytest.fixture
+def table(done):
+    return pd.DataFrame(done[1]["rows"]).set_index(["lead_minutes", "capacity_mwh", "policy"])
+
+
+def test_a_store_and_a_short_lead_help(table):
     assert table.index.get_level_values("policy").tolist() == 6 * POLICIES
     costs = table.cost_mwh
     assert costs[15, 300, "planner"] < costs[30, 300, "planner"] < costs[30, 0, "planner"]
     assert costs[30, 0, "mpc"] == costs[30, 300, "no store"]
+
+
+def test_differences_from_the_planner_are_paired(table):
     mpc = table.loc[30, 300, "mpc"]
-    assert mpc.extra_cost_mwh == pytest.approx(mpc.cost_mwh - costs[30, 300, "planner"])
+    assert mpc.extra_cost_mwh == pytest.approx(mpc.cost_mwh - table.cost_mwh[30, 300, "planner"])
     paired = mpc.extra_cost_high_mwh - mpc.extra_cost_low_mwh
     assert 0 < paired < (mpc.cost_high_mwh - mpc.cost_low_mwh) / 3
     assert table.extra_cost_low_mwh[30, 300, "persistence"] > 0
@@ -179,13 +186,17 @@ def test_a_table_can_be_chosen_saved_and_named(monkeypatch, tmp_path, name):
     assert found.rows[POLICIES.index(name)].extra_cost_mwh == 0
 
 
-@pytest.mark.parametrize("width", [360, 1280])
-def test_the_page_works_offline_and_keeps_names_as_text(done, open_page, width):
-    page = open_page(done[0] / "index.html", width)
+def test_the_page_keeps_names_as_text(done, open_page):
+    page = open_page(done[0] / "index.html", 360)
     reading = page.inner_text("#reading")
     assert "<script>alert(1)</script>" in reading
     assert "<img src=x onerror=alert(1)>.csv" in reading
     assert page.locator("script").count() == 0
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_the_page_shows_the_results_offline(done, open_page, width):
+    page = open_page(done[0] / "index.html", width)
     assert page.locator("img").count() == 4 + 1 + 2
     first = page.locator("table").first
     assert first.locator("tbody td:first-child").all_inner_texts() == POLICIES
@@ -257,13 +268,20 @@ def test_bad_input_is_refused_and_writes_nothing(tmp_path, wind, options, cause)
     assert not (tmp_path / "out").exists()
 
 
-def test_the_command_takes_the_datas_step_repeats_and_names_its_own_flags(tmp_path):
+@pytest.fixture
+def command(tmp_path):
     data = write_plain(tmp_path / "hourly.csv", wind_mw(400), minutes=60)
-    command = "backtest", data, *FLAGS, "--lead-minutes", 60, "--out", tmp_path
+    return "backtest", data, *FLAGS, "--lead-minutes", 60, "--out", tmp_path
+
+
+def test_a_backtest_of_hourly_wind_repeats_exactly(command, tmp_path):
     assert "slots of 60 minutes" in cli_json(*command)["setting"]["learnt on"]
     again = cli(*command[:-1], tmp_path / "again", "--max-reserve-mw", 1e6)
     assert "300 MWh is the smallest store" in again.out
     for name in ("backtest.csv", "schedule.csv"):
         assert (tmp_path / name).read_bytes() == (tmp_path / "again" / name).read_bytes()
+
+
+def test_the_commands_refusals_name_its_own_flags(command):
     assert cli_error(*command, "--slot-minutes", 15).endswith("--slot-minutes 60")
     assert "--lead-minutes" in cli_error(*command, "--lag", 2)

@@ -14,12 +14,16 @@ from windsched_solvers import solve
 pytestmark = pytest.mark.slow
 
 
-def test_fit_recovers_a_known_law_and_the_store_in_megawatts(fitted):
-    folder, columns, fit = fitted
+def test_fit_recovers_a_known_law(fitted):
+    _, columns, fit = fitted
     assert (fit["slots"], fit["mean_wind_mw"]) == (20_000, pytest.approx(columns["wind"].mean()))
     assert fit["innovation_rate"] == pytest.approx(50, rel=0.02)
     assert fit["error_correlation"] == pytest.approx(0.7, abs=0.015)
     assert fit["forecast_bias"] == pytest.approx(0.02, abs=0.002)
+
+
+def test_fit_writes_a_scenario_with_the_store_in_megawatts(fitted):
+    folder = fitted[0]
     scenario, site = load_scenario(folder / "scenario.toml"), load_site(folder / "scenario.toml")
     sizes = np.array([scenario.capacity, scenario.charge_limit, scenario.discharge_limit])
     assert sizes * site.mean_wind_mw == pytest.approx([150, 300, 450])

@@ -108,14 +108,22 @@ def test_a_loop_on_its_own_commitments_repeats_the_backtest_through_gaps(tmp_pat
     assert np.array(plans)[known] == pytest.approx(rows.planned_wind_mw[known], abs=1e-6)
 
 
-def test_stale_wind_is_refused_and_missing_inputs_are_said(site):
+def command_and_end_of_wind(site):
     command = "plan", site[0] / "wind.csv", "--planner", site[0] / "planner.npz"
     command += "--level-mwh", 10, *repeated("--committed-mw", [3000, 3000])
-    end = times("2021-06-01", 9001)[-1]
+    return command, times("2021-06-01", 9001)[-1]
+
+
+def test_missing_inputs_are_said(site):
+    command, end = command_and_end_of_wind(site)
     late = cli_json(*command, "--now", end + pd.Timedelta(minutes=74))
     assert late["time"] == (end + pd.Timedelta(minutes=90)).isoformat()
     assert late["scheduled_mw"] is None
     assert all(part in " ".join(late["notes"]) for part in ("the latest 4", "--wind-forecast-mw"))
+
+
+def test_stale_wind_is_refused_unless_it_is_allowed(site):
+    command, end = command_and_end_of_wind(site)
     stale = "--now", end + pd.Timedelta(minutes=75)
     assert "too stale to plan from: the last 75 minutes" in cli_error(*command, *stale)
     assert "planned wind" in cli(*command, *stale, "--allow-stale").out
@@ -198,10 +206,14 @@ def test_schedule_with_a_planner_is_the_same_command(site):
     assert "--now needs --planner" in cli_error("schedule", "--now", "2021-06-01")
 
 
-def test_each_kind_loads_back_and_bad_files_are_refused(site, tmp_path):
+def test_a_planner_with_a_steering_rule_loads_back(site, tmp_path):
     path, rule = tmp_path / "planner.npz", Steering(0.05, 0.2, 0.01)
     replace(site[1].planner, rule=rule).save(path)
     assert windsched.load_planner(path).rule == rule
+
+
+def test_bad_planner_files_are_refused(site, tmp_path):
+    path = tmp_path / "planner.npz"
     with np.load(site[0] / "planner.npz", allow_pickle=False) as saved:
         arrays = dict(saved)
     newer = json.dumps(json.loads(str(arrays["header"])) | {"format_version": 4})

@@ -89,7 +89,7 @@ def test_a_huge_bias_is_said_and_its_correction_stops_at_zero(tmp_path, monkeypa
     assert schedule_next("scenario.toml", **powers, agent="zero").wind_forecast_mw == 0
 
 
-def test_one_slot_takes_every_committed_offset_and_refuses_volatility():
+def test_one_slot_takes_every_committed_offset():
     scenario = load_scenario("correlated", lead_slots=3, site=Site(3000))
     agent = MpcPolicy("mpc", scenario, [0.1, 0.3, 0.0])
     rows = schedule_series(read_wind(wind_mw(60)), scenario, lag=4, agent=agent).columns
@@ -104,5 +104,8 @@ def test_one_slot_takes_every_committed_offset_and_refuses_volatility():
         assert plan.offset_mw == pytest.approx(offsets[3], abs=1e-3)
     with pytest.raises(ValueError, match="committed_offset_mw needs 3 value"):
         schedule_next(scenario, **powers, **state)
+
+
+def test_one_slot_is_refused_where_the_policy_needs_the_volatility():
     with pytest.raises(ValueError, match="do not tell the volatility"):
         schedule_next("hidden", demand_mw=1, wind_forecast_mw=1, level_mwh=0, site=Site(1))

@@ -133,7 +133,7 @@ def test_the_limit_is_planned_for_priced_and_judged_by_month(done):
 
 
 @pytest.mark.parametrize("width", [360, 1280])
-def test_the_page_opens_with_three_sentences_and_keeps_names_as_text(done, open_page, width):
+def test_the_page_opens_with_three_sentences(done, open_page, width):
     page, found = open_page(done[0] / "index.html", width), done[1]
     assert page.locator("p").first.inner_text() == " ".join(found["summary"])
     store, saving, payback = found["summary"]
@@ -142,8 +142,13 @@ def test_the_page_opens_with_three_sentences_and_keeps_names_as_text(done, open_
     assert "scaled up from 7.3 days" in saving
     assert f"{found['payback_years']:.1f} years" in payback
     text = page.inner_text("body")
-    for part in ("other markets", "breaks even at", "The limit cost", "<script>alert(1).csv"):
+    for part in ("other markets", "breaks even at", "The limit cost"):
         assert part in text
+
+
+def test_the_page_keeps_names_as_text(done, open_page):
+    page = open_page(done[0] / "index.html", 360)
+    assert "<script>alert(1).csv" in page.inner_text("body")
     assert page.locator("script").count() == 0
 
 

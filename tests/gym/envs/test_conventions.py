@@ -129,19 +129,25 @@ def test_a_replay_goes_on_where_it_was_under_an_assigned_scenario():
         env.scenario = {"slot_minutes": 5}
 
 
-def test_the_adapter_renders_in_every_mode_and_takes_a_scenario(capsys):
+def test_the_adapter_renders_in_every_mode(capsys):
     def frame(mode):
         env = WindStorageVecEnv(2, render_mode=mode)
-        env.set_attr("scenario", "small")
         env.reset()
         env.step(ACTIONS[0, :2])
-        assert env.get_attr("scenario") == [SCENARIOS["small"]] * 2
         return env.render()
 
     assert frame("ansi").count("slot   1") == 2
     assert frame("human") is None
     assert "slot   1" in capsys.readouterr().out
     assert frame("rgb_array").shape == (960, 640, 3)
+
+
+def test_the_adapter_takes_a_scenario():
+    env = WindStorageVecEnv(2)
+    env.set_attr("scenario", "small")
+    env.reset()
+    env.step(ACTIONS[0, :2])
+    assert env.get_attr("scenario") == [SCENARIOS["small"]] * 2
 
 
 @pytest.mark.parametrize("make", [gym.make, gym.make_vec])

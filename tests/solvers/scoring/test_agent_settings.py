@@ -167,14 +167,18 @@ def test_normalised_observations_that_happen_to_lie_in_the_space_are_found(tmp_p
     assert "another" in windsched.load_agent(path, {"capacity": 1}).scoring_notes[0]
 
 
-def test_indices_are_read_as_indices_and_wild_actions_get_a_note():
-    def index(seen):
-        return np.rint((steer(seen) + 1) * 16).astype(int)
+def index(seen):
+    return np.rint((steer(seen) + 1) * 16).astype(int)
 
+
+def test_indices_are_read_as_indices():
     found, truth = score(index, "small"), score(lambda seen: index(seen) / 16 - 1, "small")
     assert found.cost == truth.cost
     assert "33 offsets" in " ".join(found.notes)
     assert "clipped" not in " ".join(truth.notes)
+
+
+def test_actions_out_of_range_get_a_note_or_are_refused():
     assert "clipped" in " ".join(score(lambda seen: 1.0 * index(seen), "small").notes)
     with pytest.raises(ValueError, match="Discrete"):
         score(lambda seen: 3 * index(seen), "small")
