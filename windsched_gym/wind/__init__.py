@@ -5,10 +5,10 @@
 **Notation.** A *sample* is one value as a file gives it, over a *step* of time. A *slot* is the
 interval that is scheduled at a time. A *sheet* is a grid of cells, and holds one or more *tables*.
 A *field* is one of a table's columns, and a *label* is a cell that says whose its row is, such as a
-fuel. A *track* is one named series, made of a *part* from each table of a *stack*: tables that
-continue one another in time. A *tag* is what a name may mean, and a *role* is the use that a track
-is given: wind, forecast, demand or fixed. Inside the reader, times and steps are in seconds, times
-from 1970, and power is in MW. Errors are `wind - forecast` in AWP, the average wind power.
+fuel. A *channel* is one named series, made of a *part* from each table of a *stack*: tables that
+continue one another in time. A *tag* is what a name may mean, and a *role* is a channel's use:
+wind, forecast, demand or fixed. Inside the reader, times and steps are in seconds, times from 1970,
+and power is in MW. Errors are `wind - forecast` in AWP, the average wind power.
 
 **The way through.** `series.read_wind` calls `joining.reader.Reader`, which takes these steps:
 
@@ -16,8 +16,8 @@ from 1970, and power is in MW. Errors are `wind - forecast` in AWP, the average 
 2. `tables` finds each table's header, times and labels, and cuts it into parts. `cells` says what a
    single cell or header means.
 3. `conventions` settles what cells leave open, once for the whole source: the order of dates and
-   the clock at once, and the decimal mark and unit when a track is first used.
-4. `joining` stacks the tables (`stacks`), gives tracks their roles (`roles`, `forecasts`, or
+   the clock at once, and the decimal mark and unit when a channel is first used.
+4. `joining` stacks the tables (`stacks`), gives channels their roles (`roles`, `forecasts`, or
    `names` and `sums` for the user's choice), averages them to slots (`slots`), and looks for
    misreadings (`checks`).
 

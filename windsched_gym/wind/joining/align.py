@@ -5,21 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from windsched_gym.wind.tables.tracks import Track
+from windsched_gym.wind.tables.channels import Channel
 
 LEAST_COVER = 0.75
 
 
-def total_of(tracks: Sequence[Track]) -> pd.Series:
-    """The sum of tracks at the longest of their steps. It is missing wherever one of them is."""
-    total, *rest = sorted((track.samples for track in tracks), key=step_of, reverse=True)
+def total_of(channels: Sequence[Channel]) -> pd.Series:
+    """The sum of channels at the longest of their steps. It is missing wherever one of them is."""
+    total, *rest = sorted((channel.samples for channel in channels), key=step_of, reverse=True)
     for samples in rest:
         total = total + aligned(samples, total.index)
     return total
 
 
 def step_of(samples: pd.Series) -> float:
-    """The usual interval of a track's samples, in seconds."""
+    """The usual interval of a channel's samples, in seconds."""
     return float(np.median(samples.index.get_level_values(1))) if len(samples) else 0.0
 
 

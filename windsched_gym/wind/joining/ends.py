@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from windsched_gym.wind.report import Report
+from windsched_gym.wind.tables.channels import Source
 from windsched_gym.wind.tables.table import Table
-from windsched_gym.wind.tables.tracks import Source
 
 
 def marks_ends(tables: Sequence[Table], source: Source, report: Report, place: str) -> bool:

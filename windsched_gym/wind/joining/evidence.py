@@ -1,4 +1,4 @@
-"""What a track's values say about it, to be held against what its name says."""
+"""What a channel's values say about it, to be held against what its name says."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import pandas as pd
 from windsched_gym.wind.cells.stamps import DAY, HOUR
 from windsched_gym.wind.cells.vocabulary import SHORES, words
 from windsched_gym.wind.joining.align import aligned, total_of
-from windsched_gym.wind.tables.tracks import Track
+from windsched_gym.wind.tables.channels import Channel
 
 _FASTEST_WIND = 45  # metres a second
 
@@ -32,9 +32,9 @@ class Likeness(NamedTuple):
         return 0.75 < self.ratio < 1.33 and self.correlation > 0.6 and not is_copy
 
 
-def likeness(tracks: Sequence[Track], other: pd.Series) -> Likeness:
-    """The ratio of the mean of a sum of tracks to that of other samples, and their correlation."""
-    pair = np.array([aligned(total_of(tracks), other.index), other])
+def likeness(channels: Sequence[Channel], other: pd.Series) -> Likeness:
+    """How the sum of `channels` follows `other`: the ratio of their means, and the correlation."""
+    pair = np.array([aligned(total_of(channels), other.index), other])
     pair = pair[:, ~np.isnan(pair).any(axis=0)]
     if not pair.size:
         return Likeness(np.nan, np.nan)
@@ -43,17 +43,17 @@ def likeness(tracks: Sequence[Track], other: pd.Series) -> Likeness:
         return Likeness(means[0] / means[1], centred.prod(axis=0).mean() / pair.std(axis=1).prod())
 
 
-def may_be_output(track: Track) -> bool:
+def may_be_output(channel: Channel) -> bool:
     """Whether it varies, is seldom far below zero, and does not follow the sun."""
-    values = track.loaded.written
+    values = channel.loaded.written
     if not values.size or np.ptp(values) == 0:
         return False
-    return (values < -0.05 * values.max()).mean() < 0.05 and not follows_the_sun(track.samples)
+    return (values < -0.05 * values.max()).mean() < 0.05 and not follows_the_sun(channel.samples)
 
 
-def may_be_weather(track: Track) -> bool:
+def may_be_weather(channel: Channel) -> bool:
     """Whether its values could be speeds or compass directions."""
-    values = track.loaded.written
+    values = channel.loaded.written
     return bool(values.size and values.min() >= 0 and values.max() <= 360)
 
 
@@ -63,9 +63,9 @@ def acts_like_weather(values: np.ndarray) -> bool:
     return bool(values.max() <= _FASTEST_WIND or wraps)
 
 
-def may_be_demand(track: Track, wind: Sequence[Track]) -> bool:
+def may_be_demand(channel: Channel, wind: Sequence[Channel]) -> bool:
     """Whether it stays well above zero, and is not tiny beside the wind."""
-    values = track.samples.dropna().to_numpy()
+    values = channel.samples.dropna().to_numpy()
     if not values.size:
         return False
     is_steady = np.quantile(values, 0.05) > 0.15 * values.mean()
@@ -81,24 +81,24 @@ def follows_the_sun(samples: pd.Series) -> bool:
     return bool((by_hour < 0.01 * by_hour.max()).sum() >= 6)
 
 
-def find_total(tracks: Sequence[Track]) -> Track | None:
-    """The track that is the sum of the others, or is called a total and exceeds them all."""
-    index = tracks[0].samples.index
-    frame = np.column_stack([aligned(track.samples, index) for track in tracks])
+def find_total(channels: Sequence[Channel]) -> Channel | None:
+    """The channel that is the sum of the others, or is called a total and exceeds them all."""
+    index = channels[0].samples.index
+    frame = np.column_stack([aligned(channel.samples, index) for channel in channels])
     frame = frame[~np.isnan(frame).any(axis=1)]
     if not frame.size:
         return None
     largest = int(frame.mean(axis=0).argmax())
     whole, others = frame[:, largest], np.delete(frame, largest, axis=1)
-    slack = (0.01 if len(tracks) > 2 else 1e-4) * np.abs(whole).mean()  # rounding of the parts
+    slack = (0.01 if len(channels) > 2 else 1e-4) * np.abs(whole).mean()  # rounding of the parts
     is_sum = (np.abs(whole - others.sum(axis=1)) <= slack).mean() > 0.95
-    is_called = [track for track in tracks if "total" in track.tags] == [tracks[largest]]
+    is_called = [channel for channel in channels if "total" in channel.tags] == [channels[largest]]
     exceeds = (whole + slack >= others.max(axis=1)).mean() > 0.99
-    has_parts = (others.mean(axis=0) > 5 * slack).sum() > 1 and not tracks[largest].tags & SHORES
+    has_parts = (others.mean(axis=0) > 5 * slack).sum() > 1 and not channels[largest].tags & SHORES
     # One series that equals another is its total only if its name is the plainer of the two.
-    said = [set(words(track.name).split()) for track in tracks]
-    plainest = min(range(len(tracks)), key=lambda i: len(said[i]))
+    said = [set(words(channel.name).split()) for channel in channels]
+    plainest = min(range(len(channels)), key=lambda i: len(said[i]))
     is_plainest = all(said[plainest] <= other for other in said)
     if is_sum and is_plainest and np.allclose(frame[:, plainest], whole, atol=slack):
-        return tracks[plainest]
-    return tracks[largest] if (is_sum and has_parts) or (is_called and exceeds) else None
+        return channels[plainest]
+    return channels[largest] if (is_sum and has_parts) or (is_called and exceeds) else None

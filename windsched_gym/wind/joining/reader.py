@@ -19,14 +19,14 @@ from windsched_gym.wind.joining.gathering import Skipped, encoding_hint, gather_
 from windsched_gym.wind.joining.names import find_asked, having, lasting_names, other_than
 from windsched_gym.wind.joining.roles import check_not_outranked, choose_other, choose_wind
 from windsched_gym.wind.joining.slots import to_slots, without_duplicates
-from windsched_gym.wind.joining.stacks import Stack, side_by_side, tracks_of
+from windsched_gym.wind.joining.stacks import Stack, channels_of, side_by_side
 from windsched_gym.wind.joining.sums import are_turbines
 from windsched_gym.wind.joining.zeros import in_skipped_hour
 from windsched_gym.wind.options import PERSISTENCE, NoSeriesError, ReadOptions, WindFileError
 from windsched_gym.wind.report import Report
+from windsched_gym.wind.tables.channels import Channel, Source
 from windsched_gym.wind.tables.sampling import describe_step
 from windsched_gym.wind.tables.table import Table
-from windsched_gym.wind.tables.tracks import Source, Track
 
 _USUAL_SLOT = 15 * 60
 _LONGEST_CHOSEN_SLOT = 6 * HOUR
@@ -48,8 +48,8 @@ class Reader:
         self.report, self.options, self._asked = Report(), options, options
         self.unsettled: dict[str, str] = {}
         self.slot, self._skipped = slot or _USUAL_SLOT, Skipped()
-        self._wind: list[Track] = []
-        self._addends: list[Track] = []
+        self._wind: list[Channel] = []
+        self._addends: list[Channel] = []
         self._skipped_times: list[int] = []
         self._has_weather, self._turbines = False, 0
         tables, self._clock = gather_tables(source, self.slot, options, self._skipped, self.report)
@@ -62,7 +62,7 @@ class Reader:
             raise self._skipped.as_error()
         self._skipped.tell(self.report)
 
-        used = {part.body for track in self._wind for part in track.parts}
+        used = {part.body for channel in self._wind for part in channel.parts}
         self.dated = all(t.times.dates is not None for t in tables if t.times.body in used)
         if not self.dated and (len(frames) > 1 or len(self._wind[0].parts) > 1):
             raise WindFileError("several files or tables cannot be joined without times; give one")
@@ -118,11 +118,11 @@ class Reader:
 
     def _assign(self, group: list[Stack], is_only: bool) -> Iterator[pd.DataFrame]:
         """The samples of each role, from stacks that cover the same time."""
-        tracks, report = tracks_of(group, self.slot), Report()
+        channels, report = channels_of(group, self.slot), Report()
         place, sheets = group[0].place, [t.sheet for stack in group for t in stack.tables]
         try:
-            wind = find_asked("wind", tracks, self._asked.wind, report, place)
-            wind = wind or choose_wind(tracks, report, place)
+            wind = find_asked("wind", channels, self._asked.wind, report, place)
+            wind = wind or choose_wind(channels, report, place)
             if not (self._asked.wind or any(sheet.is_named for sheet in sheets)):
                 check_not_outranked(wind)
             columns = {"wind": total_of(wind)}
@@ -132,15 +132,15 @@ class Reader:
         except WindFileError as error:
             cause = str(error) if sheets[0].place in str(error) else f"{place}: {error}"
             raise WindFileError(cause + encoding_hint(sheets[0])) from None
-        chosen = {"wind": wind} | self._other_roles(tracks, wind, report, place)
+        chosen = {"wind": wind} | self._other_roles(channels, wind, report, place)
 
         for stack in group:
             self.report.include(stack.report)
         for role, found in chosen.items():
-            where = next(stack.place for stack in group if found[0] in stack.tracks)
+            where = next(stack.place for stack in group if found[0] in stack.channels)
             self.report.say(f"{role} is {' + '.join(map(str, found))}", where)
-            for track in found:
-                self.report.include(track.report)
+            for channel in found:
+                self.report.include(channel.report)
             if role != "wind":
                 samples = total_of(found)
                 columns[role] = aligned(samples, columns["wind"].index)
@@ -149,17 +149,17 @@ class Reader:
                         f"each value of the {role} holds for {describe_step(step)}", where
                     )
             if is_only:
-                names = lasting_names(tracks, getattr(self._asked, role))
+                names = lasting_names(channels, getattr(self._asked, role))
                 self.options = replace(self.options, **{role: names})  # type: ignore[arg-type]
         self.report.include(report)
         self._wind += wind
         self._addends += wind if len(wind) > 1 else []
-        if are_turbines(wind) or having(tracks, "machine"):
+        if are_turbines(wind) or having(channels, "machine"):
             self._turbines = max(self._turbines, len(wind))
-        self._has_weather |= bool(having(tracks, "weather"))
-        if not (self._asked.wind or any(track.tags & STATES for track in tracks)):
+        self._has_weather |= bool(having(channels, "weather"))
+        if not (self._asked.wind or any(channel.tags & STATES for channel in channels)):
             for stack in group:
-                if wind[0] in stack.tracks and tags(stack.title) & STATES == {"forecast"}:
+                if wind[0] in stack.channels and tags(stack.title) & STATES == {"forecast"}:
                     self.report.warn(
                         f"its name speaks of a forecast, but {wind[0]} is taken as measured wind; "
                         "if it is, confirm with --wind",
@@ -167,16 +167,16 @@ class Reader:
                     )
         frame = pd.DataFrame(columns).rename_axis(["time", "step", "occurrence"])
         if group[0].tables[0].times.dates is not None:
-            beside = next(stack.tracks for stack in group if wind[0] in stack.tracks)
+            beside = next(stack.channels for stack in group if wind[0] in stack.channels)
             is_skipped = in_skipped_hour(frame.wind, beside, self._clock, self.report)
             self._skipped_times += frame.index.get_level_values("time")[is_skipped].tolist()
             frame = frame[~is_skipped]
         yield frame.reset_index().drop(columns="occurrence")
 
     def _other_roles(
-        self, tracks: list[Track], wind: list[Track], report: Report, place: str
-    ) -> dict[str, list[Track]]:
-        rest, chosen = other_than(tracks, wind), {}
+        self, channels: list[Channel], wind: list[Channel], report: Report, place: str
+    ) -> dict[str, list[Channel]]:
+        rest, chosen = other_than(channels, wind), {}
         for role in ("forecast", "demand", "fixed"):
             asked = getattr(self._asked, role)
             try:
@@ -199,9 +199,9 @@ class Reader:
 
     def _check(self, samples: pd.DataFrame) -> None:
         if len(samples):
-            joins = [start for track in self._wind for start in track.loaded.starts]
-            has_unit = all(track.loaded.has_unit for track in self._wind)
-            addends = ((str(track), track.samples) for track in self._addends)
+            joins = [start for channel in self._wind for start in channel.loaded.starts]
+            has_unit = all(channel.loaded.has_unit for channel in self._wind)
+            addends = ((str(channel), channel.samples) for channel in self._addends)
             wind = samples.wind.to_numpy()
             for line in (
                 *checks.check_shape(samples, joins, self.slot),

@@ -1,4 +1,4 @@
-"""Tables that continue one another, such as a file for each month, as one set of tracks."""
+"""Tables that continue one another, such as a file for each month, as one set of channels."""
 
 import re
 from collections import Counter
@@ -20,9 +20,9 @@ from windsched_gym.wind.cells.vocabulary import (
 from windsched_gym.wind.joining.ends import marks_ends
 from windsched_gym.wind.options import WindFileError
 from windsched_gym.wind.report import Report, name_places
+from windsched_gym.wind.tables.channels import Channel, Source
 from windsched_gym.wind.tables.parts import Part
 from windsched_gym.wind.tables.table import Table
-from windsched_gym.wind.tables.tracks import Source, Track
 
 _OTHER_SUBJECTS = SUBJECTS - {"wind"}
 _KINDS = SUBJECTS | STATES | {"output"}
@@ -51,7 +51,7 @@ class Stack:
                 parts.setdefault(key, []).append(part)
         step = min(table.step for table in tables)
         ending = marks_ends(tables, source, self.report, self.place)
-        self.tracks = [Track(found, source, step, ending) for found in parts.values()]
+        self.channels = [Channel(found, source, step, ending) for found in parts.values()]
 
 
 def side_by_side(source: Source) -> list[list[Stack]]:
@@ -67,14 +67,14 @@ def side_by_side(source: Source) -> list[list[Stack]]:
     return groups
 
 
-def tracks_of(group: Sequence[Stack], slot: int) -> list[Track]:
-    """The tracks of a group, less summaries, such as an hourly sheet beside the 15-minute one."""
-    tracks = [track for stack in group for track in stack.tracks]
+def channels_of(group: Sequence[Stack], slot: int) -> list[Channel]:
+    """The channels of a group, less summaries, such as an hourly sheet beside the 15-minute one."""
+    channels = [channel for stack in group for channel in stack.channels]
     kinds = SUBJECTS | SHORES | {"forecast", "plan", "not power"}
-    keys = [(track.tags & kinds, other_words(track.header)) for track in tracks]
-    keyed = list(zip(keys, tracks, strict=True))
-    finest = {key: track.step for key, track in sorted(keyed, key=lambda pair: -pair[1].step)}
-    return [track for key, track in keyed if track.step <= max(finest[key], slot)]
+    keys = [(channel.tags & kinds, other_words(channel.header)) for channel in channels]
+    keyed = list(zip(keys, channels, strict=True))
+    finest = {key: channel.step for key, channel in sorted(keyed, key=lambda pair: -pair[1].step)}
+    return [channel for key, channel in keyed if channel.step <= max(finest[key], slot)]
 
 
 def _stacks(source: Source) -> Iterator[Stack]:
@@ -125,7 +125,7 @@ def _disagree(tables: Sequence[Table], source: Source) -> bool:
             first, second = map(_parts_by_name, pair)
             shared = sorted(first.keys() & second.keys(), key=lambda key: (_rank(key[0]), key))
             try:
-                a, b = (Track([parts[shared[0]]], source, 0).samples for parts in (first, second))
+                a, b = (Channel([parts[shared[0]]], source, 0).samples for parts in (first, second))
             except (IndexError, WindFileError):
                 continue
             a, b = a.align(b, join="inner")
@@ -147,27 +147,31 @@ def _overlap(first: tuple[float, float], second: tuple[float, float]) -> bool:
 
 
 def _add_context(group: list[Stack]) -> None:
-    """Let titles and neighbours say of each track what its own name leaves out."""
-    headers = Counter(h for stack in group for h in {words(track.header) for track in stack.tracks})
+    """Let titles and neighbours say of each channel what its own name leaves out."""
+    headers = Counter(h for stack in group for h in {words(c.header) for c in stack.channels})
     for stack in group:
         title = tags(stack.title)
-        own = frozenset().union(*(track.tags for track in stack.tracks))
+        own = frozenset().union(*(channel.tags for channel in stack.channels))
         of_all = {tag for kind in (STATES, SHORES) if not own & kind for tag in title & kind}
-        has_horizons = any(re.search("ahead|intra ?day", words(t.header)) for t in stack.tracks)
-        for track in stack.tracks:
+        has_horizons = any(re.search("ahead|intra ?day", words(c.header)) for c in stack.channels)
+        for channel in stack.channels:
             implied = set(of_all if len(group) > 1 else ())
             if not own & SUBJECTS and "wind" not in title:
                 implied |= title & _OTHER_SUBJECTS
             elif not own & SUBJECTS and len(group) > 1 and not title & _OTHER_SUBJECTS:
-                is_power = len(stack.tracks) == 1 or track.tags & (STATES | {"output"})
+                is_power = len(stack.channels) == 1 or channel.tags & (STATES | {"output"})
                 implied |= {"wind"} if is_power else set()
-            if implied or headers[words(track.header)] > 1:
-                track.title = stack.title
-            if has_horizons and track.tags & {"current", "latest"} and "actual" not in track.tags:
+            if implied or headers[words(channel.header)] > 1:
+                channel.title = stack.title
+            if (
+                has_horizons
+                and channel.tags & {"current", "latest"}
+                and "actual" not in channel.tags
+            ):
                 implied.add("forecast")
-            column = track.header.removeprefix(track.label)
+            column = channel.header.removeprefix(channel.label)
             if tags(column) & (TIMES - {"time"}) and not (
                 tags(column) & _KINDS or units_in(column)
             ):
                 implied |= {"not power", "counter"}  # it numbers hours or periods
-            track.implied = frozenset(implied)
+            channel.implied = frozenset(implied)

@@ -9,8 +9,8 @@ from windsched_gym.wind.cells.stamps import DAY, HOUR, show_time
 from windsched_gym.wind.conventions.zones import SourceClock, to_utc
 from windsched_gym.wind.options import WindFileError
 from windsched_gym.wind.report import Report
+from windsched_gym.wind.tables.channels import Channel
 from windsched_gym.wind.tables.periods import may_change_clock
-from windsched_gym.wind.tables.tracks import Track
 
 _LEAST_CHANGES = 12
 _TIMES_USUAL = 2
@@ -40,11 +40,11 @@ def least_drop(samples: pd.Series) -> float:
 
 
 def in_skipped_hour(
-    wind: pd.Series, tracks: Sequence[Track], clock: SourceClock, report: Report
+    wind: pd.Series, channels: Sequence[Channel], clock: SourceClock, report: Report
 ) -> np.ndarray:
     """Whether each sample is a zero that only fills the hour that a clock change skips.
 
-    `tracks` are all the series of the wind's tables.
+    `channels` are all the series of the wind's tables.
     """
     times, steps = (wind.index.get_level_values(level).to_numpy() for level in (0, 1))
     skipped = np.zeros(times.size, bool)
@@ -61,7 +61,9 @@ def in_skipped_hour(
         runs = zero_runs(wind)
         runs = runs[(runs.end - runs.start == HOUR) & (runs.start % DAY <= 3 * HOUR)]
         for first, _, depth in runs[may_change_clock(runs.start.to_numpy())].to_numpy():
-            others = [found for t in tracks if (found := _is_zero_just_then(t, first)) is not None]
+            others = [
+                found for c in channels if (found := _is_zero_just_then(c, first)) is not None
+            ]
             # One series alone may well be calm for an hour, but it does not fall so steeply.
             if all(others) and (len(others) > 1 or depth > least_drop(wind)):
                 skipped |= (times >= first) & (times < first + HOUR)
@@ -75,14 +77,14 @@ def in_skipped_hour(
     return skipped
 
 
-def _is_zero_just_then(track: Track, start: float) -> bool | None:
+def _is_zero_just_then(channel: Channel, start: float) -> bool | None:
     """Whether a power is zero in the hour from `start`, or None if it is so on both sides too."""
     try:
-        samples = track.samples.dropna()
+        samples = channel.samples.dropna()
     except WindFileError:
         return None
     hours = (samples.index.get_level_values(0) - start) // HOUR
-    if "not power" in track.tags or not samples[np.abs(hours) <= 1].any():
+    if "not power" in channel.tags or not samples[np.abs(hours) <= 1].any():
         return None
     return not samples[hours == 0].any()
 

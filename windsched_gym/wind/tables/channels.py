@@ -50,7 +50,7 @@ class Source:
 
 
 class Loaded(NamedTuple):
-    """A track's values.
+    """A channel's values.
 
     Attributes:
         samples: MW, indexed by start time, interval (both in seconds) and occurrence of that time.
@@ -66,12 +66,12 @@ class Loaded(NamedTuple):
 
 
 @dataclass(eq=False)
-class Track:
+class Channel:
     """One series. It is parsed only if it is used, so other columns' faults do no harm.
 
     Attributes:
         ending: Whether its times mark the end of each sample.
-        title: That of its file or sheet, where this is needed to tell it from another track.
+        title: That of its file or sheet, where this is needed to tell it from another channel.
         implied: The tags that its title or its neighbours add to those of its name.
     """
 
