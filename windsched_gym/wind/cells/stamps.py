@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windsched_gym.wind.cells.months import month_number
 from windsched_gym.wind.cells.sheets import Column
 from windsched_gym.wind.cells.vocabulary import fold
 
@@ -35,6 +34,33 @@ _COMPACT = re.compile(r"((?:19|20)\d{6})(?:[T_ -]?(\d\d)(\d\d)?(\d\d)?(Z)?)?")
 _WHOLE_DATE = re.compile(r"(\d{1,4})([-/. ])\s*(\d{1,2})\2\s*(\d{1,4})\.?")
 _DECIMAL = re.compile(r"-?\d+[.,]\d+")
 _LABELLED = re.compile(r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[\s_:-]+([^\W\d_].*)")
+# How the names of the months start, in the main European languages.
+_MONTHS = (
+    "jan ene gen sty tammi led ian",
+    "feb fev lut helmi uno",
+    "mar mrt maa mrz mae brez",
+    "apr avr abr kwi huhti dub",
+    "may mai mei mag maj touko kvet",
+    "jun juin giu cze kesa cervn cerven iun",
+    "jul juil lug lip heina cervenc cervenec iul",
+    "aug aou ago sie elo srp",
+    "sep set wrz syys zar",
+    "oct okt ott out paz loka rij",
+    "nov lis marras noi",
+    "dec dez dic des gru joulu pros",
+)
+_MONTH_STEMS = sorted(
+    ((stem, number) for number, stems in enumerate(_MONTHS, 1) for stem in stems.split()),
+    key=lambda pair: -len(pair[0]),
+)
+_FILLERS = set(
+    "de del of the den der le el il st nd rd th er r kl klo at um a "  # noqa: SIM905
+    "mon monday tue tues tuesday wed wednesday thu thur thurs thursday fri friday sat saturday sun "
+    "sunday mo di mi do fr sa so montag dienstag mittwoch donnerstag freitag samstag sonntag lundi "
+    "mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves viernes sabado "
+    "domingo lunedi martedi mercoledi giovedi venerdi sabato domenica maandag dinsdag woensdag "
+    "donderdag vrijdag zaterdag zondag".split()
+)
 
 
 class Clock(NamedTuple):
@@ -226,3 +252,10 @@ def day_number(year: float, month: float, day: float) -> float:
 def show_time(seconds: float) -> str:
     """A time for a message."""
     return str(np.datetime64(int(seconds), "s")).replace("T", " ").removesuffix(":00")
+
+
+def month_number(word: str) -> int | None:
+    """The month that a folded word names, 0 for a word that dates may carry, or else None."""
+    if word in _FILLERS:
+        return 0
+    return next((number for stem, number in _MONTH_STEMS if word.startswith(stem)), None)

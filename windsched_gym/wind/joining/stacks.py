@@ -17,7 +17,6 @@ from windsched_gym.wind.cells.vocabulary import (
     tags,
     words,
 )
-from windsched_gym.wind.joining.ends import marks_ends
 from windsched_gym.wind.options import WindFileError
 from windsched_gym.wind.report import Report, name_places
 from windsched_gym.wind.tables.channels import Channel, Source
@@ -50,7 +49,7 @@ class Stack:
             for key, part in _parts_by_name(table).items():
                 parts.setdefault(key, []).append(part)
         step = min(table.step for table in tables)
-        ending = marks_ends(tables, source, self.report, self.place)
+        ending = _marks_ends(tables, source, self.report, self.place)
         self.channels = [Channel(found, source, step, ending) for found in parts.values()]
 
 
@@ -175,3 +174,38 @@ def _add_context(group: list[Stack]) -> None:
             ):
                 implied |= {"not power", "counter"}  # it numbers hours or periods
             channel.implied = frozenset(implied)
+
+
+def _marks_ends(tables: Sequence[Table], source: Source, report: Report, place: str) -> bool:
+    """Whether times mark the ends of samples, going by `tables` or else by others like them."""
+    if tables[0].times.is_numbered:
+        return False
+    said = {source.options.stamps} if source.options.stamps else {t.stamps for t in tables} - {None}
+    if said:
+        if "end" in said:
+            report.say("times mark the end of each sample", place)
+        return "end" in said
+    if edge := next((table.edge for table in tables if table.edge), None):
+        stamps, said_by, is_certain = edge
+        line = f"times mark the {stamps} of each sample, going by {said_by!r}"
+        if is_certain:
+            report.say(line, place)
+        else:
+            report.guess(f"{line}; --stamps says otherwise", place)
+        return stamps == "end"
+    headers = [field.name for field in tables[0].times.fields]
+    alike = [t for t in source.tables if [field.name for field in t.times.fields] == headers]
+    is_end = (_votes_for_ends(tables) or _votes_for_ends(alike)) > 0
+    if is_end:
+        report.guess(
+            "times run from one step after midnight to midnight, so they are read as the ends of "
+            "their samples; --stamps start says otherwise",
+            place,
+        )
+    return is_end
+
+
+def _votes_for_ends(tables: Sequence[Table]) -> int:
+    """How many more tables run from 00:15 to 00:00, as ends do, than from 00:00 to 23:45."""
+    margins = Counter(margins for table in tables for margins in table.day_margins)
+    return margins[1, 0] - margins[0, 1]

@@ -10,10 +10,9 @@ from windsched_gym.wind.cells.vocabulary import tags
 from windsched_gym.wind.conventions.zones import SourceClock
 from windsched_gym.wind.options import NoSeriesError, WindFileError
 from windsched_gym.wind.report import Report
-from windsched_gym.wind.tables.day_rows import DayPart
 from windsched_gym.wind.tables.labels import split_series
 from windsched_gym.wind.tables.layout import Field
-from windsched_gym.wind.tables.parts import ColumnPart, Part, SeriesRows
+from windsched_gym.wind.tables.parts import ColumnPart, DayPart, Part, SeriesRows
 from windsched_gym.wind.tables.sampling import usual_step
 from windsched_gym.wind.tables.timing import TimeColumns
 from windsched_gym.wind.tables.twins import edge_from_twin, named_edge

@@ -7,9 +7,8 @@ belong to several series, and a clock or a counter may show gaps, or a fresh sta
 import numpy as np
 import pandas as pd
 
-from windsched_gym.wind.cells.months import month_number
 from windsched_gym.wind.cells.numerals import is_counter, parse_numbers
-from windsched_gym.wind.cells.stamps import DAY, HOUR, parse_clock
+from windsched_gym.wind.cells.stamps import DAY, HOUR, month_number, parse_clock
 from windsched_gym.wind.cells.vocabulary import STATES, SUBJECTS, TIMES, fold, tags
 from windsched_gym.wind.options import NoSeriesError
 from windsched_gym.wind.tables.labels import MAX_SERIES, may_label, pair_codes, subjects_in
