@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 from harness import ROOT, cli_error, cli_json
-from windsched_bench.paper.catalogue import EXPERIMENTS
-from windsched_bench.paper.from_empty import from_empty
+from windsched_bench.paper.reproduce import EXPERIMENTS
+from windsched_bench.paper.transients import from_empty
 from windsched_bench.writers import markdown_table
 from windsched_solvers import make_policy, simulate
 

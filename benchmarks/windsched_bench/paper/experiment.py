@@ -30,7 +30,7 @@ class Experiment:
     Attributes:
         name: What `--only` takes, and what its files are called.
         title: Its heading.
-        run: Computes its data, from what `plan` said of each point and the point's result.
+        rows: Computes its data, from what `plan` said of each point and the point's result.
         plot: Draws the data, given the title, the rows and a path. None for a table.
         claims: Sets the paper's claims against the data.
         plan: Given the slots for each point, the points to simulate and what each one is.
@@ -40,7 +40,7 @@ class Experiment:
 
     name: str
     title: str
-    run: Callable[[list[tuple[Row, Simulation]]], Rows]
+    rows: Callable[[list[tuple[Row, Simulation]]], Rows]
     plot: Callable[[str, Rows, Path], None] | None = None
     claims: Callable[[Rows], Iterable[Claim]] = lambda rows: ()
     plan: Callable[[int], Iterable[tuple[Row, Point]]] = lambda slots: ()

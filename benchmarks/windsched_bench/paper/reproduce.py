@@ -9,15 +9,21 @@ from typing import Any
 from windsched_bench.assignments import parse_value
 from windsched_bench.folders import lock_folder
 from windsched_bench.measure import measure_all
-from windsched_bench.paper.catalogue import EXPERIMENTS
-from windsched_bench.paper.claims import check_counts
 from windsched_bench.paper.experiment import Experiment, Rows
+from windsched_bench.paper.solution import FIGURE_3, TABLE_1
+from windsched_bench.paper.tradeoff_figures import FIGURE_4, FIGURE_5, FIGURE_6, FIGURE_7, FIGURE_9
+from windsched_bench.paper.tradeoffs import check_counts
+from windsched_bench.paper.transients import FIGURE_8
 from windsched_bench.writers import write_csv, write_page
 from windsched_gym.checks import check_choice, check_count
 from windsched_gym.files import PathLike
 from windsched_solvers.scoring.simulation import MAX_STEPS
 
 DEFAULT_SLOTS = 40_000_000
+EXPERIMENTS = {
+    each.name: each
+    for each in (FIGURE_3, FIGURE_4, FIGURE_5, FIGURE_6, FIGURE_7, FIGURE_8, FIGURE_9, TABLE_1)
+}
 
 
 def reproduce(
@@ -57,7 +63,7 @@ def reproduce(
         for point, reason in refused.items():
             raise ValueError(f"the point {point.describe()} was refused: {reason}")
         data = {
-            each.name: each.run([(about, results[point]) for about, point in plans[each.name]])
+            each.name: each.rows([(about, results[point]) for about, point in plans[each.name]])
             for each in chosen
         }
         with folder.change() as change:

@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from windsched_bench.paper.experiment import FAILS, HOLDS, Claim, Experiment, Rows
-from windsched_bench.paper.from_empty import from_empty
-from windsched_bench.paper.two_level_store import two_level_costs
 from windsched_bench.plots import COLOURS, new_figure, save_figure
 from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
 from windsched_gym.files import PathLike
-from windsched_solvers import solve
+from windsched_gym.lanes import observe_at
+from windsched_solvers import solve, solve_mdp
 from windsched_solvers.mdp.policy_iteration import policy_iteration
+from windsched_solvers.mdp.potentials import DenseChain
+from windsched_solvers.mdp.signed import KrylovChain
 from windsched_solvers.models.paper_chain import PaperChain
+from windsched_solvers.models.queue import QueueModel
+from windsched_solvers.models.splines import Axis
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.table import forecast_policy
 from windsched_solvers.threads import serial_blas
@@ -24,6 +27,15 @@ REAL, TOY = "real dynamics", "two-level store"
 
 # The paper does not define dynamic offset, so every comparison with it rests on ours.
 _RECONSTRUCTED = ", against a reconstruction of dynamic offset"
+
+HORIZON = 96
+_LEVELS, _OFFSETS = 201, 65
+
+# Empty: buy reserve for 1, or pay 3 to fill up. Full: free, and empty next with probability 1/2.
+# It is Puterman and Chan's example 7.11, with each reward r turned into the cost 3 - r.
+_TRANSITIONS = np.array([[[1, 0], [0, 1]], [[0.5, 0.5], [0.5, 0.5]]])
+_COSTS = np.array([[1.0, 3.0], [0.0, 0.0]])
+_SLOTS = 12
 
 
 def transient_rows() -> Rows:
@@ -47,6 +59,39 @@ def transient_rows() -> Rows:
     for name in stages:
         rows += _rows(TOY, name, *two_level_costs(with_algorithm_3=name == BOTH_LEVELS))
     return rows
+
+
+def from_empty(policy: BuiltInPolicy, horizon: int = HORIZON) -> tuple[Floats, float, float]:
+    """Each slot's expected cost from an empty store, the gain and the bias, on the real dynamics.
+
+    The exact model carries the expectation forward, for independent errors and a lead of 1. Its
+    grid is even and fine, because a policy with corners gives a potential with corners.
+    """
+    scenario, hours = policy.scenario, policy.scenario.slot_hours
+    unit = scenario.max_offset * hours
+    levels, means = np.linspace(0, scenario.capacity, _LEVELS), np.linspace(-unit, unit, _OFFSETS)
+    model = QueueModel(scenario, [Axis(levels), Axis([1.0]), Axis(means), Axis()])
+    level, _, mean, _ = model.states
+    actions = policy.predict(observe_at(scenario, level, mean[:, None] / hours))[0][:, 0]
+    expect, start = model.expectation(unit * actions.astype(float)), _OFFSETS // 2
+    slack = np.full(level.size, 1e-8 * scenario.cost_unit)
+    chain = KrylovChain(expect, model.costs, np.zeros(level.size), slack)
+    gain, potential = chain.solve(model.costs)
+    bias = potential - chain.solve(potential)[0]
+    tables = [model.costs]
+    for _ in range(horizon - 1):
+        tables.append(expect(tables[-1]))
+    return np.array(tables)[:, start], float(gain[start]), float(bias[start])
+
+
+def two_level_costs(with_algorithm_3: bool) -> tuple[Floats, float, float]:
+    """Each slot's expected cost from empty, the gain and the bias, of the policy that is found."""
+    solved = solve_mdp(_TRANSITIONS, _COSTS, initial_policy=[1, 0])
+    actions = solved.policy if with_algorithm_3 else solved.gain_optimal_policy
+    matrix, costs = _TRANSITIONS[[0, 1], actions], _COSTS[[0, 1], actions]
+    gain, bias = DenseChain(matrix, costs).solve(costs)
+    expected = [(np.linalg.matrix_power(matrix, slot) @ costs)[0] for slot in range(_SLOTS)]
+    return np.array(expected), gain[0], bias[0]
 
 
 def _rows(system: str, policy: str, costs: Floats, gain: float, bias: float) -> Rows:
@@ -136,10 +181,10 @@ def _claims(rows: Rows) -> Iterator[Claim]:
     )
 
 
-EXPERIMENT = Experiment(
+FIGURE_8 = Experiment(
     "figure-8",
     "Figure 8: the short term, from an empty store",
-    run=lambda _: transient_rows(),
+    rows=lambda _: transient_rows(),
     plot=plot_transients,
     claims=_claims,
     caption="The paper does not define dynamic offset, so that curve is a reconstruction. In the "

@@ -1,11 +1,17 @@
-"""Table 1: iterations and time of the paper's algorithm, beside the published ones."""
+"""Figure 3 and Table 1: the policy that the paper's algorithm finds, and the work that takes."""
 
 import time
 from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
 
 from windsched_bench.paper.experiment import FAILS, Claim, Experiment, Rows
 from windsched_bench.paper.tradeoffs import CAPACITIES, STEPS, dividing_step
-from windsched_solvers import solve
+from windsched_bench.plots import COLOURS, new_figure, save_figure
+from windsched_bench.policy_report import next_offsets
+from windsched_gym.files import PathLike
+from windsched_solvers import METHODS, solve
 
 # Iterations and seconds for each of `CAPACITIES`, at each of `STEPS`.
 _PUBLISHED = (
@@ -16,6 +22,33 @@ _PUBLISHED = (
     ((12, 1.53), (9, 0.87), (7, 0.27), (5, 0.04)),
 )
 _REPEATS = 5
+
+
+def policy_rows() -> Rows:
+    """Each policy's offset at the paper's 51 levels. The optimum has no committed offset."""
+    levels = np.linspace(0, 0.25, 51)
+    offsets = {name: next_offsets(solve(method=name).policy, levels) for name in METHODS}
+    return [
+        {"state": i, "level_awph": round(level, 6)}
+        | {f"{name}_offset_awp": round(values[i], 6) for name, values in offsets.items()}
+        for i, level in enumerate(levels)
+    ]
+
+
+def plot_policies(title: str, rows: Rows, path: PathLike) -> None:
+    """The three policies over the forecast level."""
+    styles: dict[str, dict[str, Any]] = {
+        "paper": {"color": COLOURS[0], "marker": "o", "markersize": 3, "label": "paper's policy"},
+        "optimal": {"color": "black", "linestyle": "--", "label": "optimum, nothing committed"},
+        "dynamic-offset": {"color": COLOURS[1], "linestyle": "-.", "label": "dynamic offset"},
+    }
+    with new_figure(7.5, 4.6) as figure:
+        axes, levels = figure.subplots(), [row["level_awph"] for row in rows]
+        for name, style in styles.items():
+            axes.plot(levels, [row[f"{name}_offset_awp"] for row in rows], **style)
+        axes.set(title=title, xlabel="forecast level (AWPh)", ylabel="offset (AWP)")
+        axes.legend()
+        save_figure(figure, path)
 
 
 def iteration_rows() -> Rows:
@@ -58,10 +91,13 @@ def _span(rows: Rows, key: str) -> str:
     return f"{low:g}" if low == high else f"{low:g} to {high:g}"
 
 
-EXPERIMENT = Experiment(
+FIGURE_3 = Experiment(
+    "figure-3", "Figure 3: the scheduling policy", lambda _: policy_rows(), plot_policies
+)
+TABLE_1 = Experiment(
     "table-1",
     "Table 1: iterations and time",
-    run=lambda _: iteration_rows(),
+    rows=lambda _: iteration_rows(),
     claims=_claims,
     columns=(
         "Bmax (AWPh)",
