@@ -14,4 +14,4 @@ from .offline import export_minari as export_minari
 from .paper.reproduce import reproduce as reproduce
 from .sweep import run_sweep as run_sweep
 from .training.trainer import train as train
-from .tuning.running import tune as tune
+from .tuning.search import tune as tune

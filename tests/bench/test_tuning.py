@@ -17,7 +17,7 @@ from harness import cli_error, cli_json
 from windsched_bench.leaderboard.protocol import protocol_seed
 from windsched_bench.leaderboard.runs import Outcome, execute
 from windsched_bench.training.settings import ALGORITHMS, TRACKS, standard_settings
-from windsched_bench.tuning import running
+from windsched_bench.tuning import search as searching
 from windsched_bench.tuning.spaces import SPACES
 from windsched_bench.tuning.systems import SYSTEMS
 from windsched_bench.tuning.table import Trial, read_trials, settings_name, write_trials
@@ -44,7 +44,7 @@ class Pool:
 
     def __init__(self, monkeypatch):
         self.runs, self.most, self.order, self.fails = [], math.inf, 1, lambda run: False
-        monkeypatch.setattr(running, "run_jobs", self)
+        monkeypatch.setattr(searching, "run_jobs", self)
 
     def __call__(self, function, jobs, workers, scheduler):
         for index, run in list(enumerate(jobs))[:: self.order]:
@@ -146,7 +146,7 @@ def test_trials_of_another_space_are_never_mixed_in(pool, tmp_path):
 
 def test_a_trial_trains_and_is_scored_on_seeds_that_no_protocol_uses():
     settings = {**standard_settings("ppo", 1000), "num_envs": 10, "n_steps": 10, "batch_size": 50}
-    run = running._job(Trial("ppo", 200, 0, {}, settings), "mixed_2", None, 1.0)
+    run = searching._job(Trial("ppo", 200, 0, {}, settings), "mixed_2", None, 1.0)
     record = execute(replace(run, protocol=replace(run.protocol, max_steps=1))).record
     assert (record["error"], record["settings"]) == (None, settings)
     assert record["scores"][-1]["gap"] > 0
@@ -170,7 +170,7 @@ def test_a_users_learner_is_called_with_its_settings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in SYSTEMS:  # one quick solve, in the place of four
         monkeypatch.setitem(SYSTEMS, name, windsched.SCENARIOS["small"])
-    monkeypatch.setattr(running, "run_jobs", lambda f, jobs, *_: enumerate(map(f, jobs)))
+    monkeypatch.setattr(searching, "run_jobs", lambda f, jobs, *_: enumerate(map(f, jobs)))
     Path("mine.py").write_text(MINE)
     options = "tune", "--learner", "mine.py:learn", "--space", "mine.py:space", "--trials", 1
     [best] = cli_json(*options, "--track", 100)["searches"]

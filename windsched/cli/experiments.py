@@ -75,7 +75,7 @@ def sweep(
 ) -> None:
     """Vary scenario fields over a grid, and tabulate and plot cost, PL and PG."""
     from windsched_bench.assignments import parse_grid, show
-    from windsched_bench.sweep.running import PICTURE, TABLE, run_sweep
+    from windsched_bench.sweep.grid import PICTURE, TABLE, run_sweep
     from windsched_gym.checks import check_count
 
     with common.working("Sweeping") as progress:

@@ -70,10 +70,10 @@ def tune(
     as_json: common.JsonOption = False,
 ) -> None:
     """Search for a learner's best settings, on four systems that no leaderboard has."""
-    from windsched_bench.tuning import running
+    from windsched_bench.tuning import search
 
     with common.working("Tuning") as progress:
-        searches = running.tune(
+        searches = search.tune(
             out,
             algorithms,
             learner=learner,

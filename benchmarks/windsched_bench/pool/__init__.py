@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from windsched_bench.pool.cluster import run_on_cluster
-from windsched_bench.pool.errors import WorkersLostError
-from windsched_bench.pool.local import run_locally
+from windsched_bench.pool.local import WorkersLostError, run_locally
 from windsched_gym.checks import check_count
 
 __all__ = ["WorkersLostError", "run_jobs"]

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError, Future, as_completed
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from windsched_bench.pool.errors import WorkersLostError
+from windsched_bench.pool.local import WorkersLostError
 from windsched_bench.provenance import package_versions
 from windsched_gym.extras import require_extra
 

@@ -19,11 +19,14 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from windsched_bench.pool.errors import WorkersLostError
 from windsched_gym.caching import faults
 
 _MOST_IDLE_RESTARTS = 3
 _MOST_ON_WINDOWS = 61  # the limit of `ProcessPoolExecutor` there
+
+
+class WorkersLostError(RuntimeError):
+    """Workers keep dying without finishing anything, or their scheduler is gone."""
 
 
 def run_locally(

@@ -1,2 +1,2 @@
+from .grid import run_sweep as run_sweep
 from .result import Sweep as Sweep
-from .running import run_sweep as run_sweep
