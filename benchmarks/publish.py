@@ -14,8 +14,9 @@ import re
 import sys
 from pathlib import Path
 
-from windsched_bench.agents.loading import LEARNERS, PUBLISHED
+from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.agents.network import load_network
+from windsched_bench.algorithms import LEARNERS
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.benchmark import protocol_runs, run_benchmark
 from windsched_bench.leaderboard.charts import ranking_figure

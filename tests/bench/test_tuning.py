@@ -14,11 +14,11 @@ from scipy.stats import gmean
 
 import windsched
 from harness import cli_error, cli_json
+from windsched_bench.algorithms import SPACES, TRACKS
 from windsched_bench.leaderboard.protocol import protocol_seed
 from windsched_bench.leaderboard.runs import Outcome, execute
-from windsched_bench.training.settings import ALGORITHMS, TRACKS, standard_settings
+from windsched_bench.training.settings import ALGORITHMS, standard_settings
 from windsched_bench.tuning import search as searching
-from windsched_bench.tuning.spaces import SPACES
 from windsched_bench.tuning.systems import SYSTEMS
 from windsched_bench.tuning.table import Trial, read_trials, settings_name, write_trials
 

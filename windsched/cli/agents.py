@@ -11,6 +11,7 @@ from windsched.cli import common, families
 from windsched.cli.data import DataOption, Reading, reads_wind
 from windsched.cli.families import FAMILY, FamilyOption
 from windsched.cli.headings import OUTPUT, SCENARIO, SIMULATION, option
+from windsched_bench.algorithms import LEARNERS
 
 if TYPE_CHECKING:
     from windsched_gym import Family
@@ -96,9 +97,7 @@ def evaluate(
 
 
 def train(
-    algorithm: Annotated[
-        str, typer.Argument(help="ppo, sac, td3, dqn, recurrent-ppo, ppo-tailored or ppo-memory.")
-    ] = "ppo",
+    algorithm: Annotated[str, typer.Argument(help=f"One of {', '.join(LEARNERS)}.")] = "ppo",
     scenario: common.ScenarioOption = "paper",
     fields: common.SetOption = None,
     family: FamilyOption = None,

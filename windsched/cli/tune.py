@@ -7,6 +7,7 @@ import typer
 
 from windsched.cli import common
 from windsched.cli.headings import OUTPUT, option
+from windsched_bench.algorithms import ALGORITHMS
 
 SEARCH = "The search"
 
@@ -14,7 +15,7 @@ SEARCH = "The search"
 def tune(
     algorithms: Annotated[
         list[str] | None,
-        typer.Argument(help="ppo, sac, td3 or dqn.", show_default="all four"),
+        typer.Argument(help=f"Some of {', '.join(ALGORITHMS)}.", show_default="all"),
     ] = None,
     learner: Annotated[
         str | None,

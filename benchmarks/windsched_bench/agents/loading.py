@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from windsched_bench.agents import importing, network
+from windsched_bench.algorithms import LEARNERS
 from windsched_gym import FAMILIES, SCENARIOS, Family, ScenarioLike, load_scenario
 from windsched_gym.families import load_setting
 from windsched_gym.files import PathLike
@@ -22,9 +23,6 @@ from windsched_solvers.solving.discrete import best_discrete
 PUBLISHED = Path(__file__).parent.parent / "published"
 BEST_DISCRETE = "best-discrete"
 NOMINAL = "nominal"
-ALGORITHMS = ("ppo", "sac", "td3", "dqn")
-RECURRENT, TAILORED, WITH_MEMORY = "recurrent-ppo", "ppo-tailored", "ppo-memory"
-LEARNERS = (*ALGORITHMS, RECURRENT, TAILORED, WITH_MEMORY)
 BUILT_IN = (*POLICY_NAMES, BEST_DISCRETE, *LEARNERS)
 
 AgentLike = Agent | PathLike

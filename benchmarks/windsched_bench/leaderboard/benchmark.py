@@ -5,15 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from windsched_bench.agents.loading import (
-    BEST_DISCRETE,
-    BUILT_IN,
-    LEARNERS,
-    NOMINAL,
-    RECURRENT,
-    TAILORED,
-    WITH_MEMORY,
-)
+from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN, NOMINAL
+from windsched_bench.algorithms import LEARNERS
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.entries import enter
 from windsched_bench.leaderboard.family_runs import FAMILY_POLICIES
@@ -129,12 +122,19 @@ def default_protocol(out: PathLike, newest: Protocol) -> Protocol:
 
 def _default_agents(protocol: Protocol, scenario: Setting) -> list[str]:
     """The built-in rows that `protocol` has in `scenario`."""
-    floor = [BEST_DISCRETE] if "dqn" in protocol.algorithms else []
-    needless = set() if hides_volatility(scenario) else {RECURRENT, WITH_MEMORY}
+    for name in protocol.algorithms:
+        check_choice("algorithm", name, LEARNERS)
+    learners = {name: LEARNERS[name] for name in protocol.algorithms}
+    floor = [BEST_DISCRETE] if any(each.is_discrete for each in learners.values()) else []
     policies = [*protocol.policies, *floor]
-    if isinstance(scenario, Family):  # nothing was tailored to one
-        policies, needless = [*FAMILY_POLICIES], {*needless, TAILORED}
-    return [*policies, *(name for name in protocol.algorithms if name not in needless)]
+    if isinstance(scenario, Family):
+        policies = [*FAMILY_POLICIES]
+        learners = {name: each for name, each in learners.items() if each.in_families}
+    is_hidden = hides_volatility(scenario)
+    return [
+        *policies,
+        *(name for name, each in learners.items() if is_hidden or not each.has_memory),
+    ]
 
 
 def _plan(

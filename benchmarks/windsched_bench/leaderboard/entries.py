@@ -7,17 +7,10 @@ from collections.abc import Callable, Sequence
 from itertools import chain
 from pathlib import Path
 
-from windsched_bench.agents.loading import (
-    BUILT_IN,
-    NOMINAL,
-    PUBLISHED,
-    RECURRENT,
-    TAILORED,
-    AgentLike,
-)
+from windsched_bench.agents.loading import BEST_DISCRETE, NOMINAL, PUBLISHED, AgentLike
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.family_runs import FAMILY_POLICIES
-from windsched_bench.leaderboard.protocol import Protocol
+from windsched_bench.leaderboard.protocol import FULL_2, Protocol
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute
 from windsched_bench.leaderboard.store import RunStore
@@ -26,6 +19,7 @@ from windsched_gym import FAMILIES, SCENARIOS, Family, load_family, observation_
 from windsched_gym.checks import check_choice
 from windsched_gym.families import Setting
 from windsched_gym.files import PathLike
+from windsched_solvers import POLICY_NAMES
 
 MAX_NAME_LENGTH = 80
 ENTERED = " (entered)"
@@ -105,8 +99,8 @@ def check_name(name: str) -> None:
     """Refuse a name that a row cannot have."""
     if not name.strip() or len(name) > MAX_NAME_LENGTH or not name.isprintable():
         raise ValueError(f"name must be 1 to {MAX_NAME_LENGTH} printable characters, got {name!r}")
-    # Users had these two names first, so they stay allowed. See `row_name`.
-    if name.strip().lower() in set(BUILT_IN) - {RECURRENT, TAILORED}:
+    # Users may have had the names of later learners first, so those stay allowed. See `row_name`.
+    if name.strip().lower() in (*POLICY_NAMES, BEST_DISCRETE, *FULL_2.algorithms):
         raise ValueError(f"name {name!r} belongs to a built-in row; choose another")
 
 

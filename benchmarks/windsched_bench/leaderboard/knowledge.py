@@ -1,8 +1,8 @@
 """The group that a row belongs to, and what its agent was told about the scenario."""
 
-from windsched_bench.agents.loading import NOMINAL, WITH_MEMORY
+from windsched_bench.agents.loading import NOMINAL
+from windsched_bench.algorithms import LEARNERS, Algorithm
 from windsched_bench.leaderboard.runs import Record
-from windsched_bench.training.settings import STANDARD
 
 GROUPS = {
     "policy": "built-in policies, which know the system",
@@ -13,16 +13,7 @@ GROUPS = {
 }
 """The heading of each group, in the order in which they are shown."""
 
-_BY_GROUP = {
-    "policy": "the system's numbers",
-    "standard": "nothing",
-    "tailored": "settings and inputs made for the scenario",
-}
-_BY_NAME = {
-    "zero": "nothing",
-    NOMINAL: "the middle system's numbers",
-    WITH_MEMORY: "settings, inputs and a memory made for the scenario",
-}
+_POLICIES_TOLD = {"zero": "nothing", NOMINAL: "the middle system's numbers"}
 
 
 def knowledge(run: Record) -> dict[str, str | None]:
@@ -30,6 +21,9 @@ def knowledge(run: Record) -> dict[str, str | None]:
     if run["kind"] in ("learner", "entry"):
         group = "entered" if run["kind"] == "learner" else "uncounted"
         return {"group": group, "told": run.get("told")}
-    is_standard = run["protocol"]["standard"] and run["agent"] in STANDARD
-    group = "policy" if run["kind"] == "policy" else "standard" if is_standard else "tailored"
-    return {"group": group, "told": _BY_NAME.get(run["agent"], _BY_GROUP[group])}
+    if run["kind"] == "policy":
+        return {"group": "policy", "told": _POLICIES_TOLD.get(run["agent"], "the system's numbers")}
+    learner = LEARNERS.get(run["agent"])
+    if learner and learner.standard and run["protocol"]["standard"]:
+        return {"group": "standard", "told": "nothing"}
+    return {"group": "tailored", "told": (learner or Algorithm).told}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from windsched_bench.agents.loading import LEARNERS
+from windsched_bench.algorithms import LEARNERS
 from windsched_bench.assignments import show
 from windsched_bench.families.picture import gaps_figure
 from windsched_bench.leaderboard.cards import policy_picture, regret_picture

@@ -1,22 +1,25 @@
-"""From settings to a Stable-Baselines3 model."""
+"""From settings to a Stable-Baselines3 model, and from a trained model to plain arrays."""
 
 import inspect
+import pkgutil
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import gymnasium
 import numpy as np
 import torch
-from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_wrapper
 
-from windsched_bench.agents.loading import RECURRENT, TAILORED, WITH_MEMORY
+from windsched_bench.agents.network import NetworkAgent
+from windsched_bench.algorithms import LEARNERS
 from windsched_bench.training.setting_checks import FIXED_INPUTS, checked_settings
 from windsched_bench.training.wrappers import Normalised, RememberedErrors, ScaledRewards
 from windsched_gym.checks import check_choice
@@ -25,17 +28,9 @@ from windsched_gym.extras import require_extra
 from windsched_gym.families import Setting, observation_layout
 from windsched_gym.wind import ForecastErrors
 
-_CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "dqn": DQN}
-_CLASSES |= dict.fromkeys([RECURRENT, TAILORED, WITH_MEMORY], PPO)
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _SHARED = ["num_envs", "observation_scale", "memory", "reward_scale", "net_arch", "activation"]
 _SHARED += ["plain_volatility", "normalize_observations", "normalize_rewards"]
-_OWN: dict[type, list[str]] = {
-    PPO: ["log_std_init"],
-    SAC: ["n_critics"],
-    TD3: ["noise_std", "n_critics"],
-    DQN: ["num_offsets"],
-}
 _FIXED = {"self", "policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "verbose"}
 _FIXED |= {"_init_setup_model"}
 
@@ -93,25 +88,23 @@ def build_model(
 
     With `make_env`, the environments are counted ones from there.
     """
-    kind = made_by = _CLASSES[algorithm]
-    own, network = _OWN[kind], "MlpPolicy"
-    if algorithm == RECURRENT:
-        require_extra("rl", "sb3_contrib")
-        from sb3_contrib import RecurrentPPO
-
-        made_by, own, network = RecurrentPPO, [*own, "lstm_hidden_size"], "MlpLstmPolicy"
+    learner = LEARNERS[algorithm]
+    require_extra("rl", learner.model.partition(":")[0])
+    made_by = pkgutil.resolve_name(learner.model)
     passed_on = [name for name in inspect.signature(made_by).parameters if name not in _FIXED]
     for name in settings:
-        check_choice(f"{algorithm} setting", name, _SHARED + own + passed_on)
+        check_choice(f"{algorithm} setting", name, [*_SHARED, *learner.own_settings, *passed_on])
     options = checked_settings(settings)
     observations = options.pop("normalize_observations", False)
     rewards = options.pop("normalize_rewards", False)
     if observations and (fixed := [name for name in FIXED_INPUTS if name in options]):
         raise ValueError(f"{fixed[0]} fixes what normalize_observations would learn; give one")
-    if kind is TD3 and "action_noise" in options:
-        raise ValueError("td3 takes its action_noise from the setting noise_std; set that instead")
+    if "noise_std" in options and "action_noise" in options:
+        raise ValueError(
+            f"{algorithm} takes its action_noise from the setting noise_std; set that instead"
+        )
     variant: dict[str, Any] = {} if errors is None else {"data": errors, "split": "all"}
-    if kind is DQN:
+    if learner.is_discrete:
         variant |= {"discrete": True, "num_offsets": options.pop("num_offsets")}
     make = (
         partial(make_env, sb3=True) if make_env else partial(WindStorageVecEnv, scenario=scenario)
@@ -127,20 +120,19 @@ def build_model(
     policy = {
         "net_arch": options.pop("net_arch"),
         "activation_fn": _ACTIVATIONS[options.pop("activation")],
-        "optimizer_kwargs": {"fused": True} | ({"eps": 1e-5} if kind is PPO else {}),
+        "optimizer_kwargs": {"fused": True},
+        **deepcopy(learner.policy_options),
     }
     if "observation_scale" in options:
         scale, is_plain = options.pop("observation_scale"), options.pop("plain_volatility", False)
         policy |= _fixed_inputs(scenario, scale, is_plain, len(decays))
     for name in {"log_std_init", "lstm_hidden_size", "n_critics"} & set(options):
         policy[name] = options.pop(name)
-    if kind is SAC:
-        policy["clip_mean"] = 0.0  # `use_sde` would add a clipping layer, which no saved agent has
-    if kind is TD3:
+    if "noise_std" in options:
         options["action_noise"] = _BatchNoise(options.pop("noise_std"), env.num_envs, seed)
     options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
     return made_by(
-        network,
+        learner.policy,
         env,
         policy_kwargs=policy,
         seed=seed,
@@ -170,3 +162,40 @@ def steps_per_update(model: Any) -> int:
     """The environment steps that a model from `build_model` takes before it learns from them."""
     each = model.n_steps if isinstance(model, OnPolicyAlgorithm) else model.train_freq.frequency
     return model.n_envs * each
+
+
+def export_actor(algorithm: str, model: Any, record: Mapping[str, Any]) -> NetworkAgent:
+    """A copy of the noise-free actor of a model from `build_model`."""
+    learner = LEARNERS[algorithm]
+    owner = attrgetter(learner.actor)(model)
+    modules = [each for path in learner.layers for each in attrgetter(path)(owner).modules()]
+
+    def copy(tensor: torch.Tensor) -> np.ndarray:
+        if not tensor.isfinite().all():
+            raise ValueError("training diverged to weights that are not finite")
+        return tensor.detach().numpy().copy()
+
+    memory: Any = unwrap_vec_wrapper(model.env, RememberedErrors)
+    linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
+    inputs, learnt = owner.features_extractor, model.get_vec_normalize_env()
+    centre, scale = torch.zeros(inputs.features_dim), torch.ones(inputs.features_dim)
+    if isinstance(inputs, ScaledObservations):
+        centre, scale = inputs.centre, inputs.scale
+    elif learnt is not None and learnt.norm_obs:
+        centre = torch.tensor(learnt.obs_rms.mean).float()
+        scale = torch.tensor(learnt.obs_rms.var + learnt.epsilon).rsqrt().float()
+    lstm = None
+    if cell := getattr(owner, "lstm_actor", None):
+        weights = torch.cat([cell.weight_ih_l0, cell.weight_hh_l0], dim=1)
+        lstm = copy(weights.T), copy(cell.bias_ih_l0 + cell.bias_hh_l0)
+    return NetworkAgent(
+        centre=copy(centre),
+        scale=copy(scale),
+        layers=tuple((copy(layer.weight.T), copy(layer.bias)) for layer in linear),
+        activation="tanh" if owner.activation_fn is torch.nn.Tanh else "relu",
+        output=learner.output,
+        record=dict(record),
+        memory=memory.decays if memory else (),
+        plain_volatility=getattr(inputs, "logarithm", None) is not None,
+        lstm=lstm,
+    )

@@ -3,9 +3,8 @@
 import tomllib
 from collections.abc import Collection
 from importlib.resources import files
-from typing import Any
 
-from windsched_bench.agents.loading import ALGORITHMS, LEARNERS, RECURRENT, TAILORED, WITH_MEMORY
+from windsched_bench.algorithms import ALGORITHMS, LEARNERS, TRACKS, Settings, is_short
 from windsched_bench.training.setting_checks import FIXED_INPUTS
 from windsched_gym import Family
 from windsched_gym.checks import check_choice
@@ -14,33 +13,23 @@ from windsched_gym.layout import OFFSET
 
 __all__ = ["ALGORITHMS", "standard_settings", "tuned_settings"]
 
-STANDARD = (*ALGORITHMS, RECURRENT)
-"""The learners that have one setting for a track, and are told nothing of the scenario."""
-
-TRACKS = (100_000, 1_000_000)
-"""The lengths of run that settings were tuned for."""
-
-
-def is_short(steps: int) -> bool:
-    """Whether a run of that length is nearer to the shorter track."""
-    return steps <= 300_000
-
 
 def default_settings(
     algorithm: str, scenario: Setting, steps: int, overrides: Collection[str] = ()
-) -> dict[str, Any]:
+) -> Settings:
     """The settings that `train` starts from, given the names of those that will be overridden.
 
     A setting that shapes the inputs belongs to the tailored settings, so it brings the rest.
     """
     check_choice("algorithm", algorithm, LEARNERS)
-    is_shaped = algorithm in ALGORITHMS and not set(FIXED_INPUTS).isdisjoint(overrides)
-    if algorithm in STANDARD and not is_shaped:
+    learner = LEARNERS[algorithm]
+    is_shaped = learner.tailored and not set(FIXED_INPUTS).isdisjoint(overrides)
+    if learner.standard and not is_shaped:
         return standard_settings(algorithm, steps)
     return tuned_settings(algorithm, scenario, steps)
 
 
-def standard_settings(algorithm: str, steps: int = 1_000_000) -> dict[str, Any]:
+def standard_settings(algorithm: str, steps: int = 1_000_000) -> Settings:
     """The settings that `windsched tune` found, which are the same for every scenario.
 
     Args:
@@ -54,13 +43,12 @@ def standard_settings(algorithm: str, steps: int = 1_000_000) -> dict[str, Any]:
         >>> standard_settings("td3", 100_000)["n_critics"]
         2
     """
-    check_choice("standard algorithm", algorithm, STANDARD)
-    if algorithm == RECURRENT:
-        return standard_settings("ppo", steps) | {"lstm_hidden_size": 16}
-    return _load(f"standard/{algorithm}-{TRACKS[0] if is_short(steps) else TRACKS[1]}")
+    check_choice("standard algorithm", algorithm, [n for n in LEARNERS if LEARNERS[n].standard])
+    learner, track = LEARNERS[algorithm], TRACKS[0] if is_short(steps) else TRACKS[1]
+    return {**_load(f"standard/{learner.standard}-{track}"), **learner.added_settings}
 
 
-def tuned_settings(algorithm: str, scenario: Setting, steps: int = 1_000_000) -> dict[str, Any]:
+def tuned_settings(algorithm: str, scenario: Setting, steps: int = 1_000_000) -> Settings:
     """The settings of `quick-2` and `full-2`, which were tailored to scenarios like this one.
 
     Args:
@@ -72,16 +60,13 @@ def tuned_settings(algorithm: str, scenario: Setting, steps: int = 1_000_000) ->
     Returns:
         The settings by name.
     """
-    check_choice("algorithm", algorithm, [*ALGORITHMS, TAILORED, WITH_MEMORY])
-    folder = "second/100k" if is_short(steps) else "second/1m"
-    name = algorithm if algorithm in ALGORITHMS else "ppo"
-    return _read(folder, name, scenario, has_memory=algorithm == WITH_MEMORY)
+    return _tailored("second/100k" if is_short(steps) else "second/1m", algorithm, scenario)
 
 
-def first_settings(algorithm: str, scenario: Setting) -> dict[str, Any]:
+def first_settings(algorithm: str, scenario: Setting) -> Settings:
     """The settings of the protocols `quick-1` and `full-1`."""
     check_choice("algorithm of the first protocols", algorithm, ALGORITHMS)
-    return _read("first", algorithm, scenario)
+    return _tailored("first", algorithm, scenario)
 
 
 def hides_volatility(scenario: Setting) -> bool:
@@ -90,12 +75,14 @@ def hides_volatility(scenario: Setting) -> bool:
     return system.volatility_response > 0 and not system.volatility_observed
 
 
-def _load(name: str) -> dict[str, Any]:
+def _load(name: str) -> Settings:
     return tomllib.loads((files(__package__) / f"tuned/{name}.toml").read_text("utf-8"))
 
 
-def _read(folder: str, name: str, scenario: Setting, has_memory: bool = False) -> dict[str, Any]:
-    tables = _load(f"{folder}/{name}")
+def _tailored(folder: str, algorithm: str, scenario: Setting) -> Settings:
+    check_choice("algorithm", algorithm, [name for name in LEARNERS if LEARNERS[name].tailored])
+    learner = LEARNERS[algorithm]
+    tables, has_memory = _load(f"{folder}/{learner.tailored}"), learner.has_memory
     applies = {"default": True}
     if not isinstance(scenario, Family):
         applies |= {

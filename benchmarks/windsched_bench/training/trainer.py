@@ -102,8 +102,7 @@ def train_checkpoints(
     seed, total = check_count("seed", seed, 0, 2**32 - 1), pending[-1]
     settings = {**(tuned or default_settings(algorithm, scenario, total, overrides)), **overrides}
     require_training(tensorboard)
-    from windsched_bench.training.export import export_actor
-    from windsched_bench.training.models import build_model, steps_per_update
+    from windsched_bench.training.models import build_model, export_actor, steps_per_update
 
     record = {
         "algorithm": algorithm,
@@ -117,7 +116,7 @@ def train_checkpoints(
     def take_checkpoints(collected: float) -> None:
         while pending and pending[0] < collected:
             steps = pending.pop(0)
-            actors[steps] = export_actor(model, record | {"steps": steps})
+            actors[steps] = export_actor(algorithm, model, record | {"steps": steps})
 
     def on_step(*_: Any) -> bool:
         take_checkpoints(model.num_timesteps)  # the newest steps have not been learnt from yet
@@ -129,7 +128,7 @@ def train_checkpoints(
     with _ONE_RUN, _lean_torch(), _blamed_on_settings(algorithm, overrides), _naming_logs(log):
         make_env = EnvMaker(budget, seed) if budget else None
         model = build_model(algorithm, scenario, settings, seed, log, errors, make_env)
-        export_actor(model, record)  # so that nothing is trained that cannot be saved
+        export_actor(algorithm, model, record)  # so that nothing is trained that cannot be saved
         spare = total % steps_per_update(model) if budget else 0
         model.learn(total - spare, callback=on_step, tb_log_name=algorithm)
         model.logger.close()

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import Any
 
-from windsched_bench.agents.loading import ALGORITHMS, IMPORT_PATH, import_attribute
+from windsched_bench.agents.loading import IMPORT_PATH, import_attribute
+from windsched_bench.algorithms import ALGORITHMS, SPACES, TRACKS, Space, is_short
 from windsched_bench.folders import ResultsFolder, lock_folder
 from windsched_bench.leaderboard.learners.code import Code, Learner, read_code
 from windsched_bench.leaderboard.learners.entering import TIME_LIMIT, do_job
@@ -12,9 +13,7 @@ from windsched_bench.leaderboard.learners.supervision import Job
 from windsched_bench.leaderboard.runs import Record, Run
 from windsched_bench.pool import run_jobs
 from windsched_bench.provenance import REDO, warn_of_other_releases
-from windsched_bench.training.settings import TRACKS, is_short
 from windsched_bench.training.trainer import require_training
-from windsched_bench.tuning.spaces import SPACES
 from windsched_bench.tuning.systems import SYSTEMS, tuning_protocol
 from windsched_bench.tuning.table import Trial, best_trial, read_trials, settings_name, write_trials
 from windsched_gym.checks import check_choice, check_count, check_number
@@ -102,7 +101,7 @@ def tune(
     return [_result(study.trials, out) for study in studies]
 
 
-def _spaces(algorithms: Sequence[str] | None, code: Code | None, space: Any) -> dict[str, Any]:
+def _spaces(algorithms: Sequence[str] | None, code: Code | None, space: Any) -> dict[str, Space]:
     """The search space of each learner that is to be tuned, by name."""
     if isinstance(space, str):
         if not (match := IMPORT_PATH.fullmatch(space)):

@@ -8,13 +8,14 @@ finish, so any number of workers gives the same trials. To resume, the saved tri
 import json
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import optuna
 import tomli_w
 from optuna.trial import TrialState
 
+from windsched_bench.algorithms import Space
 from windsched_bench.leaderboard.protocol import protocol_seed
 from windsched_bench.provenance import REDO
 from windsched_bench.tuning.systems import STAGES, SYSTEMS
@@ -23,7 +24,6 @@ from windsched_solvers.scoring.agents.calling import agent_code
 
 ROUND = 4
 
-Space = Callable[[Any, int], Mapping[str, Any]]
 Needs = list[tuple[Trial, str]]  # the runs that are wanted next: a trial, and a system's name
 
 

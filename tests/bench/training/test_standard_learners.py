@@ -9,13 +9,12 @@ from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecNormalize
 
 from windsched_bench.agents.network import load_network
+from windsched_bench.algorithms import SPACES, TRACKS
 from windsched_bench.leaderboard.benchmark import protocol_runs
 from windsched_bench.leaderboard.protocol import FULL_3, QUICK_3
-from windsched_bench.training.export import export_actor
-from windsched_bench.training.models import build_model
-from windsched_bench.training.settings import ALGORITHMS, TRACKS, standard_settings, tuned_settings
+from windsched_bench.training.models import build_model, export_actor
+from windsched_bench.training.settings import ALGORITHMS, standard_settings, tuned_settings
 from windsched_bench.training.trainer import train
-from windsched_bench.tuning.spaces import SPACES
 from windsched_gym import SCENARIOS
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 
@@ -93,7 +92,7 @@ def test_the_saved_agent_acts_on_plain_observations_as_the_model_on_normalised(t
     model = build_model(algorithm, SCENARIOS["hidden"], settings, seed=0).learn(64)
     for weights in model.policy.parameters():
         weights.data *= 2
-    export_actor(model, {}).save(tmp_path / "agent.npz")
+    export_actor(algorithm, model, {}).save(tmp_path / "agent.npz")
     agent, rng, ours, theirs = (
         load_network(tmp_path / "agent.npz"),
         np.random.default_rng(0),

@@ -5,8 +5,7 @@ import pytest
 
 from harness import cli_error
 from windsched_bench.agents.network import load_network
-from windsched_bench.training.export import export_actor
-from windsched_bench.training.models import build_model
+from windsched_bench.training.models import build_model, export_actor
 from windsched_bench.training.settings import ALGORITHMS, tuned_settings
 from windsched_bench.training.trainer import train
 from windsched_gym import SCENARIOS, Scenario
@@ -14,10 +13,10 @@ from windsched_gym import SCENARIOS, Scenario
 SHORT = {"num_envs": 4, "batch_size": 8, "net_arch": [8]}
 
 
-def assert_saved_actor_acts_as_model(model, path):
+def assert_saved_actor_acts_as_model(algorithm, model, path):
     seen = np.random.default_rng(0).uniform(-1, 1, (200, *model.observation_space.shape))
     seen = seen.astype(np.float32)
-    export_actor(model, {}).save(path)
+    export_actor(algorithm, model, {}).save(path)
     expected = model.predict(seen, deterministic=True)[0]
     assert load_network(path).predict(seen)[0] == pytest.approx(expected, abs=1e-4)
 
@@ -37,7 +36,7 @@ def test_an_unusual_network_is_saved_as_it_acts(tmp_path, algorithm, settings):
     model = build_model(algorithm, Scenario(), settings, seed=0).learn(32)
     for weights in model.policy.parameters():
         weights.data *= 4  # far enough out for any clipping to show
-    assert_saved_actor_acts_as_model(model, tmp_path / "agent.npz")
+    assert_saved_actor_acts_as_model(algorithm, model, tmp_path / "agent.npz")
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -47,15 +46,15 @@ def test_lead_time_and_volatility_widen_the_network(tmp_path, algorithm):
     first = settings["observation_scale"][:4]
     assert settings["observation_scale"] == [*first, first[2], first[2], 1]
     model = build_model(algorithm, scenario, settings | SHORT, seed=0)
-    assert export_actor(model, {}).centre.tolist() == [0.5, 0.5, 0, 0, 0, 0, 0]
-    assert_saved_actor_acts_as_model(model, tmp_path / "agent.npz")
+    assert export_actor(algorithm, model, {}).centre.tolist() == [0.5, 0.5, 0, 0, 0, 0, 0]
+    assert_saved_actor_acts_as_model(algorithm, model, tmp_path / "agent.npz")
 
 
 def test_an_agent_with_memory_remembers_what_it_did_in_training(tmp_path):
     scenario = SCENARIOS["hidden"]
     settings = tuned_settings("ppo-memory", scenario) | SHORT
     model = build_model("ppo-memory", scenario, settings, seed=0)
-    export_actor(model, {"scenario": scenario.to_dict()}).save(tmp_path / "agent.npz")
+    export_actor("ppo-memory", model, {"scenario": scenario.to_dict()}).save(tmp_path / "agent.npz")
     agent, state, starts = load_network(tmp_path / "agent.npz"), None, np.ones(4, bool)
     assert agent.observation_space.shape == (4,)
     seen, average = model.env.reset(), 0.15
@@ -80,7 +79,7 @@ def test_weights_that_have_diverged_are_not_saved():
     model = build_model("dqn", Scenario(), tuned_settings("dqn", Scenario()) | SHORT, seed=0)
     next(model.q_net.parameters()).data[0] = np.nan
     with pytest.raises(ValueError, match="diverged"):
-        export_actor(model, {})
+        export_actor("dqn", model, {})
 
 
 @pytest.mark.parametrize(
