@@ -13,6 +13,7 @@ import argparse
 import re
 import sys
 from pathlib import Path
+from typing import Any
 
 from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.agents.network import load_network
@@ -22,11 +23,11 @@ from windsched_bench.leaderboard.benchmark import protocol_runs, run_benchmark
 from windsched_bench.leaderboard.charts import ranking_figure
 from windsched_bench.leaderboard.overview import headline_markdown
 from windsched_bench.leaderboard.protocol import FULL_3
-from windsched_bench.leaderboard.runs import Outcome, Record
-from windsched_bench.leaderboard.store import RunStore, record_name
+from windsched_bench.leaderboard.runs import Outcome
+from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.submissions.folder import RESULTS, read_entry
 from windsched_bench.leaderboard.submissions.publishing import take_in_entries
-from windsched_bench.leaderboard.summary import group_runs, median_run
+from windsched_bench.leaderboard.summary import group_runs, median_run, summarise
 from windsched_bench.plots import save_figure
 from windsched_gym.checks import check_choice
 from windsched_gym.files import write_text
@@ -61,10 +62,10 @@ def publish(folder: str) -> None:
             raise ValueError(
                 f"{folder} lacks {lacking} of the {len(runs)} runs of {FULL_3.version}"
             )
-        records = [record for run in runs if (record := source.good_record(run))]
+        records = source.kept(runs)
         actors = {
             f"{agent}-{scenario}.npz": load_network(
-                Path(folder, record_name(median_run(own))).with_suffix(".npz")
+                Path(folder, median_run(own).name).with_suffix(".npz")
             )
             for (scenario, agent, track), own in group_runs(records).items()
             if agent in LEARNERS and track == FULL_3.checkpoints[-1]
@@ -75,11 +76,10 @@ def publish(folder: str) -> None:
         for name, actor in actors.items():
             actor.save(change.folder / "agents" / name)
         target = RunStore(PUBLISHED)
-        target.remove(change, target.records.values())
-        target.save(change, map(Outcome, records))
+        target.replace(change, target.records.values(), map(Outcome, records))
 
 
-def redo_policies(names: list[str]) -> list[Record]:
+def redo_policies(names: list[str]) -> list[dict[str, Any]]:
     """Make and score the policies `names` again, or all of them. Returns the failures."""
     protocol, failed = RunStore(PUBLISHED).protocol, []
     assert protocol is not None
@@ -88,7 +88,7 @@ def redo_policies(names: list[str]) -> list[Record]:
         check_choice("policy", name, dict.fromkeys(run.agent for run in runs))
     words = [f"windsched benchmark --protocol {protocol.version}", *(f"--agent {n}" for n in names)]
     for kind in protocol.scenarios, protocol.families:
-        own = {run.agent for run in runs if run.scenario_name in kind}
+        own = {run.agent for run in runs if run.task.name in kind}
         if agents := sorted(own.intersection(names or own)):
             columns = {name: protocol.columns[name] for name in kind}
             options = {"redo": True, "command": " ".join(words)}
@@ -112,14 +112,15 @@ def main() -> None:
         failed = redo_policies(given.policies)
     elif given.folder:
         publish(given.folder)
-    board = take_in_entries(PUBLISHED, ENTRIES)
+    rows = take_in_entries(PUBLISHED, ENTRIES)["rows"]
+    board = summarise(group_runs(RunStore(PUBLISHED).records.values()))
     for results in ENTRIES.glob(f"[!.]*/{RESULTS}"):
         pack(results)
     table = headline_markdown(board)
     write_text(README, _TABLE.sub(lambda _: table, README.read_text("utf-8")))
     with ranking_figure(board) as figure:
         save_figure(figure, PICTURE)
-    if failed := failed + [row for row in board["rows"] if row["error"]]:
+    if failed := failed + [row for row in rows if row["error"]]:
         raise ValueError("\n".join("{agent} on {scenario}: {error}".format(**r) for r in failed))
 
 

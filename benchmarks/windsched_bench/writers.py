@@ -12,7 +12,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from windsched_gym.files import PathLike, write_text
+import msgspec
+
+from windsched_gym.checks import check_count
+from windsched_gym.files import PathLike, check_format_version, naming_damage, write_text
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
@@ -38,6 +41,31 @@ def json_lines(path: Path) -> dict[str, bytes]:
         raw = raw.decode(encoding, "replace").encode()
     lines = enumerate(raw.splitlines(), 1)
     return {f"line {number} of {path}": line for number, line in lines if line.strip()}
+
+
+def as_plain(value: Any) -> Any:
+    """A typed record as the values that its JSON holds. A number that is not finite is refused."""
+    return json.loads(json.dumps(msgspec.to_builtins(value, enc_hook=float), allow_nan=False))
+
+
+def parse_versioned(
+    text: bytes,
+    where: str,
+    kind: type[Item],
+    newest: int,
+    verdict: str,
+    upgrade: Callable[[Any, int], Any] = lambda fields, version: fields,
+) -> Item:
+    """Read JSON as the type `kind`. If it does not fit, the error gives `where` and `verdict`."""
+    with naming_damage(where, verdict):
+        fields = json.loads(text)
+        if not isinstance(fields, dict):
+            raise ValueError("it is not a JSON object")
+        version = check_count("format_version", fields["format_version"])
+    check_format_version(where, version, newest)
+    with naming_damage(where, verdict):
+        json.dumps(fields, allow_nan=False)
+        return msgspec.convert(upgrade(fields, version), kind)
 
 
 def last_listed(

@@ -23,15 +23,19 @@ def report(
     board: dict[str, Any], facts: dict[str, str], as_json: bool, asked: list[dict[str, Any]]
 ) -> None:
     """Print the leaderboard, and end with status 1 if one of the rows `asked` for failed."""
+    import msgspec
+
+    from windsched_bench.leaderboard.board import Board
     from windsched_bench.leaderboard.tables import all_tables, row_label
 
     if as_json:
         common.print_json(board)
     else:
-        for table in all_tables(board):
+        for table in all_tables(msgspec.convert(board, Board)):
             common.print_table(table.header, table.text_rows, table.title)
         common.print_facts({"protocol": board["protocol"]["version"]} | facts, board["notes"])
     if failed := board.get("unsaved", []) + [row for row in asked if row["error"]]:
         for row in failed:
-            common.say(f"Error: {row_label(row)} failed on {row['scenario']}: {row['error']}")
+            label = row_label(row["agent"], row["track"])
+            common.say(f"Error: {label} failed on {row['scenario']}: {row['error']}")
         raise typer.Exit(1)

@@ -5,25 +5,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN, NOMINAL
-from windsched_bench.algorithms import LEARNERS
+from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN
+from windsched_bench.algorithms import LEARNERS, Settings
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.entries import enter
-from windsched_bench.leaderboard.family_runs import FAMILY_POLICIES
 from windsched_bench.leaderboard.protocol import PROTOCOLS, QUICK_3, Protocol, named_protocol
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.resuming import missing_runs, save_runs
-from windsched_bench.leaderboard.runs import Record, Run, execute
+from windsched_bench.leaderboard.runs import Run, execute
 from windsched_bench.leaderboard.store import RunStore
+from windsched_bench.leaderboard.tasks import Task, task_for
 from windsched_bench.pool import run_jobs
 from windsched_bench.training.settings import (
     default_settings,
     first_settings,
-    hides_volatility,
     tuned_settings,
 )
 from windsched_bench.training.trainer import require_training
-from windsched_gym import Family
 from windsched_gym.checks import check_choice
 from windsched_gym.families import Setting
 from windsched_gym.files import PathLike
@@ -45,7 +43,7 @@ def run_benchmark(
     tensorboard: PathLike | None = None,
     command: str = "",
     progress: Callable[[float], None] | None = None,
-) -> Record:
+) -> dict[str, Any]:
     """Do the runs that a folder lacks, and write the leaderboard there.
 
     A row that has good runs is replaced only once all of its new runs have succeeded.
@@ -77,13 +75,11 @@ def run_benchmark(
     if not isinstance(protocol, Protocol):
         protocol = default_protocol(out, QUICK_3) if protocol is None else named_protocol(protocol)
     if errors is not None:
-        if any(isinstance(each, Family) for each in (scenarios or {}).values()):
-            raise ValueError("real errors go with one scenario, not with a family")
         protocol = protocol.on_data(errors)
         scenarios = scenarios or {name: protocol.columns[name] for name in protocol.scenarios}
     log = None if tensorboard is None else str(Path(tensorboard).resolve())
-    shared: dict[str, Any] = {"command": command, "tensorboard": log, "errors": errors}
-    runs = [replace(run, **shared) for run in protocol_runs(protocol, scenarios, agents)]
+    planned = protocol_runs(protocol, scenarios, agents, errors)
+    runs = [replace(run, command=command, tensorboard=log) for run in planned]
     with lock_folder(out) as folder:
         store = RunStore(out)
         missing = missing_runs(store, runs, redo)
@@ -99,14 +95,17 @@ def protocol_runs(
     protocol: Protocol,
     scenarios: Mapping[str, Setting] | None = None,
     agents: Sequence[str] | None = None,
+    errors: ForecastErrors | None = None,
 ) -> list[Run]:
     """The runs of the built-in rows, by default in all the protocol's scenarios."""
-    scenarios = scenarios or protocol.columns
+    for name in protocol.algorithms:
+        check_choice("algorithm", name, LEARNERS)
+    tasks = [task_for(*column, errors) for column in (scenarios or protocol.columns).items()]
     return [
-        Run(protocol, name, scenario, agent, kind, index, settings, track=track)
-        for name, scenario in scenarios.items()
-        for agent in dict.fromkeys(["optimal", *(agents or _default_agents(protocol, scenario))])
-        for kind, track, index, settings in _plan(protocol, scenario, agent)
+        run
+        for task in tasks
+        for agent in dict.fromkeys(["optimal", *(agents or task.built_in_rows(protocol))])
+        for run in _runs_of(protocol, task, agent)
     ]
 
 
@@ -120,42 +119,25 @@ def default_protocol(out: PathLike, newest: Protocol) -> Protocol:
     return PROTOCOLS.get(stored.name, newest) if stored and family in stored.name else newest
 
 
-def _default_agents(protocol: Protocol, scenario: Setting) -> list[str]:
-    """The built-in rows that `protocol` has in `scenario`."""
-    for name in protocol.algorithms:
-        check_choice("algorithm", name, LEARNERS)
-    learners = {name: LEARNERS[name] for name in protocol.algorithms}
-    floor = [BEST_DISCRETE] if any(each.is_discrete for each in learners.values()) else []
-    policies = [*protocol.policies, *floor]
-    if isinstance(scenario, Family):
-        policies = [*FAMILY_POLICIES]
-        learners = {name: each for name, each in learners.items() if each.in_families}
-    is_hidden = hides_volatility(scenario)
-    return [
-        *policies,
-        *(name for name, each in learners.items() if is_hidden or not each.has_memory),
-    ]
+def _runs_of(protocol: Protocol, task: Task[Any], agent: str) -> Iterator[Run]:
+    check_choice("agent", agent, dict.fromkeys([*BUILT_IN, *task.references]))
 
-
-def _plan(
-    protocol: Protocol, scenario: Setting, agent: str
-) -> Iterator[tuple[str, int | None, int, Record]]:
-    """The kind, track, index and settings of each run that `agent` needs."""
-    check_choice("agent", agent, [*BUILT_IN, *[NOMINAL] * isinstance(scenario, Family)])
-
-    def settings(algorithm: str, steps: int) -> Record:
+    def settings(algorithm: str, steps: int) -> Settings:
         if protocol.standard:
-            return default_settings(algorithm, scenario, steps)
+            return default_settings(algorithm, task.setting, steps)
         if protocol.tracks:
-            return tuned_settings(algorithm, scenario, steps)
-        return first_settings(algorithm, scenario)
+            return tuned_settings(algorithm, task.setting, steps)
+        return first_settings(algorithm, task.setting)
 
     if agent in LEARNERS:
         for steps in protocol.budgets:
+            track = steps if protocol.tracks else None
             for index in range(protocol.training_seeds):
-                yield "trained", steps if protocol.tracks else None, index, settings(agent, steps)
+                yield Run(
+                    protocol, task, agent, "trained", index, settings(agent, steps), track=track
+                )
     elif agent == BEST_DISCRETE:
         actions = settings("dqn", protocol.checkpoints[-1])["num_offsets"]
-        yield "policy", None, 0, {"num_offsets": actions}
+        yield Run(protocol, task, agent, "policy", settings={"num_offsets": actions})
     else:
-        yield "policy", None, 0, {}
+        yield Run(protocol, task, agent, "policy")

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.image import imsave
 from matplotlib.ticker import MaxNLocator
 
-from windsched_bench.leaderboard.runs import Record
+from windsched_bench.leaderboard.records import RegretMap
 from windsched_bench.plots import COLOURS
 from windsched_bench.writers import render
 
@@ -34,9 +34,9 @@ def policy_picture(curve: list[float], optimal: list[float] | None, capacity: fl
     return _card(365, right, capacity, "next offset (AWP)", span, lines=lines)
 
 
-def regret_picture(regret_map: Record, capacity: float) -> str:
+def regret_picture(regret_map: RegretMap, capacity: float) -> str:
     """Each cell's part of the gap, by the level and the expected surplus."""
-    cells, reach, right = 100 * np.array(regret_map["cells"]), regret_map["reach"], 290
+    cells, reach, right = 100 * np.array(regret_map.cells), regret_map.reach, 290
     most = max(cells.max(), 1e-9)
     images = [
         {"x": _LEFT, "width": right - _LEFT, "uri": _shaded(cells / most)},

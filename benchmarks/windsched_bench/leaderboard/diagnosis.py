@@ -1,10 +1,10 @@
 """What an agent does, and where in the state space it loses to the optimum."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from windsched_bench.leaderboard.records import RegretMap
 from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
 from windsched_gym.lanes import observe_at
@@ -30,7 +30,7 @@ def policy_curve(agent: Agent, scenario: Scenario) -> list[float]:
     return _rounded(actions.clip(-1, 1) * scenario.max_offset)
 
 
-def regret_map(scenario: Scenario, states: FullState, regrets: Floats) -> dict[str, Any]:
+def regret_map(scenario: Scenario, states: FullState, regrets: Floats) -> RegretMap:
     """Each cell's part of the gap, by level and by the running slot's expected surplus.
 
     The steps are those of `evaluate`'s first round. Each counts with its regret less that of the
@@ -54,7 +54,7 @@ def regret_map(scenario: Scenario, states: FullState, regrets: Floats) -> dict[s
         range=[(-reach, reach), (0, 1)],
         weights=lost / (lost.size * (optimum.gain or math.inf)),
     )
-    return {"reach": reach, "cells": [_rounded(row) for row in cells]}
+    return RegretMap(reach, [_rounded(row) for row in cells])
 
 
 def _rounded(values: np.ndarray) -> list[float]:

@@ -6,16 +6,17 @@ import warnings
 from collections.abc import Callable, Sequence
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from windsched_bench.agents.loading import BEST_DISCRETE, NOMINAL, PUBLISHED, AgentLike
 from windsched_bench.folders import lock_folder
-from windsched_bench.leaderboard.family_runs import FAMILY_POLICIES
 from windsched_bench.leaderboard.protocol import FULL_2, Protocol
 from windsched_bench.leaderboard.report import write_leaderboard
-from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute
+from windsched_bench.leaderboard.runs import Outcome, Run, execute
 from windsched_bench.leaderboard.store import RunStore
+from windsched_bench.leaderboard.tasks import Task, task_for
 from windsched_bench.pool import run_jobs
-from windsched_gym import FAMILIES, SCENARIOS, Family, load_family, observation_layout
+from windsched_gym import FAMILIES, SCENARIOS, Family, load_family
 from windsched_gym.checks import check_choice
 from windsched_gym.families import Setting
 from windsched_gym.files import PathLike
@@ -36,7 +37,7 @@ def enter(
     *,
     command: str = "",
     progress: Callable[[float], None] | None = None,
-) -> Record:
+) -> dict[str, Any]:
     """Score a user's agent, and add it to a leaderboard.
 
     An earlier entry of the same name is replaced in the scenarios that are scored. If that would
@@ -65,11 +66,11 @@ def enter(
         for i, source in enumerate(sources)
     ]
     with lock_folder(out):
-        protocol, chosen = terms_of(store := starting_runs(Path(out)), scenarios)
+        protocol, tasks = terms_of(store := starting_runs(Path(out)), scenarios)
     name = row_name(name, protocol)
     runs = [
-        Run(protocol, scenario_name, scenario, name, "entry", index, own, command)
-        for scenario_name, scenario in chosen.items()
+        Run(protocol, task, name, "entry", index, own, command)
+        for task in tasks
         for index, own in enumerate(settings)
     ]
     # An entry runs in this process, since it may exist on this machine only. The folder is not
@@ -81,15 +82,29 @@ def enter(
         if progress is not None:
             progress(len(outcomes) / (len(runs) + len(references)))
     own, others = outcomes[: len(runs)], outcomes[len(runs) :]
-    return _save_entry(out, runs, own, others, set() if scenarios else _unfit(runs, own))
+    unfit = set() if scenarios else _unfit(runs, own)
+    with lock_folder(out) as folder, folder.change() as change:
+        store = starting_runs(folder.path)
+        store.check_compatible(runs)
+        if store.folder != folder.path:
+            store.pack(change)
+        store.replace(change, [], others)
+        unsaved = store.replace(change, store.of(name, {task.name for task in tasks}), own)
+        misfits = {record.scenario: record.error for record in store.of(name, unfit)}
+        for column, error in () if unsaved else misfits.items():
+            store.replace(change, store.of(name, [column]))
+            warnings.warn(
+                f"{name} does not fit {column}, so has no row there: {error}", stacklevel=2
+            )
+        return write_leaderboard(change, store, unsaved)
 
 
 def _unfit(runs: Sequence[Run], outcomes: Sequence[Outcome]) -> set[str]:
     """The scenarios of each length of observation that always fails, if another never does."""
-    widths = {run.scenario_name: observation_layout(run.scenario).width for run in runs}
+    widths = {run.task.name: run.task.setting.layout.width for run in runs}
     fails: dict[int, set[bool]] = {width: set() for width in widths.values()}
     for record, _ in outcomes:
-        fails[widths[record["scenario"]]].add(bool(record["error"]))
+        fails[widths[record.scenario]].add(bool(record.error))
     if {False} not in fails.values():
         return set()
     return {name for name, width in widths.items() if fails[width] == {True}}
@@ -115,8 +130,8 @@ def row_name(name: str, protocol: Protocol) -> str:
     return name + ENTERED
 
 
-def terms_of(store: RunStore, names: Columns) -> tuple[Protocol, dict[str, Setting]]:
-    """The protocol that an entry among these runs is scored under, and its scenarios by name."""
+def terms_of(store: RunStore, names: Columns) -> tuple[Protocol, list[Task[Any]]]:
+    """The protocol that an entry among these runs is scored under, and its columns."""
     protocol, known = store.protocol, store.scenarios
     assert protocol is not None
     if protocol.real_errors:
@@ -137,7 +152,7 @@ def terms_of(store: RunStore, names: Columns) -> tuple[Protocol, dict[str, Setti
         if {**SCENARIOS, **FAMILIES, **chosen}.get(name, family) != family:
             raise ValueError(f"the name {name!r} belongs to another column; rename {given}")
         chosen[name] = family
-    return protocol, chosen
+    return protocol, [task_for(name, setting) for name, setting in chosen.items()]
 
 
 def _column_name(family: Family) -> str:
@@ -147,14 +162,14 @@ def _column_name(family: Family) -> str:
 
 def reference_runs(store: RunStore, runs: Sequence[Run]) -> list[Run]:
     """The built-in rows that are lacking in the families of `runs`, as in a new column."""
-    firsts = {run.scenario_name: run for run in runs if isinstance(run.scenario, Family)}
-    if firsts and runs[0].agent.strip().lower() == NOMINAL:
+    firsts = {run.task.name: run for run in runs}.values()
+    wanted = [
+        Run(run.protocol, run.task, policy, "policy", command=run.command)
+        for run in firsts
+        for policy in run.task.references
+    ]
+    if wanted and runs[0].agent.strip().lower() == NOMINAL:
         raise ValueError(f"name {NOMINAL!r} belongs to a built-in row of a family; choose another")
-    wanted = (
-        Run(run.protocol, name, run.scenario, policy, "policy", command=run.command)
-        for name, run in firsts.items()
-        for policy in FAMILY_POLICIES
-    )
     return [run for run in wanted if not store.has(run)]
 
 
@@ -162,32 +177,3 @@ def starting_runs(folder: Path) -> RunStore:
     """The runs in `folder`, or the published ones if it has none."""
     store = RunStore(folder)
     return store if store.records else RunStore(PUBLISHED)
-
-
-def _save_entry(
-    out: PathLike,
-    runs: Sequence[Run],
-    outcomes: Sequence[Outcome],
-    references: Sequence[Outcome],
-    unfit: set[str],
-) -> Record:
-    name, scored = runs[0].agent, {run.scenario_name for run in runs}
-    failures = [outcome.record for outcome in outcomes if outcome.record["error"]]
-    with lock_folder(out) as folder, folder.change() as change:
-        store = starting_runs(folder.path)
-        store.check_compatible(runs)
-        if store.folder != folder.path:
-            store.pack(change)
-        store.save(change, references)
-        earlier = store.of(name, scored)
-        good = {record["scenario"] for record in earlier if not record["error"]}
-        if any(record["scenario"] in good for record in failures):
-            return write_leaderboard(change, store, failures)
-        store.remove(change, earlier)
-        store.save(change, [each for each in outcomes if each.record["scenario"] not in unfit])
-        for scenario, error in {r["scenario"]: r["error"] for r in failures}.items():
-            if scenario in unfit:
-                warnings.warn(
-                    f"{name} does not fit {scenario}, so has no row there: {error}", stacklevel=3
-                )
-        return write_leaderboard(change, store)

@@ -3,7 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from windsched_bench.leaderboard.runs import COUNTED, Groups, Record, calls_of, is_family
+from windsched_bench.leaderboard.board import Row
+from windsched_bench.leaderboard.records import COUNTED, Groups, Record, calls_of
 from windsched_bench.leaderboard.tables import row_label, short_count
 from windsched_solvers.scoring.evaluation import CUT_SHORT
 
@@ -18,11 +19,11 @@ _FAMILY = (
 )
 
 
-def board_notes(groups: Groups, rows: list[Record]) -> list[str]:
+def board_notes(groups: Groups, rows: list[Row]) -> list[str]:
     """The notes on each scenario and on each of its rows, and then those on the whole."""
     notes, places = [], defaultdict(list)
     for scenario in dict.fromkeys(name for name, *_ in groups):
-        own = {row_label(runs[0]): runs for key, runs in groups.items() if key[0] == scenario}
+        own = {row_label(*key[1:]): runs for key, runs in groups.items() if key[0] == scenario}
         shared = _shared_notes([run for runs in own.values() for run in runs])
         notes += [f"{scenario}: {note}" for note in shared]
         for agent, runs in own.items():
@@ -30,13 +31,13 @@ def board_notes(groups: Groups, rows: list[Record]) -> list[str]:
                 places[f"{agent}: {note}"].append(scenario)
     notes += [", ".join([*scenarios, note]) for note, scenarios in places.items()]
     notes += [
-        f"{row['scenario']}: {row_label(row)} beats the optimum beyond its error bar, which is a "
-        "fault in windsched. Please report it."
+        f"{row.scenario}: {row_label(row.agent, row.track)} beats the optimum beyond its error "
+        "bar, which is a fault in windsched. Please report it."
         for row in rows
-        if row["gap"] is not None and row["gap_interval"][1] < 0
+        if row.gap_interval and row.gap_interval[1] < 0
     ]
     notes += _mixed_code(groups)
-    releases = {run["versions"].get("windsched", "?") for runs in groups.values() for run in runs}
+    releases = {run.versions.get("windsched", "?") for runs in groups.values() for run in runs}
     if len(releases) > 1:
         notes.append(f"The runs were made by windsched {' and '.join(sorted(releases))}.")
     return notes
@@ -45,7 +46,7 @@ def board_notes(groups: Groups, rows: list[Record]) -> list[str]:
 def _mixed_code(groups: Groups) -> Iterator[str]:
     digests: dict[str, set[str]] = defaultdict(set)
     for (_, agent, _), runs in groups.items():
-        digests[agent] |= {str(r["settings"].get("code")) for r in runs if r["kind"] == "learner"}
+        digests[agent] |= {str(r.settings.get("code")) for r in runs if r.kind == "learner"}
     for agent in (agent for agent in digests if len(digests[agent]) > 1):
         yield (
             f"The runs of {agent} come from differing versions of its code. Enter it again, in "
@@ -55,24 +56,24 @@ def _mixed_code(groups: Groups) -> Iterator[str]:
 
 def _shared_notes(runs: list[Record]) -> list[str]:
     """The notes that every score in a scenario has, which are about the scenario."""
-    lists = [run["scores"][-1].get("notes", []) for run in runs if not run["error"]]
+    lists = [run.score.notes for run in runs if not run.error]
     shared = [note for first in lists[:1] for note in first if all(note in own for own in lists)]
-    if is_family(runs[0]["scenario_fields"]):
+    if runs[0].setting.kind == "family":
         return [_FAMILY, *shared]
-    if runs[0]["protocol"]["tracks"]:  # such scores are cut short on purpose, as early ones are
+    if runs[0].protocol.tracks:  # such scores are cut short on purpose, as early ones are
         shared = [note for note in shared if not note.startswith(CUT_SHORT)]
-    return [_REAL_ERRORS, *shared] if runs[0]["protocol"]["real_errors"] else shared
+    return [_REAL_ERRORS, *shared] if runs[0].protocol.real_errors else shared
 
 
 def _score_notes(runs: list[Record], shared: list[str]) -> Iterator[str]:
     """Each note on a row's scores, with the checkpoint and the number of seeds that it is for."""
     counts = Counter(
-        (None if score is run["scores"][-1] else score["training_steps"], note)
+        (None if score is run.score else score.training_steps, note)
         for run in runs
-        for score in run["scores"]
-        for note in score.get("notes", [])
+        for score in run.scores
+        for note in score.notes
     )
-    has_tracks = runs[0]["protocol"]["tracks"]
+    has_tracks = runs[0].protocol.tracks
     for (early, note), count in counts.items():
         if note not in shared and not ((early or has_tracks) and note.startswith(CUT_SHORT)):
             where = [f"at {short_count(early)} steps"] if early else []
@@ -81,24 +82,24 @@ def _score_notes(runs: list[Record], shared: list[str]) -> Iterator[str]:
 
 
 def _run_notes(runs: list[Record]) -> Iterator[str]:
-    if runs[0].get("refused"):
-        yield f"This policy cannot be made here, so it has no row: {runs[0]['error']}"
-    wanted = runs[0]["protocol"]["training_seeds"]
-    if runs[0]["kind"] in COUNTED and len(runs) < wanted:
+    if runs[0].refused:
+        yield f"This policy cannot be made here, so it has no row: {runs[0].error}"
+    wanted = runs[0].protocol.training_seeds
+    if runs[0].kind in COUNTED and len(runs) < wanted:
         # `benchmark --seeds` changes the protocol, while `enter --seeds` does a part of it.
-        change = ", without --seeds (in Python, seeds)" if runs[0]["kind"] == "learner" else ""
+        change = ", without --seeds (in Python, seeds)" if runs[0].kind == "learner" else ""
         yield (
             f"Only {len(runs)} of {wanted} seeds have run. For the rest, repeat the command that "
             f"made this row{change}."
         )
-    used = [score["steps_used"] for run in runs for score in run["scores"] if "steps_used" in score]
-    if used and max(used) < (runs[0]["track"] or 0) / 2:
+    used = [s.steps_used for run in runs for s in run.scores if s.steps_used is not None]
+    if used and max(used) < (runs[0].track or 0) / 2:
         yield f"It used at most {max(used):,} of its steps. Only those from make_env are counted."
     if calls := calls_of(runs):
         yield (
             f"It called {' and '.join(calls)} while it trained, and so had knowledge of the model "
             "that its steps did not pay for."
         )
-    costs = [run["scores"][-1]["cost"] for run in runs if not run["error"]]
+    costs = [run.score.cost for run in runs if not run.error]
     if len(set(costs)) < len(costs):
         yield "Some seeds score exactly alike. If they are one agent, the interval is too narrow."

@@ -1,14 +1,16 @@
 """The leaderboard as one HTML file that needs nothing else."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from windsched_bench.algorithms import LEARNERS
 from windsched_bench.assignments import show
 from windsched_bench.families.picture import gaps_figure
+from windsched_bench.leaderboard.board import AnyRow, Board
 from windsched_bench.leaderboard.cards import policy_picture, regret_picture
 from windsched_bench.leaderboard.charts import curves_figure, has_curves, ranking_figure
 from windsched_bench.leaderboard.overview import overview
-from windsched_bench.leaderboard.runs import COUNTED, Groups, Record, is_family, row_of
+from windsched_bench.leaderboard.records import COUNTED, Groups, Record
 from windsched_bench.leaderboard.summary import median_run
 from windsched_bench.leaderboard.tables import (
     AHEAD,
@@ -26,12 +28,12 @@ from windsched_gym import Family, load_family
 from windsched_gym.files import PathLike
 
 
-def write_leaderboard_page(path: PathLike, board: Record, groups: Groups) -> None:
+def write_leaderboard_page(path: PathLike, board: Board, groups: Groups) -> None:
     """Write the tables, the learning curves, and each agent's policy and regret map."""
-    learners = {row["agent"] for row in board["rows"] if row["kind"] in COUNTED}
+    learners = {row.agent for row in board.rows if row.kind in COUNTED}
     order = [name for name in LEARNERS if name in learners] + sorted(learners - set(LEARNERS))
     styles, ranking = {name: index for index, name in enumerate(order)}, None
-    if board["overall"]:
+    if board.overall:
         with ranking_figure(board) as figure:
             ranking = data_uri(figure)
     write_page(
@@ -40,49 +42,45 @@ def write_leaderboard_page(path: PathLike, board: Record, groups: Groups) -> Non
         board=board,
         overview=overview(board),
         ranking=ranking,
-        learning=_curves(board["overall"], "geometric_mean_gap", styles),
+        learning=_curves(board.overall, "geometric_mean_gap", styles),
         prose=(TOLD, AHEAD),
         failed=FAILED,
         on_counting=ON_COUNTING,
-        kinds={row["kind"] for row in board["rows"]},
-        has_regret=any(row["training_regret"] is not None for row in board["rows"]),
-        descriptions={r["agent"]: r["description"] for r in board["rows"] if "description" in r},
-        has_gaps=any(row["gap"] is not None for row in board["rows"]),
-        overall=overall_table(board) if board["overall"] else None,
-        sections=[_section(board, groups, scenario, styles) for scenario in board["scenarios"]],
-        commands=list(dict.fromkeys(row["command"] for row in board["rows"] if row["command"])),
+        kinds={row.kind for row in board.rows},
+        has_regret=any(row.training_regret is not None for row in board.rows),
+        descriptions={r.agent: r.description for r in board.rows if r.description},
+        has_gaps=any(row.gap is not None for row in board.rows),
+        overall=overall_table(board) if board.overall else None,
+        sections=[_section(board, groups, scenario, styles) for scenario in board.scenarios],
+        commands=list(dict.fromkeys(row.command for row in board.rows if row.command)),
         versions=list(
-            dict.fromkeys(
-                ", ".join(map(" ".join, row["versions"].items())) for row in board["rows"]
-            )
+            dict.fromkeys(", ".join(map(" ".join, row.versions.items())) for row in board.rows)
         ),
     )
 
 
-def _section(
-    board: Record, groups: Groups, scenario: str, styles: dict[str, int]
-) -> dict[str, Any]:
-    rows = [row for row in board["rows"] if row["scenario"] == scenario and not row["error"]]
-    fields = board["scenarios"][scenario]
-    longest = {row["agent"]: row for row in sorted(rows, key=lambda row: row["track"] or 0)}
-    shown = {row_label(row): groups[row_of(row)] for row in rows if row is longest[row["agent"]]}
+def _section(board: Board, groups: Groups, scenario: str, styles: dict[str, int]) -> dict[str, Any]:
+    rows = [row for row in board.rows_in(scenario) if not row.error]
+    fields = board.scenarios[scenario]
+    longest = {row.agent: row for row in sorted(rows, key=lambda row: row.track or 0)}
+    shown = {row_label(r.agent, r.track): groups[r.key] for r in rows if r is longest[r.agent]}
     runs = {label: median_run(own) for label, own in shown.items()}
-    optimal = runs.pop("optimal", {}).get("curve")
-    if is_family(fields):
+    optimal = (runs.pop("optimal").curve or None) if "optimal" in runs else None
+    if "ranges" in fields:
         about, runs = _family_section(load_family(fields), runs), {}
     else:
         about = {"fields": _in_words(fields), "kind": "Scenario", "by_field": None}
     cards = [
         {
             "agent": label,
-            "gap": percent(run["scores"][-1]["gap"]),
+            "gap": percent(run.score.gap),
             "is_median": len(shown[label]) > 1,
-            "policy": policy_picture(run["curve"], optimal, fields["capacity"]),
-            "regret": run["regret_map"] and regret_picture(run["regret_map"], fields["capacity"]),
+            "policy": run.curve and policy_picture(run.curve, optimal, fields["capacity"]),
+            "regret": run.regret_map and regret_picture(run.regret_map, fields["capacity"]),
         }
         for label, run in runs.items()
     ]
-    key = "cost" if any(row["gap"] is None for row in rows) else "gap"
+    key = "cost" if any(row.gap is None for row in rows) else "gap"
     return {
         **about,
         "table": scenario_table(board, scenario),
@@ -91,7 +89,7 @@ def _section(
     }
 
 
-def _in_words(fields: Record) -> str:
+def _in_words(fields: dict[str, Any]) -> str:
     return ", ".join(f"{k} {show(v)}" for k, v in fields.items() if v is not None)
 
 
@@ -101,7 +99,7 @@ def _family_section(family: Family, runs: dict[str, Record]) -> dict[str, Any]:
         name: f"{own.low:g} to {own.high:g}" + " (hidden)" * (name in family.hidden)
         for name, own in family.ranges.items()
     }
-    gaps = {label: run["scores"][-1]["gaps"] for label, run in runs.items()}
+    gaps = {label: run.score.gaps or [] for label, run in runs.items()}
     points = {label: (family.held_out(len(own)), own) for label, own in gaps.items()}
     fields = ", ".join(
         f"{k} {ranges.get(k, show(v))}" for k, v in family.middle.to_dict().items() if v is not None
@@ -110,7 +108,7 @@ def _family_section(family: Family, runs: dict[str, Record]) -> dict[str, Any]:
         return {"fields": fields, "kind": "Family", "by_field": points and data_uri(figure)}
 
 
-def _curves(rows: list[Record], key: str, styles: dict[str, int]) -> str | None:
+def _curves(rows: Sequence[AnyRow], key: str, styles: dict[str, int]) -> str | None:
     if not has_curves(rows):
         return None
     with curves_figure(rows, key, styles) as figure:

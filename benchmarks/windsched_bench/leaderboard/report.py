@@ -2,18 +2,21 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from windsched_bench.folders import Change
 from windsched_bench.leaderboard import tables
 from windsched_bench.leaderboard.page import write_leaderboard_page
-from windsched_bench.leaderboard.runs import Record
+from windsched_bench.leaderboard.records import Record
 from windsched_bench.leaderboard.store import RunStore
-from windsched_bench.leaderboard.summary import group_runs, summarise, without_times
+from windsched_bench.leaderboard.summary import group_runs, summarise
 from windsched_bench.writers import write_csv, write_json
 from windsched_gym.files import write_text
 
 
-def write_leaderboard(change: Change, store: RunStore, unsaved: Sequence[Record] = ()) -> Record:
+def write_leaderboard(
+    change: Change, store: RunStore, unsaved: Sequence[Record] = ()
+) -> dict[str, Any]:
     """Write the JSON, Markdown, CSV and HTML files from every run in `store`.
 
     Args:
@@ -30,9 +33,9 @@ def write_leaderboard(change: Change, store: RunStore, unsaved: Sequence[Record]
     write_text(change.folder / "leaderboard.md", tables.markdown(board))
     write_csv(change.folder / "leaderboard.csv", tables.csv_rows(board))
     write_leaderboard_page(change.folder / "index.html", board, groups)
-    write_json(change.folder / "leaderboard.json", board := without_times(board))
-    for agent in dict.fromkeys(record["agent"] for record in unsaved):
+    write_json(change.folder / "leaderboard.json", content := board.to_dict())
+    for agent in dict.fromkeys(record.agent for record in unsaved):
         warnings.warn(f"{agent} failed this time, so its earlier result stays", stacklevel=3)
     keys = "scenario", "agent", "track", "error"
-    failures = [{key: run[key] for key in keys} for run in unsaved]
-    return board | {"unsaved": failures} if failures else board
+    failures = [{key: getattr(run, key) for key in keys} for run in unsaved]
+    return content | {"unsaved": failures} if failures else content

@@ -3,17 +3,17 @@
 Runs that are finished for good, such as the published ones, are packed into one file.
 """
 
-import json
 import warnings
 from collections.abc import Container, Iterable
 from pathlib import Path
 
 from windsched_bench.folders import Change
 from windsched_bench.leaderboard.protocol import Protocol
-from windsched_bench.leaderboard.records import parse_record, protocol_of, read_record
-from windsched_bench.leaderboard.runs import Outcome, Record, Run, slug
-from windsched_bench.writers import json_lines, last_listed, write_json, write_json_lines
-from windsched_gym.families import Setting, load_setting
+from windsched_bench.leaderboard.records import Record, parse_record
+from windsched_bench.leaderboard.runs import Outcome, Run
+from windsched_bench.provenance import as_json
+from windsched_bench.writers import as_plain, json_lines, last_listed, write_json, write_json_lines
+from windsched_gym.families import Setting
 from windsched_gym.files import PathLike
 
 PACK = "runs.jsonl"
@@ -23,35 +23,36 @@ class RunStore:
     """The runs in `folder/runs` and `folder/runs.jsonl`, which all belong to one protocol version.
 
     Attributes:
-        records: Each run's record, by `record_name`.
+        records: Each run's record, by its name.
     """
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
         lines = json_lines(self.folder / PACK)
         listed = {where: parse_record(line, where) for where, line in lines.items()}
-        self._packed = set(map(record_name, listed.values()))
+        self._packed = {record.name for record in listed.values()}
         for path in sorted(self.folder.glob("runs/[!.]*.json")):
-            if path == self.folder / (name := record_name(record := read_record(path))):
+            record = parse_record(path.read_bytes(), str(path))
+            if path == self.folder / record.name:
                 listed[str(path)] = record
             else:
                 warnings.warn(
-                    f"{path} is left out: it is a copy of the run {name}. Delete it, or give it "
-                    "that name",
+                    f"{path} is left out: it is a copy of the run {record.name}. Delete it, or "
+                    "give it that name",
                     stacklevel=1,
                 )
         self._check_unmixed(listed)
-        self.records = last_listed("run", listed, record_name)
+        self.records = last_listed("run", listed, lambda record: record.name)
 
     @property
     def protocol(self) -> Protocol | None:
         """The protocol of the runs, if there are any."""
-        return next(map(protocol_of, self.records.values()), None)
+        return next((record.protocol for record in self.records.values()), None)
 
     @property
     def scenarios(self) -> dict[str, Setting]:
         """Each scenario or family that has runs, by its name."""
-        return {record["scenario"]: _setting_of(record) for record in self.records.values()}
+        return {record.scenario: record.setting for record in self.records.values()}
 
     def check_compatible(self, runs: Iterable[Run]) -> None:
         """Refuse runs of another protocol, or of another scenario under a name that is taken."""
@@ -62,79 +63,88 @@ class RunStore:
                     f"{self.folder} holds results of protocol {stored.version}, which are never "
                     f"mixed with those of {run.protocol.version}; choose another --out"
                 )
-            if (saved := scenarios.get(run.scenario_name, run.scenario)) != run.scenario:
+            if (saved := scenarios.get(run.task.name, run.task.setting)) != run.task.setting:
                 raise ValueError(
                     f"{self.folder} holds results for a different scenario called "
-                    f"{run.scenario_name!r}{_on_order(saved, run.scenario)}; rename yours, or "
+                    f"{run.task.name!r}{_on_order(saved, run.task.setting)}; rename yours, or "
                     "choose another --out"
                 )
 
     def of(self, agent: str, scenarios: Container[str]) -> list[Record]:
         """The records of an agent in some scenarios."""
-        own = (record for record in self.records.values() if record["agent"] == agent)
-        return [record for record in own if record["scenario"] in scenarios]
+        own = (record for record in self.records.values() if record.agent == agent)
+        return [record for record in own if record.scenario in scenarios]
 
-    def good_record(self, run: Run) -> Record | None:
-        """The record in the place of `run`, unless there is none or it is a failure."""
-        record = self.records.get(record_name(run.describe()))
-        return None if record is None or record["error"] else record
+    def kept(self, runs: Iterable[Run]) -> list[Record]:
+        """The records of those `runs` that the folder has."""
+        return [self.records[run.name] for run in runs if self.has(run)]
 
     def has(self, run: Run) -> bool:
         """Whether `run` has succeeded here with the same settings, under any release."""
-        wanted, record = json.loads(json.dumps(run.describe())), self.good_record(run)
-        del wanted["format_version"]
-        if record is None or _setting_of(record) != run.scenario:
-            return False
-        return all(record.get(key) == wanted[key] for key in wanted)
+        return (
+            (record := self.records.get(run.name)) is not None
+            and not record.error
+            and (record.protocol, record.setting) == (run.protocol, run.task.setting)
+            and (record.kind, record.settings) == (run.kind, as_json(run.settings))
+            and record.training_seed == run.training_seed
+            and record.evaluation_seed == run.task.evaluation_seed
+        )
 
-    def save(self, change: Change, outcomes: Iterable[Outcome]) -> None:
-        """Add runs, with their actors, as part of `change`."""
-        replaced = []
+    def replace(
+        self, change: Change, earlier: Iterable[Record], outcomes: Iterable[Outcome] = ()
+    ) -> list[Record]:
+        """Put new runs and their actors in the place of `earlier`, as part of `change`.
+
+        If a new run failed in a scenario where one of `earlier` is good, nothing changes.
+
+        Returns:
+            The failures that were not saved for that reason.
+        """
+        earlier, outcomes = list(earlier), list(outcomes)
+        failures = [record for record, _ in outcomes if record.error]
+        good = {record.scenario for record in earlier if not record.error}
+        if any(record.scenario in good for record in failures):
+            return failures
+        for record in earlier:
+            change.remove(record.name)
+            change.remove(Path(record.name).with_suffix(".npz"))
+            del self.records[record.name]
         for record, actor in outcomes:
-            replaced.append(record_name(record))
-            path = change.folder / record_name(record)
+            path = change.folder / record.name
             if actor is not None:
                 actor.save(path.with_suffix(".npz"))
-            write_json(path, record, indent=None)
-            self.records[record_name(record)] = read_record(path)
-        self._unpack(change, replaced)
-
-    def remove(self, change: Change, records: Iterable[Record]) -> None:
-        """Delete runs, with their actors, as part of `change`."""
-        for name in (names := list(map(record_name, records))):
-            change.remove(name)
-            change.remove(Path(name).with_suffix(".npz"))
-            del self.records[name]
-        self._unpack(change, names)
+            write_json(path, as_plain(record), indent=None)
+            self.records[record.name] = parse_record(path.read_bytes(), str(path))
+        changed = {record.name for record in earlier} | {record.name for record, _ in outcomes}
+        if self._packed & changed:
+            self._packed -= changed
+            self._write_pack(change)
+        return []
 
     def pack(self, change: Change) -> None:
         """Put every record in one file, as part of `change`. Actors stay where they are."""
         for name in self.records:
-            (change.folder / name).unlink(missing_ok=True)
-            if (self.folder / name).exists():
+            if name not in self._packed or (self.folder / name).exists():
                 change.remove(name)
         self._packed = set(self.records)
         self._write_pack(change)
 
-    def _unpack(self, change: Change, names: Iterable[str]) -> None:
-        if dropped := self._packed.intersection(names):
-            self._packed -= dropped
-            self._write_pack(change)
-
     def _write_pack(self, change: Change) -> None:
-        write_json_lines(change.folder / PACK, (self.records[n] for n in sorted(self._packed)))
+        write_json_lines(
+            change.folder / PACK, (as_plain(self.records[n]) for n in sorted(self._packed))
+        )
 
     def _check_unmixed(self, listed: dict[str, Record]) -> None:
-        examples = {protocol_of(record): where for where, record in listed.items()}
+        examples = {record.protocol: where for where, record in listed.items()}
         if len(examples) > 1:
             versions = " and ".join(sorted(protocol.version for protocol in examples))
             self._refuse_mixture(f"the differing protocols {versions}", examples.values())
         first: dict[str, str] = {}
         for where, record in listed.items():
-            other = first.setdefault(record["scenario"], where)
-            one, two = _setting_of(listed[other]), _setting_of(record)
+            other = first.setdefault(record.scenario, where)
+            one, two = listed[other].setting, record.setting
             if one != two:
-                kinds = f"two scenarios called {record['scenario']!r}{_on_order(one, two)}"
+                kinds = f"two scenarios called {record.scenario!r}{_on_order(one, two)}"
                 self._refuse_mixture(kinds, [other, where])
 
     def _refuse_mixture(self, kinds: str, places: Iterable[str]) -> None:
@@ -142,11 +152,6 @@ class RunStore:
             f"{self.folder} holds runs of {kinds}, which are never mixed; move the runs of each "
             f"to a folder of their own. Compare {' and '.join(places)}"
         )
-
-
-def _setting_of(record: Record) -> Setting:
-    """The object to compare. Equal dicts may be families whose ranges are in another order."""
-    return load_setting(record["scenario_fields"])
 
 
 def _on_order(one: Setting, other: Setting) -> str:
@@ -158,9 +163,3 @@ def _on_order(one: Setting, other: Setting) -> str:
         return ""
     orders = " against ".join(", ".join(each["ranges"]) for each in (first, second))
     return f" (the order of the ranges decides the held-out systems, and is {orders})"
-
-
-def record_name(record: Record) -> str:
-    """Where in a folder a run's record goes. Its actor has the same name, ending in `.npz`."""
-    track = f".{record['track']}" if record["track"] else ""
-    return f"runs/{slug(record['scenario'])}.{slug(record['agent'])}{track}.{record['index']}.json"

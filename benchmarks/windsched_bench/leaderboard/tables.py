@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from windsched_bench.leaderboard.runs import COUNTED, Record, calls_of
+from windsched_bench.leaderboard.board import AnyRow, Board, Checkpoint
+from windsched_bench.leaderboard.records import COUNTED, calls_of
 from windsched_bench.writers import markdown_table, markdown_text
 
 
@@ -51,30 +52,30 @@ def short_count(steps: int) -> str:
     return str(steps)
 
 
-def row_label(row: Record) -> str:
+def row_label(agent: str, track: int | None) -> str:
     """The name of a row's agent, with its track if it has one."""
-    return f"{row['agent']} at {short_count(row['track'])}" if row["track"] else row["agent"]
+    return f"{agent} at {short_count(track)}" if track else agent
 
 
-def with_calls(name: str, rows: Iterable[Record]) -> str:
+def with_calls(name: str, rows: Iterable[AnyRow]) -> str:
     """`name`, with any solving or scoring calls that the learner of `rows` made in training."""
     return f"{name} (called {', '.join(calls)})" if (calls := calls_of(rows)) else name
 
 
-def told(row: Record) -> str:
+def told(row: AnyRow) -> str:
     """What the agent of a row knew of the scenario, beyond its observations and rewards."""
-    return row["told"] or "not stated"
+    return row.told or "not stated"
 
 
-def scenario_table(board: Record, scenario: str) -> Table:
+def scenario_table(board: Board, scenario: str) -> Table:
     """The ranked rows of one scenario. Without an optimum there are costs alone."""
-    rows = [row for row in board["rows"] if row["scenario"] == scenario]
-    key = "gap" if any(row["gap"] is not None for row in rows) else "cost"
-    early, has_regret = _early_marks(rows), any(row["training_regret"] is not None for row in rows)
+    rows = board.rows_in(scenario)
+    key = "gap" if any(row.gap is not None for row in rows) else "cost"
+    early, has_regret = _early_marks(rows), any(row.training_regret is not None for row in rows)
     header = [*_name_header(board), "gap" if key == "gap" else "cost (AWPh/slot)"]
     header += ["95% interval", *(["cost (AWPh/slot)"] if key == "gap" else []), "seeds"]
-    has_worst = any("worst_gap" in row for row in rows)
-    has_time = any(row.get("training_seconds") is not None for row in rows)
+    has_worst = any(row.worst_gap is not None for row in rows)
+    has_time = any(row.training_seconds is not None for row in rows)
     header += ["worst gap"] if has_worst else []
     header += ["training time"] if has_time else []
     header += ["training regret (AWPh)"] if has_regret else []
@@ -82,34 +83,31 @@ def scenario_table(board: Record, scenario: str) -> Table:
     cells = []
     for row in rows:
         line = _name_cells(board, row)
-        if row["error"]:
-            line += [FAILED, Cell(row["error"])]
+        if row.error:
+            line += [FAILED, Cell(row.error)]
         else:
             line += _with_interval(row, key) + ([_cell(row, "cost")] if key == "gap" else [])
-            line += [Cell("") if row["kind"] == "policy" else Cell(str(row["seeds"]), row["seeds"])]
-            line += [Cell(percent(row.get("worst_gap")), row.get("worst_gap"))] if has_worst else []
+            line += [Cell("") if row.kind == "policy" else Cell(str(row.seeds), row.seeds)]
+            line += [_cell(row, "worst_gap")] if has_worst else []
             line += [_cell(row, "training_seconds")] if has_time else []
             line += [_cell(row, "training_regret")] if has_regret else []
-            line += [_cell(mark, key) for mark in row["checkpoints"][:-1]]
+            line += [_cell(mark, key) for mark in row.checkpoints[:-1]]
         cells.append([*line, *[Cell("")] * (len(header) - len(line)), Cell(told(row))])
     return Table(scenario, [*header, TOLD], cells)
 
 
-def all_tables(board: Record) -> Iterator[Table]:
+def all_tables(board: Board) -> Iterator[Table]:
     """A table for each scenario, and one over them all where there are several."""
-    for scenario in board["scenarios"]:
+    for scenario in board.scenarios:
         yield scenario_table(board, scenario)
-    if board["overall"]:
+    if board.overall:
         yield overall_table(board)
 
 
-def overall_table(board: Record) -> Table:
+def overall_table(board: Board) -> Table:
     """The learners, ranked by their geometric mean gap over all scenarios."""
-    rows, key = board["overall"], "geometric_mean_gap"
-    early, has_time = (
-        _early_marks(rows),
-        any(row.get("training_seconds") is not None for row in rows),
-    )
+    rows, key = board.overall, "geometric_mean_gap"
+    early, has_time = _early_marks(rows), any(row.training_seconds is not None for row in rows)
     header = [*_name_header(board), "geometric mean gap", "95% interval"]
     header += ["training time"] if has_time else []
     header += [f"at {short_count(steps)}" for steps in early]
@@ -117,65 +115,59 @@ def overall_table(board: Record) -> Table:
     for row in rows:
         line = [*_name_cells(board, row), *_with_interval(row, key)]
         line += [_cell(row, "training_seconds")] if has_time else []
-        line += [_cell(mark, key) for mark in row["checkpoints"][:-1]]
+        line += [_cell(mark, key) for mark in row.checkpoints[:-1]]
         line += [Cell("")] * (len(header) - len(line))
-        cells.append(
-            [*line, Cell(", ".join(row["ahead_of"]), len(row["ahead_of"])), Cell(told(row))]
-        )
+        cells.append([*line, Cell(", ".join(row.ahead_of), len(row.ahead_of)), Cell(told(row))])
     return Table("learners over all scenarios", [*header, AHEAD, TOLD], cells)
 
 
-def markdown(board: Record) -> str:
+def markdown(board: Board) -> str:
     """The text of `leaderboard.md`."""
-    parts = [f"# Leaderboard\n\nProtocol {markdown_text(board['protocol']['version'])}.\n"]
-    if any(row["kind"] in COUNTED for row in board["rows"]):
+    parts = [f"# Leaderboard\n\nProtocol {markdown_text(board.protocol.version)}.\n"]
+    if any(row.kind in COUNTED for row in board.rows):
         parts.append(f"{ON_COUNTING}\n")
     for table in all_tables(board):
         parts += [
             f"## {markdown_text(table.title)}\n",
             markdown_table(table.header, table.text_rows),
         ]
-    if board["notes"]:
-        parts += ["## Notes\n", "".join(f"- {markdown_text(note)}\n" for note in board["notes"])]
+    if board.notes:
+        parts += ["## Notes\n", "".join(f"- {markdown_text(note)}\n" for note in board.notes)]
     return "\n".join(parts)
 
 
-def csv_rows(board: Record) -> Iterator[Record]:
+def csv_rows(board: Board) -> Iterator[dict[str, Any]]:
     """The rows of `leaderboard.csv`."""
-    for row in board["rows"]:
-        flat = {key: row[key] for key in ("scenario", "agent", "cost", "gap")}
+    for row in board.rows:
+        flat = {key: getattr(row, key) for key in ("scenario", "agent", "cost", "gap")}
         for key in ("cost", "gap"):
-            flat[f"{key}_low"], flat[f"{key}_high"] = row[f"{key}_interval"] or (None, None)
-        gaps = {mark["steps"]: mark["gap"] for mark in row.get("checkpoints", [])}
-        flat |= {f"gap_at_{steps}": gaps.get(steps) for steps in board["protocol"]["checkpoints"]}
-        flat |= {key: row[key] for key in ("seeds", "status", "error")}
-        flat["protocol"] = board["protocol"]["version"]
-        flat |= {key: row[key] for key in ("kind", "track", "training_regret")}
-        flat |= {"calls": " ".join(calls_of([row])), "worst_gap": row.get("worst_gap")}
-        yield flat | {key: row[key] for key in ("group", "told", "training_seconds")}
+            flat[f"{key}_low"], flat[f"{key}_high"] = getattr(row, f"{key}_interval") or (
+                None,
+                None,
+            )
+        gaps = {mark.steps: mark.gap for mark in row.checkpoints}
+        flat |= {f"gap_at_{steps}": gaps.get(steps) for steps in board.protocol.checkpoints}
+        flat |= {key: getattr(row, key) for key in ("seeds", "status", "error")}
+        flat["protocol"] = board.protocol.version
+        flat |= {key: getattr(row, key) for key in ("kind", "track", "training_regret")}
+        flat |= {"calls": " ".join(row.calls), "worst_gap": row.worst_gap}
+        yield flat | {key: getattr(row, key) for key in ("group", "told", "training_seconds")}
 
 
-def steps_of(board: Record, row: Record) -> int | None:
-    """The steps that a row's agent was trained for, if they were counted."""
-    return row["track"] or (
-        board["protocol"]["checkpoints"][-1] if row["kind"] in COUNTED else None
-    )
-
-
-def _name_header(board: Record) -> list[str]:
-    differ = any(row["track"] or row["kind"] == "entry" for row in board["rows"])
+def _name_header(board: Board) -> list[str]:
+    differ = any(row.track or row.kind == "entry" for row in board.rows)
     return ["agent", "training steps"] if differ else ["agent"]
 
 
-def _name_cells(board: Record, row: Record) -> list[Cell]:
-    steps = steps_of(board, row)
-    text = short_count(steps) if steps else "not counted" if row["kind"] == "entry" else ""
-    return [Cell(with_calls(row["agent"], [row])), Cell(text, steps)][: len(_name_header(board))]
+def _name_cells(board: Board, row: AnyRow) -> list[Cell]:
+    steps = board.steps_of(row)
+    text = short_count(steps) if steps else "not counted" if row.kind == "entry" else ""
+    return [Cell(with_calls(row.agent, [row])), Cell(text, steps)][: len(_name_header(board))]
 
 
-def _early_marks(rows: Sequence[Record]) -> list[int]:
-    longest: list[Record] = max((row.get("checkpoints", []) for row in rows), key=len, default=[])
-    return [mark["steps"] for mark in longest[:-1]]
+def _early_marks(rows: Sequence[AnyRow]) -> list[int]:
+    longest: list[Checkpoint] = max((row.checkpoints for row in rows), key=len, default=[])
+    return [mark.steps for mark in longest[:-1]]
 
 
 def _text(value: float, key: str) -> str:
@@ -186,10 +178,10 @@ def _text(value: float, key: str) -> str:
     return percent(value) if key.endswith("gap") else f"{value:.4e}"
 
 
-def _cell(score: Record, key: str) -> Cell:
-    return Cell("") if score[key] is None else Cell(_text(score[key], key), score[key])
+def _cell(score: AnyRow | Checkpoint, key: str) -> Cell:
+    return Cell("") if (value := getattr(score, key)) is None else Cell(_text(value, key), value)
 
 
-def _with_interval(row: Record, key: str) -> list[Cell]:
-    low, high = row[f"{key}_interval"]
+def _with_interval(row: AnyRow, key: str) -> list[Cell]:
+    low, high = getattr(row, f"{key}_interval")
     return [_cell(row, key), Cell(f"{_text(low, key)} to {_text(high, key)}", low)]

@@ -8,7 +8,6 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from windsched_gym import Family
 from windsched_gym.arrays import Floats
 from windsched_gym.families import Setting
 from windsched_solvers.models.state_space import FullState
@@ -32,21 +31,23 @@ class Budget:
     """The steps that all of a learner's environments share.
 
     The regret of a step costs more to compute than the step itself. So the budget is cut into
-    equal stretches, and one step drawn from each stretch stands for all of it.
+    equal stretches, and one step drawn from each stretch stands for all of it. `seed` draws those
+    steps. Without it there is no regret, as a family needs: each episode would take a solve.
 
     Attributes:
         used: The steps taken so far.
         refusal: Why a step was refused, if one was. It stays, whatever the learner does about it.
     """
 
-    def __init__(self, scenario: Setting, steps: int, seed: int) -> None:
+    def __init__(self, scenario: Setting, steps: int, seed: int | None = None) -> None:
         self.scenario, self.steps, self.used = scenario, steps, 0
         self.refusal: OverspentError | None = None
         self._stretch = -(-steps // _MOST_SAMPLES)
         starts = np.arange(0, steps, self._stretch)
-        drawn = starts + np.random.default_rng([seed, 2]).integers(self._stretch, size=starts.size)
-        if isinstance(scenario, Family):  # its regret would take a solve for every episode
-            drawn = _NONE
+        drawn, self._has_regret = _NONE, seed is not None
+        if seed is not None:
+            rng = np.random.default_rng([seed, 2])
+            drawn = starts + rng.integers(self._stretch, size=starts.size)
         self._marks, self._next_mark = np.r_[drawn[drawn < steps], steps], 0
         self._states: list[FullState] = []
         self._offsets: list[Floats] = []
@@ -88,10 +89,10 @@ class Budget:
 
     def regret(self) -> float | None:
         """The regret of all steps so far, in AWPh, or None if the optimum is not known."""
-        if isinstance(self.scenario, Family):
+        if not self._has_regret:
             return None
         try:
-            optimum = reference(self.scenario)
+            optimum = reference(self.scenario.middle)
         except NoOptimumError:
             return None
         if not self._offsets:

@@ -8,15 +8,15 @@ from windsched_bench.agents.loading import IMPORT_PATH, import_attribute
 from windsched_bench.algorithms import ALGORITHMS, SPACES, TRACKS, Space, is_short
 from windsched_bench.folders import ResultsFolder, lock_folder
 from windsched_bench.leaderboard.learners.code import Code, Learner, read_code
-from windsched_bench.leaderboard.learners.entering import TIME_LIMIT, do_job
-from windsched_bench.leaderboard.learners.supervision import Job
-from windsched_bench.leaderboard.runs import Record, Run
+from windsched_bench.leaderboard.learners.supervision import TIME_LIMIT, worker_for
+from windsched_bench.leaderboard.records import Record
+from windsched_bench.leaderboard.runs import Run
 from windsched_bench.pool import run_jobs
 from windsched_bench.provenance import REDO, warn_of_other_releases
 from windsched_bench.training.trainer import require_training
-from windsched_bench.tuning.systems import SYSTEMS, tuning_protocol
+from windsched_bench.tuning.systems import SYSTEMS, TuningTask, tuning_protocol
 from windsched_bench.tuning.table import Trial, best_trial, read_trials, settings_name, write_trials
-from windsched_gym.checks import check_choice, check_count, check_number
+from windsched_gym.checks import check_choice, check_count
 from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike
 
@@ -66,7 +66,7 @@ def tune(
     tracks = sorted({check_count("track", steps) for steps in tracks or TRACKS})
     trials = None if trials is None else check_count("trials", trials, 1, MAX_TRIALS)
     counts = {steps: trials or (24 if is_short(steps) else 16) for steps in tracks}
-    check_number("time_limit", time_limit, "above 0", lambda x: x > 0)
+    work = worker_for(code, time_limit)
     require_extra("tune", "optuna", "tomli_w")
     if code is None and not scheduler:
         require_training(None)
@@ -92,8 +92,8 @@ def tune(
             for needs in zip_longest(*stages, fillvalue=[]):
                 report()
                 wanted = [run for own in needs for run in own]
-                jobs = [_job(trial, system, code, time_limit) for trial, system in wanted]
-                for index, outcome in run_jobs(do_job, jobs, workers, scheduler):
+                runs = [_run_of(trial, system) for trial, system in wanted]
+                for index, outcome in run_jobs(work, runs, workers, scheduler):
                     _note(*wanted[index], outcome.record)
                     _save(folder, table)
             _save(folder, table)
@@ -121,29 +121,27 @@ def _spaces(algorithms: Sequence[str] | None, code: Code | None, space: Any) -> 
     return {name: space or SPACES[name] for name in names}
 
 
-def _job(trial: Trial, system: str, code: Code | None, time_limit: float) -> Run | Job:
+def _run_of(trial: Trial, system: str) -> Run:
     """Every trial has the same seed in a system, so that trials differ by their settings."""
-    run = Run(
+    return Run(
         tuning_protocol(trial.steps),
-        system,
-        SYSTEMS[system],
+        TuningTask(system, SYSTEMS[system]),
         trial.learner,
-        "learner" if code else "trained",
+        "learner" if trial.code else "trained",
         1 + list(SYSTEMS).index(system),  # seed 0 drew the systems
         trial.settings,
         track=trial.steps,
-        is_tuning=True,
+        keywords=trial.settings,
     )
-    return Job(run, code, time_limit, trial.settings) if code else run
 
 
 def _note(trial: Trial, system: str, record: Record) -> None:
-    trial.versions = record["versions"]
-    if record["error"]:
-        trial.error = record["error"]
+    trial.versions = record.versions
+    if record.error:
+        trial.error = record.error
     else:
-        trial.gaps[system] = record["scores"][-1]["gap"]
-        trial.seconds[system] = record["training_seconds"]
+        trial.gaps[system] = record.score.gap or 0.0
+        trial.seconds[system] = record.training_seconds or 0.0
 
 
 def _save(folder: ResultsFolder, table: Sequence[Trial]) -> None:

@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from windsched_bench.algorithms import Settings
 from windsched_bench.leaderboard.protocol import Protocol, protocol_seed
+from windsched_bench.leaderboard.records import Record
+from windsched_bench.leaderboard.tasks import Agents, ScenarioTask
+from windsched_bench.training.budget import Budget
 from windsched_gym import FAMILIES, Scenario
 
 _DRAWS = np.random.default_rng(protocol_seed("tuning"))
@@ -25,6 +29,21 @@ SYSTEMS = {
 
 STAGES = (1, 2, len(SYSTEMS))
 """After this many systems a trial may be pruned, or is complete."""
+
+
+class TuningTask(ScenarioTask):
+    """One of `SYSTEMS`. It has seeds of its own, and needs only a final score."""
+
+    evaluation_seed = protocol_seed("tuning evaluation")
+
+    def training_seed(self, index: int) -> int:
+        return protocol_seed("tuning", index)
+
+    def budget(self, track: int, seed: int) -> Budget:
+        return Budget(self.setting, track)
+
+    def add_results(self, record: Record, agents: Agents, settings: Settings) -> None:
+        record.scores = [self.score(record.protocol, agents[record.track], record.track, None)]
 
 
 def tuning_protocol(steps: int) -> Protocol:

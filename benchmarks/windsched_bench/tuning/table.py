@@ -4,14 +4,23 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from windsched_bench.leaderboard.runs import slug
+from msgspec import Meta
+
+from windsched_bench.algorithms import Settings
+from windsched_bench.leaderboard.records import Count, slug
 from windsched_bench.leaderboard.statistics import geometric_mean
 from windsched_bench.tuning.systems import SYSTEMS
-from windsched_bench.writers import json_lines, last_listed, write_csv, write_json_lines
-from windsched_gym.checks import check_choice, check_count, check_number
-from windsched_gym.files import check_format_version, naming_damage, write_text
+from windsched_bench.writers import (
+    json_lines,
+    last_listed,
+    parse_versioned,
+    write_csv,
+    write_json_lines,
+)
+from windsched_gym.checks import check_choice
+from windsched_gym.files import write_text
 
 FORMAT_VERSION = 1
 TRIALS = "trials.jsonl"
@@ -28,7 +37,6 @@ class Trial:
         parameters: What Optuna drew.
         settings: What the search space made of that.
         code: The digest of a user's learner.
-        state: "running", "pruned", "failed" or "complete".
         gaps: The gap in each system that it has been run in.
         seconds: The time that each of those runs trained for.
         error: Why a run failed, if one did.
@@ -36,16 +44,22 @@ class Trial:
     """
 
     learner: str
-    steps: int
-    number: int
+    steps: Count
+    number: Annotated[int, Meta(ge=0)]
     parameters: dict[str, Any]
-    settings: dict[str, Any]
+    settings: Settings
     code: str | None = None
-    state: str = "running"
+    state: Literal["running", "pruned", "failed", "complete"] = "running"
     gaps: dict[str, float] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
     error: str | None = None
     versions: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in *self.gaps, *self.seconds:
+            check_choice("system", name, SYSTEMS)
+        if self.state == "complete" and len(self.gaps) < len(SYSTEMS):
+            raise ValueError("a complete trial lacks a system")
 
     @property
     def key(self) -> tuple[int, str, int]:
@@ -75,30 +89,11 @@ def settings_name(learner: str, steps: int) -> str:
 
 def read_trials(folder: Path) -> list[Trial]:
     """The trials that `folder` has."""
-    listed = {}
-    for where, line in json_lines(folder / TRIALS).items():
-        with naming_damage(where, "is not a trial"):
-            fields = json.loads(line)
-            version = check_count("format_version", fields.pop("format_version"))
-        check_format_version(where, version, FORMAT_VERSION)
-        with naming_damage(where, "is not a trial"):
-            listed[where] = _checked(Trial(**fields))
+    listed = {
+        where: parse_versioned(line, where, Trial, FORMAT_VERSION, "is not a trial")
+        for where, line in json_lines(folder / TRIALS).items()
+    }
     return list(last_listed("trial", listed, lambda trial: trial.key).values())
-
-
-def _checked(trial: Trial) -> Trial:
-    trial.steps = check_count("steps", trial.steps)
-    trial.number = check_count("number", trial.number, 0)
-    check_choice("state", trial.state, ["running", "pruned", "failed", "complete"])
-    for name, value in [*trial.gaps.items(), *trial.seconds.items()]:
-        check_choice("system", name, SYSTEMS)
-        check_number(f"a result in {name}", value, "of any size", lambda _: True)
-    tables = trial.parameters, trial.settings, trial.versions
-    if not isinstance(trial.learner, str) or not all(isinstance(each, dict) for each in tables):
-        raise ValueError("a trial's learner must be text, and its settings a table")
-    if trial.state == "complete" and len(trial.gaps) < len(SYSTEMS):
-        raise ValueError("a complete trial lacks a system")
-    return trial
 
 
 def write_trials(folder: Path, trials: Sequence[Trial]) -> None:

@@ -15,14 +15,12 @@ from typing import Any, TextIO
 import numpy as np
 
 from windsched_bench.agents.loading import AgentNotFoundError
-from windsched_bench.leaderboard.learners.supervision import Job
+from windsched_bench.leaderboard.learners.code import Code
 from windsched_bench.leaderboard.learners.watching import watching_calls
-from windsched_bench.leaderboard.runs import execute
+from windsched_bench.leaderboard.runs import Run, execute
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.counted import EnvMaker
-from windsched_gym import Family
-from windsched_gym.envs.family_vector import WindStorageFamilyVectorEnv
-from windsched_gym.envs.vector import WindStorageVectorEnv
+from windsched_bench.writers import as_plain
 from windsched_gym.extras import MissingExtraError
 from windsched_solvers.scoring.actors import Agent
 from windsched_solvers.solving.reference import reference
@@ -30,22 +28,21 @@ from windsched_solvers.solving.refinement import NoOptimumError
 
 
 def main(scratch: Path) -> None:
-    """Do the job on standard input. What the learner prints goes to standard error."""
+    """Do the run on standard input. What the learner prints goes to standard error."""
     try:
-        job: Job = pickle.load(sys.stdin.buffer)
-    except (EOFError, pickle.UnpicklingError):  # the command was stopped while it sent the job
+        run, code = pickle.load(sys.stdin.buffer)
+    except (EOFError, pickle.UnpicklingError):  # the command was stopped while it sent the run
         return
     answers, lifeline = os.fdopen(os.dup(1), "w"), os.dup(0)
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.stdout = sys.stderr
     threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
-    kind: Any = WindStorageFamilyVectorEnv
-    if not isinstance(job.run.scenario, Family):
-        kind = WindStorageVectorEnv
+    setting = run.task.setting
+    if setting == setting.middle:  # a family's systems are solved as they are scored
         with suppress(NoOptimumError):
-            reference(job.run.scenario)
-    envs = kind(1, job.run.scenario)
+            reference(setting)
+    envs = setting.make_vector_env(1)
     envs.reset()
     envs.step([[0.0]])  # compiles it, before the learner's time starts
     calls: list[str] = []
@@ -53,26 +50,28 @@ def main(scratch: Path) -> None:
     def learn(budget: Budget) -> Agent:
         _send(answers, stage="training")
         with watching_calls() as called:
-            agent = _train(job, budget, scratch)
+            agent = _train(run, code, budget, scratch)
         calls.extend(sorted(called))
         _send(answers, stage="scoring")
         return agent
 
     try:
-        _send(answers, record=execute(job.run, learn).record | {"calls": calls})
+        record = execute(run, learn).record
+        record.calls = calls
+        _send(answers, record=as_plain(record))
     except (AgentNotFoundError, MissingExtraError) as error:
         _send(answers, not_found=str(error))
 
 
-def _train(job: Job, budget: Budget, scratch: Path) -> Agent:
-    learner, seed = job.code.load(scratch), job.run.training_seed
+def _train(run: Run, code: Code, budget: Budget, scratch: Path) -> Agent:
+    learner, seed = code.load(scratch), run.training_seed
     assert seed is not None
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002  (a learner may draw from it)
     if torch := sys.modules.get("torch"):
         torch.manual_seed(seed)
     try:
-        agent = learner(EnvMaker(budget, seed), budget.steps, seed, **job.keywords or {})
+        agent = learner(EnvMaker(budget, seed), budget.steps, seed, **run.keywords)
     except Exception:
         if budget.refusal is None:
             traceback.print_exc()

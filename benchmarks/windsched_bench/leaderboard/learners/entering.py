@@ -1,6 +1,7 @@
 """`enter_learner`: train a user's learner under the protocol, and add its rows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.entries import (
@@ -12,18 +13,15 @@ from windsched_bench.leaderboard.entries import (
     terms_of,
 )
 from windsched_bench.leaderboard.learners.code import Code, Learner, read_code
-from windsched_bench.leaderboard.learners.supervision import Job, supervise
+from windsched_bench.leaderboard.learners.supervision import TIME_LIMIT, worker_for
 from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.resuming import missing_runs, save_runs
-from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute, row_of
-from windsched_bench.leaderboard.store import RunStore
+from windsched_bench.leaderboard.runs import Run
+from windsched_bench.leaderboard.tasks import Task
 from windsched_bench.pool import run_jobs
-from windsched_gym.checks import check_count, check_number
-from windsched_gym.families import Setting
+from windsched_gym.checks import check_count
 from windsched_gym.files import PathLike
-
-TIME_LIMIT = 3600.0
 
 
 def enter_learner(
@@ -40,7 +38,7 @@ def enter_learner(
     scheduler: str | None = None,
     command: str = "",
     progress: Callable[[float], None] | None = None,
-) -> Record:
+) -> dict[str, Any]:
     """Train a learner with counted steps, score what it returns, and add it to a leaderboard.
 
     The learner is called as `learner(make_env, steps, seed)`, once for each scenario, track and
@@ -68,44 +66,28 @@ def enter_learner(
         The content of `leaderboard.json`. Failures that replaced nothing are under `unsaved`.
     """
     check_name(name)
-    code = read_code(learner)
+    work = worker_for(code := read_code(learner), time_limit)
     with lock_folder(out) as folder:
         store = starting_runs(folder.path)
-        protocol, chosen = terms_of(store, scenarios)
-        runs = learner_runs(protocol, chosen, name, code, tracks, seeds, command)
+        protocol, tasks = terms_of(store, scenarios)
+        runs = learner_runs(protocol, tasks, name, code, tracks, seeds, command)
         missing = missing_runs(store, runs, redo or store.folder != folder.path)
-        references = reference_runs(store, runs)
-        jobs: list[Job | Run] = [*learner_jobs(missing, code, time_limit), *references]
+        missing += reference_runs(store, runs)
         if store.folder != folder.path:
             with folder.change() as change:
                 store.pack(change)
-        finished = run_jobs(do_job, jobs, workers, scheduler)
-        unsaved = save_runs(folder, store, missing + references, finished, progress)
+        finished = run_jobs(work, missing, workers, scheduler)
+        unsaved = save_runs(folder, store, missing, finished, progress)
         with folder.change() as change:
-            store.remove(change, _superseded(store, runs))
+            if all(map(store.has, runs)):  # the learner takes the name from an entered agent
+                named = store.of(runs[0].agent, {task.name for task in tasks})
+                store.replace(change, [record for record in named if record.kind == "entry"])
             return write_leaderboard(change, store, unsaved)
-
-
-def do_job(job: Job | Run) -> Outcome:
-    """Do a built-in run here, and a learner's in a process of its own."""
-    return execute(job) if isinstance(job, Run) else supervise(job)
-
-
-def _superseded(store: RunStore, runs: Sequence[Run]) -> list[Record]:
-    """Other code's seeds in the rows that have succeeded, and an agent that had this name."""
-    done = {run.row for run in runs} - {run.row for run in runs if not store.has(run)}
-    is_whole = all(map(store.has, runs))
-    return [
-        record
-        for record in store.of(runs[0].agent, {run.scenario_name for run in runs})
-        if record["settings"] != runs[0].settings
-        and (row_of(record) in done or (is_whole and record["kind"] == "entry"))
-    ]
 
 
 def learner_runs(
     protocol: Protocol,
-    scenarios: Mapping[str, Setting],
+    tasks: Sequence[Task[Any]],
     name: str,
     code: Code,
     tracks: Sequence[int] | None = None,
@@ -119,14 +101,8 @@ def learner_runs(
     name, most = row_name(name, protocol), protocol.training_seeds
     settings = {"learner": f"{code.module}:{code.attribute}", "code": code.digest}
     return [
-        Run(protocol, scenario_name, scenario, name, "learner", i, settings, command, track=track)
-        for scenario_name, scenario in scenarios.items()
+        Run(protocol, task, name, "learner", i, settings, command, track=track)
+        for task in tasks
         for track in sorted(set(tracks or protocol.budgets))
         for i in range(most if seeds is None else check_count("seeds", seeds, 1, most))
     ]
-
-
-def learner_jobs(runs: Sequence[Run], code: Code, time_limit: float) -> list[Job]:
-    """What `supervise` needs for each of a learner's runs."""
-    seconds = check_number("time_limit", time_limit, "above 0", lambda x: x > 0)
-    return [Job(run, code, seconds) for run in runs]

@@ -1,6 +1,6 @@
 """One run of a user's learner, in a process of its own that is ended if it takes too long.
 
-The process reads its job from standard input, and answers with a line of JSON after each stage.
+The process reads its run and code from standard input, and answers with a line of JSON after each stage.
 """
 
 import json
@@ -13,29 +13,35 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from typing import IO, Any, NamedTuple
+from functools import partial
+from typing import IO, Any
+
+import msgspec
 
 from windsched_bench.agents.loading import AgentNotFoundError
 from windsched_bench.leaderboard.learners.code import Code
-from windsched_bench.leaderboard.runs import Outcome, Record, Run, blank_record
+from windsched_bench.leaderboard.records import Record
+from windsched_bench.leaderboard.runs import Outcome, Run, execute
+from windsched_gym.checks import check_number
+
+TIME_LIMIT = 3600.0
 
 _CHILD = "windsched_bench.leaderboard.learners.child"
 _LEAST_FOR_SCORING = 120.0
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
-class Job(NamedTuple):
-    """A run, its learner, the seconds that training may take, and a trial's settings for it."""
-
-    run: Run
-    code: Code
-    time_limit: float
-    keywords: dict[str, Any] | None = None
+def worker_for(code: Code | None, time_limit: float) -> Callable[[Run], Outcome]:
+    """What does a run: one of the learner `code` in a process of its own, and others directly."""
+    return partial(_do, code, check_number("time_limit", time_limit, "above 0", lambda x: x > 0))
 
 
-def supervise(job: Job) -> Outcome:
-    """Do the run. If the learner's process dies or runs out of time, the record says so."""
+def _do(code: Code | None, time_limit: float, run: Run) -> Outcome:
+    """If a learner's process dies or runs out of time, the record says so."""
+    if run.kind != "learner":
+        return execute(run)
     started = time.perf_counter()
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         child = subprocess.Popen(
@@ -48,14 +54,14 @@ def supervise(job: Job) -> Outcome:
         assert child.stdin is not None
         try:
             with suppress(BrokenPipeError):
-                pickle.dump(job, child.stdin)
+                pickle.dump((run, code), child.stdin)
                 child.stdin.flush()
-            answer = _wait_for_record(child, job.time_limit)
+            answer = _wait_for_record(child, time_limit)
         finally:
             _end(child)
     if isinstance(answer, str):
         seconds = round(time.perf_counter() - started, 1)
-        return Outcome(blank_record(job.run) | {"scores": [], "error": answer, "seconds": seconds})
+        answer = msgspec.structs.replace(run.blank_record(), error=answer, seconds=seconds)
     return Outcome(answer)
 
 
@@ -75,7 +81,7 @@ def _wait_for_record(child: Any, time_limit: float) -> Record | str:
             how = f"signal {-status}" if status < 0 else f"status {status}"
             return f"the learner's process ended with {how} during {stage}"
         if "record" in message:
-            return message["record"]
+            return msgspec.convert(message["record"], Record)
         if "not_found" in message:
             raise AgentNotFoundError(message["not_found"])
         stage = message["stage"]

@@ -1,26 +1,29 @@
 """`check_entry`: score an entry's folder afresh, and compare with the results that it holds."""
 
+import math
 import os
 import shutil
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.folders import lock_folder
-from windsched_bench.leaderboard.learners.entering import TIME_LIMIT, learner_jobs
-from windsched_bench.leaderboard.learners.supervision import supervise
+from windsched_bench.leaderboard.board import Row
+from windsched_bench.leaderboard.learners.supervision import TIME_LIMIT, worker_for
 from windsched_bench.leaderboard.protocol import Protocol, named_protocol
 from windsched_bench.leaderboard.resuming import missing_runs, save_runs
-from windsched_bench.leaderboard.runs import Outcome, Record, Run, execute, row_of
-from windsched_bench.leaderboard.store import RunStore, record_name
+from windsched_bench.leaderboard.runs import Outcome, Run, execute
+from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.submissions.folder import RESULTS, read_entry
-from windsched_bench.leaderboard.summary import group_runs, summarise, without_times
+from windsched_bench.leaderboard.summary import group_runs, summarise
 from windsched_bench.leaderboard.tables import percent
 from windsched_bench.pool import run_jobs
 from windsched_gym.files import PathLike
 
 _UNFINISHED = ".unfinished"
+_NO_GAP = math.inf, math.inf  # it meets only another row without a gap
 
 
 def check_entry(
@@ -34,7 +37,7 @@ def check_entry(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
-) -> Record:
+) -> dict[str, Any]:
     """Check an entry's folder, and train and score it afresh. This runs the entry's code.
 
     Where the folder holds results from its present files, the new ones are compared with them.
@@ -69,23 +72,26 @@ def check_entry(
         with lock_folder(work) as unfinished:
             fresh = RunStore(work)
             missing = missing_runs(fresh, runs, redo=False, remedy=f"delete {work}")
-            if (code := entry.code) is None:
-                finished = run_jobs(partial(_score_in, entry.folder), missing, workers)
-            else:
-                jobs = learner_jobs(missing, code, time_limit)
-                finished = run_jobs(supervise, jobs, workers, scheduler)
+            do = (
+                worker_for(entry.code, time_limit)
+                if entry.code
+                else partial(_score_in, entry.folder)
+            )
+            finished = run_jobs(do, missing, workers, scheduler)
             unsaved = save_runs(unfinished, fresh, missing, finished, progress)
-        latest = fresh.records | {record_name(record): record for record in unsaved}
-        records = [latest[record_name(run.describe())] for run in runs]
-        board = summarise(group_runs(record | entry.about for record in records))
-        board["compared"] = _compare(board["rows"], saved, entry.runs(protocol, scenarios))
-        if not any(row["error"] for row in board["rows"]):
+        latest = fresh.records | {record.name: record for record in unsaved}
+        records = [latest[run.name] for run in runs]
+        board = summarise(group_runs(map(entry.described, records)))
+        compared = _compare(board.rows, saved, entry.runs(protocol, scenarios))
+        if not any(row.error for row in board.rows):
             with results.change() as change:
                 new = zip(runs, records, strict=True)
-                saved.save(change, [Outcome(record) for run, record in new if not saved.has(run)])
-        if not any(record["error"] for record in records):
+                saved.replace(
+                    change, [], [Outcome(record) for run, record in new if not saved.has(run)]
+                )
+        if not any(record.error for record in records):
             shutil.rmtree(work)
-    return without_times(board)
+    return board.to_dict() | {"compared": compared}
 
 
 def _protocol(results: Path, asked: Protocol | str | None) -> Protocol:
@@ -108,22 +114,23 @@ def _score_in(folder: Path, run: Run) -> Outcome:
     return execute(run)
 
 
-def _compare(rows: list[Record], saved: RunStore, runs: Sequence[Run]) -> int:
+def _compare(rows: list[Row], saved: RunStore, runs: Sequence[Run]) -> int:
     """Give an error to each row that contradicts the saved one, and count those that have one.
 
     Another machine trains as another seed does. So the new interval only has to reach the saved
     interval, or the range of the saved seeds.
     """
-    groups = group_runs(r for run in runs if saved.has(run) and (r := saved.good_record(run)))
-    claims = {row_of(row): row for row in summarise(groups)["rows"]} if groups else {}
-    compared = [row for row in rows if row_of(row) in claims and not row["error"]]
+    groups = group_runs(saved.kept(runs))
+    claims = {row.key: row for row in summarise(groups).rows} if groups else {}
+    compared = [row for row in rows if row.key in claims and not row.error]
     for row in compared:
-        claim, (low, high) = claims[row_of(row)], row["gap_interval"]
-        reach = [*claim["gap_interval"], *(r["scores"][-1]["gap"] for r in groups[row_of(row)])]
+        claim, (low, high) = claims[row.key], row.gap_interval or _NO_GAP
+        seeds = [record.score.gap for record in groups[row.key] if record.score.gap is not None]
+        reach = [*(claim.gap_interval or _NO_GAP), *seeds]
         if low > max(reach) or high < min(reach):
-            row["status"] = "failed"
-            row["error"] = (
-                f"the folder claims a gap of {percent(claim['gap'])}, and it scores "
-                f"{percent(row['gap'])}; delete its {RESULTS} folder to save the new ones"
+            row.status = "failed"
+            row.error = (
+                f"the folder claims a gap of {percent(claim.gap)}, and it scores "
+                f"{percent(row.gap)}; delete its {RESULTS} folder to save the new ones"
             )
     return len(compared)

@@ -8,6 +8,7 @@ from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
+import msgspec
 from packaging.requirements import InvalidRequirement, Requirement
 
 from windsched_bench.agents.loading import IMPORT_PATH
@@ -15,8 +16,10 @@ from windsched_bench.leaderboard.entries import check_name, row_name
 from windsched_bench.leaderboard.learners.code import Code, digest_of, read_files
 from windsched_bench.leaderboard.learners.entering import learner_runs
 from windsched_bench.leaderboard.protocol import FULL_3, Protocol
-from windsched_bench.leaderboard.runs import Record, Run
+from windsched_bench.leaderboard.records import Record
+from windsched_bench.leaderboard.runs import Run
 from windsched_bench.leaderboard.store import RunStore
+from windsched_bench.leaderboard.tasks import task_for
 from windsched_gym.checks import check_choice, check_count
 from windsched_gym.extras import MissingExtraError
 from windsched_gym.files import PathLike, check_format_version
@@ -66,10 +69,9 @@ class Entry:
         module, _, attribute = self.learner.rpartition(":")
         return Code(module, attribute, self.folder, self.files)
 
-    @property
-    def about(self) -> Record:
-        """What a leaderboard shows beside the entry's results."""
-        return {"description": self.description} | ({"told": self.told} if self.told else {})
+    def described(self, record: Record) -> Record:
+        """One of its records, with what a leaderboard shows beside the results."""
+        return msgspec.structs.replace(record, description=self.description, told=self.told)
 
     def runs(
         self,
@@ -84,19 +86,22 @@ class Entry:
         if self.tracks:
             for track in tracks or ():
                 check_choice("track of this entry", str(track), list(map(str, self.tracks)))
-        chosen = {name: FULL_3.columns[name] for name in scenarios or self.scenarios}
+        tasks = [
+            task_for(name, FULL_3.columns[name])
+            for name in dict.fromkeys(scenarios or self.scenarios)
+        ]
         command = f"windsched check-entry {self.folder.parent.name}/{self.folder.name}"
         if self.code is not None:
             return learner_runs(
-                protocol, chosen, self.name, self.code, tracks or self.tracks, seeds, command
+                protocol, tasks, self.name, self.code, tracks or self.tracks, seeds, command
             )
         if tracks or seeds:
             raise ValueError("tracks and seeds apply to a learner, and this entry has agents")
         settings = [{"source": source, "code": digest_of(self.files)} for source in self.agents]
         agent = row_name(self.name, protocol)
         return [
-            Run(protocol, name, scenario, agent, "entry", index, own, command)
-            for name, scenario in chosen.items()
+            Run(protocol, task, agent, "entry", index, own, command)
+            for task in tasks
             for index, own in enumerate(settings)
         ]
 
@@ -124,7 +129,7 @@ class Entry:
                 f"{self.folder} lacks results from its present files under {protocol.version}; "
                 f"run: windsched check-entry {self.folder} --protocol {protocol.version}"
             )
-        return [record | self.about for run in runs if (record := store.good_record(run))]
+        return [self.described(record) for record in store.kept(runs)]
 
 
 def read_entry(folder: PathLike) -> Entry:

@@ -1,16 +1,17 @@
 """Put the results of entries' folders on a leaderboard."""
 
 from pathlib import Path
+from typing import Any
 
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.protocol import PROTOCOLS
 from windsched_bench.leaderboard.report import write_leaderboard
-from windsched_bench.leaderboard.runs import Outcome, Record
+from windsched_bench.leaderboard.runs import Outcome
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.submissions.folder import RESULTS, Entry, read_entry
 
 
-def take_in_entries(out: Path, parent: Path) -> Record:
+def take_in_entries(out: Path, parent: Path) -> dict[str, Any]:
     """Make the folders in `parent` the only entries of the leaderboard `out`, and write it.
 
     None of their code runs. Each must hold whole results from its present files. One whose
@@ -24,13 +25,11 @@ def take_in_entries(out: Path, parent: Path) -> Record:
         store = RunStore(out)
         if (protocol := store.protocol) is None:
             raise ValueError(f"{out} holds no leaderboard to add entries to")
-        store.remove(
-            change, [r for r in store.records.values() if r["kind"] in ("entry", "learner")]
-        )
+        store.replace(change, [r for r in store.records.values() if r.kind in ("entry", "learner")])
         known = list(PROTOCOLS.values())
         later = known[: known.index(protocol)] if protocol in known else []
         for entry in entries.values():
             if RunStore(entry.folder / RESULTS).protocol not in later:
-                store.save(change, map(Outcome, entry.results(protocol)))
+                store.replace(change, [], map(Outcome, entry.results(protocol)))
         store.pack(change)
         return write_leaderboard(change, store)
