@@ -3,12 +3,12 @@
 import codecs
 import tomllib
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib.metadata import distributions
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
+from msgspec import Meta, Struct
 from packaging.requirements import InvalidRequirement, Requirement
 
 from windsched_bench.agents.loading import IMPORT_PATH
@@ -16,7 +16,7 @@ from windsched_bench.leaderboard.entries import check_name, row_name
 from windsched_bench.leaderboard.learners.code import Code, digest_of, read_files
 from windsched_bench.leaderboard.learners.entering import learner_runs
 from windsched_bench.leaderboard.protocol import FULL_3, Protocol
-from windsched_bench.leaderboard.records import Record
+from windsched_bench.leaderboard.records import Count, Record
 from windsched_bench.leaderboard.runs import Run
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.tasks import task_for
@@ -26,40 +26,31 @@ from windsched_gym.files import PathLike, check_format_version
 
 FORMAT_VERSION = 2
 RESULTS = "results"
-MAX_DESCRIPTION_LENGTH, MAX_TOLD_LENGTH = 500, 80
 _FILE, _REQUIREMENTS = "entry.toml", "requirements.txt"
-_KEYS = (
-    "format_version",
-    "name",
-    "description",
-    "told",
-    "learner",
-    "agents",
-    "scenarios",
-    "tracks",
-)
+
+Names = Annotated[tuple[str, ...], Meta(min_length=1)]
 
 
-@dataclass(frozen=True)
-class Entry:
-    """What an entry's folder holds.
+class Entry(Struct, kw_only=True):
+    """What an entry's folder holds. The fields up to `tracks` are those of its `entry.toml`.
 
     Attributes:
-        learner: `file.py:attribute`, or None if the entry has `agents` that were trained elsewhere.
         told: What it knows of a scenario beyond observations and rewards, if it says.
-        tracks: The budgets of steps that a learner enters. None is all those of the protocol.
+        learner: `file.py:attribute`, or None if the entry has `agents` that were trained elsewhere.
+        tracks: The budgets of steps that a learner enters. The default is those of the protocol.
         files: All that can change a result, by its path in the folder.
     """
 
-    folder: Path
+    format_version: int
     name: str
-    description: str
-    told: str | None
-    tracks: list[int] | None
-    learner: str | None
-    agents: list[str]
-    scenarios: list[str]
-    files: dict[str, bytes]
+    description: Annotated[str, Meta(min_length=1, max_length=500)]
+    told: Annotated[str, Meta(min_length=1, max_length=80)] | None = None
+    learner: str | None = None
+    agents: Names = ()
+    scenarios: Names = FULL_3.scenarios
+    tracks: Annotated[tuple[Count, ...], Meta(min_length=1)] = ()
+    folder: Path = Path()
+    files: dict[str, bytes] = {}
 
     @property
     def code(self) -> Code | None:
@@ -142,7 +133,7 @@ def read_entry(folder: PathLike) -> Entry:
     check_format_version(path, version, FORMAT_VERSION)
     try:
         return _checked(path.parent.resolve(), table)
-    except ValueError as error:
+    except (ValueError, msgspec.ValidationError) as error:
         raise ValueError(f"{path}: {error}") from None
 
 
@@ -164,31 +155,26 @@ def _read_table(path: Path) -> dict[str, Any]:
 
 
 def _checked(folder: Path, table: dict[str, Any]) -> Entry:
-    for key in table:
-        check_choice("key", key, _KEYS)
-    check_name(name := _text(table, "name"))
-    description = _sentence(table, "description", MAX_DESCRIPTION_LENGTH)
-    told = _sentence(table, "told", MAX_TOLD_LENGTH) if "told" in table else None
+    for key, value in table.items():
+        check_choice("key", key, Entry.__struct_fields__[:-2])
+        if key in ("description", "told") and isinstance(value, str):
+            table[key] = " ".join(value.split())
+    entry = msgspec.convert(table, Entry)
+    check_name(entry.name)
     if ("learner" in table) == ("agents" in table):
         raise ValueError("give either learner or agents")
-    learner = _text(table, "learner") if "learner" in table else None
-    agents = [] if learner else _texts(table, "agents")
-    scenarios = _texts({"scenarios": list(FULL_3.scenarios)} | table, "scenarios")
-    for scenario in scenarios:
+    for scenario in entry.scenarios:
         check_choice("scenario", scenario, FULL_3.columns)
-    if (tracks := table.get("tracks")) is not None:
-        if not learner or not isinstance(tracks, list) or not tracks:
-            raise ValueError(
-                f"tracks must be a list such as [100000], for a learner; got {tracks!r}"
-            )
-        tracks = [check_count("each of tracks", track) for track in tracks]
-    files = read_files(folder, filter(lambda path: _counts(path, folder), folder.rglob("*")))
-    if learner and not (IMPORT_PATH.fullmatch(learner) and ".py:" in learner):
+    if (learner := entry.learner) is None and entry.tracks:
+        raise ValueError("tracks are for a learner, and this entry has agents")
+    if learner is not None and not (IMPORT_PATH.fullmatch(learner) and ".py:" in learner):
         raise ValueError(f"learner must be file.py:attribute, got {learner!r}")
-    for source in [learner] if learner else agents:
-        if (file := source.rpartition(":")[0] or source) not in files:
+    entry.folder, entry.agents = folder, tuple(dict.fromkeys(entry.agents))
+    entry.files = read_files(folder, filter(lambda path: _counts(path, folder), folder.rglob("*")))
+    for source in [learner] if learner else entry.agents:
+        if (file := source.rpartition(":")[0] or source) not in entry.files:
             raise ValueError(f"{file} is not a file in the entry's folder")
-    return Entry(folder, name, description, told, tracks, learner, agents, scenarios, files)
+    return entry
 
 
 def _counts(path: Path, folder: Path) -> bool:
@@ -196,22 +182,3 @@ def _counts(path: Path, folder: Path) -> bool:
     parts = path.relative_to(folder).parts
     is_hidden = any(part.startswith(".") or part == "__pycache__" for part in parts)
     return path.is_file() and not is_hidden and parts[0] not in (_FILE, "README.md", RESULTS)
-
-
-def _text(table: dict[str, Any], key: str) -> str:
-    if not isinstance(value := table.get(key), str) or not value.strip():
-        raise ValueError(f"{key} must be some text, got {value!r}")
-    return value
-
-
-def _sentence(table: dict[str, Any], key: str, most: int) -> str:
-    if len(text := " ".join(_text(table, key).split())) > most:
-        raise ValueError(f"{key} must be at most {most} characters")
-    return text
-
-
-def _texts(table: dict[str, Any], key: str) -> list[str]:
-    values = table[key]
-    if not isinstance(values, list) or not values or not all(type(v) is str for v in values):
-        raise ValueError(f"{key} must be a list of at least one text, got {values!r}")
-    return list(dict.fromkeys(values))
