@@ -25,8 +25,8 @@ from windsched_bench.leaderboard.overview import headline_markdown
 from windsched_bench.leaderboard.protocol import FULL_3
 from windsched_bench.leaderboard.runs import Outcome
 from windsched_bench.leaderboard.store import RunStore
+from windsched_bench.leaderboard.submissions.checking import take_in_entries
 from windsched_bench.leaderboard.submissions.folder import RESULTS, read_entry
-from windsched_bench.leaderboard.submissions.publishing import take_in_entries
 from windsched_bench.leaderboard.summary import group_runs, median_run, summarise
 from windsched_bench.plots import save_figure
 from windsched_gym.checks import check_choice

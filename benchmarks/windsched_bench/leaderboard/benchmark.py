@@ -11,9 +11,8 @@ from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.entries import enter
 from windsched_bench.leaderboard.protocol import PROTOCOLS, QUICK_3, Protocol, named_protocol
 from windsched_bench.leaderboard.report import write_leaderboard
-from windsched_bench.leaderboard.resuming import missing_runs, save_runs
 from windsched_bench.leaderboard.runs import Run, execute
-from windsched_bench.leaderboard.store import RunStore
+from windsched_bench.leaderboard.store import RunStore, missing_runs, save_runs
 from windsched_bench.leaderboard.tasks import Task, task_for
 from windsched_bench.pool import run_jobs
 from windsched_bench.training.settings import (

@@ -11,7 +11,7 @@ from harness import ROOT, cli_error
 from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.leaderboard.store import RunStore, record_name
 from windsched_bench.leaderboard.submissions.folder import read_entry
-from windsched_bench.leaderboard.submissions.publishing import take_in_entries
+from windsched_bench.leaderboard.submissions.checking import take_in_entries
 
 pytestmark = pytest.mark.slow
 

@@ -1,5 +1,6 @@
 """The process in which a user's learner trains and is scored. `supervision` starts it."""
 
+import functools
 import json
 import os
 import pickle
@@ -8,15 +9,18 @@ import signal
 import sys
 import threading
 import traceback
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
+import windsched_solvers
 from windsched_bench.agents.loading import AgentNotFoundError
+from windsched_bench.families.scoring import evaluate_family
 from windsched_bench.leaderboard.learners.code import Code
-from windsched_bench.leaderboard.learners.watching import watching_calls
 from windsched_bench.leaderboard.runs import Run, execute
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.counted import EnvMaker
@@ -25,6 +29,9 @@ from windsched_gym.extras import MissingExtraError
 from windsched_solvers.scoring.actors import Agent
 from windsched_solvers.solving.reference import reference
 from windsched_solvers.solving.refinement import NoOptimumError
+
+_CALLS = ("evaluate", "evaluate_replay", "make_policy", "simulate", "solve")
+_IS_INSIDE = ContextVar("_IS_INSIDE", default=False)
 
 
 def main(scratch: Path) -> None:
@@ -49,7 +56,7 @@ def main(scratch: Path) -> None:
 
     def learn(budget: Budget) -> Agent:
         _send(answers, stage="training")
-        with watching_calls() as called:
+        with _watching_calls() as called:
             agent = _train(run, code, budget, scratch)
         calls.extend(sorted(called))
         _send(answers, stage="scoring")
@@ -81,6 +88,41 @@ def _train(run: Run, code: Code, budget: Budget, scratch: Path) -> Agent:
     if agent is None:
         raise TypeError("the learner returned None; it must return the trained agent")
     return agent
+
+
+@contextmanager
+def _watching_calls() -> Iterator[set[str]]:
+    """Collect the names of the solving and scoring calls that are made within the block.
+
+    Each is replaced wherever windsched holds it, so it is seen however it was imported. Calls that
+    they make of each other are left out.
+    """
+    called: set[str] = set()
+    functions = {name: getattr(windsched_solvers, name) for name in _CALLS}
+    functions |= {"RegretWrapper": reference, "evaluate_family": evaluate_family}
+    stand_ins = {id(each): _watched(each, name, called) for name, each in functions.items()}
+    for name, module in list(sys.modules.items()):
+        if name.startswith("windsched"):
+            held = vars(module)
+            held.update({k: stand_ins[id(v)] for k, v in held.items() if id(v) in stand_ins})
+    try:
+        yield called
+    finally:
+        _IS_INSIDE.set(True)  # the calls from here on are the benchmark's own
+
+
+def _watched(function: Callable[..., Any], name: str, called: set[str]) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if not _IS_INSIDE.get():
+            called.add(name)
+        token = _IS_INSIDE.set(True)
+        try:
+            return function(*args, **kwargs)
+        finally:
+            _IS_INSIDE.reset(token)
+
+    return call
 
 
 def _send(answers: TextIO, **message: Any) -> None:

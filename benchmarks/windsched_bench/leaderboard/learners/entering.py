@@ -16,8 +16,8 @@ from windsched_bench.leaderboard.learners.code import Code, Learner, read_code
 from windsched_bench.leaderboard.learners.supervision import TIME_LIMIT, worker_for
 from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.report import write_leaderboard
-from windsched_bench.leaderboard.resuming import missing_runs, save_runs
 from windsched_bench.leaderboard.runs import Run
+from windsched_bench.leaderboard.store import missing_runs, save_runs
 from windsched_bench.leaderboard.tasks import Task
 from windsched_bench.pool import run_jobs
 from windsched_gym.checks import check_count
