@@ -79,18 +79,7 @@ def measure_all(
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Measured:
-    """Measure each distinct point once.
-
-    Args:
-        points: What to measure.
-        folder: Keeps each result as it finishes. Those that it has are not measured again.
-        workers: The number of local processes. The default is one for each core.
-        scheduler: The address of a Dask scheduler, to use instead.
-        progress: Called now and then with the share of the work that is done.
-
-    Returns:
-        The results, and the points that were refused.
-    """
+    """Measure each distinct point that `folder` lacks, and keep it there as it finishes."""
     measured = Measured({} if folder is None else _saved(folder.path, points), {})
     missing = [point for point in dict.fromkeys(points) if point not in measured.results]
     versions = package_versions()

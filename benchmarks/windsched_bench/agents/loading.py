@@ -11,7 +11,7 @@ from typing import Any
 from windsched_bench.agents import importing, network
 from windsched_bench.algorithms import LEARNERS
 from windsched_gym import FAMILIES, SCENARIOS, Family, ScenarioLike, load_scenario
-from windsched_gym.families import load_setting
+from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import PathLike
 from windsched_solvers import POLICY_NAMES, load_policy, make_policy
 from windsched_solvers.policies import base as policy_file
@@ -66,11 +66,11 @@ def load_agent(
         from windsched_bench.agents.sb3_zip import load_sb3_zip
 
         with agent_code():
-            return load_sb3_zip(source, normalisation, scenario)
+            return load_sb3_zip(source, normalisation, load_setting(scenario))
     if normalisation is not None:
         raise AgentNotFoundError(f"a normalisation goes with a Stable-Baselines3 zip, not {source}")
     if source in LEARNERS:
-        return shipped_agent(source, scenario)
+        return shipped_agent(source, load_setting(scenario))
     if source in BUILT_IN:
         system = load_scenario(load_setting(scenario))  # type: ignore[arg-type]
         return best_discrete(system) if source == BEST_DISCRETE else make_policy(source, system)
@@ -86,19 +86,19 @@ def load_agent(
     )
 
 
-def shipped_agent(algorithm: str, scenario: ScenarioLike | Family) -> network.NetworkAgent:
+def shipped_agent(algorithm: str, setting: Setting) -> network.NetworkAgent:
     """The median training seed of the published benchmark, for a named scenario or family."""
-    scenario, named = load_setting(scenario), {**SCENARIOS, **FAMILIES}
+    named = {**SCENARIOS, **FAMILIES}
     files = {name: PUBLISHED / "agents" / f"{algorithm}-{name}.npz" for name in named}
     shipped = [name for name, path in files.items() if path.is_file()]
-    name = next((name for name in named if named[name] == scenario), "FILE")
+    name = next((name for name in named if named[name] == setting), "FILE")
     if name not in shipped:
         where = (
             f"ships trained for {', '.join(shipped)} only" if shipped else "does not ship trained"
         )
-        option = "family" if isinstance(scenario, Family) else "scenario"
         raise AgentNotFoundError(
-            f"{algorithm} {where}; train one with: windsched train {algorithm} --{option} {name}"
+            f"{algorithm} {where}; train one with: windsched train {algorithm} "
+            f"--{setting.kind} {name}"
         )
     return network.load_network(files[name])
 

@@ -6,9 +6,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from windsched_gym import ScenarioLike
 from windsched_gym.extras import require_extra
-from windsched_gym.families import Setting, load_setting
+from windsched_gym.families import Setting
 from windsched_gym.files import PathLike, naming_damage
 from windsched_solvers.scoring.agents.suitability import check_spaces
 from windsched_solvers.scoring.agents.traces import check_last_observations
@@ -45,19 +44,8 @@ class SB3Agent:
         return self.policy.predict(observations, state, episode_start, deterministic)
 
 
-def load_sb3_zip(
-    path: PathLike, normalisation: PathLike | None = None, scenario: ScenarioLike | Setting = None
-) -> SB3Agent:
-    """Load the policy of any algorithm, and refuse one that was trained in another setting.
-
-    Args:
-        path: The file from `model.save`.
-        normalisation: The file from `VecNormalize.save`.
-        scenario: Where the agent will act: a scenario or a family.
-
-    Returns:
-        The policy behind its normalisation.
-    """
+def load_sb3_zip(path: PathLike, normalisation: PathLike | None, setting: Setting) -> SB3Agent:
+    """Load the policy of any algorithm, and refuse one that was trained in another setting."""
     require_extra("rl", "stable_baselines3")
     from stable_baselines3.common.save_util import load_from_zip_file
 
@@ -65,7 +53,6 @@ def load_sb3_zip(
         data, parameters, _ = load_from_zip_file(Path(path), device="cpu")
     if not data or "policy_class" not in data:
         raise ValueError(f"{path} does not name a policy class that can be imported here")
-    setting = load_setting(scenario)
     try:
         check_spaces(SimpleNamespace(**data), setting.layout, strict=True)
         notes = check_last_observations(data, setting) if normalisation is None else []

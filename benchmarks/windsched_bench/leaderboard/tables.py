@@ -140,11 +140,8 @@ def csv_rows(board: Board) -> Iterator[dict[str, Any]]:
     """The rows of `leaderboard.csv`."""
     for row in board.rows:
         flat = {key: getattr(row, key) for key in ("scenario", "agent", "cost", "gap")}
-        for key in ("cost", "gap"):
-            flat[f"{key}_low"], flat[f"{key}_high"] = getattr(row, f"{key}_interval") or (
-                None,
-                None,
-            )
+        flat["cost_low"], flat["cost_high"] = row.cost_interval or (None, None)
+        flat["gap_low"], flat["gap_high"] = row.gap_interval or (None, None)
         gaps = {mark.steps: mark.gap for mark in row.checkpoints}
         flat |= {f"gap_at_{steps}": gaps.get(steps) for steps in board.protocol.checkpoints}
         flat |= {key: getattr(row, key) for key in ("seeds", "status", "error")}

@@ -53,9 +53,11 @@ class Task(Generic[Where]):
     def built_in_rows(self, protocol: Protocol) -> list[str]:
         """The policies and learners that `protocol` has here."""
         learners = {name: LEARNERS[name] for name in protocol.algorithms}
-        floor = [BEST_DISCRETE] * any(each.is_discrete for each in learners.values())
+        floor: list[str] = [BEST_DISCRETE] * any(each.is_discrete for each in learners.values())
         is_hidden = hides_volatility(self.setting)
-        needed = [name for name, each in learners.items() if is_hidden or not each.has_memory]
+        needed: list[str] = [
+            name for name, each in learners.items() if is_hidden or not each.has_memory
+        ]
         return [*protocol.policies, *floor, *needed]
 
     def load(self, source: Any, settings: Settings) -> Any:

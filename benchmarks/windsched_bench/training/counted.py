@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.wrappers import TimeLimit
 
 from windsched_bench.training.budget import Budget
-from windsched_gym import EPISODE_SLOTS, Family, Scenario
+from windsched_gym import EPISODE_SLOTS, Scenario
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.family import WindStorageFamilyEnv
 from windsched_gym.envs.family_vector import WindStorageFamilyVectorEnv
@@ -55,7 +55,7 @@ class EnvMaker:
             options.pop("step_info", None)
             adapter.env = self(count, discrete=discrete, **options)
             return adapter
-        single, vector = _KINDS[isinstance(scenario, Family), bool(discrete)]
+        single, vector = _KINDS[scenario.kind, bool(discrete)]
         if num_envs is not None:
             return self._counted(vector(num_envs, scenario, **options))
         slots = as_time_limit(options.pop("max_episode_steps", EPISODE_SLOTS))
@@ -128,9 +128,9 @@ class _FamilyDiscreteVectorEnv(WindStorageFamilyVectorEnv, _DiscreteVectorEnv):
     pass
 
 
-_KINDS: dict[tuple[bool, bool], tuple[Any, Any]] = {  # by being a family, and being discrete
-    (False, False): (_Env, _VectorEnv),
-    (False, True): (_DiscreteEnv, _DiscreteVectorEnv),
-    (True, False): (_FamilyEnv, _FamilyVectorEnv),
-    (True, True): (_FamilyDiscreteEnv, _FamilyDiscreteVectorEnv),
+_KINDS: dict[tuple[str, bool], tuple[Any, Any]] = {  # by kind, and by being discrete
+    ("scenario", False): (_Env, _VectorEnv),
+    ("scenario", True): (_DiscreteEnv, _DiscreteVectorEnv),
+    ("family", False): (_FamilyEnv, _FamilyVectorEnv),
+    ("family", True): (_FamilyDiscreteEnv, _FamilyDiscreteVectorEnv),
 }

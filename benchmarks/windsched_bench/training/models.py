@@ -11,17 +11,18 @@ from typing import Any
 import gymnasium
 import numpy as np
 import torch
+from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_wrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize, unwrap_vec_wrapper
 
+from windsched_bench.agents.memory import Array, remember, with_memory
 from windsched_bench.agents.network import NetworkAgent
 from windsched_bench.algorithms import LEARNERS
 from windsched_bench.training.setting_checks import FIXED_INPUTS, checked_settings
-from windsched_bench.training.wrappers import Normalised, RememberedErrors, ScaledRewards
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 from windsched_gym.extras import require_extra
@@ -75,6 +76,48 @@ class _BatchNoise(VectorizedActionNoise):
         return self._rng.normal(0.0, self._std, (self.n_envs, 1))
 
 
+class Normalised(VecNormalize):
+    """Learns the scales of observations and rewards, and then multiplies rewards by `factor`.
+
+    Nothing is clipped, since the rare large errors and costs are the ones that matter.
+    """
+
+    def __init__(
+        self, env: VecEnv, observations: bool, rewards: bool, gamma: float, factor: float
+    ) -> None:
+        super().__init__(env, True, observations, rewards, np.inf, np.inf, gamma)
+        self.factor = factor
+
+    def normalize_reward(self, reward: np.ndarray) -> np.ndarray:
+        return self.factor * super().normalize_reward(reward)
+
+
+class RememberedErrors(VecEnvWrapper):
+    """Adds the memory of a `NetworkAgent` to each observation."""
+
+    def __init__(self, env: Any, decays: Sequence[float]) -> None:
+        space, unbounded = env.observation_space, np.full(len(decays), np.inf, np.float32)
+        super().__init__(env, Box(np.r_[space.low, -unbounded], np.r_[space.high, unbounded]))
+        self.decays = tuple(decays)
+        self._averages: Array | None = None
+
+    def reset(self) -> Any:
+        return self._extended(self.venv.reset(), np.ones(self.num_envs, bool))
+
+    def step_wait(self) -> Any:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        for run in np.flatnonzero(dones):
+            assert self._averages is not None
+            last = infos[run]["terminal_observation"]
+            averages = remember(self.decays, self._averages[run], last, np.array(False))
+            infos[run]["terminal_observation"] = with_memory(last, averages)
+        return self._extended(observations, dones), rewards, dones, infos
+
+    def _extended(self, observations: Any, is_start: np.ndarray) -> Array:
+        self._averages = remember(self.decays, self._averages, observations, is_start)
+        return with_memory(observations, self._averages)
+
+
 def build_model(
     algorithm: str,
     scenario: Setting,
@@ -112,11 +155,9 @@ def build_model(
     env: VecEnv = make(options.pop("num_envs"), step_info=False, **variant)
     if decays := options.pop("memory", []):
         env = RememberedErrors(env, decays)
-    if observations or rewards:
+    if observations or rewards or "reward_scale" in options:
         gamma, factor = options.get("gamma", 0.99), options.pop("reward_scale", 1.0)
         env = Normalised(env, observations, rewards, gamma, factor)
-    elif "reward_scale" in options:
-        env = ScaledRewards(env, options.pop("reward_scale"))
     policy = {
         "net_arch": options.pop("net_arch"),
         "activation_fn": _ACTIVATIONS[options.pop("activation")],

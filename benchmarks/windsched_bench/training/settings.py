@@ -6,7 +6,6 @@ from importlib.resources import files
 
 from windsched_bench.algorithms import ALGORITHMS, LEARNERS, TRACKS, Settings, is_short
 from windsched_bench.training.setting_checks import FIXED_INPUTS
-from windsched_gym import Family
 from windsched_gym.checks import check_choice
 from windsched_gym.families import Setting, observation_layout
 from windsched_gym.layout import OFFSET
@@ -71,8 +70,7 @@ def first_settings(algorithm: str, scenario: Setting) -> Settings:
 
 def hides_volatility(scenario: Setting) -> bool:
     """Whether an agent needs a memory to reach the optimum."""
-    system = scenario.middle if isinstance(scenario, Family) else scenario
-    return system.volatility_response > 0 and not system.volatility_observed
+    return scenario.middle.volatility_response > 0 and not scenario.middle.volatility_observed
 
 
 def _load(name: str) -> Settings:
@@ -84,13 +82,13 @@ def _tailored(folder: str, algorithm: str, scenario: Setting) -> Settings:
     learner = LEARNERS[algorithm]
     tables, has_memory = _load(f"{folder}/{learner.tailored}"), learner.has_memory
     applies = {"default": True}
-    if not isinstance(scenario, Family):
+    if (system := scenario.middle) == scenario:  # no table was tuned for a family
         applies |= {
-            "small_store": scenario.capacity < 15 * scenario.cost_unit,
-            "costly_reserve": scenario.reserve_weight >= 5,
-            "correlated": scenario.error_correlation != 0,
-            "delayed": scenario.lead_slots > 1,
-            "volatile": scenario.volatility_response > 0,
+            "small_store": system.capacity < 15 * system.cost_unit,
+            "costly_reserve": system.reserve_weight >= 5,
+            "correlated": system.error_correlation != 0,
+            "delayed": system.lead_slots > 1,
+            "volatile": system.volatility_response > 0,
             "hidden": hides_volatility(scenario) and not has_memory,
         }
     applies["memory"] = has_memory

@@ -14,7 +14,7 @@ from windsched_bench.training.settings import default_settings
 from windsched_gym import Family, ScenarioLike
 from windsched_gym.checks import check_count
 from windsched_gym.extras import require_extra
-from windsched_gym.families import load_setting
+from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import PathLike, naming_os_errors
 from windsched_gym.wind import ForecastErrors
 
@@ -58,12 +58,15 @@ def train(
         >>> agent.record["steps"]
         10000
     """
-    return train_checkpoints(algorithm, scenario, [steps], seed, **options).popitem()[1]
+    setting = load_setting(scenario)
+    if isinstance(setting, Family) and options.get("errors") is not None:
+        raise ValueError("real errors go with one scenario, not with a family")
+    return train_checkpoints(algorithm, setting, [steps], seed, **options).popitem()[1]
 
 
 def train_checkpoints(
     algorithm: str,
-    scenario: ScenarioLike | Family,
+    setting: Setting,
     checkpoints: Iterable[int],
     seed: int,
     *,
@@ -77,36 +80,19 @@ def train_checkpoints(
     """Train once, and return the actor at each of `checkpoints`, counted in environment steps.
 
     The actor at a checkpoint has learnt from no more steps than that. It sees observations and
-    rewards alone.
-
-    Args:
-        algorithm: As for `train`.
-        scenario: A `Scenario` or a `Family`: itself, a dict, a TOML path or a name.
-        checkpoints: The environment steps at which to copy the actor.
-        seed: The seed of the random numbers.
-        settings: Overrides of the tuned settings.
-        errors: Real errors to train on, instead of the scenario's law.
-        tensorboard: A folder for TensorBoard logs.
-        progress: Called now and then with the share of the work that is done.
-        tuned: Takes the place of the tuned settings.
-        budget: Counts the steps. Training then leaves out a last update that would not fit.
-
-    Returns:
-        The actor at each checkpoint, in rising order.
+    rewards alone. `tuned` takes the place of the tuned settings. With a `budget`, the steps are
+    counted, and a last update that would not fit is left out. The rest is as for `train`.
     """
-    scenario = load_setting(scenario)
-    if isinstance(scenario, Family) and errors is not None:
-        raise ValueError("real errors go with one scenario, not with a family")
     overrides = dict(settings or {})
     pending = sorted({check_count("steps", steps) for steps in checkpoints})
     seed, total = check_count("seed", seed, 0, 2**32 - 1), pending[-1]
-    settings = {**(tuned or default_settings(algorithm, scenario, total, overrides)), **overrides}
+    settings = {**(tuned or default_settings(algorithm, setting, total, overrides)), **overrides}
     require_training(tensorboard)
     from windsched_bench.training.models import build_model, export_actor, steps_per_update
 
     record = {
         "algorithm": algorithm,
-        "family" if isinstance(scenario, Family) else "scenario": scenario.to_dict(),
+        setting.kind: setting.to_dict(),
         "seed": seed,
         "settings": as_json(settings),
         "versions": package_versions(),
@@ -127,7 +113,7 @@ def train_checkpoints(
     log = None if tensorboard is None else str(tensorboard)
     with _ONE_RUN, _lean_torch(), _blamed_on_settings(algorithm, overrides), _naming_logs(log):
         make_env = EnvMaker(budget, seed) if budget else None
-        model = build_model(algorithm, scenario, settings, seed, log, errors, make_env)
+        model = build_model(algorithm, setting, settings, seed, log, errors, make_env)
         export_actor(algorithm, model, record)  # so that nothing is trained that cannot be saved
         spare = total % steps_per_update(model) if budget else 0
         model.learn(total - spare, callback=on_step, tb_log_name=algorithm)

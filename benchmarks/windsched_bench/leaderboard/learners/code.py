@@ -57,14 +57,7 @@ class Code:
 
 
 def read_code(learner: str | Learner) -> Code:
-    """Read a learner's module, and the modules beside it that it imports. None of it runs.
-
-    Args:
-        learner: `module:attribute`, `file.py:attribute`, or a function at the top of a file.
-
-    Returns:
-        The code.
-    """
+    """Read a learner's module, and the modules beside it that it imports. None of it runs."""
     name = learner if isinstance(learner, str) else _name_of(learner)
     if not (match := IMPORT_PATH.fullmatch(name)):
         raise AgentNotFoundError(f"learner {name!r} must be module:attribute or file.py:attribute")

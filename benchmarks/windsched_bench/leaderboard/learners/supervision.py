@@ -1,6 +1,6 @@
 """One run of a user's learner, in a process of its own that is ended if it takes too long.
 
-The process reads its run and code from standard input, and answers with a line of JSON after each stage.
+The process reads the run from standard input, and answers with a line of JSON after each stage.
 """
 
 import json
