@@ -24,6 +24,7 @@ from windsched_bench.leaderboard import tables
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.submissions.folder import read_entry
 from windsched_bench.leaderboard.summary import group_runs, summarise
+from windsched_bench.writers import as_plain
 from windsched_gym import SCENARIOS, Site, load_family, load_scenario, observation_layout
 from windsched_gym.dynamics import make_plant
 from windsched_solvers import Simulation
@@ -185,7 +186,7 @@ def test_a_run_record(tmp_path, is_published):
         records = RunStore(PUBLISHED).records
         names = "runs/small.optimal.0.json", "runs/small.ppo.100000.0.json"
         for name in names:
-            (tmp_path / name).write_text(json.dumps(records[name]))
+            (tmp_path / name).write_text(json.dumps(as_plain(records[name])))
     else:
         runs = FROZEN / "leaderboard" / "runs"
         for source in runs / "small.optimal.0.json", min(runs.glob("small.ppo.*json")):

@@ -14,7 +14,7 @@ from harness import ROOT, cli, cli_error, cli_json, python
 from windsched import Family
 from windsched_bench.families.players import player_for
 from windsched_bench.families.result import pool_scores
-from windsched_bench.leaderboard import family_runs
+from windsched_bench.leaderboard import tasks
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.training.budget import Budget, OverspentError
 from windsched_bench.training.counted import EnvMaker
@@ -160,7 +160,7 @@ def test_a_trained_agent_records_its_family_and_gets_any_scenarios_context(algor
 
 @pytest.mark.parametrize("options", [{}, {"num_envs": 2}, {"num_envs": 2, "discrete": True}])
 def test_a_learners_steps_in_a_family_are_counted(options):
-    env = EnvMaker(budget := Budget(FAMILY, 4, 0), 0)(**options)
+    env = EnvMaker(budget := Budget(FAMILY, 4), 0)(**options)
     assert env.reset(options={"scenario": SYSTEMS[0]})[0].shape[-1] == 5
     for _ in range(2 if options else 4):
         env.step(env.action_space.sample())
@@ -198,9 +198,7 @@ def test_a_family_becomes_a_column_with_its_built_in_rows(file, tmp_path, monkey
     def in_this_process(function, jobs, *_):
         return enumerate(map(function, jobs))
 
-    monkeypatch.setattr(
-        family_runs, "evaluate_family", lambda *a, **k: score(*a, **k | {"workers": 1})
-    )
+    monkeypatch.setattr(tasks, "evaluate_family", lambda *a, **k: score(*a, **k | {"workers": 1}))
     for module in "benchmark", "entries":
         monkeypatch.setattr(f"windsched_bench.leaderboard.{module}.run_jobs", in_this_process)
     tiny = windsched.Protocol(

@@ -6,6 +6,7 @@ import tomllib
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import optuna
@@ -51,10 +52,10 @@ class Pool:
             if len(self.runs) >= self.most:
                 raise KeyboardInterrupt
             self.runs.append(run)
-            scores = [{"gap": gap_of(run.settings["gamma"], run.scenario_name)}]
-            record = {"versions": {"windsched": windsched.__version__}, "training_seconds": 1.0}
+            score = SimpleNamespace(gap=gap_of(run.settings["gamma"], run.task.name))
+            about = {"versions": {"windsched": windsched.__version__}, "training_seconds": 1.0}
             error = "it diverged" if self.fails(run) else None
-            yield index, Outcome(record | {"error": error, "scores": scores})
+            yield index, Outcome(SimpleNamespace(error=error, score=score, **about))
 
 
 @pytest.fixture
@@ -146,12 +147,12 @@ def test_trials_of_another_space_are_never_mixed_in(pool, tmp_path):
 
 def test_a_trial_trains_and_is_scored_on_seeds_that_no_protocol_uses():
     settings = {**standard_settings("ppo", 1000), "num_envs": 10, "n_steps": 10, "batch_size": 50}
-    run = searching._job(Trial("ppo", 200, 0, {}, settings), "mixed_2", None, 1.0)
+    run = searching._run_of(Trial("ppo", 200, 0, {}, settings), "mixed_2")
     record = execute(replace(run, protocol=replace(run.protocol, max_steps=1))).record
-    assert (record["error"], record["settings"]) == (None, settings)
-    assert record["scores"][-1]["gap"] > 0
+    assert (record.error, record.settings) == (None, settings)
+    assert record.score.gap > 0
     used = [protocol_seed("evaluation"), *(protocol_seed("training", i) for i in range(1000))]
-    assert not {record["training_seed"], record["evaluation_seed"]} & set(used)
+    assert not {record.training_seed, record.evaluation_seed} & set(used)
 
 
 def test_train_takes_a_file_of_settings_and_then_single_ones(tmp_path, monkeypatch):

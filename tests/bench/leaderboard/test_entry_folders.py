@@ -9,9 +9,9 @@ import pytest
 import windsched
 from harness import ROOT, cli_error
 from windsched_bench.agents.loading import PUBLISHED
-from windsched_bench.leaderboard.store import RunStore, record_name
-from windsched_bench.leaderboard.submissions.folder import read_entry
+from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.submissions.checking import take_in_entries
+from windsched_bench.leaderboard.submissions.folder import read_entry
 
 pytestmark = pytest.mark.slow
 
@@ -146,6 +146,6 @@ def test_the_published_entries_are_those_of_the_folders():
         current = filter(own.has, entry.runs(own.protocol))
         assert len(list(current)) == len(own.records)  # none is from other files
         saved += entry.results(own.protocol) if own.protocol == store.protocol else []
-    published = [run for run in store.records.values() if "description" in run]
+    published = [run for run in store.records.values() if run.description]
     assert saved
-    assert sorted(saved, key=record_name) == sorted(published, key=record_name)
+    assert {run.name: run for run in saved} == {run.name: run for run in published}

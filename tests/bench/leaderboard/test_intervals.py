@@ -1,5 +1,7 @@
 """A leaderboard's 95% interval holds the value of endless seeds about 95 times in 100."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -41,7 +43,9 @@ def test_a_row_covers_when_all_its_seeds_share_one_scoring_error():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(300):
         gaps = rng.normal(0.01, 0.0001, 5) + rng.normal(0, 0.001)
-        scores = [{"gap": gap, "gap_interval": [gap - 0.00196, gap + 0.00196]} for gap in gaps]
+        scores = [
+            SimpleNamespace(gap=gap, gap_interval=(gap - 0.00196, gap + 0.00196)) for gap in gaps
+        ]
         low, high = _pool([scores], ["gap"])["gap_interval"]
         covered += low <= 0.01 <= high
     assert covered > 0.94 * 300

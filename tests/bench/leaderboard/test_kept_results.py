@@ -4,25 +4,30 @@ import copy
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from threading import Barrier
 
 import pytest
+from msgspec.structs import replace
 
 from harness import ROOT, cli, cli_error, cli_json
 from windsched import FAMILIES, Family, Protocol
 from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.folders import lock_folder
-from windsched_bench.leaderboard import benchmark, entries, report, runs, tables
-from windsched_bench.leaderboard.records import read_record
+from windsched_bench.leaderboard import benchmark, entries, report, runs, tables, tasks
+from windsched_bench.leaderboard.records import parse_record
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
+from windsched_bench.writers import as_plain
 from windsched_solvers import ConvergenceError, Evaluation
 
 pytestmark = pytest.mark.slow
 
 RELEASED = ROOT / "tests" / "released" / "0.1.0" / "full"  # part of a folder of `full-1`
 RESUME = "benchmark", "--full", "--scenario", "small", "--agent", "ppo"
+
+
+def read_record(path):
+    return parse_record(path.read_bytes(), str(path))
 
 
 def released(name):
@@ -67,10 +72,18 @@ def failing(monkeypatch, in_process):
 
     def execute(run):
         source = released(f"small.{'ppo' if run.kind == 'trained' else 'zero'}.0")
-        if isinstance(run.scenario, Family):
+        if run.task.setting.kind == "family":
             source = RunStore(PUBLISHED).records["runs/mixed.nominal.0.json"]
-        error = "RuntimeError: broken" if (run.scenario_name, run.index) in listed else None
-        return runs.Outcome(source | run.describe() | {"command": "again", "error": error})
+        error = "RuntimeError: broken" if (run.task.name, run.index) in listed else None
+        return runs.Outcome(
+            replace(
+                run.blank_record(),
+                scores=source.scores,
+                curve=source.curve,
+                command="again",
+                error=error,
+            )
+        )
 
     for module in (benchmark, entries):
         monkeypatch.setattr(module, "execute", execute)
@@ -166,7 +179,7 @@ def test_a_run_that_is_listed_twice_counts_once_with_a_warning(out, failing, is_
 
 
 def test_a_repeated_run_does_not_hide_another_scenario(out):
-    record = released("lossy.optimal.0")
+    record = as_plain(released("lossy.optimal.0"))
     record["scenario_fields"]["capacity"] = 1
     (out / "runs.jsonl").write_text(json.dumps(record))
     assert "two scenarios called 'lossy'" in cli_error(*RESUME, "--out", out)
@@ -234,7 +247,8 @@ def test_a_saved_run_is_not_that_of_ranges_in_another_order():
     store = RunStore(PUBLISHED)
     [run] = benchmark.protocol_runs(store.protocol, {"mixed": FAMILIES["mixed"]}, ["optimal"])
     assert store.has(run)
-    assert not store.has(replace(run, scenario=reordered(run.scenario)))
+    other = {"mixed": reordered(FAMILIES["mixed"])}
+    assert not store.has(*benchmark.protocol_runs(store.protocol, other, ["optimal"]))
 
 
 def test_saved_runs_of_two_orders_are_never_ranked_together(farm):
@@ -254,9 +268,9 @@ def test_a_familys_record_whose_keys_were_sorted_is_refused(farm):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"command"', '"x"', "lacks command"),
-        ('"cost_interval"', '"x"', "lacks scores.cost_interval"),
-        ('"index": 0', '"index": "0"', 'index cannot be "0"'),
+        ('"command"', '"x"', "missing required field `command`"),
+        ('"cost_interval"', '"x"', "missing required field `cost_interval`"),
+        ('"index": 0', '"index": "0"', "got `str` - at `$.index`"),
         ('"format_version": 1', '"format_version": 99', "upgrade"),
         ("{", "", "delete it"),
     ],
@@ -285,7 +299,7 @@ def damaged(value):
 
 def test_any_damage_to_a_record_is_named_or_harmless(tmp_path):
     path, other, messages = tmp_path / "run.json", released("small.ppo.1"), []
-    for record in damaged(released("small.ppo.0")):
+    for record in damaged(as_plain(released("small.ppo.0"))):
         path.write_text(json.dumps(record))
         try:
             read = read_record(path)
@@ -293,22 +307,38 @@ def test_any_damage_to_a_record_is_named_or_harmless(tmp_path):
             messages.append(str(error))
             continue
         board = summarise(group_runs([read, other]))
-        assert "ppo" in tables.markdown(board) + json.dumps(board, allow_nan=False)
+        assert "ppo" in tables.markdown(board) + json.dumps(board.to_dict(), allow_nan=False)
     assert len(messages) > 300
     assert all(message.startswith(f"{path} is not a run's record") for message in messages)
 
 
+@pytest.mark.parametrize("name", ["published", "0.2.0", "0.3.0"])
+def test_a_record_is_written_back_as_it_was_read(name):
+    folder = PUBLISHED if name == "published" else ROOT / "tests" / "released" / name
+    texts = [path.read_bytes() for path in folder.rglob("runs/*.json")]
+    texts += [
+        line for path in folder.rglob("runs.jsonl") for line in path.read_bytes().splitlines()
+    ]
+    assert texts
+    for text in texts:
+        saved, written = json.loads(text), as_plain(parse_record(text, name))
+        assert list(written["protocol"]) == list(vars(TINY))
+        assert written["protocol"].items() >= saved["protocol"].items()
+        assert written == saved | {key: written[key] for key in ("format_version", "protocol")}
+
+
 def test_notes_on_scores_and_seeds_reach_the_leaderboard():
     records = [released(f"small.{name}") for name in ("optimal.0", "ppo.0", "ppo.1", "zero.0")]
-    records += [records[3] | {"agent": "mine", "kind": "entry", "index": i} for i in (0, 1)]
-    records = json.loads(json.dumps(records))
+    records += [
+        replace(released("small.zero.0"), agent="mine", kind="entry", index=i) for i in (0, 1)
+    ]
     for record in records:
-        for score in record["scores"]:
-            score["notes"] = ["Shared."]
-    records[1]["scores"][0]["notes"] += ["Early.", "max_steps was reached."]
-    records[2]["scores"][-1]["notes"].append("Drifts.")
-    records[3]["scores"][-1]["notes"].append("Made for lossy.")
-    assert [note.partition(". ")[::2] for note in summarise(group_runs(records))["notes"]] == [
+        for score in record.scores:
+            score.notes = ("Shared.",)
+    records[1].scores[0].notes += ("Early.", "max_steps was reached.")
+    records[2].score.notes += ("Drifts.",)
+    records[3].score.notes += ("Made for lossy.",)
+    assert [note.partition(". ")[::2] for note in summarise(group_runs(records)).notes] == [
         ("small: Shared.", ""),
         (
             "small, mine: Some seeds score exactly alike",
@@ -325,14 +355,14 @@ def test_notes_on_scores_and_seeds_reach_the_leaderboard():
 
 
 def test_a_scenario_without_an_optimum_is_ranked_by_cost(tmp_path, in_process, monkeypatch):
-    def load_agent(name, scenario):
+    def load_agent(name, *_):
         if name == "optimal":
             raise ValueError("too many states")
         return lambda seen: seen[:, 0] * 0
 
     score = Evaluation(2.0, (1.0, 3.0), None, None, None, None, 1, ("No optimum.",))
-    monkeypatch.setattr(runs, "load_agent", load_agent)
-    monkeypatch.setattr(runs, "evaluate", lambda *_, **__: score)
+    monkeypatch.setattr(tasks, "load_agent", load_agent)
+    monkeypatch.setattr(tasks, "evaluate", lambda *_, **__: score)
     command = "benchmark", "--scenario", "small", "--out", tmp_path, "--agent"
     assert cli(*command, "optimal").status == 1
     board = cli_json(*command, "zero")
@@ -345,7 +375,7 @@ def test_a_solvers_failure_is_not_the_agents(out, monkeypatch):
     def evaluate(*_, **__):
         raise ConvergenceError("no luck")
 
-    monkeypatch.setattr(runs, "evaluate", evaluate)
+    monkeypatch.setattr(tasks, "evaluate", evaluate)
     monkeypatch.setattr(report, "write_leaderboard_page", lambda *_: None)
     [row] = rows(benchmark.enter(out, "mine", ["zero"], ["small"]), "mine")
     assert row["error"] == "the solver failed: no luck"

@@ -9,12 +9,11 @@ from playwright.sync_api import expect
 from harness import ROOT, cli, cli_error, cli_json
 from synthetic import with_known_errors, write_plain
 from windsched.operations import fit_errors
-from windsched_bench.agents.loading import PUBLISHED, shipped_agent
+from windsched_bench.agents.loading import PUBLISHED, load_agent
 from windsched_bench.leaderboard.benchmark import protocol_runs
 from windsched_bench.leaderboard.diagnosis import regret_map
 from windsched_bench.leaderboard.overview import headline_markdown
 from windsched_bench.leaderboard.protocol import PROTOCOLS, protocol_seed
-from windsched_bench.leaderboard.runs import row_of
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
 from windsched_bench.training.settings import standard_settings
@@ -167,7 +166,11 @@ def test_an_entry_joins_the_published_rows_and_can_be_replaced(tmp_path, open_pa
     [mine] = [row for row in rows if row["agent"] == "mine"]
     published = json.loads((PUBLISHED / "leaderboard.json").read_text())["rows"]
     assert [row for row in rows if row is not mine] == nearly(published)
-    [sac] = [row for row in published if row_of(row) == ("small", "sac", 1_000_000)]
+    [sac] = [
+        row
+        for row in published
+        if (row["scenario"], row["agent"], row["track"]) == ("small", "sac", 1_000_000)
+    ]
     assert (mine["seeds"], mine["cost"]) == (
         1,
         pytest.approx(np.median(sac["seed_costs"]), rel=1e-4),
@@ -186,19 +189,19 @@ def test_the_published_results_follow_the_protocol(published):
     store, _, board = published
     assert store.protocol == PROTOCOLS["full-3"]
     assert all(map(store.has, protocol_runs(store.protocol)))
-    assert all(row["gap_interval"][1] >= 0 for row in board["rows"])
+    assert all(row.gap_interval[1] >= 0 for row in board.rows)
 
 
 def test_the_readmes_table_is_made_from_the_published_runs(published):
     assert headline_markdown(published[2]) in (ROOT / "README.md").read_text("utf-8")
 
 
-def test_each_shipped_agent_is_the_median_of_five_seeds(published):
+def test_each_load_agent_is_the_median_of_five_seeds(published):
     _, groups, _ = published
     for (name, agent, track), runs in groups.items():
-        if runs[0]["kind"] == "trained" and track == 1_000_000:
-            _, _, median, _, _ = sorted(runs, key=lambda run: run["scores"][-1]["gap"])
-            assert shipped_agent(agent, name).record["seed"] == median["training_seed"]
+        if runs[0].kind == "trained" and track == 1_000_000:
+            _, _, median, _, _ = sorted(runs, key=lambda run: run.score.gap)
+            assert load_agent(agent, name).record["seed"] == median.training_seed
 
 
 def test_the_first_protocols_keep_their_checkpoints_settings_and_numbers(tmp_path, open_page):
@@ -230,7 +233,7 @@ def test_the_regret_map_adds_up_to_the_gap_and_points_at_the_fault():
     rounds = []
     score = evaluate(agent, scenario, on_first_round=lambda *steps: rounds.append(steps))
     [(states, regrets)] = rounds
-    cells = np.array(regret_map(scenario, states, regrets)["cells"])
+    cells = np.array(regret_map(scenario, states, regrets).cells)
     assert cells.sum() == pytest.approx(score.gap, rel=0.03)
     assert abs(cells[:, :15]).sum() < 1e-4 * cells.sum()
 

@@ -6,11 +6,13 @@ import shutil
 import signal
 import subprocess
 
+import msgspec
 import psutil
 import pytest
 
 import windsched
 from harness import COMMAND, ROOT, cli, cli_error, cli_json, is_alive, wait_until
+from windsched_bench.leaderboard.board import Board
 from windsched_bench.leaderboard.learners.code import read_code
 from windsched_bench.leaderboard.overview import headline_markdown
 from windsched_bench.leaderboard.protocol import protocol_seed
@@ -244,7 +246,7 @@ def test_a_learner_that_scores_itself_is_marked_in_every_table(here):
     assert calls == {"optimal": [], "zero": [], "learners": ["evaluate", "simulate"]}
     assert "called evaluate and simulate" in " ".join(board["notes"])
     texts = {name: (here / "out" / name).read_text() for name in ("leaderboard.md", "index.html")}
-    for text in result.out, headline_markdown(board), *texts.values():
+    for text in result.out, headline_markdown(msgspec.convert(board, Board)), *texts.values():
         assert "(called evaluate, simulate)" in text.replace("\\", "")
     assert all("not against cheats" in text for text in texts.values())
     assert "evaluate simulate" in (here / "out" / "leaderboard.csv").read_text()

@@ -6,14 +6,16 @@ from copy import deepcopy
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy import stats
 
 from harness import cli_json
 from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.runs import Outcome
-from windsched_bench.leaderboard.store import PACK, RunStore, record_name
+from windsched_bench.leaderboard.store import PACK, RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
+from windsched_bench.writers import as_plain
 
 pytestmark = pytest.mark.slow
 
@@ -27,10 +29,10 @@ def ranking(seeds=5, **gaps):
         for name, own in zip(["paper", "small", "lossy"], columns, strict=True):
             for index, gap in enumerate(own[:seeds]):
                 record = deepcopy(RECORDS[f"runs/{name}.sac.100000.{index}.json"])
-                record["scores"][0] |= {"gap": gap, "gap_interval": [0.99 * gap, 1.01 * gap]}
-                extra = {"learning_curve": [[10_000, 8 * gap]], "training_seconds": 2.0 + index}
-                records.append(record | extra | {"agent": agent})
-    return {row["agent"]: row for row in summarise(group_runs(records))["overall"]}
+                record.score.gap, record.score.gap_interval = gap, (0.99 * gap, 1.01 * gap)
+                record.learning_curve, record.training_seconds = [(10_000, 8 * gap)], 2.0 + index
+                records.append(replace(record, agent=agent))
+    return {row.agent: row for row in summarise(group_runs(records)).overall}
 
 
 def test_learners_are_ranked_by_a_mean_that_drops_no_scenario():
@@ -39,18 +41,18 @@ def test_learners_are_ranked_by_a_mean_that_drops_no_scenario():
     rows = ranking(steady=steady, uneven=uneven)
     assert list(rows) == ["steady", "uneven"]
     mean = stats.gmean(stats.trim_mean(uneven, 0.25, axis=1))
-    assert rows["uneven"]["geometric_mean_gap"] == pytest.approx(mean)
-    assert np.array(rows["uneven"]["learning_curve"]) == pytest.approx(
+    assert rows["uneven"].geometric_mean_gap == pytest.approx(mean)
+    assert np.array(rows["uneven"].learning_curve) == pytest.approx(
         np.array([[1e4, 8 * mean], [1e5, mean]])
     )
-    assert rows["uneven"]["training_seconds"] == 4
+    assert rows["uneven"].training_seconds == 4
 
 
 def test_one_is_called_ahead_only_where_the_intervals_show_it():
     base = np.outer([0.01, 0.02, 0.1], [0.8, 0.9, 1.0, 1.1, 1.2])
     gaps = {"first": base, "near": 1.05 * base, "far": 3 * base}
-    assert [row["ahead_of"] for row in ranking(**gaps).values()] == [["far"], ["far"], []]
-    assert [row["ahead_of"] for row in ranking(1, **gaps).values()] == [[], [], []]
+    assert [row.ahead_of for row in ranking(**gaps).values()] == [["far"], ["far"], []]
+    assert [row.ahead_of for row in ranking(1, **gaps).values()] == [[], [], []]
 
 
 def test_a_run_that_is_saved_or_removed_leaves_the_packed_file(tmp_path):
@@ -63,13 +65,17 @@ def test_a_run_that_is_saved_or_removed_leaves_the_packed_file(tmp_path):
             how(RunStore(tmp_path), change)
         return RunStore(tmp_path).records
 
-    loose = changed(lambda store, change: store.save(change, map(Outcome, [first, second, third])))
+    loose = changed(
+        lambda store, change: store.replace(change, [], map(Outcome, [first, second, third]))
+    )
     assert changed(lambda store, change: store.pack(change)) == loose
     assert [path.name for path in tmp_path.rglob("*.json*")] == [PACK]
-    newer = first | {"command": "again"}
-    assert changed(lambda s, c: s.save(c, [Outcome(newer)]))[record_name(first)] == newer
-    assert len(changed(lambda store, change: store.remove(change, [newer, second]))) == 1
-    assert [json.loads(line) for line in (tmp_path / PACK).read_text().splitlines()] == [third]
+    newer = replace(first, command="again")
+    assert changed(lambda s, c: s.replace(c, [], [Outcome(newer)]))[first.name] == newer
+    assert len(changed(lambda store, change: store.replace(change, [newer, second]))) == 1
+    assert [json.loads(line) for line in (tmp_path / PACK).read_text().splitlines()] == [
+        as_plain(third)
+    ]
     text = (tmp_path / PACK).read_text()
     (tmp_path / PACK).write_text(f"{text}\r\n", "utf-16")
     assert list(RunStore(tmp_path).records.values()) == [third]

@@ -61,7 +61,7 @@ def assert_defining_parts(algorithm, settings):
 def test_a_standard_row_has_one_setting_and_its_defining_parts(algorithm, steps):
     runs = [*protocol_runs(FULL_3), *protocol_runs(QUICK_3)]
     own = [run for run in runs if (run.agent, run.track) == (algorithm, steps)]
-    assert {run.scenario_name for run in own} == {*SCENARIOS, "mixed"}
+    assert {run.task.name for run in own} == {*SCENARIOS, "mixed"}
     assert all(run.settings == standard_settings(algorithm, steps) for run in own)
     assert_defining_parts(algorithm, own[0].settings)
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
@@ -78,9 +78,9 @@ def test_the_tailored_settings_would_not_pass_for_standard(algorithm):
 def test_the_other_learners_have_rows_where_they_belong():
     places = {}
     for run in protocol_runs(FULL_3):
-        places.setdefault(run.agent, set()).add(run.scenario_name)
+        places.setdefault(run.agent, set()).add(run.task.name)
         if run.agent == "ppo-tailored":
-            assert run.settings == tuned_settings("ppo", run.scenario, run.track)
+            assert run.settings == tuned_settings("ppo", run.task.setting, run.track)
     assert places["recurrent-ppo"] == places["ppo-memory"] == {"hidden"}
     assert (places["ppo-tailored"], places["nominal"]) == (set(SCENARIOS), {"mixed"})
 

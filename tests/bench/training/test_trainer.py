@@ -8,8 +8,7 @@ from stable_baselines3 import PPO
 from harness import cli_json
 from windsched_bench.agents.network import load_network
 from windsched_bench.training.callback import GapCallback
-from windsched_bench.training.export import export_actor
-from windsched_bench.training.models import build_model
+from windsched_bench.training.models import build_model, export_actor
 from windsched_bench.training.settings import ALGORITHMS, tuned_settings
 from windsched_bench.training.trainer import train, train_checkpoints
 from windsched_gym import Scenario
@@ -22,7 +21,7 @@ SEEN = np.random.default_rng(0).uniform([0, 0, -1, -1], 1, (200, 4)).astype(np.f
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_the_saved_arrays_act_as_the_model_does(tmp_path, algorithm):
     model = build_model(algorithm, Scenario(), tuned_settings(algorithm, Scenario()), seed=0)
-    export_actor(model.learn(3000), {"steps": 3000}).save(tmp_path / "agent")
+    export_actor(algorithm, model.learn(3000), {"steps": 3000}).save(tmp_path / "agent")
     agent = load_network(tmp_path / "agent")
     expected = model.predict(SEEN, deterministic=True)[0]
     assert agent.predict(SEEN)[0] == pytest.approx(expected, abs=1e-5)
@@ -51,7 +50,9 @@ def test_the_seed_decides_the_agent(algorithm):
 
 def test_a_checkpoint_has_learnt_from_no_later_step():
     settings = {"num_envs": 10, "n_steps": 10, "batch_size": 50}
-    actors = train_checkpoints("ppo", "small", [1, 99, 100, 199, 350], 0, settings=settings)
+    actors = train_checkpoints(
+        "ppo", Scenario(capacity=0.05), [1, 99, 100, 199, 350], 0, settings=settings
+    )
     first, before, at, still, last = (actor.layers[-1][0].tobytes() for actor in actors.values())
     assert first == before != at == still != last
 
