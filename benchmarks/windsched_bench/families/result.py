@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from windsched_gym import Family, Scenario
 from windsched_gym.files import PathLike
 from windsched_solvers import Evaluation
+from windsched_solvers.gap import OptimalCost
 from windsched_solvers.scoring.agents.suitability import MADE_ELSEWHERE
 from windsched_solvers.scoring.evaluation import CUT_SHORT
 
@@ -106,12 +107,11 @@ def pool_scores(
     cost, margin = float(np.mean([score.cost for score in scores])), math.hypot(*margins)
     gap = gaps = whole = worst = None
     if all(score.gap is not None for score in scores):
-        each, best, errors = (
-            np.array([getattr(score, key) for score in scores])
-            for key in ("gap", "optimal_cost", "optimal_cost_error")
-        )
+        each = np.array([score.gap for score in scores])
+        best = OptimalCost(*np.array([(s.optimal_cost, s.optimal_cost_error) for s in scores]).T)
+        reach = math.hypot(*best.gap(margins))
         # The optima's errors may all have one sign, so they add up in full.
-        reach = math.hypot(*margins / best) + float(np.mean((1 + each) * errors / (best - errors)))
+        reach += float(np.mean((1 + each) * best.error / (best.unit - best.error)))
         gap, worst = float(each.mean()), float(each.max())
         gaps = gap - reach, gap + reach
         if (count := len(each)) > 1:

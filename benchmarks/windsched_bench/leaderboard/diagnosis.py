@@ -1,7 +1,5 @@
 """What an agent does, and where in the state space it loses to the optimum."""
 
-import math
-
 import numpy as np
 
 from windsched_bench.leaderboard.records import RegretMap
@@ -52,7 +50,7 @@ def regret_map(scenario: Scenario, states: FullState, regrets: Floats) -> Regret
         state.level / (scenario.capacity or 1.0),
         bins=[_SURPLUS_BINS, _LEVEL_BINS],
         range=[(-reach, reach), (0, 1)],
-        weights=lost / (lost.size * (optimum.gain or math.inf)),
+        weights=optimum.cost.gap(lost) / lost.size if optimum.cost.unit else 0 * lost,
     )
     return RegretMap(reach, [_rounded(row) for row in cells])
 

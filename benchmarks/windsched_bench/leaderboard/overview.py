@@ -10,6 +10,7 @@ from windsched_bench.leaderboard.board import GROUPS, Board, Row
 from windsched_bench.leaderboard.statistics import geometric_mean
 from windsched_bench.leaderboard.tables import percent, row_label, short_count, told, with_calls
 from windsched_bench.writers import markdown_table
+from windsched_solvers.gap import OptimalCost
 
 _SHADE = LogNorm(0.001, 3.0, clip=True)
 _COLOURS = colormaps["YlOrBr"]
@@ -86,6 +87,7 @@ def _shaded(row: Row, least: float) -> dict[str, Any]:
     if (excess := row.gap) is not None:
         text, unit = percent(excess)[:-1], "%"
     else:
-        text, unit, excess = f"{row.cost:.2e}", "", row.cost / least - 1 if least > 0 else 0.0
+        text, unit = f"{row.cost:.2e}", ""
+        excess = OptimalCost(least, 0.0).gap(row.cost - least) if least > 0 else 0.0
     shade = float(_SHADE(max(excess, 1e-9)))
     return {"text": text, "unit": unit, "colour": to_hex(_COLOURS(shade)), "is_dark": shade > 0.68}

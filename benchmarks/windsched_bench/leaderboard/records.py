@@ -17,6 +17,7 @@ from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.writers import parse_versioned
 from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import naming_damage
+from windsched_solvers.gap import OptimalCost
 
 FORMAT_VERSION = 3
 COUNTED = ("trained", "learner")
@@ -52,6 +53,14 @@ class Score(Struct, kw_only=True, omit_defaults=True):
     training_steps: Count | None
     steps_used: Annotated[int, Meta(ge=0)] | None = None
     training_regret: float | UnsetType | None = UNSET
+
+    @property
+    def optimum(self) -> OptimalCost | None:
+        """What its gap is measured against, if it has one."""
+        value, error = self.optimal_cost, self.optimal_cost_error
+        if self.gap is not None and isinstance(value, float) and isinstance(error, float):
+            return OptimalCost(value, error)
+        return None
 
 
 class RegretMap(Struct):
@@ -149,8 +158,7 @@ def _check_results(record: Record) -> None:
     if record.regret_map and len(set(map(len, record.regret_map.cells))) > 1:
         raise ValueError("the rows of its regret_map differ in length")
     for score in (score for score in record.scores if score.gap is not None):
-        is_whole = score.gap_interval and isinstance(score.optimal_cost_error, float)
-        if not is_whole or (score.optimal_cost or 0) <= 0:
+        if not (score.gap_interval and score.optimum and score.optimum.unit > 0):
             raise ValueError("a score has a gap, but no interval or no optimal cost")
 
 

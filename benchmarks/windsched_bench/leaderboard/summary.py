@@ -107,21 +107,12 @@ def _results(runs: list[Record]) -> Fields:
     results |= {"checkpoints": _checkpoints([runs]), "learning_curve": _learning_curve([runs])}
     if scores[0].gaps:
         results["worst_gap"] = _pool([scores], ["worst_gap"])["worst_gap"]
-    elif runs[0].agent == "optimal" and results["gap"] is not None:
-        results |= _as_reference(scores[0])
+    elif runs[0].agent == "optimal" and (best := scores[0].optimum):
+        # This row is the solved cost. What its policy scored is kept beside it.
+        results["cost_interval"] = best.value - best.error, best.value + best.error
+        results["gap_interval"] = best.gap(-best.error), best.gap(best.error)
+        results |= {"cost": best.value, "gap": 0.0, "policy_gap": scores[0].gap}
     return results
-
-
-def _as_reference(score: Score) -> Fields:
-    """The row `optimal` is the solved gain. What its policy scored is kept beside it."""
-    gain, error = score.optimal_cost or 0.0, score.optimal_cost_error or 0.0
-    return {
-        "cost": gain,
-        "cost_interval": (gain - error, gain + error),
-        "gap": 0.0,
-        "gap_interval": (-error / gain, error / gain),
-        "policy_gap": score.gap,
-    }
 
 
 def _checkpoints(strata: list[list[Record]]) -> list[Checkpoint]:
@@ -166,8 +157,7 @@ def _pool(strata: list[list[Score]], keys: Sequence[str]) -> Fields:
 
 def _pooled_interval(strata: list[list[Score]], key: str) -> Interval:
     """Each end comes from that same end of every score's own interval, above the optimum."""
-    first = strata[0][0]
-    best = (key == "cost" and first.gap is not None and first.optimal_cost) or 0.0
+    best = optimum.value if key == "cost" and (optimum := strata[0][0].optimum) else 0.0
     lows, highs = (_ends(strata, key, end, best) for end in (0, 1))
     # No agent is better than the optimum, but a score that says so is not hidden.
     low = max(stratified_interval(lows)[0], min(0.0, *chain(*lows)))

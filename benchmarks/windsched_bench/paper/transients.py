@@ -12,6 +12,7 @@ from windsched_gym.arrays import Floats
 from windsched_gym.files import PathLike
 from windsched_gym.lanes import observe_at
 from windsched_solvers import solve, solve_mdp
+from windsched_solvers.gap import OptimalCost
 from windsched_solvers.mdp.policy_iteration import policy_iteration
 from windsched_solvers.mdp.potentials import DenseChain
 from windsched_solvers.mdp.signed import KrylovChain
@@ -150,7 +151,8 @@ def _claims(rows: Rows) -> Iterator[Claim]:
     real = [row for row in rows if row["system"] == REAL]
     last = {row["policy"]: row for row in real}
     both, one, dynamic = last[BOTH_LEVELS], last[ONE_LEVEL], last["dynamic offset"]
-    gap, lead = both["gain"] / last["optimum"]["gain"] - 1, both["gain"] / dynamic["gain"] - 1
+    optimum = OptimalCost(last["optimum"]["gain"], 0.0)
+    gap, lead = optimum.gap(both["gain"] - optimum.value), both["gain"] / dynamic["gain"] - 1
     extra = first_day(BOTH_LEVELS) / first_day("dynamic offset") - 1
     yield claim(
         "The policy minimises the long-run cost", f"{gap:.1%} above the optimum", gap < 1e-3
