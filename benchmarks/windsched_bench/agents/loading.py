@@ -10,8 +10,8 @@ from typing import Any
 
 from windsched_bench.agents import importing, network
 from windsched_bench.algorithms import LEARNERS
-from windsched_gym import FAMILIES, SCENARIOS, Family, ScenarioLike, load_scenario
-from windsched_gym.families import Setting, load_setting
+from windsched_gym import FAMILIES, SCENARIOS, Family, ScenarioLike
+from windsched_gym.families import Setting, load_setting, load_system
 from windsched_gym.files import PathLike
 from windsched_solvers import POLICY_NAMES, load_policy, make_policy
 from windsched_solvers.policies import base as policy_file
@@ -72,7 +72,7 @@ def load_agent(
     if source in LEARNERS:
         return shipped_agent(source, load_setting(scenario))
     if source in BUILT_IN:
-        system = load_scenario(load_setting(scenario))  # type: ignore[arg-type]
+        system = load_system(scenario)  # type: ignore[arg-type]
         return best_discrete(system) if source == BEST_DISCRETE else make_policy(source, system)
     if is_file:
         formats = {module.FORMAT: module.FORMAT_VERSION for module in (policy_file, network)}

@@ -1,6 +1,8 @@
 """`NetworkAgent`: a trained actor as plain arrays, which runs without torch or pickle."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import gymnasium
@@ -11,9 +13,8 @@ from windsched_bench.agents.memory import lstm_step, remember, with_memory
 from windsched_gym import Family, Scenario, load_family, load_scenario
 from windsched_gym.checks import check_choice, check_flag, check_number
 from windsched_gym.envs import spaces
-from windsched_gym.families import observation_layout
 from windsched_gym.files import PathLike, naming_damage
-from windsched_gym.layout import as_observations
+from windsched_gym.layout import LOG_VOLATILITY, Layout, as_observations
 from windsched_solvers.policies.archive import read_archive, write_archive
 
 FORMAT, FORMAT_VERSION = "windsched agent", 3
@@ -34,8 +35,8 @@ class NetworkAgent:
         record: How it was trained, as plain JSON values.
         memory: The decay of each running average of the error's size. These averages are further
             inputs, after the observation, and `centre` and `scale` cover them too.
-        plain_volatility: Whether the observation's last entry, `log s`, is first turned into
-            `s - 1`. The best offset is nearly linear in that.
+        plain_volatility: Whether the observation's `log_volatility` is first turned from `log s`
+            into `s - 1`. The best offset is nearly linear in that.
         lstm: The weights and biases of an LSTM that comes before the layers, if there is one.
     """
 
@@ -81,11 +82,7 @@ class NetworkAgent:
     @property
     def observation_space(self) -> gymnasium.Space[Any] | None:
         """That of its scenario, or None if its inputs are not that scenario's entries."""
-        try:
-            layout = observation_layout(self.family or self.scenario)
-        except ValueError:  # scores have a note on a scenario that cannot be read
-            return None
-        return layout.space() if layout.width == self._width else None
+        return None if self._layout is None else self._layout.space()
 
     @property
     def action_space(self) -> gymnasium.Space[Any]:
@@ -93,6 +90,19 @@ class NetworkAgent:
         if self.output == "argmax":
             return gymnasium.spaces.Discrete(self.layers[-1][1].size)
         return spaces.action_space()
+
+    @property
+    def _layout(self) -> Layout | None:
+        with suppress(ValueError):  # scores have a note on a scenario that cannot be read
+            if (layout := (self.family or self.scenario or Scenario()).layout).width == self._width:
+                return layout
+        return None
+
+    @cached_property
+    def _volatility(self) -> int:
+        """Its entry. An agent that records no scenario with one has always had it last."""
+        names = self._layout.names if self._layout else []
+        return names.index(LOG_VOLATILITY) if LOG_VOLATILITY in names else -1
 
     @property
     def _width(self) -> int:
@@ -119,7 +129,7 @@ class NetworkAgent:
         """
         seen = as_observations(observations, self._width).astype(np.float32)
         if self.plain_volatility:
-            seen[..., -1] = np.expm1(seen[..., -1])
+            seen[..., self._volatility] = np.expm1(seen[..., self._volatility])
         if not self.memory and self.lstm is None:
             return self._act(self._scaled(seen)), None
         is_start = np.asarray(state is None if episode_start is None else episode_start, bool)
@@ -189,5 +199,5 @@ def load_network(path: PathLike) -> NetworkAgent:
             check_flag("plain_volatility", header.get("plain_volatility", False)),
             (arrays["lstm_weights"], arrays["lstm_bias"]) if "lstm_bias" in arrays else None,
         )
-        observation_layout(agent.scenario)  # reads the record now, while its file can be named
+        _ = agent.scenario  # reads the record now, while its file can be named
     return agent

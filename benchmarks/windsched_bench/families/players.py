@@ -12,7 +12,7 @@ from windsched_bench.agents.loading import (
     NOMINAL,
     load_agent,
 )
-from windsched_gym import Family, Scenario, observation_layout
+from windsched_gym import Family, Scenario
 from windsched_gym.files import PathLike
 from windsched_solvers import POLICY_NAMES, Evaluation, evaluate, make_policy
 from windsched_solvers.scoring.agents.calling import Caller, agent_code, is_module
@@ -66,7 +66,7 @@ def player_for(source: Any, family: Family, normalisation: PathLike | None = Non
     if isinstance(own, Family) and own != family:
         note = f"The agent was made for {own.name}, and is given that family's context."
         return Player(agent, context=own, notes=(note,))
-    is_plain = isinstance(seen, Space) and seen.shape == (observation_layout(family.middle).width,)
+    is_plain = isinstance(seen, Space) and seen.shape == (family.middle.layout.width,)
     if isinstance(own, Scenario) or (is_plain and family.shown):
         where = own.name if isinstance(own, Scenario) else "one scenario"
         return Player(agent, notes=(f"The agent was made for {where}, and is given no context.",))

@@ -26,7 +26,8 @@ from windsched_bench.training.setting_checks import FIXED_INPUTS, checked_settin
 from windsched_gym.checks import check_choice
 from windsched_gym.envs.sb3 import WindStorageVecEnv
 from windsched_gym.extras import require_extra
-from windsched_gym.families import Setting, observation_layout
+from windsched_gym.families import Setting
+from windsched_gym.layout import LOG_VOLATILITY
 from windsched_gym.wind import ForecastErrors
 
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
@@ -187,15 +188,15 @@ def _fixed_inputs(
     scenario: Setting, scale: list[float], plain_volatility: bool, averages: int
 ) -> dict[str, Any]:
     """What makes a policy centre and scale its inputs by numbers that are given, not learnt."""
-    layout = observation_layout(scenario)
+    layout = scenario.layout
     if len(scale) != layout.width:
         raise ValueError(
             f"observation_scale needs a factor for each of {', '.join(layout.names)}, got {scale}"
         )
     inputs: dict[str, Any] = {"centre": layout.centres.tolist() + [0.0] * averages}
     inputs["scale"] = scale + [1.0] * averages
-    if plain_volatility and layout.names[-1] == "log_volatility":
-        inputs["logarithm"] = layout.width - 1
+    if plain_volatility and LOG_VOLATILITY in layout.names:
+        inputs["logarithm"] = layout.names.index(LOG_VOLATILITY)
     return {"features_extractor_class": ScaledObservations, "features_extractor_kwargs": inputs}
 
 

@@ -7,7 +7,7 @@ from importlib.resources import files
 from windsched_bench.algorithms import ALGORITHMS, LEARNERS, TRACKS, Settings, is_short
 from windsched_bench.training.setting_checks import FIXED_INPUTS
 from windsched_gym.checks import check_choice
-from windsched_gym.families import Setting, observation_layout
+from windsched_gym.families import Setting
 from windsched_gym.layout import OFFSET
 
 __all__ = ["ALGORITHMS", "standard_settings", "tuned_settings"]
@@ -95,7 +95,7 @@ def _tailored(folder: str, algorithm: str, scenario: Setting) -> Settings:
     chosen = (tables.get(table, {}) for table in applies if applies[table])
     settings = {key: value for table in chosen for key, value in table.items()}
     # The files scale the first four entries. Later offsets are scaled like the running slot's.
-    layout, scale = observation_layout(scenario), settings["observation_scale"]
+    layout, scale = scenario.layout, settings["observation_scale"]
     later = range(len(scale), layout.width)
     scale += [scale[OFFSET] if entry in layout.offsets else 1.0 for entry in later]
     return settings

@@ -8,7 +8,7 @@ from windsched_bench.agents.network import load_network
 from windsched_bench.training.models import build_model, export_actor
 from windsched_bench.training.settings import ALGORITHMS, tuned_settings
 from windsched_bench.training.trainer import train
-from windsched_gym import SCENARIOS, Scenario
+from windsched_gym import SCENARIOS, Family, Scenario
 
 SHORT = {"num_envs": 4, "batch_size": 8, "net_arch": [8]}
 
@@ -37,6 +37,18 @@ def test_an_unusual_network_is_saved_as_it_acts(tmp_path, algorithm, settings):
     for weights in model.policy.parameters():
         weights.data *= 4  # far enough out for any clipping to show
     assert_saved_actor_acts_as_model(algorithm, model, tmp_path / "agent.npz")
+
+
+def test_the_volatility_is_found_by_name_where_other_entries_follow_it():
+    family = Family("volatile", {"capacity": (0.1, 0.3)})
+    settings = tuned_settings("ppo", family) | SHORT | {"plain_volatility": True}
+    model = build_model("ppo", family, settings, seed=0)
+    actor = export_actor("ppo", model, {"family": family.to_dict()})
+    seen = np.random.default_rng(0).uniform(-1, 1, (50, 6)).astype(np.float32)
+    assert (actor.plain_volatility, model.policy.features_extractor.logarithm) == (True, 4)
+    assert actor.predict(seen)[0] == pytest.approx(
+        model.predict(seen, deterministic=True)[0], abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
