@@ -88,7 +88,7 @@ def export_minari(
         WindStorageVectorEnv(episodes, scenario),
     )
     with actor.seeded():
-        buffers = [EpisodeBuffer(id=i, **run) for i, run in enumerate(_record(actor, env, seed))]
+        buffers = [EpisodeBuffer(id=i, **each) for i, each in enumerate(_record(actor, env, seed))]
     for note in actor.notes:
         warnings.warn(note, stacklevel=2)
     about = f"Runs of {algorithm_name} in WindStorage-v0 with seed {seed}."
@@ -125,8 +125,8 @@ def _check_room(folder: str, buffers: list[Any]) -> None:
     first = buffers[0]
     arrays = first.observations, first.actions, first.rewards, *first.infos.values()
     episode = os.urandom(int(1.1 * sum(array.nbytes for array in arrays)) + _EPISODE_OVERHEAD)
-    with tempfile.TemporaryFile(dir=folder) as trial:
-        trial.writelines([episode] * len(buffers))
+    with tempfile.TemporaryFile(dir=folder) as filler:
+        filler.writelines([episode] * len(buffers))
 
 
 def _reference_scores(scenario: Scenario) -> dict[str, float]:
@@ -164,12 +164,12 @@ def _record(act: Actor, env: WindStorageVectorEnv, seed: int) -> Iterator[dict[s
         for key in INFO_KEYS:
             infos[key].append(info[key])
     columns = {"observations": observations, "actions": actions, "rewards": rewards}
-    runs = {name: np.stack(values, axis=1) for name, values in (columns | infos).items()}
+    stacked = {name: np.stack(values, axis=1) for name, values in (columns | infos).items()}
     for i in range(env.num_envs):
-        yield {name: runs[name][i] for name in columns} | {
+        yield {name: stacked[name][i] for name in columns} | {
             "terminations": np.zeros(EPISODE_SLOTS, bool),
             "truncations": np.arange(EPISODE_SLOTS) == EPISODE_SLOTS - 1,
-            "infos": {key: runs[key][i] for key in INFO_KEYS},
+            "infos": {key: stacked[key][i] for key in INFO_KEYS},
         }
 
 

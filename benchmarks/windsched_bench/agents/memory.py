@@ -19,9 +19,9 @@ def remember(
 
     Args:
         decays: For each average, the share of it that is kept from one slot to the next.
-        averages: A row for each run, or None before the first observation.
-        observations: A row for each run.
-        is_start: For each run, whether this is its first observation, which has no error yet.
+        averages: A row for each environment, or None before the first observation.
+        observations: A row for each environment.
+        is_start: For each environment, whether this is its first observation, with no error yet.
 
     Returns:
         The new averages.
@@ -46,9 +46,9 @@ def lstm_step(
     Args:
         layer: The weights, from the inputs and the last outputs to the gates, and the biases. The
             gates are in torch's order: input, forget, cell and output.
-        state: The last outputs and then the cells, a row for each run, or None at first.
-        inputs: A row for each run.
-        is_start: For each run, whether its state starts again from zero.
+        state: The last outputs and then the cells, a row for each environment, or None at first.
+        inputs: A row for each environment.
+        is_start: For each environment, whether its state starts again from zero.
 
     Returns:
         The outputs, and the new state.

@@ -120,8 +120,8 @@ class NetworkAgent:
         Args:
             observations: One observation, or a batch.
             state: What the last call returned. Only an agent with memory uses it.
-            episode_start: For each run, whether its memory starts afresh. The default is that it
-                does when there is no `state`.
+            episode_start: For each environment, whether its memory starts afresh. The default is
+                that it does when there is no `state`.
             deterministic: Ignored, since the network never draws.
 
         Returns:

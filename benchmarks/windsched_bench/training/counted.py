@@ -92,12 +92,12 @@ class _VectorEnv(WindStorageVectorEnv):
 
     def _run_slot(self, actions: Any, running: Mask | None = None) -> dict[str, Any]:
         """A copy that is not `running` only resets, which is free."""
-        runs = np.arange(self.num_envs) if running is None else np.flatnonzero(running)
-        runs = runs[self._budget.take(runs.size)]
-        if not runs.size:
+        copies = np.arange(self.num_envs) if running is None else np.flatnonzero(running)
+        copies = copies[self._budget.take(copies.size)]
+        if not copies.size:
             return super()._run_slot(actions, running)
-        before, info = read_system(self).full_state(runs), super()._run_slot(actions, running)
-        self._budget.record(before, self.scenario.max_offset * self.states[-1, runs])
+        before, info = read_system(self).full_state(copies), super()._run_slot(actions, running)
+        self._budget.record(before, self.scenario.max_offset * self.states[-1, copies])
         return info
 
     def _configure(self, scenario: Scenario) -> None:

@@ -107,11 +107,11 @@ class RememberedErrors(VecEnvWrapper):
 
     def step_wait(self) -> Any:
         observations, rewards, dones, infos = self.venv.step_wait()
-        for run in np.flatnonzero(dones):
+        for copy in np.flatnonzero(dones):
             assert self._averages is not None
-            last = infos[run]["terminal_observation"]
-            averages = remember(self.decays, self._averages[run], last, np.array(False))
-            infos[run]["terminal_observation"] = with_memory(last, averages)
+            last = infos[copy]["terminal_observation"]
+            averages = remember(self.decays, self._averages[copy], last, np.array(False))
+            infos[copy]["terminal_observation"] = with_memory(last, averages)
         return self._extended(observations, dones), rewards, dones, infos
 
     def _extended(self, observations: Any, is_start: np.ndarray) -> Array:
