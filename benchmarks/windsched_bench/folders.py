@@ -29,8 +29,7 @@ class Change:
         return self._draft / _WRITTEN
 
     def remove(self, name: PathLike) -> None:
-        """Remove the file `name` if it exists, unless this change goes on to write it."""
-        (self.folder / name).unlink(missing_ok=True)
+        """Remove the file `name` if it exists, unless this change also writes it."""
         marker = self._draft / _REMOVED / name
         marker.parent.mkdir(parents=True, exist_ok=True)
         marker.touch()

@@ -107,6 +107,7 @@ class RunStore:
         if any(record.scenario in good for record in failures):
             return failures
         for record in earlier:
+            (change.folder / record.name).unlink(missing_ok=True)  # if this change saved it
             change.remove(record.name)
             change.remove(Path(record.name).with_suffix(".npz"))
             del self.records[record.name]
@@ -125,7 +126,8 @@ class RunStore:
     def pack(self, change: Change) -> None:
         """Put every record in one file, as part of `change`. Actors stay where they are."""
         for name in self.records:
-            if name not in self._packed or (self.folder / name).exists():
+            (change.folder / name).unlink(missing_ok=True)
+            if (self.folder / name).exists():
                 change.remove(name)
         self._packed = set(self.records)
         self._write_pack(change)

@@ -107,6 +107,7 @@ def test_an_agent_for_four_entries_is_left_out_where_there_are_more(tmp_path, fa
     result = cli("enter", "a", "--name", "mine", "--out", tmp_path / "all", "--json")
     assert (result.status, result.err.count("does not fit")) == (0, 3)
     assert [row["status"] for row in rows(json.loads(result.out), "mine")] == 5 * ["ok"]
+    assert len(files(tmp_path / "all", "*.mine.*")) == 5
     asked = "--scenario", "small", "--scenario", "delayed"
     assert cli("enter", "a", "--name", "mine", *asked, "--out", tmp_path / "some").status == 1
     failing.add(("lossy", 0))
