@@ -97,6 +97,12 @@ def test_an_hour_that_is_numbered_again_with_any_mark_is_kept(mark, later):
     assert_placed(data, around(AUTUMN, -24, len(later) - 1, 60))
 
 
+def test_a_repeated_hour_without_a_value_is_a_gap():
+    data = hours("1", "2", "2A", "3", "4")
+    data.loc[23, "Wind MW"] = np.nan
+    assert_reads(data, np.delete(WIND[:26], 23), "2022-10-29 03:00", gaps=1)
+
+
 @pytest.mark.parametrize("last", [1, 8])
 def test_times_that_come_again_with_any_mark_are_kept(last):
     moments = around(AUTUMN, -80, last + 2)

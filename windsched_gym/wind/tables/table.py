@@ -119,7 +119,9 @@ class Table:
                     f"{where}; write times as 2024-01-31 13:45"
                 )
             if self.times.fields:
-                self._place_extra_rows(seconds, untimed[with_values])
+                clocks = self.times.fields[-1].cells.take(untimed)
+                has_digit = clocks.map(lambda cell: str(cell)[:1].isdigit(), bool)
+                self._place_extra_rows(seconds, untimed[with_values | has_digit])
             if lost := np.isnan(seconds).sum():
                 self.report.say(
                     f"dropped {lost:,} rows with no time, such as {where}", self.sheet.place
