@@ -9,6 +9,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cache
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -119,7 +120,7 @@ def write_page(path: PathLike, template: str, **content: Any) -> None:
 
 
 def render(template: str, **content: Any) -> str:
-    """Fill one of `templates/`, with every value escaped."""
+    """Fill one of `templates/`, or a template named `package/file`, with every value escaped."""
     return _templates().get_template(template).render(**content)
 
 
@@ -127,8 +128,13 @@ def render(template: str, **content: Any) -> str:
 def _templates() -> Any:
     import jinja2
 
+    def source(name: str) -> str:
+        package, _, file = name.rpartition("/")
+        folder = files(package) if package else files("windsched_bench") / "templates"
+        return (folder / file).read_text("utf-8")
+
     return jinja2.Environment(
-        loader=jinja2.PackageLoader("windsched_bench"),
+        loader=jinja2.FunctionLoader(source),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -69,8 +69,8 @@ def backtest(
 ) -> None:
     """Learn a planner on the first part of the wind, and test it and its rivals on the rest."""
     from windsched import operations
-    from windsched.operations.backtesting import wording
-    from windsched.operations.backtesting.report import FILES
+    from windsched.operations.holdout import wording
+    from windsched.operations.holdout.report import FILES
 
     with common.working("Backtesting") as progress:
         result = operations.backtest(
@@ -130,7 +130,7 @@ def describe(result: "Backtest") -> dict[str, Any]:
 
 def print_months(result: "Backtest") -> None:
     """Print in which months the limit on reserve was kept, if there is one."""
-    from windsched.operations.backtesting.wording import MONTH_HEADER, month_cells
+    from windsched.operations.holdout.wording import MONTH_HEADER, month_cells
 
     if result.limit.given:
         title = f"The saved planner, for {result.planner_row.capacity_mwh:,.10g} MWh, by month"

@@ -1,8 +1,8 @@
-from .backtesting.result import Backtest as Backtest
-from .backtesting.running import backtest as backtest
-from .backtesting.scores import BacktestRow as BacktestRow
+from .backtesting import backtest as backtest
 from .fitting import Fit as Fit
 from .fitting import fit_errors as fit_errors
+from .holdout.result import Backtest as Backtest
+from .holdout.scores import BacktestRow as BacktestRow
 from .planning.next_slot import Commitment as Commitment
 from .planning.next_slot import plan_next as plan_next
 from .planning.planner import Planner as Planner
@@ -11,6 +11,6 @@ from .scheduling import Schedule as Schedule
 from .scheduling import SlotPlan as SlotPlan
 from .scheduling import schedule_next as schedule_next
 from .scheduling import schedule_series as schedule_series
+from .sizing.choosing import size as size
 from .sizing.money import Prices as Prices
 from .sizing.result import Sizing as Sizing
-from .sizing.running import size as size

@@ -9,9 +9,9 @@ import pytest
 import windsched
 from harness import cli, cli_error, cli_json
 from synthetic import times, wind_mw, write_plain
-from windsched.operations.backtesting.scores import score_months, smallest_stores
-from windsched.operations.backtesting.trial import run_trial, split_series
-from windsched.operations.backtesting.wording import rival_notes
+from windsched.operations.holdout.comparison import run_trial, split_series
+from windsched.operations.holdout.scores import score_months, smallest_stores
+from windsched.operations.holdout.wording import rival_notes
 from windsched.operations.planning import candidates, learning
 from windsched.operations.planning.limits import ReserveLimit
 from windsched_gym import Scenario

@@ -11,7 +11,7 @@ import pytest
 import windsched
 from harness import cli, cli_error, cli_json
 from synthetic import times, wind_mw, write_plain
-from windsched.operations.backtesting.wording import cells
+from windsched.operations.holdout.wording import cells
 from windsched.operations.planning import learning
 from windsched_gym.wind import read_wind
 from windsched_solvers.policies.mpc import Steering

@@ -13,8 +13,8 @@ import windsched
 from harness import cli, cli_error, cli_json
 from synthetic import wind_mw, write_plain
 from windsched import Prices
-from windsched.operations.backtesting.inputs import site_scenario, with_store
-from windsched.operations.backtesting.trial import NO_LIMIT, split_series
+from windsched.operations.holdout.comparison import NO_LIMIT, split_series
+from windsched.operations.holdout.split import site_scenario, with_store
 from windsched.operations.planning import learning
 from windsched.operations.planning.aiming import learn_within, meet_aim
 from windsched.operations.planning.limits import ReserveLimit, reserve_measures

@@ -13,9 +13,9 @@ import numpy as np
 
 from windsched.operations.planning.candidates import Choice, choose_rule, learn_rule
 from windsched.operations.planning.learning import BLOCKS, FOLDS, Training
+from windsched.operations.planning.ledger import Run
 from windsched.operations.planning.limits import ReserveLimit, reserve_measures
 from windsched.operations.planning.planner import PlannerRule
-from windsched.operations.planning.runs import Run
 from windsched_gym import Scenario
 from windsched_solvers.policies.curve import Curve
 from windsched_solvers.policies.mpc import Steering

@@ -13,6 +13,7 @@ from windsched.operations.planning.forecasting import (
     learn_forecaster,
 )
 from windsched.operations.planning.history import History
+from windsched.operations.planning.ledger import Run, run_rule, select
 from windsched.operations.planning.planner import (
     EXTRAS,
     TABLES,
@@ -21,7 +22,6 @@ from windsched.operations.planning.planner import (
     start_of,
     wind_paths,
 )
-from windsched.operations.planning.runs import Run, run_rule, select
 from windsched_gym import Scenario
 from windsched_gym.advice import advice
 from windsched_gym.dynamics import make_plant

@@ -1,6 +1,6 @@
 """The files of a sizing: the backtest's for the store that is chosen, and two more."""
 
-from windsched.operations.backtesting import report
+from windsched.operations.holdout import report
 from windsched.operations.sizing import pictures, wording
 from windsched.operations.sizing.result import Sizing
 from windsched_bench.folders import change_folder
@@ -20,7 +20,7 @@ def write_sizing(result: Sizing, out: PathLike) -> None:
         report.write_files(
             result.backtest,
             draft,
-            "size.html",
+            "windsched.operations.sizing/size.html",
             sizing=result,
             words=wording,
             saving_map=pictures.saving_map(result),

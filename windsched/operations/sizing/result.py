@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, fields
 from typing import Any, NamedTuple
 
-from windsched.operations.backtesting.result import Backtest
+from windsched.operations.holdout.result import Backtest
 from windsched.operations.sizing.money import Prices
 from windsched.operations.sizing.search import Search
 

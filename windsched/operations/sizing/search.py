@@ -17,13 +17,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from windsched.operations.backtesting.inputs import with_store
+from windsched.operations.holdout.split import with_store
 from windsched.operations.planning.aiming import choose_within, learn_within, meet_aim
 from windsched.operations.planning.candidates import learn_rule
 from windsched.operations.planning.learning import Training
+from windsched.operations.planning.ledger import yearly, yearly_cycles
 from windsched.operations.planning.limits import ReserveLimit
 from windsched.operations.planning.planner import PlannerRule
-from windsched.operations.planning.runs import yearly, yearly_cycles
 from windsched.operations.sizing.money import Prices
 from windsched_gym import Scenario
 from windsched_solvers.threads import thread_map

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from windsched.operations.backtesting.result import Backtest
-from windsched.operations.backtesting.scores import ENERGIES, mean_interval
-from windsched.operations.backtesting.trial import NO_STORE, PLANNER, Trial
-from windsched.operations.planning.runs import YEAR_HOURS, yearly
+from windsched.operations.holdout.comparison import NO_STORE, PLANNER, Trial
+from windsched.operations.holdout.result import Backtest
+from windsched.operations.holdout.scores import ENERGIES, mean_interval
+from windsched.operations.planning.ledger import YEAR_HOURS, yearly
 from windsched.operations.sizing.money import Prices
 from windsched.operations.sizing.result import PriceMove, Sizing
 from windsched.operations.sizing.search import Search, TriedStore

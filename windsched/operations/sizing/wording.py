@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-from windsched.operations.backtesting.result import months_kept
-from windsched.operations.backtesting.wording import is_part_of_year
 from windsched.operations.digits import show_number
+from windsched.operations.holdout.result import months_kept
+from windsched.operations.holdout.wording import is_part_of_year
 from windsched.operations.planning.limits import ReserveLimit
 from windsched.operations.sizing.result import PriceMove, Sizing
 from windsched_gym.advice import advice

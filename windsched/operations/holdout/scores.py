@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windsched.operations.backtesting.trial import PLANNER, Split, Trial
+from windsched.operations.holdout.comparison import PLANNER, Split, Trial
+from windsched.operations.planning.ledger import select, yearly, yearly_cycles
 from windsched.operations.planning.limits import ReserveLimit, reserve_measures
 from windsched.operations.planning.planner import wind_ceiling
-from windsched.operations.planning.runs import select, yearly, yearly_cycles
 from windsched_gym.arrays import Floats
 from windsched_solvers.scoring.replay import block_bootstrap
 

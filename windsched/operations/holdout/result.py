@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windsched.operations.backtesting.scores import BacktestRow, Month
+from windsched.operations.holdout.scores import BacktestRow, Month
 from windsched.operations.planning.limits import ReserveLimit
 from windsched.operations.planning.planner import Planner
 from windsched_gym.advice import advice

@@ -4,9 +4,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from windsched.operations.backtesting import pictures, wording
-from windsched.operations.backtesting.result import Backtest
 from windsched.operations.digits import show_number
+from windsched.operations.holdout import pictures, wording
+from windsched.operations.holdout.result import Backtest
 from windsched.operations.scheduling import table_rows
 from windsched_bench.folders import change_folder
 from windsched_bench.writers import write_csv, write_page
@@ -18,7 +18,7 @@ FILES = PAGE, TABLE, PLANNER, SCHEDULE = "index.html", "backtest.csv", "planner.
 def write_backtest(result: Backtest, out: PathLike) -> None:
     """Write all of `FILES` to the folder `out`, or none."""
     with change_folder(out) as draft:
-        write_files(result, draft, "backtest.html")
+        write_files(result, draft, "windsched.operations.holdout/backtest.html")
 
 
 def write_files(result: Backtest, folder: Path, template: str, **content: Any) -> None:

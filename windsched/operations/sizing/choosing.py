@@ -5,18 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from windsched.operations.backtesting.inputs import (
+from windsched.operations.backtesting import gather
+from windsched.operations.holdout.comparison import NO_LIMIT, Split, Trial, run_trial, split_series
+from windsched.operations.holdout.scores import score_trial
+from windsched.operations.holdout.split import (
     lead_slots,
     read_series,
     site_scenario,
     with_store,
 )
-from windsched.operations.backtesting.running import gather
-from windsched.operations.backtesting.scores import score_trial
-from windsched.operations.backtesting.trial import NO_LIMIT, Split, Trial, run_trial, split_series
 from windsched.operations.planning.aiming import learn_within
+from windsched.operations.planning.ledger import select, yearly, yearly_cycles
 from windsched.operations.planning.limits import ReserveLimit
-from windsched.operations.planning.runs import select, yearly, yearly_cycles
 from windsched.operations.sizing.money import DISCOUNT_PERCENT, LIFETIME_YEARS, Prices
 from windsched.operations.sizing.result import Sizing
 from windsched.operations.sizing.search import Search, TriedStore, search_stores

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from windsched.operations.backtesting.inputs import (
-    lead_slots,
-    read_series,
-    site_scenario,
-    with_store,
-)
-from windsched.operations.backtesting.result import Backtest
-from windsched.operations.backtesting.scores import (
+from windsched.operations.holdout.comparison import PLANNER, Split, Trial, run_trial, split_series
+from windsched.operations.holdout.result import Backtest
+from windsched.operations.holdout.scores import (
     BacktestRow,
     score_months,
     score_trial,
     smallest_stores,
 )
-from windsched.operations.backtesting.trial import PLANNER, Split, Trial, run_trial, split_series
-from windsched.operations.backtesting.wording import describe_setting, rival_notes, trial_notes
+from windsched.operations.holdout.split import (
+    lead_slots,
+    read_series,
+    site_scenario,
+    with_store,
+)
+from windsched.operations.holdout.wording import describe_setting, rival_notes, trial_notes
 from windsched.operations.planning.forecasting import forecast_errors_mw
 from windsched.operations.planning.history import shifted
 from windsched.operations.planning.limits import ReserveLimit
@@ -149,7 +149,7 @@ def backtest(
         )
     result = gather(series, *saved, rows, limit, notes)
     if out is not None:
-        from windsched.operations.backtesting.report import write_backtest  # loads Matplotlib
+        from windsched.operations.holdout.report import write_backtest  # loads Matplotlib
 
         write_backtest(result, out)
     return result

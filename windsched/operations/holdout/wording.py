@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windsched.operations.backtesting.scores import ENERGIES, BacktestRow, Month
-from windsched.operations.backtesting.trial import PLANNER, Split, Trial
 from windsched.operations.digits import show_number
+from windsched.operations.holdout.comparison import PLANNER, Split, Trial
+from windsched.operations.holdout.scores import ENERGIES, BacktestRow, Month
 from windsched.operations.planning.candidates import MIRRORED, PAPER_SHARES
 from windsched.operations.planning.history import fresh_slots
 from windsched.operations.planning.learning import network_slots
-from windsched.operations.planning.runs import YEAR_HOURS
+from windsched.operations.planning.ledger import YEAR_HOURS
 from windsched_gym.advice import advice
 from windsched_gym.wind import WindSeries
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from windsched.operations.planning.aiming import Learnt, learn_within
 from windsched.operations.planning.history import History
 from windsched.operations.planning.learning import Training, learn_steering, prepare, solve_tables
+from windsched.operations.planning.ledger import Run, run_rule, select
 from windsched.operations.planning.limits import ReserveLimit
 from windsched.operations.planning.planner import TABLES, Planner, cut_paths, wind_paths
-from windsched.operations.planning.runs import Run, run_rule, select
 from windsched_gym import Scenario
 from windsched_gym.advice import advice
 from windsched_gym.wind import WindSeries

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from windsched.operations.backtesting.trial import Split
+from windsched.operations.holdout.comparison import Split
 from windsched_gym import Scenario, Site
 from windsched_gym.advice import advice, worded
 from windsched_gym.checks import check_flag
