@@ -4,9 +4,12 @@ import functools
 import inspect
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from copy import copy
+from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
+
+import typer
 
 from windsched.cli.common import chosen_scenario, say
 from windsched.cli.headings import READER, SCENARIO, option
@@ -15,6 +18,8 @@ if TYPE_CHECKING:
     from windsched_gym import Scenario, Site
     from windsched_gym.wind import WindSeries
 
+HIDDEN = "left out of --help"
+FilesArgument = Annotated[list[Path], typer.Argument(help="Files of wind power, as published.")]
 DataOption = Annotated[
     list[Path] | None,
     option(SCENARIO, "Replay the errors of this wind file. Repeatable.", metavar="FILE"),
@@ -102,13 +107,16 @@ class Reading:
         series = self.read(paths, chosen.site, None)
         return series, replace(chosen, slot_minutes=series.slot_minutes)
 
-    def require_no_lag(self) -> None:
-        """Refuse `--lag` where a planner makes the forecast."""
+    def read_for_planner(
+        self, paths: list[Path], site: "Site | None", slot_minutes: float | None
+    ) -> "WindSeries":
+        """`read`, which refuses `--lag`, since a planner makes the forecast."""
         if self.lag is not None:
             raise ValueError(
                 "--lag does not apply to a planner, which learns its own forecast for the "
                 "--lead-minutes of its backtest; leave it out"
             )
+        return self.read(paths, site, slot_minutes)
 
     def require_unused(self) -> None:
         """Refuse these flags where there is no file for them to apply to."""
@@ -119,30 +127,35 @@ class Reading:
 
 
 def reads_wind(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a command's `reading` parameter into one flag for each field of `Reading`.
+    """Turn each of a command's parameters that is a dataclass, as `Reading` is, into its fields.
 
     While the command runs, advice names that command's flags.
     """
+    groups: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        group, *marks = get_args(parameter.annotation) or [parameter.annotation]
+        if not is_dataclass(group):
+            parameters.append(parameter)
+            continue
+        groups[name] = group
+        for flag in fields(group):
+            kind, declared = get_args(flag.type)
+            declared = copy(declared)
+            declared.hidden = HIDDEN in marks
+            named = parameter.replace(name=flag.name, default=flag.default)
+            parameters.append(named.replace(annotation=Annotated[kind, declared]))
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
         from windsched_gym.advice import PLANNERS_SLOT, worded
 
         slot = "--slot-minutes {}" if "slot_minutes" in arguments else "--set slot_minutes={}"
-        reading = Reading(**{flag.name: arguments.pop(flag.name) for flag in fields(Reading)})
+        for name, group in groups.items():
+            arguments[name] = group(**{f.name: arguments.pop(f.name) for f in fields(group)})
         with worded(has_flags=True, slot=PLANNERS_SLOT if arguments.get("planner") else slot):
-            command(reading=reading, **arguments)
+            command(**arguments)
 
-    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
-    parameters += [
-        inspect.Parameter(
-            flag.name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=flag.type,
-        )
-        for flag in fields(Reading)
-    ]
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_flags

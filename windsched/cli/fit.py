@@ -3,16 +3,14 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from windsched.cli import common
-from windsched.cli.data import Reading, reads_wind
+from windsched.cli.data import FilesArgument, Reading, reads_wind
 from windsched.cli.headings import OUTPUT, SCENARIO, STORE, option
 
 
 @reads_wind
 def fit(
-    files: Annotated[list[Path], typer.Argument(help="Files of wind power, as published.")],
+    files: FilesArgument,
     out: Annotated[Path, option(OUTPUT, "Gets scenario.toml and fit.png.", metavar="DIR")] = Path(
         "results/fit"
     ),

@@ -10,35 +10,22 @@ import typer
 from windsched.cli import common
 from windsched.cli.data import Reading, reads_wind
 from windsched.cli.headings import option
+from windsched.cli.planners import STATE, LiveFlags
 
-_STATE, _SLOT = "The planner, and the state now", "The slot to plan"
+_SLOT = "The slot to plan"
 
 
 def plan(
     files: Annotated[list[Path], typer.Argument(help="The latest wind.")],
-    planner: Annotated[
-        Path, option(_STATE, "A planner.npz from size or backtest.", metavar="FILE")
-    ],
-    level_mwh: Annotated[float, option(_STATE, "The store's level.")],
+    planner: Annotated[Path, option(STATE, "A planner.npz from size or backtest.", metavar="FILE")],
+    level_mwh: Annotated[float, option(STATE, "The store's level.")],
     committed_mw: Annotated[
         list[float],
         option(
-            _STATE,
+            STATE,
             "The planned wind of each slot within the lead time, the running one first. Repeat it.",
         ),
     ],
-    now: Annotated[
-        str | None,
-        option(
-            _STATE,
-            "A time in the running slot: with an offset, or on the wind's clock.",
-            metavar="TIME",
-            show_default="right after the last wind",
-        ),
-    ] = None,
-    allow_stale: Annotated[
-        bool, option(_STATE, "Plan even from wind that is out of date.", "--allow-stale")
-    ] = False,
     wind_forecast_mw: Annotated[
         list[float] | None,
         option(
@@ -52,16 +39,9 @@ def plan(
     fixed_mw: Annotated[
         float | None, option(_SLOT, "Fixed generation.", show_default="the files', or 0")
     ] = None,
-    allow_unusual: Annotated[
-        bool,
-        option(_STATE, "Go on even if a reading, an input or the plan is odd.", "--allow-unusual"),
-    ] = False,
-    nameplate_mw: Annotated[
-        float | None,
-        option(_SLOT, "Plan no wind below 0 or above this.", show_default="the planner's"),
-    ] = None,
     as_json: common.JsonOption = False,
     *,
+    live: LiveFlags,
     reading: Reading,
 ) -> None:
     """Give a saved planner's next commitment in MW, from the latest wind."""
@@ -69,10 +49,9 @@ def plan(
     from windsched.operations.planning.latest import with_doubted_forecast
     from windsched.operations.planning.present import is_in_utc
 
-    reading.require_no_lag()
     with common.working("Planning"):
         saved = load_planner(planner)
-        read = reading.read(files, saved.scenario.site, saved.scenario.slot_minutes)
+        read = reading.read_for_planner(files, saved.scenario.site, saved.scenario.slot_minutes)
         if (series := with_doubted_forecast(read, files, saved)) is not read:
             common.say("The planner learnt with a forecast, so that column is read all the same.")
         commitment = plan_next(
@@ -80,13 +59,10 @@ def plan(
             series,
             level_mwh=level_mwh,
             committed_mw=committed_mw,
-            now=now,
             forecast_mw=wind_forecast_mw,
             demand_mw=demand_mw,
             fixed_mw=fixed_mw,
-            allow_stale=allow_stale,
-            allow_unusual=allow_unusual,
-            nameplate_mw=nameplate_mw,
+            **vars(live),
         )
     powers = asdict(commitment)
     if is_in_utc(series) and not as_json:

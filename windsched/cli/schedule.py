@@ -8,9 +8,10 @@ from typing import Annotated
 import typer
 
 from windsched.cli import common
-from windsched.cli.data import Reading, reads_wind
+from windsched.cli.data import HIDDEN, Reading, reads_wind
 from windsched.cli.headings import AGENT, OUTPUT, SCENARIO, option
 from windsched.cli.plan import plan, print_plan
+from windsched.cli.planners import LiveFlags
 
 _POWERS, _ONE_SLOT = "The system", "For one slot, with no wind file"
 
@@ -54,11 +55,8 @@ def schedule(
     # With --planner, this command is `plan` under its earlier name.
     planner: Annotated[Path | None, typer.Option(hidden=True)] = None,
     committed_mw: Annotated[list[float] | None, typer.Option(hidden=True)] = None,
-    now: Annotated[str | None, typer.Option(hidden=True)] = None,
-    allow_stale: Annotated[bool, typer.Option("--allow-stale", hidden=True)] = False,
-    allow_unusual: Annotated[bool, typer.Option("--allow-unusual", hidden=True)] = False,
-    nameplate_mw: Annotated[float | None, typer.Option(hidden=True)] = None,
     *,
+    live: Annotated[LiveFlags, HIDDEN],
     reading: Reading,
 ) -> None:
     """Schedule in MW with a scenario's policy or an agent: one slot, or every slot of a wind file.
@@ -89,11 +87,9 @@ def schedule(
                 "--planner needs a file of the latest wind, --level-mwh, and --committed-mw once "
                 "for each slot within the lead time"
             )
-        state = planner, level_mwh, committed_mw, now, allow_stale
-        powers = wind_forecast_mw, demand_mw, fixed_mw
-        return plan(files, *state, *powers, allow_unusual, nameplate_mw, as_json, reading=reading)
-    _refuse({"committed-mw": committed_mw, "now": now, "nameplate-mw": nameplate_mw}, "needs")
-    _refuse({"allow-stale": allow_stale or None, "allow-unusual": allow_unusual or None}, "needs")
+        inputs = planner, level_mwh, committed_mw, wind_forecast_mw, demand_mw, fixed_mw
+        return plan(files, *inputs, as_json, live=live, reading=reading)
+    _refuse({"committed-mw": committed_mw} | vars(live), "needs")
 
     with common.working("Loading"), common.naming_agent_errors(agent):
         loaded, own = common.recorded_scenario(agent, scenario, fields, normalisation)
@@ -175,5 +171,6 @@ def schedule(
 
 def _refuse(flags: Mapping[str, object], relation: str) -> None:
     for name, value in flags.items():
-        if value is not None:
-            raise ValueError(f"--{name} {relation} --planner; see windsched plan --help")
+        if value is not None and value is not False:
+            flag = name.replace("_", "-")
+            raise ValueError(f"--{flag} {relation} --planner; see windsched plan --help")

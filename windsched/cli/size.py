@@ -3,23 +3,22 @@
 from pathlib import Path
 from typing import Annotated
 
-from windsched.cli import backtest, common
-from windsched.cli.data import Reading, reads_wind
+from windsched.cli import common
+from windsched.cli.data import FilesArgument, Reading, reads_wind
 from windsched.cli.headings import OUTPUT, STORE, option
+from windsched.cli.planners import PLANNER, PlannerFlags, describe, print_months
 
 _ENERGY = "Prices of energy, per MWh and in any one currency"
 
 
 @reads_wind
 def size(
-    files: backtest.FilesArgument,
+    files: FilesArgument,
     energy_price: Annotated[float, option(_ENERGY, "Energy that is scheduled in time.")],
     reserve_price: Annotated[float, option(_ENERGY, "Reserve. At least the energy price.")],
     cost_per_kwh: Annotated[float, option(STORE, "Its price for each kWh of capacity.")],
     cost_per_kw: Annotated[float, option(STORE, "Its price for each kW of power.")],
-    lead_minutes: Annotated[
-        float, option(backtest.PLANNER, "How long before a slot its plan is fixed.")
-    ],
+    lead_minutes: Annotated[float, option(PLANNER, "How long before a slot its plan is fixed.")],
     surplus_price: Annotated[
         float, option(_ENERGY, "What surplus earns that the store cannot take.")
     ] = 0.0,
@@ -30,21 +29,12 @@ def size(
         float | None,
         option(STORE, "The full cycles that wear out its capacity.", show_default="no limit"),
     ] = None,
-    charge_efficiency: backtest.EfficiencyOption = 0.9,
-    discharge_efficiency: backtest.EfficiencyOption = 0.9,
-    train_fraction: backtest.TrainFractionOption = 0.7,
-    slot_minutes: backtest.SlotOption = None,
-    ignore_forecast: backtest.IgnoreForecastOption = False,
-    within_range: backtest.WithinRangeOption = False,
-    nameplate_mw: backtest.NameplateOption = None,
-    max_reserve_percent: backtest.ReservePercentOption = None,
-    max_reserve_mw: backtest.ReserveMwOption = None,
-    max_pg: backtest.PgOption = None,
     out: Annotated[
         Path, option(OUTPUT, "Gets the report, its data and the planner.", metavar="DIR")
     ] = Path("results/size"),
     as_json: common.JsonOption = False,
     *,
+    planning: PlannerFlags,
     reading: Reading,
 ) -> None:
     """Find the store that saves the most money, from a wind file and prices."""
@@ -56,18 +46,9 @@ def size(
     prices = operations.Prices(*energy, lifetime_years, discount_percent, cycle_life)
     with common.working("Sizing") as progress:
         result = operations.size(
-            backtest.read_files(reading, files, slot_minutes),
+            **planning.keywords(files, reading),
             **vars(prices),
             lead_minutes=lead_minutes,
-            train_fraction=train_fraction,
-            charge_efficiency=charge_efficiency,
-            discharge_efficiency=discharge_efficiency,
-            ignore_forecast=ignore_forecast,
-            within_range=within_range,
-            nameplate_mw=nameplate_mw,
-            max_reserve_percent=max_reserve_percent,
-            max_reserve_mw=max_reserve_mw,
-            max_pg=max_pg,
             out=out,
             progress=progress,
         )
@@ -75,10 +56,10 @@ def size(
     figures = result.to_dict()
     if as_json:
         about = {"summary": summary, "files": written}
-        return common.print_json(backtest.describe(result.backtest) | figures | about)
+        return common.print_json(describe(result.backtest) | figures | about)
     print(*summary, sep="\n")
     common.print_table(("in a year", ""), wording.accounts(result).items())
-    backtest.print_months(result.backtest)
+    print_months(result.backtest)
     print(*wording.limit_verdict(result), wording.break_even(result), wording.SCOPE, "", sep="\n")
     setting = result.backtest.setting
     facts = {name: setting[name] for name in ("learnt on", "tested on", "planner")}

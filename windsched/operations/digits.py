@@ -1,6 +1,8 @@
-"""Numbers for people to read, with digits that suit a country's fleet and a single turbine."""
+"""Times and numbers for people to read, with digits that suit a fleet and a single turbine."""
 
 import math
+
+import numpy as np
 
 
 def show_number(value: float, scale: float | None = None, figures: int = 4, sign: str = "") -> str:
@@ -13,3 +15,8 @@ def show_number(value: float, scale: float | None = None, figures: int = 4, sign
     size = float(f"{abs(value if scale is None else scale):.{figures}g}")
     decimals = figures - 1 - math.floor(math.log10(size)) if size else 0
     return f"{value:{sign}z,.{min(max(decimals, 0), 9)}f}"
+
+
+def show_time(time: np.datetime64) -> str:
+    """A slot's start, to the minute where that is exact."""
+    return str(time.astype("datetime64[s]")).replace("T", " ").removesuffix(":00")

@@ -12,9 +12,10 @@ import numpy as np
 from windsched.operations.digits import show_number
 from windsched.operations.powers import TOO_MUCH, check_power, generation, in_range, slot_powers
 from windsched_bench.agents.loading import AgentLike, load_agent
-from windsched_gym import Scenario, ScenarioLike, Site, load_scenario
+from windsched_gym import Scenario, ScenarioLike, Site
 from windsched_gym.checks import check_number
 from windsched_gym.envs.single import WindStorageEnv
+from windsched_gym.families import load_system
 from windsched_gym.wind import WindSeries
 from windsched_gym.wind.forecast import bias_correction
 from windsched_gym.wind.site import site_errors
@@ -114,9 +115,10 @@ def schedule_next(
         >>> schedule_next("paper", **powers, agent="zero", site=Site(1000)).scheduled_mw
         4100.0
     """
-    if scenario is not None:
-        require_no_volatility(load_scenario(scenario))  # before a long solve
-    actor, chosen = _actor_and_scenario(agent, scenario)
+    given = None if scenario is None else load_system(scenario)
+    if given is not None:
+        require_no_volatility(given)  # before a long solve
+    actor, chosen = _actor_and_scenario(agent, given)
     require_no_volatility(chosen)
     site = site or chosen.site
     if site is None:
@@ -192,7 +194,7 @@ def schedule_series(
     Returns:
         A row for each slot, and the totals.
     """
-    actor, chosen = _actor_and_scenario(agent, scenario)
+    actor, chosen = _actor_and_scenario(agent, None if scenario is None else load_system(scenario))
     site = site or chosen.site
     unit = site.mean_wind_mw if site else series.mean_wind_mw
     errors = site_errors(series, site, lag, unit)
@@ -246,7 +248,9 @@ def schedule_series(
     return Schedule(columns, totals, unit, tuple(notes))
 
 
-def _actor_and_scenario(agent: AgentLike | None, scenario: ScenarioLike) -> tuple[Actor, Scenario]:
+def _actor_and_scenario(
+    agent: AgentLike | None, scenario: Scenario | None
+) -> tuple[Actor, Scenario]:
     loaded = load_agent("optimal" if agent is None else agent, scenario)
-    chosen = choose_scenario(loaded, scenario)[0]
+    chosen = scenario or choose_scenario(loaded, None)[0]
     return Actor(loaded, scenario=chosen), chosen

@@ -59,6 +59,12 @@ class Network(NamedTuple):
             raise ValueError("units must be above 0")
         return network
 
+    def with_surplus(self, surplus: float) -> Self:
+        """The network that plans `surplus` AWP more in every state."""
+        last, ones_row = self.last.copy(), self.first.shape[1] - 1
+        last[ones_row] += surplus / self.units[1]
+        return self._replace(last=last)
+
     def run(self, plant: Plant, paths: SamplePaths, level: Floats, committed: Floats) -> Trace:
         """Run through `paths`, from each lane's level and its offsets of shape (lead, lanes)."""
         return self.record(

@@ -9,11 +9,13 @@ import pytest
 import windsched
 from harness import cli, cli_error, cli_json
 from synthetic import times, wind_mw, write_plain
-from windsched.operations.holdout.comparison import run_trial, split_series
+from windsched.operations.holdout import comparison
 from windsched.operations.holdout.scores import score_months, smallest_stores
+from windsched.operations.holdout.split import split_series
 from windsched.operations.holdout.wording import rival_notes
 from windsched.operations.planning import candidates, learning
-from windsched.operations.planning.limits import ReserveLimit
+from windsched.operations.planning.limits import NO_LIMIT, ReserveLimit
+from windsched.operations.planning.options import PlannerOptions
 from windsched_gym import Scenario
 from windsched_gym.wind import read_wind
 from windsched_solvers.policies.mpc import Steering
@@ -44,13 +46,15 @@ def test_no_plan_of_any_row_depends_on_wind_that_came_too_late(
     series, cut = series_of(wind, forecast_mw=noisy(wind, 60)), cut - 1
 
     def plans(series):
-        split = split_series(series, cut, lead, within_range)
-        unit = split.training.forecaster.mean_mw
-        trial = run_trial(split, Scenario(capacity=300 / unit, lead_slots=lead))
-        assert list(trial.runs) == POLICIES
-        assert set(trial.learnt.choice.costs) > set(POLICIES[1:5])
-        assert ("pathwise" in trial.learnt.choice.costs) == (slots > 1000)
-        return np.array([run["planned_wind_mw"] for run in trial.runs.values()])
+        options = PlannerOptions(cut / len(series), within_range=within_range)
+        split = split_series(series, lead, options, Scenario())
+        ledgers = {}
+        monkeypatch.setattr(comparison, "score_rows", lambda *given: ledgers.update(given[2]))
+        costs = comparison.compare(split, 300, 480, 480, NO_LIMIT).learnt.choice.costs
+        assert list(ledgers) == POLICIES
+        assert set(costs) > set(POLICIES[1:5])
+        assert ("pathwise" in costs) == (slots > 1000)
+        return np.array([ledger["planned_wind_mw"] for ledger in ledgers.values()])
 
     before, index, rng = plans(series), series.index, np.random.default_rng(lead)
     for slot in (cut, cut + 57, int(rng.integers(cut + 110, len(series) - 10))):

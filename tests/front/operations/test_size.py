@@ -13,11 +13,11 @@ import windsched
 from harness import cli, cli_error, cli_json
 from synthetic import wind_mw, write_plain
 from windsched import Prices
-from windsched.operations.holdout.comparison import NO_LIMIT, split_series
-from windsched.operations.holdout.split import site_scenario, with_store
+from windsched.operations.holdout.split import split_series, with_store
 from windsched.operations.planning import learning
 from windsched.operations.planning.aiming import learn_within, meet_aim
-from windsched.operations.planning.limits import ReserveLimit, reserve_measures
+from windsched.operations.planning.limits import NO_LIMIT, ReserveLimit, reserve_measures
+from windsched.operations.planning.options import PlannerOptions
 from windsched.operations.sizing import search
 from windsched.operations.sizing.search import search_stores
 from windsched.operations.sizing.valuing import count_depths
@@ -36,9 +36,9 @@ def flags(options):
 
 def prepared(wind, train_slots, prices):
     series = windsched.read_wind(wind)
-    split = split_series(series, train_slots, 2, False)
-    base = windsched.Scenario(reserve_weight=prices.reserve_weight)
-    return split, site_scenario(base, series, split)
+    options = PlannerOptions(train_slots / len(series))
+    split = split_series(series, 2, options, options.scenario(prices.reserve_weight))
+    return split, split.scenario
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -183,7 +183,7 @@ def test_the_search_finds_what_a_general_optimiser_does_and_cycle_life_moves_it(
         return 35_040 * 50 * run["cost_mwh"].mean() + prices.store_cost(capacity, power, cycles)
 
     for prices in (Prices(**BASIC), Prices(**BASIC, cycle_life=5000)):
-        best.append(search_stores(training, scenario, prices, NO_LIMIT, lambda _: None).best)
+        best.append(search_stores(split, prices, NO_LIMIT, lambda _: None).best)
         options = {"maxfev": 50, "xatol": 0.02, "fatol": 1e4}
         peer = optimize.minimize(total_cost, [6, 4], (prices,), "Nelder-Mead", options=options)
         assert total_cost(np.log(best[-1][:2]), prices) < 1.002 * peer.fun
@@ -202,8 +202,8 @@ def test_buying_no_store_is_an_answer_and_its_break_even_price_divides(tmp_path,
     assert [found[name] for name in names] == [0] * 5
     for factor in (0.9, 1.1):
         even = {f"cost_per_{k}": factor * found[f"break_even_per_{k}"] for k in ("kwh", "kw")}
-        split, scenario = prepared(WIND[:500], 350, prices := Prices(**BASIC | even))
-        best = search_stores(split.training, scenario, prices, NO_LIMIT, lambda _: None).best
+        split, _ = prepared(WIND[:500], 350, prices := Prices(**BASIC | even))
+        best = search_stores(split, prices, NO_LIMIT, lambda _: None).best
         assert (best.capacity_mwh > 0) == (factor < 1)
 
 
@@ -228,7 +228,7 @@ def test_in_gusty_wind_a_network_keeps_a_limit_with_a_smaller_store(monkeypatch,
     split, scenario = prepared(wind, 6000, prices)
     if not gets_network:
         monkeypatch.setattr(search, "_gets_network", lambda *_: False)
-    found = search_stores(split.training, scenario, prices, limit, lambda _: None)
+    found = search_stores(split, prices, limit, lambda _: None)
     quick, by_network = (
         max((x for x in found.tried if x.rule == rule), key=lambda x: x.net_saving_per_year)
         for rule in ("mpc", "pathwise")

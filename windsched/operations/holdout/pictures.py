@@ -3,9 +3,8 @@
 import numpy as np
 
 from windsched.operations.digits import show_number
-from windsched.operations.holdout.comparison import PLANNER
 from windsched.operations.holdout.result import Backtest
-from windsched.operations.holdout.scores import WEEK_MINUTES
+from windsched.operations.holdout.scores import PLANNER, WEEK_MINUTES
 from windsched.operations.timeline import Timeline
 from windsched_bench.plots import COLOURS, data_uri, line_style, new_figure
 

@@ -8,20 +8,13 @@ from windsched.operations.digits import show_number
 from windsched.operations.holdout import pictures, wording
 from windsched.operations.holdout.result import Backtest
 from windsched.operations.scheduling import table_rows
-from windsched_bench.folders import change_folder
 from windsched_bench.writers import write_csv, write_page
-from windsched_gym.files import PathLike
 
 FILES = PAGE, TABLE, PLANNER, SCHEDULE = "index.html", "backtest.csv", "planner.npz", "schedule.csv"
+_TEMPLATE = "windsched.operations.holdout/backtest.html"
 
 
-def write_backtest(result: Backtest, out: PathLike) -> None:
-    """Write all of `FILES` to the folder `out`, or none."""
-    with change_folder(out) as draft:
-        write_files(result, draft, "windsched.operations.holdout/backtest.html")
-
-
-def write_files(result: Backtest, folder: Path, template: str, **content: Any) -> None:
+def write_files(result: Backtest, folder: Path, template: str = _TEMPLATE, **content: Any) -> None:
     """Write `FILES`. The page's template is the backtest's, or one that extends it."""
     write_csv(folder / TABLE, map(asdict, result.rows))
     write_csv(folder / SCHEDULE, table_rows(result.schedule))

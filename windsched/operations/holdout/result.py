@@ -4,9 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windsched.operations.holdout.scores import BacktestRow, Month
+from windsched.operations.holdout.comparison import Comparison
+from windsched.operations.holdout.scores import (
+    PLANNER,
+    BacktestRow,
+    Month,
+    score_months,
+    smallest_stores,
+)
+from windsched.operations.holdout.split import Split
+from windsched.operations.holdout.wording import describe_setting, planner_notes, rival_notes
+from windsched.operations.planning.forecasting import forecast_errors_mw
+from windsched.operations.planning.history import shifted
+from windsched.operations.planning.ledger import Ledger
 from windsched.operations.planning.limits import ReserveLimit
 from windsched.operations.planning.planner import Planner
+from windsched.operations.powers import generation
 from windsched_gym.advice import advice
 
 
@@ -92,3 +105,57 @@ def months_kept(months: tuple[Month, ...]) -> str:
         return "kept the limit in every month"
     listed = f" ({', '.join(broken)})" * (len(broken) <= 6)
     return f"broke the limit in {len(broken)} of {len(months)} month(s){listed}"
+
+
+def gather(saved: Comparison, rows: list[BacktestRow], notes: list[str]) -> Backtest:
+    """The result that has the table `rows`, and the planner of `saved`."""
+    split, limit = saved.split, saved.split.options.limit()
+    schedule = _schedule(split, saved.ledgers[PLANNER])
+    return Backtest(
+        tuple(rows),
+        saved.planner,
+        schedule,
+        _forecast_errors(split),
+        limit,
+        smallest_stores(rows, limit),
+        describe_setting(saved),
+        split.series.findings,
+        tuple(dict.fromkeys([*planner_notes(saved), *rival_notes(rows), *notes])),
+        score_months(schedule, split.scenario.slot_hours, limit),
+    )
+
+
+def _schedule(split: Split, run: Ledger) -> dict[str, np.ndarray]:
+    series, forecaster = split.series, split.training.forecaster
+    part = slice(-split.positions.size, None)
+    decided = split.positions - split.start - forecaster.lead
+    columns = {
+        # Without times, the slots' numbers stand in for them.
+        "time": (series.index if series.time is None else series.time)[part],
+        "wind_mw": series.wind[part],
+        "wind_forecast_mw": split.test.expected[decided, forecaster.lead, 0] * forecaster.mean_mw,
+        **{name: values for name, values in run.items() if name != "wind_mw"},
+        "scored": split.is_scored.astype(int),
+    }
+    if series.demand is not None:
+        demand = series.demand[part]
+        fixed = np.zeros(demand.size) if series.fixed is None else series.fixed[part]
+        scheduled, balance = generation(demand, run["planned_wind_mw"], fixed)
+        columns |= {"demand_mw": demand, "scheduled_mw": scheduled}
+        columns |= {"fixed_mw": fixed, "balance_mw": balance}
+    return columns
+
+
+def _forecast_errors(split: Split) -> dict[str, list[float]]:
+    history, horizons = split.history, range(split.scenario.lead_slots + 1)
+    forecasts = {
+        "learnt forecast": split.training.forecaster.predict(history),
+        "persistence": history.latest[:, None].repeat(len(horizons), axis=1),
+        "the file's forecast": np.column_stack([shifted(history.forecast, -k) for k in horizons]),
+    }
+    errors = {}
+    for name, forecast in forecasts.items():
+        sizes = np.abs(forecast_errors_mw(history, forecast)[split.start :])
+        if np.isfinite(sizes).any(axis=0).all():
+            errors[name] = np.nanmean(sizes, axis=0).tolist()
+    return errors

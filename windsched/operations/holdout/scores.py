@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windsched.operations.holdout.comparison import PLANNER, Split, Trial
-from windsched.operations.planning.ledger import select, yearly, yearly_cycles
+from windsched.operations.holdout.split import Split
+from windsched.operations.planning.ledger import Ledger, select, yearly, yearly_cycles
 from windsched.operations.planning.limits import ReserveLimit, reserve_measures
-from windsched.operations.planning.planner import wind_ceiling
+from windsched.operations.planning.planner import Planner, wind_ceiling
 from windsched_gym.arrays import Floats
 from windsched_solvers.scoring.replay import block_bootstrap
 
-ENERGIES = "discarded_mwh", "storage_loss_mwh", "reserve_mwh", "delivered_mwh"
+PLANNER, NO_STORE = "planner", "no store"
+_LOSSES = "discarded_mwh", "storage_loss_mwh", "reserve_mwh"
+ENERGIES = *_LOSSES, "delivered_mwh"
 _LEAST_MONTH_DAYS = 3
 _LEAST_BLOCKS = 20
 WEEK_MINUTES = 7 * 24 * 60
@@ -93,22 +95,24 @@ def mean_interval(values: Floats, slot_minutes: float) -> tuple[float, float]:
     return block_bootstrap(values, block, np.random.default_rng(0))
 
 
-def score_trial(split: Split, trial: Trial, capacity_mwh: float) -> list[BacktestRow]:
-    """A row for each of a trial's runs, over the slots that were planned from fresh data."""
-    planner, counts = trial.planner, split.is_scored
-    scenario, decided = planner.scenario, split.positions[counts] - split.lead
+def score_rows(
+    split: Split, planner: Planner, ledgers: dict[str, Ledger], capacity_mwh: float
+) -> list[BacktestRow]:
+    """A row for each ledger, over the slots that were planned from fresh data."""
+    scenario, counts = planner.scenario, split.is_scored
+    decided = split.positions[counts] - scenario.lead_slots
     ceiling = wind_ceiling(planner.forecaster, split.history)[decided]
     tiny = 1e-9 * planner.forecaster.mean_mw  # rounding is no event
     rows = []
-    for policy, whole in trial.runs.items():
+    for policy, whole in ledgers.items():
         run = select(whole, counts)
         numbers = reserve_measures(run["reserve_mwh"], run["wind_mw"], scenario.slot_hours)
-        extra = run["cost_mwh"] - trial.runs[PLANNER]["cost_mwh"][counts]
+        extra = run["cost_mwh"] - ledgers[PLANNER]["cost_mwh"][counts]
         for name, values in {"cost": run["cost_mwh"], "extra_cost": extra}.items():
             low, high = mean_interval(values, scenario.slot_minutes)
             numbers |= {f"{name}_mwh": values.mean(), f"{name}_low_mwh": low}
             numbers[f"{name}_high_mwh"] = high
-        numbers |= {name: run[name].mean() for name in ENERGIES[:-1]}
+        numbers |= {name: run[name].mean() for name in _LOSSES}
         numbers |= {f"{name}_per_year": yearly(run[name], scenario) for name in ENERGIES}
         numbers |= {
             "pl": (run["discarded_mwh"] > 0).mean(),

@@ -1,32 +1,72 @@
-"""What `backtest` and `size` are given, as a series, lead times in slots, and a scenario."""
+"""The wind that `backtest` and `size` are given, split into a training part and a test part."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from windsched.operations.holdout.comparison import Split
+import numpy as np
+from numpy.typing import NDArray
+
+from windsched.operations.planning.history import History
+from windsched.operations.planning.learning import Training, prepare
+from windsched.operations.planning.ledger import Ledger, run_rule, select
+from windsched.operations.planning.options import PlannerOptions
+from windsched.operations.planning.planner import cut_paths, wind_paths
 from windsched_gym import Scenario, Site
 from windsched_gym.advice import advice, worded
-from windsched_gym.checks import check_flag
 from windsched_gym.scenario import MAX_LEAD_SLOTS
 from windsched_gym.wind import WindSeries, WindSource, read_wind
 from windsched_gym.wind.options import PERSISTENCE, READ_OPTIONS
+from windsched_solvers.policies.planning import Rule
+from windsched_solvers.policies.sample_paths import SamplePaths
+
+_LEAST_TEST_SLOTS = 40  # two for each block of the bootstrap
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The data at one lead time.
+
+    Attributes:
+        scenario: With the slot and the lead time, and the training part's mean wind as 1 AWP.
+        history: All of the data.
+        training: What was known when the first test slot was planned.
+        test: The sample path from that moment on. The store rests until the first test slot.
+        start: The position of that moment.
+        positions: Those of the test slots.
+    """
+
+    series: WindSeries
+    options: PlannerOptions
+    scenario: Scenario
+    history: History
+    training: Training
+    test: SamplePaths
+    start: int
+    positions: NDArray[np.intp]
+
+    @property
+    def is_scored(self) -> NDArray[np.bool_]:
+        """For each test slot, whether it was planned from fresh data."""
+        return self.history.is_usable(self.scenario.lead_slots)[self.positions]
+
+    def run(self, rule: Rule, scenario: Scenario) -> Ledger:
+        """What `rule` does in the test slots."""
+        whole = run_rule(rule, scenario, self.test, self.training.forecaster.mean_mw)
+        return select(whole, self.positions - self.start)
 
 
 def read_series(
-    source: WindSource | WindSeries,
-    slot_minutes: float | None,
-    read_options: Mapping[str, Any] | None,
-    ignore_forecast: bool,
+    source: WindSource | WindSeries, options: PlannerOptions, read_options: Mapping[str, Any] | None
 ) -> WindSeries:
     """The wind of `source`, with the forecast that a planner may use."""
     if not isinstance(source, WindSeries):
         with worded(nested=READ_OPTIONS):
-            source = read_wind(source, slot_minutes, **read_options or {})
-    elif read_options or slot_minutes not in (None, source.slot_minutes):
+            source = read_wind(source, options.slot_minutes, **read_options or {})
+    elif read_options or options.slot_minutes not in (None, source.slot_minutes):
         raise ValueError("the series is already read; give slot_minutes and options to read_wind")
-    if check_flag("ignore_forecast", ignore_forecast):
+    if options.ignore_forecast:
         return replace(source, forecast=None, options=replace(source.options, forecast=PERSISTENCE))
     source.column("forecast")  # refuses a choice of columns that is open
     return source
@@ -51,16 +91,29 @@ def lead_slots(minutes: list[float], slot: float) -> tuple[list[int], list[str]]
     return list(dict.fromkeys(leads)), notes
 
 
-def site_scenario(base: Scenario, series: WindSeries, split: Split) -> Scenario:
-    """`base` with the slot and the lead time, and with the training part's mean wind as 1 AWP."""
-    site = Site(split.training.forecaster.mean_mw, read_options=series.options.to_dict())
-    return replace(base, slot_minutes=series.slot_minutes, lead_slots=split.lead, site=site)
+def split_series(series: WindSeries, lead: int, options: PlannerOptions, base: Scenario) -> Split:
+    """Learn the forecast on the training part, and make it for the rest."""
+    history = History.of(series, lead)
+    positions = history.positions[round(options.train_fraction * len(series)) :]
+    if (slots := int(history.is_usable(lead)[positions].sum())) < _LEAST_TEST_SLOTS:
+        raise ValueError(
+            f"the test part has {slots} slots that can be planned, and needs {_LEAST_TEST_SLOTS}; "
+            + advice("give more data, or a smaller --train-fraction")
+        )
+    start = max(int(positions[0]) - lead, 1)
+    training = prepare(history.before(start), lead, options)
+    whole = wind_paths(training.forecaster, history, options)
+    test = cut_paths(whole, np.array([start]), len(history) - start)
+    test.errors[:lead] = np.nan
+    site = Site(training.forecaster.mean_mw, read_options=series.options.to_dict())
+    scenario = replace(base, slot_minutes=series.slot_minutes, lead_slots=lead, site=site)
+    return Split(series, options, scenario, history, training, test, start, positions)
 
 
 def with_store(
     scenario: Scenario, capacity_mwh: float, charge_mw: float, discharge_mw: float
 ) -> Scenario:
-    """A scenario from `site_scenario`, with this store."""
+    """A split's scenario, with this store."""
     assert scenario.site is not None
     unit = scenario.site.mean_wind_mw
     return replace(

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windsched.operations.digits import show_number
-from windsched.operations.holdout.comparison import PLANNER, Split, Trial
-from windsched.operations.holdout.scores import ENERGIES, BacktestRow, Month
+from windsched.operations.digits import show_number, show_time
+from windsched.operations.holdout.comparison import Comparison
+from windsched.operations.holdout.scores import ENERGIES, PLANNER, BacktestRow, Month
 from windsched.operations.planning.candidates import MIRRORED, PAPER_SHARES
 from windsched.operations.planning.history import fresh_slots
 from windsched.operations.planning.learning import network_slots
 from windsched.operations.planning.ledger import YEAR_HOURS
 from windsched_gym.advice import advice
-from windsched_gym.wind import WindSeries
 
 HEADER = (
     "policy",
@@ -75,9 +74,10 @@ def month_cells(month: Month) -> list[str]:
     return [month.month, show_number(month.days, figures=2), *measures, *verdict]
 
 
-def describe_setting(series: WindSeries, split: Split, trial: Trial) -> dict[str, str]:
+def describe_setting(saved: Comparison) -> dict[str, str]:
     """What was assumed and learnt, for the planner that is saved."""
-    planner, cut = trial.planner, len(series) - split.positions.size
+    planner, split, series = saved.planner, saved.split, saved.split.series
+    cut = len(series) - split.positions.size
     scenario, unit = planner.scenario, planner.forecaster.mean_mw
 
     def span(part: slice) -> str:
@@ -86,7 +86,7 @@ def describe_setting(series: WindSeries, split: Split, trial: Trial) -> dict[str
             count += " from {} to {}".format(*map(show_time, series.time[part][[0, -1]]))
         return f"{count}, with a mean wind of {show_number(series.wind[part].mean())} MW"
 
-    choice = trial.learnt.choice
+    choice = saved.learnt.choice
     costs = ", ".join(f"{name} {show_number(cost)}" for name, cost in choice.costs.items())
     proviso = "; the first stays unless another is clearly cheaper" * split.training.is_short
     return {
@@ -100,19 +100,15 @@ def describe_setting(series: WindSeries, split: Split, trial: Trial) -> dict[str
         f"{scenario.discharge_efficiency:g}",
         "cost": f"discarded energy + storage loss + {scenario.reserve_weight:.4g} × reserve",
         "forecast from": planner.forecaster.inputs,
-        "planner": _RULES[choice.name].format(share=PAPER_SHARES.get(split.lead)),
+        "planner": _RULES[choice.name].format(share=PAPER_SHARES.get(scenario.lead_slots)),
         "chosen by": f"the cost on held-out blocks of the training part: {costs} MWh{proviso}",
     }
 
 
-def show_time(time: np.datetime64) -> str:
-    """A slot's start, to the minute where that is exact."""
-    return str(time.astype("datetime64[s]")).replace("T", " ").removesuffix(":00")
-
-
-def trial_notes(series: WindSeries, split: Split, trial: Trial, own: BacktestRow) -> list[str]:
-    """What to know about the planner that is saved, whose row is `own`."""
-    notes, forecaster = [], trial.planner.forecaster
+def planner_notes(saved: Comparison) -> list[str]:
+    """What to know about the planner that is saved."""
+    split, series, options = saved.split, saved.split.series, saved.split.options
+    notes, forecaster, own = [], saved.planner.forecaster, saved.rows[0]
     if forecaster.uses_file:
         notes.append(
             f"The file's forecast for each slot is taken as known {own.lead_minutes:g} minutes "
@@ -124,15 +120,15 @@ def trial_notes(series: WindSeries, split: Split, trial: Trial, own: BacktestRow
     if split.training.is_short:
         notes.append(
             f"With only {split.training.slots:,} slots to learn from, a plain rule is used. "
-            f"A network is tried from {network_slots(split.lead):,}."
+            f"A network is tried from {network_slots(forecaster.lead):,}."
         )
-    if (nameplate := split.nameplate_mw) is not None and series.wind.max() > 1.05 * nameplate:
+    if series.wind.max() > 1.05 * options.top_mw:
         notes.append(
             f"The wind reaches {show_number(series.wind.max())} MW, which is above the nameplate."
         )
-    if split.within_range or nameplate is not None:
-        tops = ["the highest real wind"] * split.within_range
-        tops += [] if nameplate is None else [f"the nameplate of {nameplate:,.10g} MW"]
+    tops = ["the highest real wind"] * options.within_range
+    tops += [f"the nameplate of {options.top_mw:,.10g} MW"] if options.top_mw < np.inf else []
+    if tops:
         notes.append(f"Planned wind is kept between zero and {', and under '.join(tops)}.")
     else:
         notes.append(

@@ -13,7 +13,7 @@ import numpy as np
 
 from windsched.operations.planning.candidates import Choice, choose_rule, learn_rule
 from windsched.operations.planning.learning import BLOCKS, FOLDS, Training
-from windsched.operations.planning.ledger import Run
+from windsched.operations.planning.ledger import Ledger
 from windsched.operations.planning.limits import ReserveLimit, reserve_measures
 from windsched.operations.planning.planner import PlannerRule
 from windsched_gym import Scenario
@@ -23,8 +23,15 @@ from windsched_solvers.solving.tuning_runs import tuning_generator
 from windsched_solvers.threads import thread_map
 
 _STANDARD_ERRORS = 1.28  # a one-sided bound of 90%
-_RESAMPLES = 200
-_TRIES, _NEAR, _MOST_WEIGHT = 5, 0.07, 1e5
+_RESAMPLES = 200  # give a standard error to within about 5%
+_TRIES, _MOST_WEIGHT = 5, 1e5  # of the search for a weight
+_NEAR = 0.07  # a rule that is this share off its aim is left to `_trim`
+_FIRST_SLOPE, _SLOPES, _SHARES = (
+    0.8,
+    (0.25, 3),
+    (0.05, 50),
+)  # a guess, and bounds against wild steps
+_FIRST_TRIM, _FINEST_TRIM, _MOST_TRIM = 32, 1000, 100  # 1/32, 1/1000 and 100 mean errors
 
 
 class Learnt(NamedTuple):
@@ -84,7 +91,7 @@ def meet_aim(
         first_rule: The rule for that weight, if it is already learnt.
     """
     least = scenario.reserve_weight
-    weight, rule, slope = first_weight or least, first_rule, 0.8
+    weight, rule, slope = first_weight or least, first_rule, _FIRST_SLOPE
     tried: list[tuple[float, PlannerRule, Scenario]] = []
     for _ in range(_TRIES):
         raised = replace(scenario, reserve_weight=weight)
@@ -94,10 +101,10 @@ def meet_aim(
         if weight == least and share <= 1:
             return rule, raised
         # In logarithms, reserve falls about in a straight line with 1 + γ.
-        excess = math.log(min(max(share, 0.05), 50))
+        excess = math.log(np.clip(share, *_SHARES))
         if tried:
             moved = math.log((1 + weight) / (1 + tried[-1][2].reserve_weight))
-            slope = min(max((tried[-1][0] - excess) / moved, 0.25), 3)
+            slope = float(np.clip((tried[-1][0] - excess) / moved, *_SLOPES))
         tried.append((excess, rule, raised))
         weight = max(min((1 + weight) * math.exp(excess / slope) - 1, _MOST_WEIGHT), least)
         if abs(excess) < _NEAR or weight == raised.reserve_weight:
@@ -120,13 +127,13 @@ def _trim(
         return _share(aim, _with_surplus(rule, surplus), training, scenario) <= 1
 
     was_kept, near = keeps(0.0), 0.0
-    far = training.size / 32 * (-1 if was_kept else 1)
+    far = training.size / _FIRST_TRIM * (-1 if was_kept else 1)
     while keeps(far) == was_kept:
-        if abs(far) > 100 * training.size:  # bounds on planned wind leave nothing more to gain
+        if abs(far) > _MOST_TRIM * training.size:  # bounds on planned wind leave nothing to gain
             return rule if was_kept else _with_surplus(rule, far)
         near, far = far, 3 * far
     broken, kept = sorted((near, far))
-    while kept - broken > training.size / 1000:
+    while kept - broken > training.size / _FINEST_TRIM:
         middle = (broken + kept) / 2
         broken, kept = (broken, middle) if keeps(middle) else (middle, kept)
     return _with_surplus(rule, kept)
@@ -139,9 +146,7 @@ def _with_surplus(rule: PlannerRule, surplus: float) -> PlannerRule:
     if isinstance(rule, Curve):
         offsets = rule.offsets + surplus
         return Curve(rule.levels, offsets, float(np.abs(offsets).max()))
-    last = rule.last.copy()
-    last[rule.first.shape[1] - 1] += surplus / rule.units[1]  # the weight of the row of ones
-    return rule._replace(last=last)
+    return rule.with_surplus(surplus)
 
 
 def _aim(
@@ -154,7 +159,7 @@ def _aim(
     the ratio of an upper bound on the first to the second.
     """
 
-    def run_without(fold: int) -> Run:
+    def run_without(fold: int) -> Ledger:
         fitting = training.without(fold)
         rule = learn_rule(name, fitting, scenario)
         if is_binding or _share(limit, rule, fitting, scenario) > 1:

@@ -23,8 +23,8 @@ from windsched_solvers.policies.network import Network
 # in slots, cost least over 23 three-week stretches of three operators' wind.
 PAPER_SHARES = {1: 0.7, 2: 0.3}
 MIRRORED = "mirrored mpc"
-_NETWORK_FOLD = 2
-_STANDARD_ERRORS = 2.0
+_NETWORK_FOLD = 2  # networks are slow to learn, so only one fold is held out; any would do
+_STANDARD_ERRORS = 2.0  # a gain of more is not taken for chance
 
 
 class Choice(NamedTuple):

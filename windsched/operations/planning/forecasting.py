@@ -21,9 +21,12 @@ _MODELS = {
     "the wind's recent changes, its level and the time of day": 23,
 }
 COLUMNS, FILE_COLUMNS = max(_MODELS.values()), 3
+_FIRST_CLOCK_COLUMN = _MODELS["the wind's recent changes and its level"]
 _LEAST_GAIN = 0.002  # a larger model has to lower the error by this share
 _RIDGE = 5.0  # as strong as this many slots of data
-_SLOTS_PER_COLUMN = 20
+_SLOTS_PER_COLUMN = 20  # with fewer, a model is not tried
+_RECENT_SLOTS = 8  # two hours of quarter hours
+_LEAST_GUSTINESS = 0.1  # keeps its logarithm, and the weights of calm rows, bounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,11 @@ class Forecaster:
     usual: Usual | None = None
 
     @property
+    def lead(self) -> int:
+        """The horizon of the slot that is planned."""
+        return len(self.weights) - 1
+
+    @property
     def uses_file(self) -> bool:
         """Whether the file's forecast is an input."""
         return bool(self.file_weights.size)
@@ -60,7 +68,7 @@ class Forecaster:
     @property
     def uses_clock(self) -> bool:
         """Whether the time of day is an input."""
-        return bool(self.weights[:, sorted(_MODELS.values())[-2] :].any())
+        return bool(self.weights[:, _FIRST_CLOCK_COLUMN:].any())
 
     def predict(self, history: History) -> Floats:
         """At [t, k], the wind of slot t + k in MW, as forecast at the start of slot t."""
@@ -76,8 +84,8 @@ class Forecaster:
         return np.maximum(moves, np.minimum(latest, 0), out=moves)
 
     def gustiness(self, history: History, slots: int) -> Floats:
-        """The mean size of the last changes over the usual one. It stays well above zero."""
-        return 0.1 + recent_mean(np.abs(history.change) / self.change_mw, slots, 1.0)
+        """The mean size of the last changes over the usual one."""
+        return _LEAST_GUSTINESS + recent_mean(np.abs(history.change) / self.change_mw, slots, 1.0)
 
     def regressors(self, history: History) -> Floats:
         """A row for each slot, in MW."""
@@ -89,7 +97,7 @@ class Forecaster:
         waves = np.nan_to_num(np.vstack([np.sin(angles), np.cos(angles)])) * mean_change
         columns = [
             *(shifted(change, slots, 0.0) for slots in range(4)),
-            *(recent_mean(history.change, slots, 0.0) for slots in (8, MEMORY_SLOTS)),
+            *(recent_mean(history.change, slots, 0.0) for slots in (_RECENT_SLOTS, MEMORY_SLOTS)),
             np.tanh(change / (2 * mean_change)) * mean_change,
             change * level,
             *(mean_change * part for part in (np.ones(len(history)), level, level * middle)),
@@ -142,7 +150,7 @@ def _fit(unfitted: Forecaster, history: History, inputs: str, with_file: bool) -
     regressors = unfitted.regressors(history)[:, :used]
     moves = forecast_errors_mw(history, history.latest[:, None].repeat(horizons, axis=1))
     # Gusty spells count for less, which suits a cost that grows with the error and not its square.
-    row_weights = unfitted.gustiness(history, 8) ** -0.5
+    row_weights = unfitted.gustiness(history, _RECENT_SLOTS) ** -0.5
     weights = np.zeros_like(unfitted.weights)
     file_weights = np.zeros((horizons * with_file, COLUMNS + FILE_COLUMNS))
     for k in range(horizons):

@@ -14,7 +14,7 @@ from windsched_gym.wind import WindSeries
 MEMORY_SLOTS = 24
 """A plan depends on the wind's changes in this many slots before it is made, and on no others."""
 
-MOST_FORECASTS = 50_000_000
+MOST_FORECASTS = 50_000_000  # 400 MB in each array of them
 _FRESH_MINUTES = 60
 _DAY_SECONDS = 86_400
 

@@ -13,15 +13,9 @@ from windsched.operations.planning.forecasting import (
     learn_forecaster,
 )
 from windsched.operations.planning.history import History
-from windsched.operations.planning.ledger import Run, run_rule, select
-from windsched.operations.planning.planner import (
-    EXTRAS,
-    TABLES,
-    check_nameplate,
-    cut_paths,
-    start_of,
-    wind_paths,
-)
+from windsched.operations.planning.ledger import Ledger, run_rule, select
+from windsched.operations.planning.options import PlannerOptions
+from windsched.operations.planning.planner import EXTRAS, TABLES, cut_paths, start_of, wind_paths
 from windsched_gym import Scenario
 from windsched_gym.advice import advice
 from windsched_gym.dynamics import make_plant
@@ -38,18 +32,18 @@ from windsched_solvers.solving.tuning_runs import tuning_generator
 BLOCKS, FOLDS = 40, 4
 """The training part's blocks. A fold is every fourth, so that no single season decides."""
 
-_LANES, _WIDTH, _UPDATES = 48, 12, 300
-_SLOTS_PER_EFFORT = 12_000
+_LEAST_SLOTS, _LEAST_LEADS = 200, 5  # nothing is learnt from less than these together
+_LANES, _WIDTH, _UPDATES = 48, 12, 300  # a network's stretches at once, units a layer, and steps
+_STRETCH_SLOTS = 128  # beyond those over which a plan still has an effect
+_HALVING_LEAD = 50  # slots: each step costs more at a long lead, so there are fewer
+_STEP_SIZE = 0.02  # half of it, for a network that is already trained
+_MOST_LANES, _LANE_HORIZONS = 32, 8  # for `mpc`: stretches so long that their starts hardly count
+_SLOTS_PER_EFFORT = 12_000  # four months of quarter hours
 _DECAY_SLOTS = 20_000  # the fewer slots there are, the more a network is held to a plain rule
 
 
-def least_slots(lead: int) -> int:
-    """The training slots below which nothing is learnt."""
-    return 200 + 5 * lead
-
-
 def network_slots(lead: int) -> int:
-    """The training slots below which no network is tried."""
+    """The training slots below which no network is tried: about a month of quarter hours."""
     return 3000 + 20 * lead
 
 
@@ -78,7 +72,7 @@ class Training:
     @property
     def is_short(self) -> bool:
         """Whether there is too little for a network."""
-        return self.slots < network_slots(self.paths.expected.shape[1] - 1)
+        return self.slots < network_slots(self.forecaster.lead)
 
     @cached_property
     def known(self) -> NDArray[np.intp]:
@@ -90,7 +84,7 @@ class Training:
         """The block of each of those."""
         return np.arange(self.known.size) * BLOCKS // self.known.size
 
-    def run(self, rule: Rule, scenario: Scenario) -> Run:
+    def run(self, rule: Rule, scenario: Scenario) -> Ledger:
         """What `rule` does in the slots that count."""
         return select(run_rule(rule, scenario, self.paths, self.forecaster.mean_mw), self.known)
 
@@ -115,22 +109,19 @@ class Training:
         return replace(self, paths=both)
 
 
-def prepare(
-    history: History, lead: int, within_range: bool, nameplate_mw: float | None
-) -> Training:
+def prepare(history: History, lead: int, options: PlannerOptions) -> Training:
     """Learn the forecast from `history`, the training part. Too short a one is refused."""
     is_usable = history.is_usable(lead)
-    if (slots := int(is_usable.sum())) < least_slots(lead):
+    if (slots := int(is_usable.sum())) < (least := _LEAST_SLOTS + _LEAST_LEADS * lead):
         raise ValueError(
             f"the training part has {slots:,} slots that can be planned, and a lead of {lead} "
-            f"slot(s) needs {least_slots(lead):,}; "
-            + advice("give more data, or a larger --train-fraction")
+            f"slot(s) needs {least:,}; " + advice("give more data, or a larger --train-fraction")
         )
     forecaster = learn_forecaster(history, lead)
-    check_nameplate(nameplate_mw, forecaster.mean_mw)
-    paths = wind_paths(forecaster, history, within_range, nameplate_mw)
+    options.check_nameplate(forecaster.mean_mw)
+    paths = wind_paths(forecaster, history, options)
     paths.errors[~is_usable] = np.nan
-    errors = forecast_errors_mw(history, paths.expected[..., 0] * forecaster.mean_mw)[:, -1]
+    errors = forecast_errors_mw(history, paths.expected[..., 0] * forecaster.mean_mw)[:, lead]
     size = max(float(np.nanmean(np.abs(errors))) / forecaster.mean_mw, 1e-6)
     return Training(forecaster, paths, slots, size)
 
@@ -138,7 +129,7 @@ def prepare(
 def learn_steering(training: Training, scenario: Scenario) -> Steering:
     """`mpc`, tuned on the training part."""
     end = len(training.paths.errors)
-    lanes = min(max(end // (8 * horizon_slots(scenario.lead_slots)), 1), 32)
+    lanes = min(max(end // (_LANE_HORIZONS * horizon_slots(scenario.lead_slots)), 1), _MOST_LANES)
     paths = cut_paths(training.paths, np.arange(lanes) * (end // lanes), end // lanes)
     start = start_of(paths, scenario.capacity)
     return tune_steering(make_plant(scenario), paths, *start, training.size)
@@ -172,7 +163,7 @@ def learn_network(
     rng = tuning_generator("planner" if earlier is None else "planner again")
     network = earlier or new_network(plant, scenario.lead_slots, EXTRAS, _WIDTH, training.size, rng)
     end, lead = len(paths.errors), scenario.lead_slots
-    slots = horizon_slots(lead) + 128 + lead
+    slots = horizon_slots(lead) + _STRETCH_SLOTS + lead
     starts = rng.integers(0, end - slots, _LANES)
 
     def next_batch(trace: Trace | None) -> Batch:
@@ -185,6 +176,9 @@ def learn_network(
             level, committed = trace.end[0], np.where(is_new, committed, trace.end[1])
         return batch, level, committed
 
-    updates = round(effort * _UPDATES / (1 + lead / 50))
-    step_size, decay = 0.02 if earlier is None else 0.01, _DECAY_SLOTS / training.known.size
+    updates = round(effort * _UPDATES / (1 + lead / _HALVING_LEAD))
+    step_size, decay = (
+        _STEP_SIZE / (1 if earlier is None else 2),
+        _DECAY_SLOTS / training.known.size,
+    )
     return train_network(network, plant, next_batch, updates, step_size=step_size, decay=decay)

@@ -1,4 +1,4 @@
-"""A rule's run through a sample path, in MW and MWh."""
+"""`Ledger`: what a rule did in each slot of a sample path, in MW and MWh."""
 
 from collections.abc import Mapping
 
@@ -13,11 +13,11 @@ from windsched_solvers.policies.sample_paths import SamplePaths
 
 YEAR_HOURS = 8760
 
-Run = dict[str, Floats]
+Ledger = dict[str, Floats]
 """For each slot: the wind and the planned wind, the level at its end, and its energies."""
 
 
-def run_rule(rule: Rule, scenario: Scenario, paths: SamplePaths, unit_mw: float) -> Run:
+def run_rule(rule: Rule, scenario: Scenario, paths: SamplePaths, unit_mw: float) -> Ledger:
     """Run through one sample path, from a half-full store. Where it has no wind, the store rests.
 
     The energies follow from how the level moved.
@@ -41,8 +41,8 @@ def run_rule(rule: Rule, scenario: Scenario, paths: SamplePaths, unit_mw: float)
     return {name: unit_mw * values for name, values in run.items()}
 
 
-def select(run: Mapping[str, np.ndarray], slots: np.ndarray) -> Run:
-    """Some slots of a run, by their numbers or by a mask."""
+def select(run: Mapping[str, np.ndarray], slots: np.ndarray) -> Ledger:
+    """Some slots of a ledger, by their numbers or by a mask."""
     return {name: values[slots] for name, values in run.items()}
 
 
@@ -51,7 +51,7 @@ def yearly(values: Floats, scenario: Scenario) -> float:
     return float(values.mean()) * YEAR_HOURS / scenario.slot_hours
 
 
-def yearly_cycles(run: Run, scenario: Scenario, capacity_mwh: float) -> float:
+def yearly_cycles(run: Ledger, scenario: Scenario, capacity_mwh: float) -> float:
     """Equivalent full cycles: how many times its capacity is taken out of the store in a year."""
     drawn = yearly(run["delivered_mwh"], scenario) / scenario.discharge_efficiency
     return drawn / capacity_mwh if capacity_mwh else 0.0

@@ -49,3 +49,6 @@ class ReserveLimit:
         """How much of the tightest limit is used up. Above 1, it is broken."""
         shares = (measures[name] / max(most, 1e-300) for name, most in self.given.items())
         return max(shares, default=0.0)
+
+
+NO_LIMIT = ReserveLimit()

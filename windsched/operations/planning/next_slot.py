@@ -2,20 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from windsched.operations.planning.history import History
 from windsched.operations.planning.latest import up_to_now, with_doubted_forecast
-from windsched.operations.planning.planner import (
-    Planner,
-    check_nameplate,
-    cut_paths,
-    load_planner,
-    wind_paths,
-)
+from windsched.operations.planning.planner import Planner, cut_paths, load_planner, wind_paths
+from windsched.operations.planning.present import Moment
 from windsched.operations.planning.unusual import Doubt, unusual_inputs, unusual_plan
 from windsched.operations.powers import TOO_MUCH, check_power, generation, slot_powers
 from windsched_gym.advice import PLANNERS_SLOT, advice, worded
@@ -58,7 +52,7 @@ def plan_next(
     *,
     level_mwh: float,
     committed_mw: float | Sequence[float],
-    now: str | datetime | np.datetime64 | None = None,
+    now: Moment | None = None,
     forecast_mw: Sequence[float] | None = None,
     demand_mw: float | None = None,
     fixed_mw: float | None = None,
@@ -99,7 +93,7 @@ def plan_next(
     scenario, forecaster = planner.scenario, planner.forecaster
     lead, unit = scenario.lead_slots, forecaster.mean_mw
     if nameplate_mw is not None:
-        planner = replace(planner, nameplate_mw=check_nameplate(nameplate_mw, unit))
+        planner = replace(planner, nameplate_mw=nameplate_mw)
     committed = np.array(slot_powers("committed_mw", committed_mw, lead))
     if not isinstance(source, WindSeries):
         series = read_at_site(source, scenario.site, scenario.slot_minutes, read_options)
@@ -112,12 +106,12 @@ def plan_next(
     level = min(max(level_mwh / unit, 0.0), scenario.capacity)
 
     history = History.of(series, lead)
-    paths = wind_paths(forecaster, history, planner.within_range, planner.nameplate_mw)
+    paths = wind_paths(forecaster, history, planner.options)
     paths = cut_paths(paths, history.positions[[-lead - 1]], 1)
     start = np.array([level]), -committed[:, None] / unit
     offsets = planner.rule.run(make_plant(scenario), paths, *start).offsets
-    planned = 0.0 - float(offsets[-1, 0]) * unit
-    forecast = float(paths.expected[0, -1, 0] * unit)
+    planned = 0.0 - float(offsets[lead, 0]) * unit
+    forecast = float(paths.expected[0, lead, 0] * unit)
     notes += _weigh(list(unusual_plan(planner, series, planned)), "result", allow_unusual)
     if planned < 0:
         notes.append("Planned wind is below zero: the store is to charge from the grid.")

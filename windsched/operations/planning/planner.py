@@ -11,6 +11,7 @@ import numpy as np
 
 from windsched.operations.planning.forecasting import COLUMNS, FILE_COLUMNS, Forecaster
 from windsched.operations.planning.history import MEMORY_SLOTS, History, shifted
+from windsched.operations.planning.options import PlannerOptions
 from windsched.operations.planning.usual import Usual
 from windsched_gym import Scenario, Site
 from windsched_gym.arrays import Floats
@@ -25,6 +26,9 @@ from windsched_solvers.policies.sample_paths import SamplePaths
 
 FORMAT, FORMAT_VERSION = "windsched planner", 3
 EXTRAS = 4
+"""A network also sees the gustiness lately and over its memory, the forecast, and its trend."""
+_LATELY_SLOTS = 4
+_EXTRA_SPAN = 3  # the forecast is scaled to this width around zero, and no extra passes it
 _SCALES = "mean_mw", "highest_mw", "change_mw"
 TABLES = "fixed-level", "dynamic-offset", "paper"
 _KINDS = {Steering: "mpc", Network: "pathwise"}
@@ -54,6 +58,9 @@ class Planner:
     nameplate_mw: float | None = None
     table: str | None = None
 
+    def __post_init__(self) -> None:
+        self.options.check_nameplate(self.forecaster.mean_mw)
+
     def __repr__(self) -> str:
         return f"<Planner {self.kind!r}, {self.lead_minutes:g} minutes ahead>"
 
@@ -66,6 +73,11 @@ class Planner:
     def lead_minutes(self) -> float:
         """How long before its start a slot is planned."""
         return self.scenario.lead_slots * self.scenario.slot_minutes
+
+    @property
+    def options(self) -> PlannerOptions:
+        """The options that bound its plans. The others played their part while it was learnt."""
+        return PlannerOptions(within_range=self.within_range, nameplate_mw=self.nameplate_mw)
 
     def save(self, path: PathLike) -> None:
         """Write the planner atomically, for `load_planner` to read.
@@ -122,17 +134,8 @@ def _planner(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Planner:
     )
     kind, within_range = header["kind"], check_flag("within_range", header["within_range"])
     rule = _rule(kind, arrays, scenario.lead_slots)
-    nameplate = check_nameplate(header.get("nameplate_mw"), mean)
     table = kind if kind in TABLES else None
-    return Planner(scenario, forecaster, rule, within_range, nameplate, table)
-
-
-def check_nameplate(nameplate_mw: float | None, mean_mw: float) -> float | None:
-    """`nameplate_mw`, if a fleet with this mean wind can have it."""
-    if nameplate_mw is None:
-        return None
-    allowed = f"from the mean wind, {mean_mw:,.6g} MW, to 100 times that (is it in MW?)"
-    return check_number("nameplate_mw", nameplate_mw, allowed, lambda x: 1 <= x / mean_mw <= 100)
+    return Planner(scenario, forecaster, rule, within_range, header.get("nameplate_mw"), table)
 
 
 def _rule(kind: str, arrays: dict[str, np.ndarray], lead: int) -> PlannerRule:
@@ -158,29 +161,28 @@ def wind_ceiling(forecaster: Forecaster, history: History) -> Floats:
     return ceiling
 
 
-def wind_paths(
-    forecaster: Forecaster, history: History, within_range: bool, nameplate_mw: float | None
-) -> SamplePaths:
+def wind_paths(forecaster: Forecaster, history: History, options: PlannerOptions) -> SamplePaths:
     """All of `history` as one sample path."""
     unit, forecasts = forecaster.mean_mw, forecaster.predict(history)
-    trend = (forecasts[:, -1] - history.latest) / (forecaster.change_mw * forecasts.shape[1])
+    planned = forecasts[:, forecaster.lead]
+    trend = (planned - history.latest) / (forecaster.change_mw * forecasts.shape[1])
     extras = [
-        np.log(forecaster.gustiness(history, 4)),
+        np.log(forecaster.gustiness(history, _LATELY_SLOTS)),
         np.log(forecaster.gustiness(history, MEMORY_SLOTS)),
-        3 * (forecasts[:, -1] / forecaster.highest_mw).clip(0, 1) - 1.5,
+        _EXTRA_SPAN * (planned / forecaster.highest_mw).clip(0, 1) - _EXTRA_SPAN / 2,
         trend,
     ]
     bounds = np.tile([-np.inf, np.inf], (len(history), 1))
-    if within_range:
+    if options.within_range:
         bounds[:, 0], bounds[:, 1] = -wind_ceiling(forecaster, history) / unit, 0.0
-    if nameplate_mw is not None:
-        most = np.nextafter(nameplate_mw / unit, 0)  # so that it is not passed in MW by rounding
+    if options.top_mw < np.inf:
+        most = np.nextafter(options.top_mw / unit, 0)  # so that it is not passed in MW by rounding
         bounds[:, 0], bounds[:, 1] = bounds[:, 0].clip(-most), 0.0
     return SamplePaths(
         history.wind[:, None] / unit,
         forecasts[..., None] / unit,
         1.0,
-        np.column_stack(extras).clip(-3, 3)[..., None],
+        np.column_stack(extras).clip(-_EXTRA_SPAN, _EXTRA_SPAN)[..., None],
         bounds[..., None],
     )
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windsched.operations.digits import show_number
+from windsched.operations.digits import show_number, show_time
 from windsched.operations.planning.history import MEMORY_SLOTS
 from windsched.operations.planning.planner import Planner
 from windsched.operations.planning.usual import Usual, repeat_counts
@@ -98,7 +98,7 @@ def _wind_doubts(planner: Planner, series: WindSeries) -> Iterator[Doubt]:
     excess = np.array([jumps, sudden]) * is_used[1:] / np.sqrt(-np.diff(ages))
     yield from _step_doubts("the wind", series, rows, wind, excess, needed[1:])
 
-    full = min(forecaster.highest_mw, planner.nameplate_mw or np.inf)
+    full = min(forecaster.highest_mw, planner.options.top_mw)
     counts = np.nan_to_num(repeat_counts(wind, full)) * is_used
     if counts.max() > usual.repeats:
         at = np.argmax(counts / needed * (counts > usual.repeats))
@@ -209,7 +209,7 @@ def _describe_step(what: str, before: float, after: float, when: str) -> str:
 def _when(series: WindSeries, row: int) -> str:
     if series.time is None:
         return f"in slot {series.index[row]:,}"
-    return f"at {str(series.time[row].astype('datetime64[m]')).replace('T', ' ')}"
+    return f"at {show_time(series.time[row])}"
 
 
 def _plannable(planner: Planner, series: WindSeries) -> tuple[float, float]:
@@ -217,7 +217,7 @@ def _plannable(planner: Planner, series: WindSeries) -> tuple[float, float]:
     wind = series.wind[~np.isnan(series.wind)]
     growth = max(float(np.median(wind)) / planner.forecaster.highest_mw, 1.0)
     reach = _store_power(planner) + _TIMES_SWING * _usual(planner).swing_mw * growth
-    return min(float(wind[-1]), planner.nameplate_mw or np.inf), reach
+    return min(float(wind[-1]), planner.options.top_mw), reach
 
 
 def _store_power(planner: Planner) -> float:
@@ -234,7 +234,8 @@ def _usual(planner: Planner) -> Usual:
 
 
 def _top(planner: Planner) -> float:
-    return _FAR * max(planner.forecaster.highest_mw, planner.nameplate_mw or 0)
+    nameplate = planner.options.top_mw
+    return _FAR * max(planner.forecaster.highest_mw, nameplate if nameplate < np.inf else 0)
 
 
 def _against_learnt(power: float, planner: Planner) -> str:

@@ -5,24 +5,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from windsched.operations.backtesting import gather
-from windsched.operations.holdout.comparison import NO_LIMIT, Split, Trial, run_trial, split_series
-from windsched.operations.holdout.scores import score_trial
+from windsched.operations.holdout.comparison import Comparison, compare
+from windsched.operations.holdout.result import gather
 from windsched.operations.holdout.split import (
+    Split,
     lead_slots,
     read_series,
-    site_scenario,
+    split_series,
     with_store,
 )
 from windsched.operations.planning.aiming import learn_within
 from windsched.operations.planning.ledger import select, yearly, yearly_cycles
-from windsched.operations.planning.limits import ReserveLimit
+from windsched.operations.planning.limits import NO_LIMIT, ReserveLimit
+from windsched.operations.planning.options import PlannerOptions
 from windsched.operations.sizing.money import DISCOUNT_PERCENT, LIFETIME_YEARS, Prices
 from windsched.operations.sizing.result import Sizing
 from windsched.operations.sizing.search import Search, TriedStore, search_stores
 from windsched.operations.sizing.valuing import value_store
-from windsched_gym import Scenario
-from windsched_gym.checks import check_flag, check_number
+from windsched_gym.checks import check_number
 from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike, check_writable
 from windsched_gym.wind import WindSeries, WindSource
@@ -30,6 +30,7 @@ from windsched_gym.wind.forecast import TRAIN_FRACTION
 from windsched_solvers.threads import serial_blas, thread_map
 
 _MOST_EFFORT = 3.0  # only one planner is saved, so it can train for longer than a backtest's
+_SEARCH_SHARE = 0.8  # of the progress that is shown
 
 
 def size(
@@ -100,51 +101,33 @@ def size(
         >>> size(wind, lead_minutes=30, cost_per_kwh=20_000, **prices).capacity_mwh
         0.0
     """
+    options = PlannerOptions.among(locals())
     energy = energy_price, reserve_price, cost_per_kwh, cost_per_kw, surplus_price, wear_price
     prices = Prices(*energy, lifetime_years, discount_percent, cycle_life)
     minutes = check_number("lead_minutes", lead_minutes, "above 0", lambda x: x > 0)
-    check_number("train_fraction", train_fraction, "between 0 and 1", lambda x: 0 < x < 1)
-    within_range = check_flag("within_range", within_range)
-    limit = ReserveLimit(max_reserve_percent, max_reserve_mw, max_pg)
-    base = Scenario(
-        charge_efficiency=charge_efficiency,
-        discharge_efficiency=discharge_efficiency,
-        reserve_weight=prices.reserve_weight,
-    )
+    limit, base = options.limit(), options.scenario(prices.reserve_weight)
     require_extra("data", "rainflow")
     if out is not None:
         check_writable(Path(out, "index.html"))
-    series = read_series(source, slot_minutes, read_options, ignore_forecast)
+    series = read_series(source, options, read_options)
     [lead], notes = lead_slots([minutes], series.slot_minutes)
     report = progress or (lambda _: None)
 
     with serial_blas():
-        train_slots = round(train_fraction * len(series))
-        split = split_series(series, train_slots, lead, within_range, nameplate_mw)
+        split = split_series(series, lead, options, base)
         split = replace(split, training=replace(split.training, most_effort=_MOST_EFFORT))
-        scenario = site_scenario(base, series, split)
 
-        def choose() -> tuple[Search, Trial]:
-            found = search_stores(
-                split.training, scenario, prices, limit, lambda x: report(0.8 * x)
-            )
+        def choose() -> tuple[Search, Comparison]:
+            found = search_stores(split, prices, limit, lambda x: report(_SEARCH_SHARE * x))
             capacity, power = found.best.capacity_mwh, found.best.power_mw
-            return found, run_trial(split, with_store(scenario, capacity, power, power), limit)
-
-        def compare() -> tuple[float, tuple[TriedStore, float] | None]:
-            unlimited = _without_limit(split, scenario, prices) if limit.given else None
-            return _total_cost(split, scenario, prices, limit, 0, 0), unlimited
+            return found, compare(split, capacity, power, power, limit)
 
         # Side by side, since each has steps that use only one core.
-        jobs: list[Callable[[], Any]] = [choose, compare]
-        (search, trial), (alone, unlimited) = thread_map(lambda job: job(), jobs)
-    capacity = search.best.capacity_mwh
-    planner_alone = alone if capacity else None
-    rows = score_trial(split, trial, capacity)
-    backtest = gather(series, split, trial, rows[0], rows, limit, [*notes, *trial.notes])
+        jobs: list[Callable[[], Any]] = [choose, lambda: _alternatives(split, prices, limit)]
+        (search, chosen), alternatives = thread_map(lambda job: job(), jobs)
+    backtest = gather(chosen, chosen.rows, [*notes, *chosen.notes])
     backtest = replace(backtest, smallest_stores={})  # one store is no comparison
-    days = split.training.slots * scenario.slot_hours / 24
-    result = value_store(search, prices, trial, backtest, planner_alone, unlimited, days)
+    result = value_store(search, prices, chosen, backtest, *alternatives)
     if out is not None:
         from windsched.operations.sizing.report import write_sizing  # loads Matplotlib
 
@@ -153,23 +136,20 @@ def size(
     return result
 
 
-def _without_limit(split: Split, scenario: Scenario, prices: Prices) -> tuple[TriedStore, float]:
-    """The best store for no limit, and its total cost."""
-    best = search_stores(split.training, scenario, prices, NO_LIMIT, lambda _: None).best
-    return best, _total_cost(split, scenario, prices, NO_LIMIT, best.capacity_mwh, best.power_mw)
+def _alternatives(
+    split: Split, prices: Prices, limit: ReserveLimit
+) -> tuple[float, tuple[TriedStore, float] | None]:
+    """The total cost with no store and, if there is a limit, the best store and cost without it."""
 
+    def total_cost(aim: ReserveLimit, capacity: float, power: float) -> float:
+        """What the errors and a store cost a year in the test part, with a planner of its own."""
+        store = with_store(split.scenario, capacity, power, power)
+        rule = learn_within(aim, split.training, store).choice.rule
+        run = select(split.run(rule, store), split.is_scored)
+        cycles = yearly_cycles(run, store, capacity)
+        return yearly(prices.bill(run), store) + prices.store_cost(capacity, power, cycles)
 
-def _total_cost(
-    split: Split,
-    scenario: Scenario,
-    prices: Prices,
-    limit: ReserveLimit,
-    capacity: float,
-    power: float,
-) -> float:
-    """What the errors and a store cost a year in the test part, with a planner of its own."""
-    store = with_store(scenario, capacity, power, power)
-    rule = learn_within(limit, split.training, store).choice.rule
-    run = select(split.run(rule, store), split.is_scored)
-    cycles = yearly_cycles(run, store, capacity)
-    return yearly(prices.bill(run), store) + prices.store_cost(capacity, power, cycles)
+    if not limit.given:
+        return total_cost(limit, 0, 0), None
+    best = search_stores(split, prices, NO_LIMIT, lambda _: None).best
+    return total_cost(limit, 0, 0), (best, total_cost(NO_LIMIT, best.capacity_mwh, best.power_mw))

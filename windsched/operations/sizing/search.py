@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from windsched.operations.holdout.split import with_store
+from windsched.operations.holdout.split import Split, with_store
 from windsched.operations.planning.aiming import choose_within, learn_within, meet_aim
 from windsched.operations.planning.candidates import learn_rule
 from windsched.operations.planning.learning import Training
@@ -34,11 +34,15 @@ _SIZES = (
     300, 315, 335, 355, 375, 400, 425, 450, 475, 500, 530, 560, 600, 630, 670, 710, 750, 800, 850,
     900, 950,
 )  # fmt: skip
-_DOUBLING, _MAP_STEP, _MAP_REACH = 12, 6, 3
+_DOUBLING = 12  # ranks
+_MAP_STEP, _MAP_REACH = 6, 3  # the map has so many steps of √2 on each side of its centre
+_FINE_STEPS = 3, 1  # of the climb, after the map
+_FIRST_FILL = 1.5  # the first store holds so many mean errors that last as long as the lead time
+_LEAST_SIZES = -7 * _DOUBLING, -5 * _DOUBLING  # 1/128 of its capacity, and 1/32 of its power
 _MOST_HOURS = 48  # of the highest wind
 _LEAST_GAIN = 1e-5  # of the cost with no store; a smaller one is no reason to grow
 _USUAL_TRIES, _USUAL_NETWORKS, _NETWORKS_SHARE = 90, 6, 0.25  # for the progress that is shown
-_SHRINKINGS = (0, 0), (-2, -2), (-4, -4)
+_SHRINKINGS = (0, 0), (-2, -2), (-4, -4)  # a network's stores: the same, 11% and 21% smaller
 
 Point = tuple[int, int]
 """The ranks of a capacity and of a power among the sizes."""
@@ -148,16 +152,14 @@ class _Climb:
 
 
 def search_stores(
-    training: Training,
-    scenario: Scenario,
-    prices: Prices,
-    limit: ReserveLimit,
-    progress: Callable[[float], None],
+    split: Split, prices: Prices, limit: ReserveLimit, progress: Callable[[float], None]
 ) -> Search:
-    """Find the best store for `scenario`, whose weight of reserve is that of `prices`."""
+    """Find the best store on the training part of `split`, which weighs reserve as `prices` do."""
+    training, scenario = split.training, split.scenario
     highest, error = training.forecaster.highest_mw, training.size * training.forecaster.mean_mw
-    start = _rank(1.5 * error * (scenario.lead_slots + 1) * scenario.slot_hours), _rank(error)
-    least = start[0] - 7 * _DOUBLING, start[1] - 5 * _DOUBLING
+    energy = _FIRST_FILL * error * (scenario.lead_slots + 1) * scenario.slot_hours
+    start = _rank(energy), _rank(error)
+    [least] = _moved(start, [_LEAST_SIZES])
     most = max(_rank(_MOST_HOURS * highest), start[0]), max(_rank(highest), start[1])
 
     no_store = with_store(scenario, 0, 0, 0)
@@ -186,7 +188,7 @@ def search_stores(
     for row in (points[k::side] for k in range(side)):
         climb.visit(row, weight)
         grid.append(tuple(tried[point] for point in row))
-    for step in (3, 1):
+    for step in _FINE_STEPS:
         point = climb.ascend(climb.best, _square(step))
     best, stores = tried[point], list(tried.values())
     if best.net_saving_per_year <= _LEAST_GAIN * baseline or not baseline:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from windsched.operations.holdout.comparison import NO_STORE, PLANNER, Trial
+from windsched.operations.holdout.comparison import Comparison
 from windsched.operations.holdout.result import Backtest
-from windsched.operations.holdout.scores import ENERGIES, mean_interval
+from windsched.operations.holdout.scores import ENERGIES, NO_STORE, PLANNER, mean_interval
 from windsched.operations.planning.ledger import YEAR_HOURS, yearly
 from windsched.operations.sizing.money import Prices
 from windsched.operations.sizing.result import PriceMove, Sizing
@@ -15,33 +15,26 @@ from windsched.operations.sizing.search import Search, TriedStore
 from windsched.operations.sizing.wording import sizing_notes
 from windsched_gym.arrays import Floats
 
-DEPTHS = 10
-MOVE = 0.2
+DEPTHS = 10  # classes of cycles, by their depth
+MOVE = 0.2  # the share by which the report moves each price
 
 
 def value_store(
     search: Search,
     prices: Prices,
-    trial: Trial,
+    chosen: Comparison,
     backtest: Backtest,
-    planner_alone: float | None,
+    planner_alone: float,
     unlimited: tuple[TriedStore, float] | None,
-    training_days: float,
 ) -> Sizing:
-    """Count the money of the store that `search` chose.
+    """Count the money of the store that `search` chose, whose test is `chosen` and `backtest`.
 
-    Args:
-        search: With the store.
-        prices: Those that were given.
-        trial: Its runs.
-        backtest: Their result.
-        planner_alone: The cost a year of a planner with no store, unless that is the answer.
-        unlimited: With a limit, the best store for none, and its total cost a year.
-        training_days: How much wind the choice rests on.
+    `planner_alone` is the cost a year of a planner with no store. Under a limit, `unlimited` is the
+    best store for no limit, with its total cost a year.
     """
     capacity, power = search.best.capacity_mwh, search.best.power_mw
-    scenario, row, limit = trial.planner.scenario, backtest.planner_row, backtest.limit
-    own, rival = trial.runs[PLANNER], trial.runs[NO_STORE if capacity else PLANNER]
+    scenario, row, limit = chosen.planner.scenario, backtest.planner_row, backtest.limit
+    own, rival = chosen.ledgers[PLANNER], chosen.ledgers[NO_STORE if capacity else PLANNER]
     counts, year_slots = backtest.schedule["scored"] > 0, YEAR_HOURS / scenario.slot_hours
     bills, rival_bills = prices.bill(own), prices.bill(rival)
     cost, rival_cost = (yearly(each[counts], scenario) for each in (bills, rival_bills))
@@ -67,7 +60,7 @@ def value_store(
         store_cost_per_year=store_cost,
         net_saving_per_year=saving - store_cost,
         net_saving_interval=(low - store_cost, high - store_cost),
-        saving_without_store_per_year=0.0 if planner_alone is None else rival_cost - planner_alone,
+        saving_without_store_per_year=rival_cost - planner_alone if capacity else 0.0,
         payback_years=purchase / saving if saving > 0 else None,
         cycles_per_year=row.cycles_per_year,
         cycle_depths=tuple((count_depths(shares) * year_slots / counts.size).tolist()),
@@ -84,7 +77,8 @@ def value_store(
         backtest=replace(backtest, schedule=backtest.schedule | columns),
         notes=(),
     )
-    return replace(result, notes=tuple(sizing_notes(result, trial.learnt.aim, training_days)))
+    days = chosen.split.training.slots * scenario.slot_hours / 24
+    return replace(result, notes=tuple(sizing_notes(result, chosen.learnt.aim, days)))
 
 
 def count_depths(shares: Floats) -> Floats:

@@ -14,7 +14,7 @@ SCOPE = (
     "The store earns nothing here from other markets, such as trading or frequency services. It "
     "only lowers the cost of the wind's forecast errors. Money is in the currency of the prices."
 )
-_MANY_CYCLES = 5000
+_MANY_CYCLES = 5000  # about what a lithium-ion battery stands
 _PRICES = {
     "energy_price": "energy, per MWh",
     "reserve_price": "reserve, per MWh",
