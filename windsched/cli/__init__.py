@@ -8,7 +8,7 @@ from windsched.interrupts import exit_on_ctrl_c
 def main() -> None:
     """Run a command. Bad input ends with status 2, failed work with 1, and Ctrl-C with 130."""
     with exit_on_ctrl_c():
-        from windsched.cli.dispatch import run  # only now, since this import takes a while
+        from windsched.cli.commands import run  # only now, since this import takes a while
 
         failure = run()
     if failure is not None:

@@ -129,6 +129,7 @@ class Reading:
 def reads_wind(command: Callable[..., None]) -> Callable[..., None]:
     """Turn each of a command's parameters that is a dataclass, as `Reading` is, into its fields.
 
+    A field is annotated with an `option`, or with its heading and its help.
     While the command runs, advice names that command's flags.
     """
     groups: dict[str, Any] = {}
@@ -140,8 +141,9 @@ def reads_wind(command: Callable[..., None]) -> Callable[..., None]:
             continue
         groups[name] = group
         for flag in fields(group):
-            kind, declared = get_args(flag.type)
-            declared = copy(declared)
+            kind, first, *text = get_args(flag.type)
+            spelling = "--" + flag.name.replace("_", "-")
+            declared = option(first, text[0], spelling) if text else copy(first)
             declared.hidden = HIDDEN in marks
             named = parameter.replace(name=flag.name, default=flag.default)
             parameters.append(named.replace(annotation=Annotated[kind, declared]))

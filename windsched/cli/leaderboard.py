@@ -134,7 +134,7 @@ def _on_data(
     paths: list[Path], reading: Reading, sources: list[str], fields: list[str] | None
 ) -> tuple[dict[str, Any], Any]:
     """The scenario, which is the one given or one fitted to the train part, and the errors."""
-    from windsched.operations.fitting import fit_train_part
+    from windsched.operations.fitting import fit_errors
     from windsched_bench.assignments import parse_assignments
     from windsched_gym.envs.replay import replay_errors
 
@@ -145,5 +145,6 @@ def _on_data(
     errors = replay_errors(series, chosen, "all", lag=reading.lag)
     if sources:
         return {Path(source).stem: chosen}, errors
-    fitted, errors = fit_train_part(errors, **parse_assignments(fields or ()))
-    return {"fitted": fitted}, errors
+    fit = fit_errors(errors.split("train"))  # so that a score on the test part owes nothing to it
+    fitted = fit.scenario(**parse_assignments(fields or ()))
+    return {"fitted": fitted}, errors.without_bias(fit.forecast_bias)

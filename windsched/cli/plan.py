@@ -1,7 +1,7 @@
 """`windsched plan`."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,19 +10,38 @@ import typer
 from windsched.cli import common
 from windsched.cli.data import Reading, reads_wind
 from windsched.cli.headings import option
-from windsched.cli.planners import STATE, LiveFlags
+from windsched.operations.planning.options import Nameplate
 
-_SLOT = "The slot to plan"
+_STATE, _SLOT = "The planner, and the state now", "The slot to plan"
 
 
+@dataclass(frozen=True)
+class LiveFlags:
+    """The flags of `plan` that `schedule --planner` takes too. Each is a keyword of `plan_next`."""
+
+    now: Annotated[
+        str | None,
+        option(
+            _STATE,
+            "A time in the running slot: with an offset, or on the wind's clock.",
+            metavar="TIME",
+            show_default="right after the last wind",
+        ),
+    ] = None
+    allow_stale: Annotated[bool, _STATE, "Plan even from wind that is out of date."] = False
+    allow_unusual: Annotated[bool, _STATE, "Go on even if an input or the plan is unusual."] = False
+    nameplate_mw: Nameplate = None
+
+
+@reads_wind
 def plan(
     files: Annotated[list[Path], typer.Argument(help="The latest wind.")],
-    planner: Annotated[Path, option(STATE, "A planner.npz from size or backtest.", metavar="FILE")],
-    level_mwh: Annotated[float, option(STATE, "The store's level.")],
+    planner: Annotated[Path, option(_STATE, "planner.npz, from size or backtest.", metavar="FILE")],
+    level_mwh: Annotated[float, option(_STATE, "The store's level.")],
     committed_mw: Annotated[
         list[float],
         option(
-            STATE,
+            _STATE,
             "The planned wind of each slot within the lead time, the running one first. Repeat it.",
         ),
     ],
@@ -46,7 +65,7 @@ def plan(
 ) -> None:
     """Give a saved planner's next commitment in MW, from the latest wind."""
     from windsched.operations import load_planner, plan_next
-    from windsched.operations.planning.latest import with_doubted_forecast
+    from windsched.operations.planning.next_slot import with_doubted_forecast
     from windsched.operations.planning.present import is_in_utc
 
     with common.working("Planning"):
@@ -68,9 +87,6 @@ def plan(
     if is_in_utc(series) and not as_json:
         powers["time"] += " UTC"
     print_plan(powers, saved.forecaster.mean_mw, as_json)
-
-
-command = reads_wind(plan)
 
 
 def print_plan(powers: Mapping[str, Any], mean_wind_mw: float, as_json: bool) -> None:

@@ -1,5 +1,6 @@
 """`windsched schedule`."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -10,8 +11,7 @@ import typer
 from windsched.cli import common
 from windsched.cli.data import HIDDEN, Reading, reads_wind
 from windsched.cli.headings import AGENT, OUTPUT, SCENARIO, option
-from windsched.cli.plan import plan, print_plan
-from windsched.cli.planners import LiveFlags
+from windsched.cli.plan import LiveFlags, plan, print_plan
 
 _POWERS, _ONE_SLOT = "The system", "For one slot, with no wind file"
 
@@ -88,7 +88,7 @@ def schedule(
                 "for each slot within the lead time"
             )
         inputs = planner, level_mwh, committed_mw, wind_forecast_mw, demand_mw, fixed_mw
-        return plan(files, *inputs, as_json, live=live, reading=reading)
+        return inspect.unwrap(plan)(files, *inputs, as_json, live=live, reading=reading)
     _refuse({"committed-mw": committed_mw} | vars(live), "needs")
 
     with common.working("Loading"), common.naming_agent_errors(agent):

@@ -1,6 +1,7 @@
 """`backtest`: learn on the first part of the wind, and run on the rest."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -18,7 +19,6 @@ from windsched_bench.folders import change_folder
 from windsched_gym.checks import check_number
 from windsched_gym.files import PathLike, check_writable
 from windsched_gym.wind import WindSeries, WindSource
-from windsched_gym.wind.forecast import TRAIN_FRACTION
 from windsched_solvers.threads import serial_blas, thread_map
 
 MOST_PAIRS = 100
@@ -31,9 +31,9 @@ def backtest(
     capacity_mwh: float | Sequence[float],
     charge_mw: float,
     discharge_mw: float,
-    train_fraction: float = TRAIN_FRACTION,
-    charge_efficiency: float = 0.9,
-    discharge_efficiency: float = 0.9,
+    train_fraction: float = PlannerOptions.train_fraction,
+    charge_efficiency: float = PlannerOptions.charge_efficiency,
+    discharge_efficiency: float = PlannerOptions.discharge_efficiency,
     reserve_weight: float = 2.0,
     slot_minutes: float | None = None,
     ignore_forecast: bool = False,
@@ -83,13 +83,13 @@ def backtest(
         True
     """
     options = PlannerOptions.among(locals())
+    limit = options.limit()
     minutes = _numbers("lead_minutes", lead_minutes, "above 0", lambda x: x > 0)
     capacities = _numbers("capacity_mwh", capacity_mwh, "of at least 0", lambda x: x >= 0)
     if len(minutes) * len(capacities) > MOST_PAIRS:
         raise ValueError(f"give at most {MOST_PAIRS} pairs of a lead time and a capacity")
     for name, power in {"charge_mw": charge_mw, "discharge_mw": discharge_mw}.items():
         check_number(name, power, "of at least 0", lambda x: x >= 0)
-    limit, base = options.limit(), options.scenario(reserve_weight)
     if out is not None:
         check_writable(Path(out, "index.html"))
     series = read_series(source, options, read_options)
@@ -103,17 +103,20 @@ def backtest(
         return found
 
     rows: list[BacktestRow] = []
-    first = smallest = None
+    smallest: dict[float, float | None] = {}
+    first = best = None
     with serial_blas():
         for lead in leads:
-            split = split_series(series, lead, options, base)
+            split = split_series(series, lead, options, reserve_weight)
             stores = thread_map(partial(compare_store, split), capacities)
             rows += [row for store in stores for row in store.rows]
             notes += [note for store in stores for note in store.notes]
-            kept = [s for s in stores if limit.given and limit.share(vars(s.rows[0])) <= 1]
+            kept = {s.rows[0].capacity_mwh: s for s in stores if limit.share(vars(s.rows[0])) <= 1}
+            if limit.given:
+                smallest[lead * series.slot_minutes] = min(kept, default=None)
+                best = best or (kept[min(kept)] if kept else None)
             first = first or stores[0]
-            smallest = smallest or min(kept, key=lambda s: s.rows[0].capacity_mwh, default=None)
-    saved = smallest or first
+    saved = best or first
     assert saved is not None
     if pairs > 1:
         notes.append(
@@ -121,7 +124,7 @@ def backtest(
             f"notes on the planner are those of {saved.rows[0].capacity_mwh:,.10g} MWh at "
             f"{saved.planner.lead_minutes:g} minutes."
         )
-    result = gather(saved, rows, notes)
+    result = replace(gather(saved, rows, notes), smallest_stores=smallest)
     if out is not None:
         from windsched.operations.holdout.report import write_files  # loads Matplotlib
 

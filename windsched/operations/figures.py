@@ -29,9 +29,9 @@ def _series(axes: Axes, series: WindSeries) -> None:
     if series.forecast is not None:
         timeline.draw(axes, series.forecast, "the file's forecast", 1)
     timeline.draw(axes, series.wind, "wind", 0)
-    timeline.label(axes)
+    timeline.label({"power (MW)": axes})
     axes.axhline(0, color=COLOURS[7], linewidth=0.5)
-    axes.set(title=f"As read: {timeline.caption}", ylabel="power (MW)", ymargin=0.12)
+    axes.set(title=f"As read: {timeline.caption}", ymargin=0.12)
     axes.legend(loc="upper left", ncols=2)
 
 
@@ -65,14 +65,7 @@ def plot_schedule(schedule: Schedule, path: PathLike) -> None:
         timeline.draw(level, columns["level_mwh"], "level", 0)
         timeline.draw(totals, columns["discarded_mwh"].cumsum(), "discarded", 1)
         timeline.draw(totals, columns["reserve_mwh"].cumsum(), "reserve", 6, "--")
-        power.set_ylabel("power (MW)")
-        offset.set_ylabel("offset (MW)")
-        level.set_ylabel("level (MWh)")
-        totals.set_ylabel("running total (MWh)")
-        timeline.label(totals)
-        for axes in (power, totals):
-            axes.legend(
-                loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0
-            )
+        panels = {"power (MW)": power, "offset (MW)": offset, "level (MWh)": level}
+        timeline.label(panels | {"running total (MWh)": totals}, legends=(power, totals))
         figure.suptitle(f"Schedule of {timeline.caption}")
         save_figure(figure, path)

@@ -153,17 +153,3 @@ def fit_errors(errors: ForecastErrors) -> Fit:
         innovation_rate=1 / size,
         max_offset=float(f"{correlation**2 * rare + 6 * size:.2g}"),
     )
-
-
-def fit_train_part(errors: ForecastErrors, **overrides: Any) -> tuple[Scenario, ForecastErrors]:
-    """Fit the train part alone, so that a score on the test part owes nothing to it.
-
-    Args:
-        errors: The errors of the whole series.
-        **overrides: As for `Fit.scenario`.
-
-    Returns:
-        The fitted scenario, and all the errors less the train part's bias.
-    """
-    fit = fit_errors(errors.split("train"))
-    return fit.scenario(**overrides), errors.without_bias(fit.forecast_bias)

@@ -127,12 +127,9 @@ def schedule_next(
             "--mean-wind-mw (in Python, site=Site(mean_wind_mw))"
         )
     unit, env = site.mean_wind_mw, WindStorageEnv(chosen)
-    for name, value in {
-        "demand_mw": demand_mw,
-        "wind_forecast_mw": wind_forecast_mw,
-        "fixed_mw": fixed_mw,
-    }.items():
-        check_power(name, value)
+    check_power("demand_mw", demand_mw)
+    check_power("wind_forecast_mw", wind_forecast_mw)
+    check_power("fixed_mw", fixed_mw)
     env.level = in_range("level_mwh", level_mwh, 0, chosen.capacity, unit)
     most = chosen.max_offset
     offsets = slot_powers("committed_offset_mw", committed_offset_mw, chosen.lead_slots)

@@ -1,5 +1,7 @@
 """Long series on a time axis, thinned so that a year plots as quickly as a day."""
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
@@ -7,6 +9,7 @@ from matplotlib.dates import ConciseDateFormatter
 from windsched_bench.plots import COLOURS
 
 _MOST_POINTS = 1000
+_LEGEND = {"ncols": 3, "frameon": False, "borderaxespad": 0}
 
 
 class Timeline:
@@ -40,8 +43,12 @@ class Timeline:
             axes.fill_between(self._shown, low, high, color=shade, alpha=0.25, linewidth=0)
             axes.plot(self._shown, mean, dashes, color=shade, linewidth=1, label=label)
 
-    def label(self, axes: Axes) -> None:
-        """Name and format the horizontal axis."""
+    def label(self, panels: Mapping[str, Axes], legends: Iterable[Axes] = ()) -> None:
+        """Name the vertical axes of stacked `panels` by their keys, and the time below them all."""
+        for name, axes in panels.items():
+            axes.set_ylabel(name)
+        for each in legends:
+            each.legend(loc="lower left", bbox_to_anchor=(0, 1), **_LEGEND)
         is_dated = self._shown.dtype.kind == "M"
         axes.set_xlabel("time" if is_dated else "slot")
         if is_dated:

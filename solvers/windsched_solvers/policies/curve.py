@@ -50,6 +50,11 @@ class Curve(NamedTuple):
         offsets = np.average(each, 0, weights)
         return cls(levels, offsets, float(np.abs(offsets).max()))
 
+    def with_surplus(self, surplus: float) -> Self:
+        """The rule that plans a surplus of `surplus` AWP more in every state."""
+        offsets = self.offsets + surplus
+        return self._replace(offsets=offsets, largest=float(np.abs(offsets).max()))
+
     def run(self, plant: Plant, paths: SamplePaths, level: Floats, committed: Floats) -> Trace:
         """Run through `paths`, from each lane's level and its offsets of shape (lead, lanes)."""
         trace = start_trace(paths, level, committed)

@@ -1,7 +1,7 @@
 """`mpc`: the certainty-equivalent controller, which plans as if its predictions were sure."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,6 +30,10 @@ class Steering(NamedTuple):
     target: float
     rate: float
     margin: float
+
+    def with_surplus(self, surplus: float) -> Self:
+        """The rule that plans a surplus of `surplus` AWP more in every state."""
+        return self._replace(margin=self.margin + surplus)
 
     def run(self, plant: Plant, paths: SamplePaths, level: Floats, committed: Floats) -> Trace:
         """Run through `paths`, from each lane's level and its offsets of shape (lead, lanes)."""

@@ -60,7 +60,7 @@ class Network(NamedTuple):
         return network
 
     def with_surplus(self, surplus: float) -> Self:
-        """The network that plans `surplus` AWP more in every state."""
+        """The rule that plans a surplus of `surplus` AWP more in every state."""
         last, ones_row = self.last.copy(), self.first.shape[1] - 1
         last[ones_row] += surplus / self.units[1]
         return self._replace(last=last)

@@ -78,7 +78,7 @@ def run(code, folder):
 def as_command(body):
     return (
         f"def command(**_):\n{textwrap.indent(textwrap.dedent(body), '    ')}\n"
-        "from windsched.cli import dispatch, main\ndispatch.app = command\nmain()"
+        "from windsched.cli import commands, main\ncommands.app = command\nmain()"
     )
 
 

@@ -10,13 +10,12 @@ import windsched
 from harness import cli, cli_error, cli_json
 from synthetic import times, wind_mw, write_plain
 from windsched.operations.holdout import comparison
-from windsched.operations.holdout.scores import score_months, smallest_stores
+from windsched.operations.holdout.scores import score_months
 from windsched.operations.holdout.split import split_series
 from windsched.operations.holdout.wording import rival_notes
 from windsched.operations.planning import candidates, learning
 from windsched.operations.planning.limits import NO_LIMIT, ReserveLimit
 from windsched.operations.planning.options import PlannerOptions
-from windsched_gym import Scenario
 from windsched_gym.wind import read_wind
 from windsched_solvers.policies.mpc import Steering
 
@@ -47,7 +46,7 @@ def test_no_plan_of_any_row_depends_on_wind_that_came_too_late(
 
     def plans(series):
         options = PlannerOptions(cut / len(series), within_range=within_range)
-        split = split_series(series, lead, options, Scenario())
+        split = split_series(series, lead, options, 2)
         ledgers = {}
         monkeypatch.setattr(comparison, "score_rows", lambda *given: ledgers.update(given[2]))
         costs = comparison.compare(split, 300, 480, 480, NO_LIMIT).learnt.choice.costs
@@ -146,8 +145,6 @@ def test_the_smallest_store_keeps_the_limit_and_the_next_smaller_does_not(done):
     pg = {row.capacity_mwh: row.pg for row in rows[:21:7]}
     assert pg[900] < pg[300] < 0.2 < pg[0]
     assert done[1]["smallest_stores"][0] == {"lead_minutes": 30, "capacity_mwh": 300}
-    assert smallest_stores(rows, ReserveLimit(pg=pg[900]))[30] == 900
-    assert smallest_stores(rows, ReserveLimit(pg=1, peak_reserve_mw=0))[30] is None
 
 
 def test_the_files_are_those_of_the_store_that_is_recommended():

@@ -37,7 +37,7 @@ def flags(options):
 def prepared(wind, train_slots, prices):
     series = windsched.read_wind(wind)
     options = PlannerOptions(train_slots / len(series))
-    split = split_series(series, 2, options, options.scenario(prices.reserve_weight))
+    split = split_series(series, 2, options, prices.reserve_weight)
     return split, split.scenario
 
 

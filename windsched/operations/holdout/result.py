@@ -5,13 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windsched.operations.holdout.comparison import Comparison
-from windsched.operations.holdout.scores import (
-    PLANNER,
-    BacktestRow,
-    Month,
-    score_months,
-    smallest_stores,
-)
+from windsched.operations.holdout.scores import PLANNER, BacktestRow, Month, score_months
 from windsched.operations.holdout.split import Split
 from windsched.operations.holdout.wording import describe_setting, planner_notes, rival_notes
 from windsched.operations.planning.forecasting import forecast_errors_mw
@@ -108,7 +102,7 @@ def months_kept(months: tuple[Month, ...]) -> str:
 
 
 def gather(saved: Comparison, rows: list[BacktestRow], notes: list[str]) -> Backtest:
-    """The result that has the table `rows`, and the planner of `saved`."""
+    """The result that has the table `rows`, the planner of `saved`, and no smallest stores."""
     split, limit = saved.split, saved.split.options.limit()
     schedule = _schedule(split, saved.ledgers[PLANNER])
     return Backtest(
@@ -117,7 +111,7 @@ def gather(saved: Comparison, rows: list[BacktestRow], notes: list[str]) -> Back
         schedule,
         _forecast_errors(split),
         limit,
-        smallest_stores(rows, limit),
+        {},
         describe_setting(saved),
         split.series.findings,
         tuple(dict.fromkeys([*planner_notes(saved), *rival_notes(rows), *notes])),

@@ -146,13 +146,3 @@ def score_months(
         kept = limit.share(measures) <= 1 if limit.given else None
         months.append(Month(str(names[number]), wind.size * slot_hours / 24, **measures, kept=kept))
     return tuple(months)
-
-
-def smallest_stores(rows: list[BacktestRow], limit: ReserveLimit) -> dict[float, float | None]:
-    """For each lead time, the least capacity with which the planner keeps the limit."""
-    enough: dict[float, list[float]] = {}
-    for row in rows if limit.given else ():
-        stores = enough.setdefault(row.lead_minutes, [])
-        if row.policy == PLANNER and limit.share(vars(row)) <= 1:
-            stores.append(row.capacity_mwh)
-    return {lead: min(stores, default=None) for lead, stores in enough.items()}

@@ -91,8 +91,8 @@ def lead_slots(minutes: list[float], slot: float) -> tuple[list[int], list[str]]
     return list(dict.fromkeys(leads)), notes
 
 
-def split_series(series: WindSeries, lead: int, options: PlannerOptions, base: Scenario) -> Split:
-    """Learn the forecast on the training part, and make it for the rest."""
+def split_series(series: WindSeries, lead: int, options: PlannerOptions, weight: float) -> Split:
+    """Learn the forecast on the training part, and make it for the rest. `weight` is γ."""
     history = History.of(series, lead)
     positions = history.positions[round(options.train_fraction * len(series)) :]
     if (slots := int(history.is_usable(lead)[positions].sum())) < _LEAST_TEST_SLOTS:
@@ -105,8 +105,14 @@ def split_series(series: WindSeries, lead: int, options: PlannerOptions, base: S
     whole = wind_paths(training.forecaster, history, options)
     test = cut_paths(whole, np.array([start]), len(history) - start)
     test.errors[:lead] = np.nan
-    site = Site(training.forecaster.mean_mw, read_options=series.options.to_dict())
-    scenario = replace(base, slot_minutes=series.slot_minutes, lead_slots=lead, site=site)
+    scenario = Scenario(
+        charge_efficiency=options.charge_efficiency,
+        discharge_efficiency=options.discharge_efficiency,
+        reserve_weight=weight,
+        slot_minutes=series.slot_minutes,
+        lead_slots=lead,
+        site=Site(training.forecaster.mean_mw, read_options=series.options.to_dict()),
+    )
     return Split(series, options, scenario, history, training, test, start, positions)
 
 

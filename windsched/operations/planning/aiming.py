@@ -17,8 +17,6 @@ from windsched.operations.planning.ledger import Ledger
 from windsched.operations.planning.limits import ReserveLimit, reserve_measures
 from windsched.operations.planning.planner import PlannerRule
 from windsched_gym import Scenario
-from windsched_solvers.policies.curve import Curve
-from windsched_solvers.policies.mpc import Steering
 from windsched_solvers.solving.tuning_runs import tuning_generator
 from windsched_solvers.threads import thread_map
 
@@ -124,29 +122,19 @@ def _trim(
     """`rule` with the least added surplus that keeps `aim`, by bisection."""
 
     def keeps(surplus: float) -> bool:
-        return _share(aim, _with_surplus(rule, surplus), training, scenario) <= 1
+        return _share(aim, rule.with_surplus(surplus), training, scenario) <= 1
 
     was_kept, near = keeps(0.0), 0.0
     far = training.size / _FIRST_TRIM * (-1 if was_kept else 1)
     while keeps(far) == was_kept:
         if abs(far) > _MOST_TRIM * training.size:  # bounds on planned wind leave nothing to gain
-            return rule if was_kept else _with_surplus(rule, far)
+            return rule if was_kept else rule.with_surplus(far)
         near, far = far, 3 * far
     broken, kept = sorted((near, far))
     while kept - broken > training.size / _FINEST_TRIM:
         middle = (broken + kept) / 2
         broken, kept = (broken, middle) if keeps(middle) else (middle, kept)
-    return _with_surplus(rule, kept)
-
-
-def _with_surplus(rule: PlannerRule, surplus: float) -> PlannerRule:
-    """`rule`, planning `surplus` AWP less wind in every state."""
-    if isinstance(rule, Steering):
-        return rule._replace(margin=rule.margin + surplus)
-    if isinstance(rule, Curve):
-        offsets = rule.offsets + surplus
-        return Curve(rule.levels, offsets, float(np.abs(offsets).max()))
-    return rule.with_surplus(surplus)
+    return rule.with_surplus(kept)
 
 
 def _aim(

@@ -2,30 +2,31 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from windsched.operations.planning.limits import ReserveLimit
-from windsched_gym import Scenario
 from windsched_gym.checks import check_flag, check_number
-from windsched_gym.wind.forecast import TRAIN_FRACTION
+
+PLANNER, _STORE, _LIMITS = "The planner", "The store", "Limits on reserve"
+Nameplate = Annotated[float | None, PLANNER, "The fleet's rated power. Plan from 0 to that."]
 
 
 @dataclass(frozen=True)
 class PlannerOptions:
-    """Each field is the keyword of `backtest` that has its name. Impossible values are refused."""
+    """Each field is a keyword of `size` and `backtest`, and a flag with this heading and help."""
 
-    train_fraction: float = TRAIN_FRACTION
-    charge_efficiency: float = 0.9
-    discharge_efficiency: float = 0.9
-    slot_minutes: float | None = None
-    ignore_forecast: bool = False
-    within_range: bool = False
-    nameplate_mw: float | None = None
-    max_reserve_percent: float | None = None
-    max_reserve_mw: float | None = None
-    max_pg: float | None = None
+    train_fraction: Annotated[float, PLANNER, "The share of slots to learn from."] = 0.7
+    charge_efficiency: Annotated[float, _STORE, "Above 0, and at most 1."] = 0.9
+    discharge_efficiency: Annotated[float, _STORE, "Above 0, and at most 1."] = 0.9
+    slot_minutes: Annotated[float | None, PLANNER, "By default 15, or the data's step."] = None
+    ignore_forecast: Annotated[bool, PLANNER, "Leave out a forecast that is in the files."] = False
+    within_range: Annotated[bool, PLANNER, "Plan from 0 to the highest wind seen."] = False
+    nameplate_mw: Nameplate = None
+    max_reserve_percent: Annotated[float | None, _LIMITS, "In percent of the wind's energy."] = None
+    max_reserve_mw: Annotated[float | None, _LIMITS, "The highest peak of reserve power."] = None
+    max_pg: Annotated[float | None, _LIMITS, "The largest share of slots with reserve."] = None
 
     def __post_init__(self) -> None:
         check_number("train_fraction", self.train_fraction, "between 0 and 1", lambda x: 0 < x < 1)
@@ -45,14 +46,6 @@ class PlannerOptions:
     def limit(self) -> ReserveLimit:
         """The limits on reserve."""
         return ReserveLimit(self.max_reserve_percent, self.max_reserve_mw, self.max_pg)
-
-    def scenario(self, reserve_weight: float) -> Scenario:
-        """A scenario with these efficiencies. Its site, lead time and store come later."""
-        return Scenario(
-            charge_efficiency=self.charge_efficiency,
-            discharge_efficiency=self.discharge_efficiency,
-            reserve_weight=reserve_weight,
-        )
 
     def check_nameplate(self, mean_mw: float) -> None:
         """Refuse a nameplate that no fleet with this mean wind has."""

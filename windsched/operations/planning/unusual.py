@@ -42,7 +42,7 @@ class Doubt(NamedTuple):
 def unusual_inputs(
     planner: Planner, series: WindSeries, level_mwh: float, committed_mw: Floats
 ) -> Iterator[Doubt]:
-    """Each input that is out of place. `series` is from `up_to_now`."""
+    """Each input that is out of place. `series` ends with the slot to plan."""
     yield from _wind_doubts(planner, series)
     if planner.forecaster.uses_file and series.forecast is not None:
         yield from _forecast_doubts(planner, series, series.forecast)

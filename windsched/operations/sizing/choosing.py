@@ -26,7 +26,6 @@ from windsched_gym.checks import check_number
 from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike, check_writable
 from windsched_gym.wind import WindSeries, WindSource
-from windsched_gym.wind.forecast import TRAIN_FRACTION
 from windsched_solvers.threads import serial_blas, thread_map
 
 _MOST_EFFORT = 3.0  # only one planner is saved, so it can train for longer than a backtest's
@@ -46,9 +45,9 @@ def size(
     lifetime_years: float = LIFETIME_YEARS,
     discount_percent: float = DISCOUNT_PERCENT,
     cycle_life: float | None = None,
-    train_fraction: float = TRAIN_FRACTION,
-    charge_efficiency: float = 0.9,
-    discharge_efficiency: float = 0.9,
+    train_fraction: float = PlannerOptions.train_fraction,
+    charge_efficiency: float = PlannerOptions.charge_efficiency,
+    discharge_efficiency: float = PlannerOptions.discharge_efficiency,
     slot_minutes: float | None = None,
     ignore_forecast: bool = False,
     within_range: bool = False,
@@ -102,10 +101,10 @@ def size(
         0.0
     """
     options = PlannerOptions.among(locals())
+    limit = options.limit()
     energy = energy_price, reserve_price, cost_per_kwh, cost_per_kw, surplus_price, wear_price
     prices = Prices(*energy, lifetime_years, discount_percent, cycle_life)
     minutes = check_number("lead_minutes", lead_minutes, "above 0", lambda x: x > 0)
-    limit, base = options.limit(), options.scenario(prices.reserve_weight)
     require_extra("data", "rainflow")
     if out is not None:
         check_writable(Path(out, "index.html"))
@@ -114,7 +113,7 @@ def size(
     report = progress or (lambda _: None)
 
     with serial_blas():
-        split = split_series(series, lead, options, base)
+        split = split_series(series, lead, options, prices.reserve_weight)
         split = replace(split, training=replace(split.training, most_effort=_MOST_EFFORT))
 
         def choose() -> tuple[Search, Comparison]:
@@ -126,7 +125,6 @@ def size(
         jobs: list[Callable[[], Any]] = [choose, lambda: _alternatives(split, prices, limit)]
         (search, chosen), alternatives = thread_map(lambda job: job(), jobs)
     backtest = gather(chosen, chosen.rows, [*notes, *chosen.notes])
-    backtest = replace(backtest, smallest_stores={})  # one store is no comparison
     result = value_store(search, prices, chosen, backtest, *alternatives)
     if out is not None:
         from windsched.operations.sizing.report import write_sizing  # loads Matplotlib

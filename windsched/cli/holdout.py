@@ -1,0 +1,153 @@
+"""`windsched backtest` and `windsched size`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from windsched.cli import common
+from windsched.cli.data import FilesArgument, Reading, reads_wind
+from windsched.cli.headings import OUTPUT, STORE, option
+from windsched.operations.planning.options import PLANNER, PlannerOptions
+
+if TYPE_CHECKING:
+    from windsched.operations import Backtest
+
+_ENERGY = "Prices of energy, per MWh and in any one currency"
+
+
+@reads_wind
+def backtest(
+    files: FilesArgument,
+    lead_minutes: Annotated[
+        list[float], option(PLANNER, "How long before a slot its plan is fixed. Repeatable.")
+    ],
+    capacity_mwh: Annotated[list[float], option(STORE, "Its capacity. Repeatable.")],
+    charge_mw: Annotated[float, option(STORE, "Its charge limit.")],
+    discharge_mw: Annotated[float, option(STORE, "Its discharge limit.")],
+    reserve_weight: Annotated[
+        float, option(PLANNER, "The cost of a MWh of reserve, where a MWh wasted costs 1.")
+    ] = 2.0,
+    out: Annotated[
+        Path, option(OUTPUT, "Gets the report, two tables and the planner.", metavar="DIR")
+    ] = Path("results/backtest"),
+    as_json: common.JsonOption = False,
+    *,
+    options: PlannerOptions,
+    reading: Reading,
+) -> None:
+    """Learn a planner on the first part of the wind, and test it and its rivals on the rest."""
+    from windsched import operations
+    from windsched.operations.holdout import wording
+    from windsched.operations.holdout.report import FILES
+
+    with common.working("Backtesting") as progress:
+        result = operations.backtest(
+            **_with_wind(options, files, reading),
+            lead_minutes=lead_minutes,
+            capacity_mwh=capacity_mwh,
+            charge_mw=charge_mw,
+            discharge_mw=discharge_mw,
+            reserve_weight=reserve_weight,
+            out=out,
+            progress=progress,
+        )
+    written = [out / name for name in FILES]
+    if as_json:
+        stores = [{"lead_minutes": k, "capacity_mwh": v} for k, v in result.smallest_stores.items()]
+        saved = {"smallest_stores": stores, "capacity_mwh": result.planner_row.capacity_mwh}
+        return common.print_json(_describe(result) | saved | {"files": written})
+    for title, rows in result.tables.items():
+        per_slot, yearly = map(wording.cells, rows), map(wording.year_cells, rows)
+        common.print_table(wording.HEADER, per_slot, f"{title}; energies are per slot")
+        common.print_table(wording.YEAR_HEADER, yearly, "The same in a year")
+    _print_months(result)
+    common.print_facts(result.setting | {"files": ", ".join(map(str, written))}, result.notes)
+    for line in result.sizing:
+        print(line)
+    return None
+
+
+@reads_wind
+def size(
+    files: FilesArgument,
+    energy_price: Annotated[float, option(_ENERGY, "Energy that is scheduled in time.")],
+    reserve_price: Annotated[float, option(_ENERGY, "Reserve. At least the energy price.")],
+    cost_per_kwh: Annotated[float, option(STORE, "Its price for each kWh of capacity.")],
+    cost_per_kw: Annotated[float, option(STORE, "Its price for each kW of power.")],
+    lead_minutes: Annotated[float, option(PLANNER, "How long before a slot its plan is fixed.")],
+    surplus_price: Annotated[
+        float, option(_ENERGY, "What surplus earns that the store cannot take.")
+    ] = 0.0,
+    wear_price: Annotated[float, option(_ENERGY, "Wear, on what the store delivers.")] = 0.0,
+    lifetime_years: Annotated[float, option(STORE, "How long it lasts.")] = 15.0,
+    discount_percent: Annotated[float, option(STORE, "The yearly interest on its price.")] = 7.0,
+    cycle_life: Annotated[
+        float | None,
+        option(STORE, "The full cycles that wear out its capacity.", show_default="no limit"),
+    ] = None,
+    out: Annotated[
+        Path, option(OUTPUT, "Gets the report, its data and the planner.", metavar="DIR")
+    ] = Path("results/size"),
+    as_json: common.JsonOption = False,
+    *,
+    options: PlannerOptions,
+    reading: Reading,
+) -> None:
+    """Find the store that saves the most money, from a wind file and prices."""
+    from windsched import operations
+    from windsched.operations.sizing import wording
+    from windsched.operations.sizing.report import FILES
+
+    energy = energy_price, reserve_price, cost_per_kwh, cost_per_kw, surplus_price, wear_price
+    prices = operations.Prices(*energy, lifetime_years, discount_percent, cycle_life)
+    with common.working("Sizing") as progress:
+        result = operations.size(
+            **_with_wind(options, files, reading),
+            **vars(prices),
+            lead_minutes=lead_minutes,
+            out=out,
+            progress=progress,
+        )
+    written, summary = [out / name for name in FILES], wording.summary(result)
+    figures = result.to_dict()
+    if as_json:
+        about = {"summary": summary, "files": written}
+        return common.print_json(_describe(result.backtest) | figures | about)
+    print(*summary, sep="\n")
+    common.print_table(("in a year", ""), wording.accounts(result).items())
+    _print_months(result.backtest)
+    print(*wording.limit_verdict(result), wording.break_even(result), wording.SCOPE, "", sep="\n")
+    setting = result.backtest.setting
+    facts = {name: setting[name] for name in ("learnt on", "tested on", "planner")}
+    if result.capacity_mwh:
+        facts["full cycles"] = f"{result.cycles_per_year:,.0f} a year"
+    return common.print_facts(facts | {"files": ", ".join(map(str, written))}, figures["notes"])
+
+
+def _with_wind(options: PlannerOptions, files: list[Path], reading: Reading) -> dict[str, Any]:
+    """The options as keywords, with the wind in place of the slot that it is read into."""
+    series = reading.read_for_planner(files, None, options.slot_minutes)
+    return vars(options) | {"source": series, "slot_minutes": None}
+
+
+def _describe(result: "Backtest") -> dict[str, Any]:
+    """A backtest as plain JSON values."""
+    return {
+        "planner": result.planner.kind,
+        "lead_minutes": result.planner.lead_minutes,
+        "rows": [asdict(row) for row in result.rows],
+        "months": [month._asdict() for month in result.months],
+        "forecast_errors_mw": result.forecast_errors,
+        "setting": result.setting,
+        "reading": result.reading,
+        "notes": result.notes,
+    }
+
+
+def _print_months(result: "Backtest") -> None:
+    """Print in which months the limit on reserve was kept, if there is one."""
+    from windsched.operations.holdout.wording import MONTH_HEADER, month_cells
+
+    if result.limit.given:
+        title = f"The saved planner, for {result.planner_row.capacity_mwh:,.10g} MWh, by month"
+        common.print_table(MONTH_HEADER, map(month_cells, result.months), title)
