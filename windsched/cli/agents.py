@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from windsched.cli import common, families
-from windsched.cli.data import DataOption, Reading, reads_wind
+from windsched.cli.data import DataOption, Reading
 from windsched.cli.families import FAMILY, FamilyOption
-from windsched.cli.headings import OUTPUT, SCENARIO, SIMULATION, option
+from windsched.cli.headings import OUTPUT, SCENARIO, SIMULATION, option, output_folder
 from windsched_bench.algorithms import LEARNERS
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 TRAINING = "Training"
 
 
-@reads_wind
 def evaluate(
     agent: common.AgentArgument,
     scenario: common.AgentScenarioOption = None,
@@ -117,9 +116,7 @@ def train(
         Path | None,
         option(OUTPUT, "The agent's file.", metavar="FILE", show_default="results/ALGORITHM.npz"),
     ] = None,
-    tensorboard: Annotated[
-        Path | None, option(OUTPUT, "Write TensorBoard logs here.", metavar="DIR")
-    ] = None,
+    tensorboard: common.TensorboardOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Train a Stable-Baselines3 agent, save it, and score it."""
@@ -170,8 +167,7 @@ def export(
     episodes: Annotated[int, option(SIMULATION, "Week-long episodes.")] = 100,
     seed: common.SeedOption = 0,
     root: Annotated[
-        Path | None,
-        option(OUTPUT, "The folder of datasets.", metavar="DIR", show_default="Minari's own"),
+        Path | None, output_folder("The folder of datasets.", show_default="Minari's own")
     ] = None,
     normalisation: common.NormalisationOption = None,
     as_json: common.JsonOption = False,

@@ -21,6 +21,7 @@ from windsched.cli import (
     tune,
 )
 from windsched.cli.common import say
+from windsched.cli.data import with_flags
 from windsched.cli.headings import Command
 
 app = typer.Typer(
@@ -47,7 +48,7 @@ for command in (
     plan.plan,
     schedule.schedule,
 ):
-    app.command(cls=Command)(command)
+    app.command(cls=Command)(with_flags(command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -7,12 +7,21 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from windsched.cli import streams
-from windsched.cli.headings import AGENT, OUTPUT, SCENARIO, SIMULATION, WORKERS, option
+from windsched.cli.headings import (
+    AGENT,
+    OUTPUT,
+    SCENARIO,
+    SIMULATION,
+    WORKERS,
+    option,
+    output_folder,
+)
 
 if TYPE_CHECKING:
     from windsched_gym import Scenario
@@ -31,6 +40,7 @@ SetOption = Annotated[
 JsonOption = Annotated[
     bool, option(OUTPUT, "Put one JSON object, and nothing else, on standard output.", "--json")
 ]
+TensorboardOption = Annotated[Path | None, output_folder("Write TensorBoard logs here.")]
 SeedOption = Annotated[int, option(SIMULATION, "The seed of the random numbers.")]
 WorkersOption = Annotated[
     int | None, option(WORKERS, "Local processes.", show_default="one for each core")

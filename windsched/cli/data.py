@@ -5,7 +5,7 @@ import inspect
 import warnings
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import MISSING, dataclass, fields, is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
@@ -126,7 +126,7 @@ class Reading:
             )
 
 
-def reads_wind(command: Callable[..., None]) -> Callable[..., None]:
+def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Turn each of a command's parameters that is a dataclass, as `Reading` is, into its fields.
 
     A field is annotated with an `option`, or with its heading and its help.
@@ -145,11 +145,12 @@ def reads_wind(command: Callable[..., None]) -> Callable[..., None]:
             spelling = "--" + flag.name.replace("_", "-")
             declared = option(first, text[0], spelling) if text else copy(first)
             declared.hidden = HIDDEN in marks
-            named = parameter.replace(name=flag.name, default=flag.default)
+            default = parameter.empty if flag.default is MISSING else flag.default
+            named = parameter.replace(name=flag.name, default=default)
             parameters.append(named.replace(annotation=Annotated[kind, declared]))
 
     @functools.wraps(command)
-    def with_flags(**arguments: Any) -> None:
+    def call(**arguments: Any) -> None:
         from windsched_gym.advice import PLANNERS_SLOT, worded
 
         slot = "--slot-minutes {}" if "slot_minutes" in arguments else "--set slot_minutes={}"
@@ -158,6 +159,6 @@ def reads_wind(command: Callable[..., None]) -> Callable[..., None]:
         with worded(has_flags=True, slot=PLANNERS_SLOT if arguments.get("planner") else slot):
             command(**arguments)
 
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_flags
+    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return call

@@ -8,7 +8,7 @@ import typer
 from windsched.cli import common
 from windsched.cli.boards import command_line, report
 from windsched.cli.families import FamilyOption
-from windsched.cli.headings import AGENT, OUTPUT, SCENARIO, option
+from windsched.cli.headings import AGENT, SCENARIO, option, output_folder
 
 TRAINING = "Training a learner"
 ScenariosOption = Annotated[
@@ -48,10 +48,7 @@ def enter(
         str | None, option(AGENT, "The name of the row.", show_default="a learner's module")
     ] = None,
     out: Annotated[
-        Path,
-        option(
-            OUTPUT, "The leaderboard. A new one starts from the published results.", metavar="DIR"
-        ),
+        Path, output_folder("The leaderboard. A new one starts from the published results.")
     ] = Path("results/entries"),
     scenario: ScenariosOption = None,
     family: FamilyOption = None,

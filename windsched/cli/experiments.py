@@ -6,15 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from windsched.cli import common
-from windsched.cli.headings import OUTPUT, SIMULATION, option
+from windsched.cli.headings import SIMULATION, option, output_folder
 
 _GRID = "The grid"
 
 
 def reproduce(
     out: Annotated[
-        Path,
-        option(OUTPUT, "Gets the figures, their data and index.html. Resumes.", metavar="DIR"),
+        Path, output_folder("Gets the figures, their data and index.html. Resumes.")
     ] = Path("results/paper"),
     only: Annotated[
         list[str] | None,
@@ -65,10 +64,9 @@ def sweep(
         float | None,
         option(_GRID, "Find the first field's smallest value that keeps PG under this."),
     ] = None,
-    out: Annotated[
-        Path,
-        option(OUTPUT, "Gets sweep.csv and sweep.png. Resumes.", metavar="DIR"),
-    ] = Path("results/sweep"),
+    out: Annotated[Path, output_folder("Gets sweep.csv and sweep.png. Resumes.")] = Path(
+        "results/sweep"
+    ),
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
     as_json: common.JsonOption = False,

@@ -4,16 +4,14 @@ from pathlib import Path
 from typing import Annotated
 
 from windsched.cli import common
-from windsched.cli.data import FilesArgument, Reading, reads_wind
-from windsched.cli.headings import OUTPUT, SCENARIO, STORE, option
+from windsched.cli.data import FilesArgument, Reading
+from windsched.cli.headings import SCENARIO, option, output_folder
+from windsched.operations.planning.options import STORE
 
 
-@reads_wind
 def fit(
     files: FilesArgument,
-    out: Annotated[Path, option(OUTPUT, "Gets scenario.toml and fit.png.", metavar="DIR")] = Path(
-        "results/fit"
-    ),
+    out: Annotated[Path, output_folder("Gets scenario.toml and fit.png.")] = Path("results/fit"),
     capacity_mwh: Annotated[float | None, option(STORE, "The store's capacity.")] = None,
     charge_mw: Annotated[float | None, option(STORE, "Its charge limit.")] = None,
     discharge_mw: Annotated[float | None, option(STORE, "Its discharge limit.")] = None,

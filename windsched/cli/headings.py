@@ -12,7 +12,6 @@ from typer.core import TyperCommand
 AGENT = "The agent"
 SCENARIO = "The scenario"
 SIMULATION = "The runs"
-STORE = "The store"
 WORKERS = "Where to run"
 OUTPUT = "Output"
 READER = "Reading wind files (needed only where a file leaves something open)"
@@ -23,6 +22,11 @@ _LAST = [WORKERS, OUTPUT, READER, _OTHERS]
 def option(heading: str, text: str, *flags: str, **settings: Any) -> Any:
     """A `typer.Option` with the help `text`, to be listed under `heading`."""
     return typer.Option(*flags, help=text, rich_help_panel=heading, **settings)
+
+
+def output_folder(text: str, **settings: Any) -> Any:
+    """The `option` for a folder that a command writes to."""
+    return option(OUTPUT, text, metavar="DIR", **settings)
 
 
 class Command(TyperCommand):

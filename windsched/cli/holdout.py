@@ -5,17 +5,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from windsched.cli import common
-from windsched.cli.data import FilesArgument, Reading, reads_wind
-from windsched.cli.headings import OUTPUT, STORE, option
-from windsched.operations.planning.options import PLANNER, PlannerOptions
+from windsched.cli.data import FilesArgument, Reading
+from windsched.cli.headings import option, output_folder
+from windsched.operations.planning.options import PLANNER, STORE, PlannerOptions
+from windsched.operations.sizing.money import Prices
 
 if TYPE_CHECKING:
     from windsched.operations import Backtest
 
-_ENERGY = "Prices of energy, per MWh and in any one currency"
 
-
-@reads_wind
 def backtest(
     files: FilesArgument,
     lead_minutes: Annotated[
@@ -27,9 +25,9 @@ def backtest(
     reserve_weight: Annotated[
         float, option(PLANNER, "The cost of a MWh of reserve, where a MWh wasted costs 1.")
     ] = 2.0,
-    out: Annotated[
-        Path, option(OUTPUT, "Gets the report, two tables and the planner.", metavar="DIR")
-    ] = Path("results/backtest"),
+    out: Annotated[Path, output_folder("Gets the report, two tables and the planner.")] = Path(
+        "results/backtest"
+    ),
     as_json: common.JsonOption = False,
     *,
     options: PlannerOptions,
@@ -67,29 +65,15 @@ def backtest(
     return None
 
 
-@reads_wind
 def size(
     files: FilesArgument,
-    energy_price: Annotated[float, option(_ENERGY, "Energy that is scheduled in time.")],
-    reserve_price: Annotated[float, option(_ENERGY, "Reserve. At least the energy price.")],
-    cost_per_kwh: Annotated[float, option(STORE, "Its price for each kWh of capacity.")],
-    cost_per_kw: Annotated[float, option(STORE, "Its price for each kW of power.")],
-    lead_minutes: Annotated[float, option(PLANNER, "How long before a slot its plan is fixed.")],
-    surplus_price: Annotated[
-        float, option(_ENERGY, "What surplus earns that the store cannot take.")
-    ] = 0.0,
-    wear_price: Annotated[float, option(_ENERGY, "Wear, on what the store delivers.")] = 0.0,
-    lifetime_years: Annotated[float, option(STORE, "How long it lasts.")] = 15.0,
-    discount_percent: Annotated[float, option(STORE, "The yearly interest on its price.")] = 7.0,
-    cycle_life: Annotated[
-        float | None,
-        option(STORE, "The full cycles that wear out its capacity.", show_default="no limit"),
-    ] = None,
-    out: Annotated[
-        Path, option(OUTPUT, "Gets the report, its data and the planner.", metavar="DIR")
-    ] = Path("results/size"),
-    as_json: common.JsonOption = False,
     *,
+    prices: Prices,
+    lead_minutes: Annotated[float, option(PLANNER, "How long before a slot its plan is fixed.")],
+    out: Annotated[Path, output_folder("Gets the report, its data and the planner.")] = Path(
+        "results/size"
+    ),
+    as_json: common.JsonOption = False,
     options: PlannerOptions,
     reading: Reading,
 ) -> None:
@@ -98,8 +82,6 @@ def size(
     from windsched.operations.sizing import wording
     from windsched.operations.sizing.report import FILES
 
-    energy = energy_price, reserve_price, cost_per_kwh, cost_per_kw, surplus_price, wear_price
-    prices = operations.Prices(*energy, lifetime_years, discount_percent, cycle_life)
     with common.working("Sizing") as progress:
         result = operations.size(
             **_with_wind(options, files, reading),

@@ -6,20 +6,17 @@ from typing import Annotated, Any
 
 from windsched.cli import common
 from windsched.cli.boards import command_line, report
-from windsched.cli.data import DataOption, Reading, reads_wind
-from windsched.cli.headings import OUTPUT, SCENARIO, option
+from windsched.cli.data import DataOption, Reading
+from windsched.cli.headings import SCENARIO, option, output_folder
 
 PROTOCOL = "What is run"
 
 
-@reads_wind
 def benchmark(
     out: Annotated[
         Path | None,
-        option(
-            OUTPUT,
+        output_folder(
             "Gets the leaderboard. Runs already there are kept, so the command resumes.",
-            metavar="DIR",
             show_default="results/quick, results/full or results/data",
         ),
     ] = None,
@@ -56,9 +53,7 @@ def benchmark(
     ] = False,
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
-    tensorboard: Annotated[
-        Path | None, option(OUTPUT, "Write TensorBoard logs here.", metavar="DIR")
-    ] = None,
+    tensorboard: common.TensorboardOption = None,
     data: DataOption = None,
     fields: Annotated[
         list[str] | None,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from windsched.cli import common
-from windsched.cli.data import Reading, reads_wind
+from windsched.cli.data import Reading
 from windsched.cli.headings import option
 from windsched.operations.planning.options import Nameplate
 
@@ -33,7 +33,6 @@ class LiveFlags:
     nameplate_mw: Nameplate = None
 
 
-@reads_wind
 def plan(
     files: Annotated[list[Path], typer.Argument(help="The latest wind.")],
     planner: Annotated[Path, option(_STATE, "planner.npz, from size or backtest.", metavar="FILE")],

@@ -1,6 +1,5 @@
 """`windsched schedule`."""
 
-import inspect
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -9,14 +8,13 @@ from typing import Annotated
 import typer
 
 from windsched.cli import common
-from windsched.cli.data import HIDDEN, Reading, reads_wind
-from windsched.cli.headings import AGENT, OUTPUT, SCENARIO, option
+from windsched.cli.data import HIDDEN, Reading
+from windsched.cli.headings import AGENT, SCENARIO, option, output_folder
 from windsched.cli.plan import LiveFlags, plan, print_plan
 
 _POWERS, _ONE_SLOT = "The system", "For one slot, with no wind file"
 
 
-@reads_wind
 def schedule(
     files: Annotated[
         list[Path] | None,
@@ -48,9 +46,9 @@ def schedule(
     last_error_mw: Annotated[
         float | None, option(_ONE_SLOT, "Wind less forecast in the last slot that has ended.")
     ] = None,
-    out: Annotated[
-        Path, option(OUTPUT, "Gets schedule.csv and schedule.png.", metavar="DIR")
-    ] = Path("results/schedule"),
+    out: Annotated[Path, output_folder("Gets schedule.csv and schedule.png.")] = Path(
+        "results/schedule"
+    ),
     as_json: common.JsonOption = False,
     # With --planner, this command is `plan` under its earlier name.
     planner: Annotated[Path | None, typer.Option(hidden=True)] = None,
@@ -88,7 +86,7 @@ def schedule(
                 "for each slot within the lead time"
             )
         inputs = planner, level_mwh, committed_mw, wind_forecast_mw, demand_mw, fixed_mw
-        return inspect.unwrap(plan)(files, *inputs, as_json, live=live, reading=reading)
+        return plan(files, *inputs, as_json, live=live, reading=reading)
     _refuse({"committed-mw": committed_mw} | vars(live), "needs")
 
     with common.working("Loading"), common.naming_agent_errors(agent):

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from windsched.cli import common
-from windsched.cli.headings import OUTPUT, option
+from windsched.cli.headings import option, output_folder
 
 _SOLVER = "The solver"
 
@@ -17,9 +17,9 @@ def solve(
         float | None,
         option(_SOLVER, "The spacing of levels in AWPh.", show_default="suits the scenario"),
     ] = None,
-    out: Annotated[
-        Path, option(OUTPUT, "Gets policy.npz, policy.csv and policy.png.", metavar="DIR")
-    ] = Path("results/solve"),
+    out: Annotated[Path, output_folder("Gets policy.npz, policy.csv and policy.png.")] = Path(
+        "results/solve"
+    ),
     as_json: common.JsonOption = False,
 ) -> None:
     """Solve a scenario, and show and save its policy."""

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from windsched.cli import common
-from windsched.cli.headings import OUTPUT, option
+from windsched.cli.headings import option, output_folder
 from windsched_bench.algorithms import ALGORITHMS
 
 SEARCH = "The search"
@@ -59,11 +59,9 @@ def tune(
     ] = False,
     out: Annotated[
         Path,
-        option(
-            OUTPUT,
+        output_folder(
             "Gets the trials and the best settings. Trials already there are kept, so the command "
-            "resumes.",
-            metavar="DIR",
+            "resumes."
         ),
     ] = Path("results/tuning"),
     workers: common.WorkersOption = None,

@@ -9,7 +9,7 @@ import numpy as np
 from windsched.operations.planning.limits import ReserveLimit
 from windsched_gym.checks import check_flag, check_number
 
-PLANNER, _STORE, _LIMITS = "The planner", "The store", "Limits on reserve"
+PLANNER, STORE, _LIMITS = "The planner", "The store", "Limits on reserve"
 Nameplate = Annotated[float | None, PLANNER, "The fleet's rated power. Plan from 0 to that."]
 
 
@@ -18,8 +18,8 @@ class PlannerOptions:
     """Each field is a keyword of `size` and `backtest`, and a flag with this heading and help."""
 
     train_fraction: Annotated[float, PLANNER, "The share of slots to learn from."] = 0.7
-    charge_efficiency: Annotated[float, _STORE, "Above 0, and at most 1."] = 0.9
-    discharge_efficiency: Annotated[float, _STORE, "Above 0, and at most 1."] = 0.9
+    charge_efficiency: Annotated[float, STORE, "Above 0, and at most 1."] = 0.9
+    discharge_efficiency: Annotated[float, STORE, "Above 0, and at most 1."] = 0.9
     slot_minutes: Annotated[float | None, PLANNER, "By default 15, or the data's step."] = None
     ignore_forecast: Annotated[bool, PLANNER, "Leave out a forecast that is in the files."] = False
     within_range: Annotated[bool, PLANNER, "Plan from 0 to the highest wind seen."] = False

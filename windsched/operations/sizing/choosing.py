@@ -18,7 +18,7 @@ from windsched.operations.planning.aiming import learn_within
 from windsched.operations.planning.ledger import select, yearly, yearly_cycles
 from windsched.operations.planning.limits import NO_LIMIT, ReserveLimit
 from windsched.operations.planning.options import PlannerOptions
-from windsched.operations.sizing.money import DISCOUNT_PERCENT, LIFETIME_YEARS, Prices
+from windsched.operations.sizing.money import Prices
 from windsched.operations.sizing.result import Sizing
 from windsched.operations.sizing.search import Search, TriedStore, search_stores
 from windsched.operations.sizing.valuing import value_store
@@ -42,8 +42,8 @@ def size(
     cost_per_kw: float,
     surplus_price: float = 0.0,
     wear_price: float = 0.0,
-    lifetime_years: float = LIFETIME_YEARS,
-    discount_percent: float = DISCOUNT_PERCENT,
+    lifetime_years: float = Prices.lifetime_years,
+    discount_percent: float = Prices.discount_percent,
     cycle_life: float | None = None,
     train_fraction: float = PlannerOptions.train_fraction,
     charge_efficiency: float = PlannerOptions.charge_efficiency,

@@ -10,11 +10,12 @@ forecast:
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
+from windsched.operations.planning.options import STORE
 from windsched_gym.checks import check_number
 
-LIFETIME_YEARS, DISCOUNT_PERCENT = 15.0, 7.0
+_ENERGY = "Prices of energy, per MWh and in any one currency"
 _MOST = 1e15
 
 
@@ -35,15 +36,15 @@ class Prices:
             out, or None for no such limit.
     """
 
-    energy_price: float
-    reserve_price: float
-    cost_per_kwh: float
-    cost_per_kw: float
-    surplus_price: float = 0.0
-    wear_price: float = 0.0
-    lifetime_years: float = LIFETIME_YEARS
-    discount_percent: float = DISCOUNT_PERCENT
-    cycle_life: float | None = None
+    energy_price: Annotated[float, _ENERGY, "Energy that is scheduled in time."]
+    reserve_price: Annotated[float, _ENERGY, "Reserve. At least the energy price."]
+    cost_per_kwh: Annotated[float, STORE, "Its price for each kWh of capacity."]
+    cost_per_kw: Annotated[float, STORE, "Its price for each kW of power."]
+    surplus_price: Annotated[float, _ENERGY, "What surplus earns that the store cannot take."] = 0.0
+    wear_price: Annotated[float, _ENERGY, "Wear, on what the store delivers."] = 0.0
+    lifetime_years: Annotated[float, STORE, "How long it lasts."] = 15.0
+    discount_percent: Annotated[float, STORE, "The yearly interest on its price."] = 7.0
+    cycle_life: Annotated[float | None, STORE, "Full cycles that wear it out, if any do."] = None
 
     def __post_init__(self) -> None:
         def check(name: str, allowed: str, test: Callable[[float], bool]) -> None:
