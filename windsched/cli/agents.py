@@ -49,7 +49,7 @@ def evaluate(
     from windsched_gym.envs.replay import replay_errors
     from windsched_solvers.scoring.agents.suitability import ASSUMED_PAPER
 
-    about = {"agent": agent}
+    about: dict[str, Any] = {"agent": agent}
     if not data:
         reading.require_unused()
         if split != "all":
@@ -61,19 +61,16 @@ def evaluate(
             raise ValueError("--data goes with one scenario, not with a family")
         options = {name: value for name, value in on_family.items() if value is not None}
         options |= {"family": chosen_family, "seed": seed, "normalisation": normalisation}
-        return _evaluate_family(agent, about, picture, as_json, options)
+        return families.score_on_family(agent, about, picture, as_json, options)
     for name in (name for name, value in (on_family | {"picture": picture}).items() if value):
         raise ValueError(f"--{name} goes with --family")
     chosen = common.chosen_scenario(scenario or "paper", fields)
     score: Evaluation | ReplayScore
     with common.working("Scoring") as progress, common.naming_agent_errors(agent):
         loaded, own = common.recorded_scenario(agent, scenario, fields, normalisation)
-        if own is not None:
-            chosen = own
-        if data and own is not None:
-            series = reading.read(data, own.site, own.slot_minutes)
-        elif data:
-            series, chosen = reading.read_for(data, scenario or "paper", fields)
+        chosen = own or chosen
+        if data:
+            series, chosen = reading.read_for(data, own or scenario or "paper", fields)
         if loaded is None:
             loaded = load_agent(agent, chosen, normalisation)
         if data:
@@ -88,11 +85,9 @@ def evaluate(
         score = replace(score, notes=(ASSUMED_PAPER, *score.notes))
     if scenario is not None and not fields:
         score = replace(score, scenario_name=scenario)
-    if as_json:
-        return common.print_json(
-            about | _record(score) | ({"reading": series.findings} if data else {})
-        )
-    return common.print_facts(about | _facts(score), score.notes)
+    if data and as_json:
+        about["reading"] = series.findings
+    return _print_score(score, about, as_json)
 
 
 def train(
@@ -147,16 +142,12 @@ def train(
         )
         agent.save(out)
     seed = protocol_seed("tuning evaluation")
+    about = {"path": out, "training": agent.record} if as_json else {"saved as": str(out)}
     if on_family:
-        about: dict[str, Any] = (
-            {"path": out, "training": agent.record} if as_json else {"saved as": str(out)}
-        )
-        return _evaluate_family(agent, about, None, as_json, {"seed": seed})
+        return families.score_on_family(agent, about, None, as_json, {"seed": seed})
     with common.working("Scoring") as progress:
         score = windsched_solvers.evaluate(agent, None, seed, progress=progress)
-    if as_json:
-        return common.print_json({"path": out, "training": agent.record} | _record(score))
-    return common.print_facts({"saved as": str(out)} | _facts(score), score.notes)
+    return _print_score(score, about, as_json)
 
 
 def export(
@@ -203,30 +194,13 @@ def _recorded_family(agent: str) -> "Family | None":
     return None
 
 
-def _evaluate_family(
-    agent: Any, about: dict[str, Any], picture: Path | None, as_json: bool, options: dict[str, Any]
-) -> None:
-    from windsched_bench import evaluate_family
-    from windsched_gym.checks import check_choice
-    from windsched_gym.files import check_writable
-
-    if picture is not None:
-        check_choice("kind of picture", picture.suffix.lower(), [".png", ".svg", ".pdf"])
-        check_writable(picture)
-    with common.working("Scoring") as progress, common.naming_agent_errors(str(agent)):
-        score = evaluate_family(agent, progress=progress, **options)
-    families.report_family(score, about, picture, as_json)
-
-
-def _record(score: "Evaluation | ReplayScore") -> dict[str, Any]:
-    record = asdict(score)
-    fields = record.pop("scenario")
-    return {"scenario": record.pop("scenario_name"), "scenario_fields": fields} | record
-
-
-def _facts(score: "Evaluation | ReplayScore") -> dict[str, str]:
+def _print_score(score: "Evaluation | ReplayScore", about: dict[str, Any], as_json: bool) -> None:
     from windsched_solvers import ReplayScore
 
+    if as_json:
+        record = asdict(score)
+        names = {"scenario": record.pop("scenario_name"), "scenario_fields": record.pop("scenario")}
+        return common.print_json(about | names | record)
     low, high = score.cost_interval
     facts = {"scenario": score.scenario_name}
     facts["cost"] = f"{score.cost:.5e} AWPh per slot (95%: {low:.5e} to {high:.5e})"
@@ -238,4 +212,4 @@ def _facts(score: "Evaluation | ReplayScore") -> dict[str, str]:
         low, high = score.gap_interval
         facts["optimum"] = f"{score.optimal_cost:.5e} AWPh per slot"
         facts["gap"] = f"{score.gap:.3%} (95%: {low:.3%} to {high:.3%})"
-    return facts
+    return common.print_facts(about | facts, score.notes)

@@ -6,7 +6,7 @@ Commands import the solvers inside their functions, so that `--help` stays quick
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -92,14 +92,8 @@ def working(description: str) -> Iterator[Callable[[float], None]]:
             shown = int(10 * share)
             say(f"{description}: {share:.0%}")
 
-    with streams.diverted():
-        if console.is_terminal:
-            bar.start()
-        try:
-            yield report
-        finally:
-            if console.is_terminal:
-                bar.stop()
+    with streams.diverted(), bar if console.is_terminal else nullcontext():
+        yield report
 
 
 def recorded_scenario(

@@ -91,18 +91,19 @@ class Reading:
         return series
 
     def read_for(
-        self, paths: list[Path], scenario: str, assignments: list[str] | None
+        self, paths: list[Path], scenario: "str | Scenario", assignments: list[str] | None
     ) -> tuple["WindSeries", "Scenario"]:
         """Read the files for `--scenario` and `--set`, and return that scenario too.
 
-        Unless `--set` or a scenario file gives `slot_minutes`, the data decide it.
+        The data decide `slot_minutes`, unless `--set`, a file or an agent's own scenario gives it.
         """
         from windsched_bench.assignments import parse_assignments
         from windsched_gym.scenario import SCENARIOS, read_scenario_file
 
-        chosen = chosen_scenario(scenario, assignments)
-        in_file = {} if scenario in SCENARIOS else read_scenario_file(scenario)
-        if "slot_minutes" in in_file | parse_assignments(assignments or ()):
+        chosen, given = chosen_scenario(scenario, assignments), parse_assignments(assignments or ())
+        if isinstance(scenario, str) and scenario not in SCENARIOS:
+            given |= read_scenario_file(scenario)
+        if "slot_minutes" in given or not isinstance(scenario, str):
             return self.read(paths, chosen.site, chosen.slot_minutes), chosen
         series = self.read(paths, chosen.site, None)
         return series, replace(chosen, slot_minutes=series.slot_minutes)

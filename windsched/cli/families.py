@@ -8,7 +8,6 @@ from windsched.cli import common
 from windsched.cli.headings import option
 
 if TYPE_CHECKING:
-    from windsched_bench import FamilyEvaluation
     from windsched_gym import Family
 
 FAMILY = "A family of systems"
@@ -35,10 +34,19 @@ def chosen_family(
     return Family(common.chosen_scenario(found.base, assignments), found.ranges, found.hidden)
 
 
-def report_family(
-    score: "FamilyEvaluation", about: dict[str, Any], picture: Path | None, as_json: bool
+def score_on_family(
+    agent: Any, about: dict[str, Any], picture: Path | None, as_json: bool, options: dict[str, Any]
 ) -> None:
-    """Print a score on a family, with a row for each system, and draw it if that is asked."""
+    """Print the score on a family, with a row for each system, and draw it if that is asked."""
+    from windsched_bench import evaluate_family
+    from windsched_gym.checks import check_choice
+    from windsched_gym.files import check_writable
+
+    if picture is not None:
+        check_choice("kind of picture", picture.suffix.lower(), [".png", ".svg", ".pdf"])
+        check_writable(picture)
+    with common.working("Scoring") as progress, common.naming_agent_errors(str(agent)):
+        score = evaluate_family(agent, progress=progress, **options)
     if picture is not None:
         score.plot(picture)
         about = about | {"picture": str(picture)}

@@ -131,12 +131,10 @@ def schedule(
 
     written = [out / "schedule.csv", out / "schedule.png"]
     with common.working("Scheduling") as progress, common.naming_agent_errors(agent):
-        if own is None:
-            series, chosen = reading.read_for(files, scenario or "paper", fields)
-        else:
-            series = reading.read(files, own.site, own.slot_minutes)
+        series, chosen = reading.read_for(files, own or scenario or "paper", fields)
+        if own is not None:
             common.say("No --scenario is given, so the agent's own is used.")
-        if scenario is None and own is None:
+        elif scenario is None:
             found = fit_errors(forecast_errors(series, reading.lag, mean_wind_mw))
             chosen, site = found.scenario(**parse_assignments(fields or ())), found.site
             common.say("No --scenario is given, so one is fitted to these same data.")
