@@ -136,6 +136,7 @@ def _templates() -> Any:
     return jinja2.Environment(
         loader=jinja2.FunctionLoader(source),
         autoescape=True,
+        extensions=["jinja2.ext.do"],
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -34,8 +34,6 @@ class Experiment:
         plot: Draws the data, given the title, the rows and a path. None for a table.
         claims: Sets the paper's claims against the data.
         plan: Given the slots for each point, the points to simulate and what each one is.
-        columns: For a table, the heading of each column.
-        caption: A remark for the page.
     """
 
     name: str
@@ -44,5 +42,3 @@ class Experiment:
     plot: Callable[[str, Rows, Path], None] | None = None
     claims: Callable[[Rows], Iterable[Claim]] = lambda rows: ()
     plan: Callable[[int], Iterable[tuple[Row, Point]]] = lambda slots: ()
-    columns: tuple[str, ...] = ()
-    caption: str = ""

@@ -95,17 +95,5 @@ FIGURE_3 = Experiment(
     "figure-3", "Figure 3: the scheduling policy", lambda _: policy_rows(), plot_policies
 )
 TABLE_1 = Experiment(
-    "table-1",
-    "Table 1: iterations and time",
-    rows=lambda _: iteration_rows(),
-    claims=_claims,
-    columns=(
-        "Bmax (AWPh)",
-        "h (AWPh)",
-        "h used",
-        "iterations",
-        "published",
-        "seconds",
-        "published",
-    ),
+    "table-1", "Table 1: iterations and time", lambda _: iteration_rows(), claims=_claims
 )

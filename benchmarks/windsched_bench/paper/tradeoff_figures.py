@@ -190,5 +190,4 @@ FIGURE_9 = tradeoff_experiment(
     [Case(f"h = {h} AWPh", {"capacity": c}, h) for c in CAPACITIES for h in STEPS],
     _step_claims,
     by_capacity=True,
-    caption="The step 0.02 does not divide the capacity 0.25, so that curve uses 0.25/13.",
 )

@@ -43,11 +43,10 @@ def tradeoff_experiment(
     cases: Sequence[Case],
     claims: Callable[[Rows], Iterable[Claim]],
     by_capacity: bool = False,
-    caption: str = "",
 ) -> Experiment:
     """A figure with a curve for each of `cases`, and with a panel for each capacity if asked."""
     plot = partial(_plot, by_capacity=by_capacity)
-    return Experiment(name, title, _rows, plot, claims, partial(_plan, cases), caption=caption)
+    return Experiment(name, title, _rows, plot, claims, partial(_plan, cases))
 
 
 def dividing_step(capacity: float, step: float) -> float:

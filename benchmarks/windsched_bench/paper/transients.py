@@ -189,8 +189,4 @@ FIGURE_8 = Experiment(
     rows=lambda _: transient_rows(),
     plot=plot_transients,
     claims=_claims,
-    caption="The paper does not define dynamic offset, so that curve is a reconstruction. In the "
-    "two-level store, an empty store costs 1 a slot, or 3 to fill; a full one costs nothing and "
-    "empties with probability 1/2. Both choices have the same gain, so Algorithm 2 keeps "
-    "whichever it starts from.",
 )

@@ -85,8 +85,8 @@ def _horizon_errors(result: Backtest) -> str:
         return data_uri(figure)
 
 
-def _weeks(result: Backtest) -> dict[str, tuple[str, str]]:
-    """By title, a caption and a picture of the week of median cost and of the costliest."""
+def _weeks(result: Backtest) -> dict[str, tuple[str, float, float, str]]:
+    """By title, what `_week` gives for the week of median cost and for the costliest."""
     schedule = result.schedule
     costs = schedule["cost_mwh"] * schedule["scored"]
     slots = round(WEEK_MINUTES / result.planner.scenario.slot_minutes)
@@ -102,7 +102,8 @@ def _weeks(result: Backtest) -> dict[str, tuple[str, str]]:
     }
 
 
-def _week(columns: dict[str, np.ndarray]) -> tuple[str, str]:
+def _week(columns: dict[str, np.ndarray]) -> tuple[str, float, float, str]:
+    """Its slots in words, the MWh discarded, the MWh of reserve, and a picture."""
     timeline, scored = Timeline(columns["time"]), columns["scored"]
     discarded, reserve = (columns[f"{name}_mwh"] * scored for name in ("discarded", "reserve"))
     with new_figure(10, 6) as figure:
@@ -114,8 +115,4 @@ def _week(columns: dict[str, np.ndarray]) -> tuple[str, str]:
         timeline.draw(energy, reserve, "reserve", 3)
         panels = {"power (MW)": power, "level (MWh)": level, "energy (MWh)": energy}
         timeline.label(panels, legends=(power, energy))
-        caption = (
-            f"{timeline.caption}. In all, {show_number(discarded.sum())} MWh were discarded and "
-            f"{show_number(reserve.sum())} MWh of reserve were called."
-        )
-        return caption, data_uri(figure)
+        return timeline.caption, discarded.sum(), reserve.sum(), data_uri(figure)

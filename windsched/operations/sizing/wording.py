@@ -1,31 +1,17 @@
 """A sizing in words, for the terminal and the page alike."""
 
-from collections.abc import Iterable, Iterator
-
 from windsched.operations.digits import show_number
 from windsched.operations.holdout.result import months_kept
 from windsched.operations.holdout.wording import is_part_of_year
 from windsched.operations.planning.limits import ReserveLimit
-from windsched.operations.sizing.result import PriceMove, Sizing
+from windsched.operations.sizing.result import Sizing
 from windsched_gym.advice import advice
 
-MOVE_HEADER = "price", "lower", "net saving", "higher", "net saving"
 SCOPE = (
     "The store earns nothing here from other markets, such as trading or frequency services. It "
     "only lowers the cost of the wind's forecast errors. Money is in the currency of the prices."
 )
 _MANY_CYCLES = 5000  # about what a lithium-ion battery stands
-_PRICES = {
-    "energy_price": "energy, per MWh",
-    "reserve_price": "reserve, per MWh",
-    "cost_per_kwh": "store, per kWh",
-    "cost_per_kw": "store, per kW",
-    "surplus_price": "surplus, per MWh",
-    "wear_price": "wear, per MWh",
-    "lifetime_years": "lifetime, years",
-    "discount_percent": "discount, %",
-    "cycle_life": "cycle life",
-}
 
 
 def show_money(amount: float, scale: float | None = None) -> str:
@@ -141,25 +127,6 @@ def limit_verdict(result: Sizing) -> list[str]:
 def money_unit(scale: float) -> tuple[float, str]:
     """A unit that suits amounts of this size, and the words that end a title in it."""
     return (1e6, ", in millions") if abs(scale) >= 1e6 else (1.0, "")
-
-
-def move_rows(moves: Iterable[PriceMove], scale: float) -> Iterator[list[str]]:
-    """The rows under `MOVE_HEADER`, with net savings in the `money_unit` of `scale`."""
-    unit = money_unit(scale)[0]
-
-    def cells(price: float | None, net: float | None) -> list[str]:
-        if price is None or net is None:
-            return ["", ""]
-        return [f"{price:z,.6g}", show_money(net / unit, scale / unit)]
-
-    for name, low, at_low, high, at_high in moves:
-        yield [_PRICES[name], *cells(low, at_low), *cells(high, at_high)]
-
-
-def given_prices(result: Sizing) -> dict[str, str]:
-    """The prices, by their names in words."""
-    prices = vars(result.prices).items()
-    return {_PRICES[name]: "none" if x is None else f"{x:z,.10g}" for name, x in prices}
 
 
 def sizing_notes(result: Sizing, aim: ReserveLimit, training_days: float) -> list[str]:
