@@ -18,19 +18,18 @@ _WRITTEN, _REMOVED = "written", "removed"
 
 
 class Change:
-    """Files to write and to remove together. Names are relative to the results folder."""
+    """Files to write and to remove together. Names are relative to the results folder.
+
+    What is written below `folder`, which starts empty, goes to the same place in the results.
+    """
 
     def __init__(self, draft: Path) -> None:
-        self._draft = draft
-
-    @property
-    def folder(self) -> Path:
-        """An empty folder. What is written below it goes to the same place in the results."""
-        return self._draft / _WRITTEN
+        self.folder = draft / _WRITTEN
+        self._removed = draft / _REMOVED
 
     def remove(self, name: PathLike) -> None:
         """Remove the file `name` if it exists, unless this change also writes it."""
-        marker = self._draft / _REMOVED / name
+        marker = self._removed / name
         marker.parent.mkdir(parents=True, exist_ok=True)
         marker.touch()
 

@@ -1,7 +1,6 @@
 """A user's own Stable-Baselines3 model. Its zip and its normalisation run code when loaded."""
 
 import pickle
-from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -13,23 +12,13 @@ from windsched_solvers.scoring.agents.suitability import check_spaces
 from windsched_solvers.scoring.agents.traces import check_last_observations
 
 
-@dataclass(frozen=True)
 class SB3Agent:
     """A Stable-Baselines3 policy behind the observation normalisation that it was trained with."""
 
-    policy: Any
-    normaliser: Any = None
-    scoring_notes: tuple[str, ...] = ()
-
-    @property
-    def observation_space(self) -> Any:
-        """The policy's own."""
-        return self.policy.observation_space
-
-    @property
-    def action_space(self) -> Any:
-        """The policy's own, which tells discrete agents from continuous ones."""
-        return self.policy.action_space
+    def __init__(self, policy: Any, normaliser: Any, notes: list[str]) -> None:
+        self.policy, self.normaliser, self.scoring_notes = policy, normaliser, tuple(notes)
+        self.observation_space = policy.observation_space
+        self.action_space = policy.action_space  # tells discrete agents from continuous ones
 
     def predict(
         self,
@@ -66,13 +55,13 @@ def load_sb3_zip(path: PathLike, normalisation: PathLike | None, setting: Settin
     policy = data["policy_class"](*spaces, lambda _: 0.0, **options)
     policy.load_state_dict(parameters["policy"])
     if normalisation is None:
-        return SB3Agent(policy, scoring_notes=tuple(notes))
+        return SB3Agent(policy, None, notes)
     normaliser = _load_normaliser(normalisation)
     if normaliser.observation_space != policy.observation_space:
         raise ValueError(f"{normalisation} is for other observations than {path} was trained on")
     if normaliser.norm_obs and data.get("num_timesteps") and data["_last_original_obs"] is None:
         notes = ["The agent was not trained under VecNormalize, and is scored with one."]
-    return SB3Agent(policy, normaliser, tuple(notes))
+    return SB3Agent(policy, normaliser, notes)
 
 
 def _load_normaliser(path: PathLike) -> Any:

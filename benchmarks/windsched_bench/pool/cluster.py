@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, as_completed
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from windsched_bench.pool.local import WorkersLostError
@@ -86,15 +86,12 @@ def _quiet_reconnection() -> Iterator[None]:
         error = record.exc_info and record.exc_info[1]
         return not isinstance(error, asyncio.CancelledError | CancelledError | CommClosedError)
 
-    names = "distributed.client", "distributed.batched", "tornado.application"
-    loggers = [logging.getLogger(name) for name in names]
-    for logger in loggers:
-        logger.addFilter(is_shown)
-    try:
+    with ExitStack() as stack:
+        for name in "distributed.client", "distributed.batched", "tornado.application":
+            logger = logging.getLogger(name)
+            logger.addFilter(is_shown)
+            stack.callback(logger.removeFilter, is_shown)
         yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(is_shown)
 
 
 def _checked_call(release: str | None) -> Callable[[bytes], Any]:

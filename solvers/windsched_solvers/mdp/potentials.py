@@ -9,6 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from windsched_gym.arrays import Floats
 
+_PRECISION, _MOST_SWEEPS = 1e-14, 200_000  # of Algorithm 1
+
 
 class ConvergenceError(RuntimeError):
     """An iteration reached its limit without an answer."""
@@ -80,23 +82,17 @@ class IteratedChain:
     It is slow on a chain that mixes slowly, and may never settle on a periodic or multichain one.
     """
 
-    def __init__(self, chain: Chain, precision: float = 1e-14, max_sweeps: int = 200_000) -> None:
-        self.costs = chain.costs
-        self._chain = chain
-        self._precision = precision
-        self._max_sweeps = max_sweeps
-
-    def expect(self, values: Floats) -> Floats:
-        return self._chain.expect(values)
+    def __init__(self, chain: Chain) -> None:
+        self.costs, self.expect = chain.costs, chain.expect
 
     def solve(self, costs: Floats) -> tuple[Floats, Floats]:
         potential = np.zeros(costs.size)
-        for _ in range(self._max_sweeps):
+        for _ in range(_MOST_SWEEPS):
             totals = costs + self.expect(potential)
             previous, potential = potential, totals - totals[-1]
-            if np.abs(potential - previous).max() <= self._precision * np.abs(totals).max():
+            if np.abs(potential - previous).max() <= _PRECISION * np.abs(totals).max():
                 return np.full(costs.size, totals[-1]), potential
         raise ConvergenceError(
-            f"Algorithm 1 did not converge in {self._max_sweeps:,} sweeps: the chain is periodic, "
+            f"Algorithm 1 did not converge in {_MOST_SWEEPS:,} sweeps: the chain is periodic, "
             'multichain or slow to mix; use potentials="direct"'
         )

@@ -47,20 +47,17 @@ class KrylovChain:
         self, expect: Callable[[Floats], Floats], costs: Floats, guess: Floats, slack: Floats
     ) -> None:
         self.costs = costs
-        self._expect, self._guess, self._slack = expect, guess, slack
-
-    def expect(self, values: Floats) -> Floats:
-        return self._expect(values)
+        self.expect, self._guess, self._slack = expect, guess, slack
 
     def solve(self, costs: Floats) -> tuple[Floats, Floats]:
         size, pinned, slack = costs.size, int(self.costs.argmin()), self._slack
 
         def apply(scaled: Floats) -> Floats:
             values = scaled * slack
-            return (values - self._expect(values) + values[pinned]) / slack
+            return (values - self.expect(values) + values[pinned]) / slack
 
         start = self._guess - self._guess[pinned]
-        start += (costs + self._expect(start))[pinned]
+        start += (costs + self.expect(start))[pinned]
         solution, unfinished = gmres(
             LinearOperator((size, size), apply, dtype=np.float64),
             costs / slack,

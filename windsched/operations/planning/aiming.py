@@ -24,11 +24,8 @@ _STANDARD_ERRORS = 1.28  # a one-sided bound of 90%
 _RESAMPLES = 200  # give a standard error to within about 5%
 _TRIES, _MOST_WEIGHT = 5, 1e5  # of the search for a weight
 _NEAR = 0.07  # a rule that is this share off its aim is left to `_trim`
-_FIRST_SLOPE, _SLOPES, _SHARES = (
-    0.8,
-    (0.25, 3),
-    (0.05, 50),
-)  # a guess, and bounds against wild steps
+_FIRST_SLOPE = 0.8  # a guess
+_SLOPES, _SHARES = (0.25, 3), (0.05, 50)  # bounds against wild steps
 _FIRST_TRIM, _FINEST_TRIM, _MOST_TRIM = 32, 1000, 100  # 1/32, 1/1000 and 100 mean errors
 
 

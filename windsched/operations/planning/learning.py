@@ -177,8 +177,6 @@ def learn_network(
         return batch, level, committed
 
     updates = round(effort * _UPDATES / (1 + lead / _HALVING_LEAD))
-    step_size, decay = (
-        _STEP_SIZE / (1 if earlier is None else 2),
-        _DECAY_SLOTS / training.known.size,
-    )
+    step_size = _STEP_SIZE / (1 if earlier is None else 2)
+    decay = _DECAY_SLOTS / training.known.size
     return train_network(network, plant, next_batch, updates, step_size=step_size, decay=decay)

@@ -16,7 +16,7 @@ from windsched.operations.planning.usual import Usual
 from windsched_gym import Scenario, Site
 from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_flag, check_number
-from windsched_gym.files import PathLike
+from windsched_gym.files import PathLike, naming_damage
 from windsched_solvers.policies.archive import read_archive, write_archive
 from windsched_solvers.policies.curve import Curve
 from windsched_solvers.policies.mpc import Steering
@@ -109,10 +109,8 @@ def load_planner(path: PathLike) -> Planner:
         The planner, for `plan_next`.
     """
     header, arrays = read_archive(path, {FORMAT: FORMAT_VERSION})
-    try:
+    with naming_damage(path, "is not a valid planner"):
         return _planner(header, arrays)
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is not a valid planner: {error}") from None
 
 
 def _planner(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Planner:

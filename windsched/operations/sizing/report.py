@@ -37,10 +37,8 @@ def write_sizing(result: Sizing, out: PathLike) -> None:
 def _saving_map(result: Sizing) -> str:
     """Net saving on the training part, over capacity and power."""
     grid = result.search.grid
-    capacities, powers = (
-        [store.capacity_mwh for store in grid[0]],
-        [row[0].power_mw for row in grid],
-    )
+    capacities = [store.capacity_mwh for store in grid[0]]
+    powers = [row[0].power_mw for row in grid]
     net = np.array([[store.net_saving_per_year for store in row] for row in grid])
     # Losses can be far larger than gains, and would take all the shades.
     top = max(net.max(), np.quantile(np.abs(net), 0.2 if net.max() > 0 else 0.8)) or 1.0

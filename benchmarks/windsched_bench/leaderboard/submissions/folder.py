@@ -22,7 +22,7 @@ from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.tasks import task_for
 from windsched_gym.checks import check_choice, check_count
 from windsched_gym.extras import MissingExtraError
-from windsched_gym.files import PathLike, check_format_version
+from windsched_gym.files import PathLike, check_format_version, naming_damage
 
 FORMAT_VERSION = 2
 RESULTS = "results"
@@ -128,7 +128,9 @@ def read_entry(folder: PathLike) -> Entry:
     path = Path(folder, _FILE)
     if not path.is_file():
         raise FileNotFoundError(f"{folder} is not an entry: it has no {_FILE}")
-    table = _read_table(path)
+    text = _decoded(path)
+    with naming_damage(path, "is not valid TOML"):
+        table = tomllib.loads(text)
     version = check_count(f"format_version in {path}", table.get("format_version"))
     check_format_version(path, version, FORMAT_VERSION)
     try:
@@ -144,14 +146,6 @@ def _decoded(path: Path) -> str:
         return "\n".join(raw.decode("utf-16" if is_wide else "utf-8-sig").splitlines())
     except UnicodeDecodeError:
         raise ValueError(f"{path} is in an unknown encoding; save it as UTF-8") from None
-
-
-def _read_table(path: Path) -> dict[str, Any]:
-    text = _decoded(path)
-    try:
-        return tomllib.loads(text)
-    except (RecursionError, ValueError) as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
 
 
 def _checked(folder: Path, table: dict[str, Any]) -> Entry:

@@ -154,13 +154,8 @@ class Caller:
 
     def _call(self, way: "_Way", observations: Any, given: dict[str, Any]) -> Any:
         function = partial(self._function, **{name: given[name] for name in way.keywords})
-        return (
-            self._call_with_tensor(function, observations)
-            if way.tensors
-            else function(observations)
-        )
-
-    def _call_with_tensor(self, function: Callable[[Any], Any], observations: Any) -> Any:
+        if not way.tensors:
+            return function(observations)
         torch = sys.modules["torch"]
         owner: Any = getattr(self.agent, "__self__", self.agent)
         batch, training = torch.as_tensor(observations), []

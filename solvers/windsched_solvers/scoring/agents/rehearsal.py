@@ -173,11 +173,8 @@ def _difference(stages: Sequence[Stage], run: _Recording, top: Any, system: Any)
     # The batch is not of the stack's own size, and the other rows are from other times.
     rows, steps = 4 if getattr(top, "num_envs", 1) == 3 else 3, len(run.raw)
     times = (np.arange(steps)[:, None] + (np.arange(rows) - 1) * (1 + steps // 3)) % steps
-    raw, memories, space = (
-        np.array(run.raw)[times],
-        [None] * len(stages),
-        single_space(system, "action"),
-    )
+    raw, memories = np.array(run.raw)[times], [None] * len(stages)
+    space = single_space(system, "action")
     try:
         seen = [
             row_of(observe_through(stages, raw[step], memories, np.full(rows, not step)), 1)

@@ -104,8 +104,9 @@ def batched(function: Callable[[Any], Any], space: Space[Any] | None) -> Callabl
 
     def rows(batch: Any) -> Any:
         batch = each_array(np.copy, batch)
-        single = batch if isinstance(batch, np.ndarray) else _rows(batch)
-        return stack([function(row) for row in single])
+        if not isinstance(batch, np.ndarray):
+            batch = [row_of(batch, i) for i in range(len(arrays_in(batch)[0]))]
+        return stack([function(row) for row in batch])
 
     if space is None:
         return whole
@@ -142,7 +143,3 @@ def stack(rows: Sequence[Any]) -> Any:
 def row_of(batch: Any, index: int) -> Any:
     """A copy of one value of a batch."""
     return each_array(lambda part: np.array(as_array(part)[index]), batch)
-
-
-def _rows(batch: Any) -> list[Any]:
-    return [row_of(batch, i) for i in range(len(arrays_in(batch)[0]))]

@@ -20,6 +20,9 @@ from windsched_solvers.scoring.agents.stages import (
     batched,
 )
 
+_SINGLE_MAPS = gymnasium.ObservationWrapper | gymnasium.ActionWrapper
+_VECTOR_MAPS = vector.VectorObservationWrapper | vector.VectorActionWrapper
+
 
 def layers_of(env: Any) -> list[Any]:
     """`env` and all that is inside it in this process. The first copy stands for all."""
@@ -57,7 +60,9 @@ def stage_for(wrapper: Any, inner: Any) -> Stage:
         return History(wrapper.delay + 1, 0, lambda frames: frames[:, 0])
     # These apply a single wrapper to each row, in arrays of the size of their own environment.
     is_by_row = kinds & {"VectorizeTransformObservation", "VectorizeTransformAction"}
-    own = copy.copy(wrapper.wrapper if is_by_row else wrapper) if _maps(wrapper) else None
+    if not isinstance(wrapper, _SINGLE_MAPS | _VECTOR_MAPS):
+        return Stage()
+    own: Any = copy.copy(wrapper.wrapper if is_by_row else wrapper)
     if isinstance(own, gymnasium.ObservationWrapper):
         return MapObservations(batched(own.observation, single_space(inner, "observation")))
     if isinstance(own, vector.VectorObservationWrapper):
@@ -65,16 +70,7 @@ def stage_for(wrapper: Any, inner: Any) -> Stage:
     actions = single_space(wrapper, "action")
     if isinstance(own, gymnasium.ActionWrapper):
         return MapActions(batched(own.action, actions), actions)
-    if isinstance(own, vector.VectorActionWrapper):
-        return MapActions(batched(own.actions, None), actions)
-    return Stage()
-
-
-def _maps(wrapper: Any) -> bool:
-    single = gymnasium.ObservationWrapper | gymnasium.ActionWrapper
-    return isinstance(
-        wrapper, single | vector.VectorObservationWrapper | vector.VectorActionWrapper
-    )
+    return MapActions(batched(own.actions, None), actions)
 
 
 def _inner(env: Any) -> Any:
