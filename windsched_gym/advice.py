@@ -67,6 +67,11 @@ def advice(text: str) -> str:
     return WORDING.get().advice(text)
 
 
+def flag_or_keyword(flag: str, keyword: str) -> str:
+    """An option for the present caller, where its keyword does not follow from its flag."""
+    return flag if WORDING.get().has_flags else keyword
+
+
 @contextmanager
 def worded(**changes: Any) -> Iterator[None]:
     """Change these fields of the `Wording` for a while."""

@@ -13,6 +13,7 @@ from windsched.operations.digits import show_number
 from windsched.operations.powers import TOO_MUCH, check_power, generation, in_range, slot_powers
 from windsched_bench.agents.loading import AgentLike, load_agent
 from windsched_gym import Scenario, ScenarioLike, Site
+from windsched_gym.advice import advice, flag_or_keyword
 from windsched_gym.checks import check_number
 from windsched_gym.envs.single import WindStorageEnv
 from windsched_gym.families import load_system
@@ -124,7 +125,7 @@ def schedule_next(
     if site is None:
         raise ValueError(
             "megawatts need the mean wind power: use a scenario file from windsched fit, or give "
-            "--mean-wind-mw (in Python, site=Site(mean_wind_mw))"
+            + flag_or_keyword("--mean-wind-mw", "site=Site(mean_wind_mw)")
         )
     unit, env = site.mean_wind_mw, WindStorageEnv(chosen)
     check_power("demand_mw", demand_mw)
@@ -141,7 +142,7 @@ def schedule_next(
         error = check_number("last_error_mw", last_error_mw, "in MW", lambda _: True)
         env.error = (error - correction) / unit  # this slot's stands in for the last one's
     elif chosen.error_correlation:
-        notes = ("Errors are correlated, and the offset is better with --last-error-mw.",)
+        notes = (advice("Errors are correlated, and the offset is better with --last-error-mw."),)
     action = actor(env.observe()[None])
     notes += actor.notes
     offset = float(action.clip(-1, 1).item()) * most * unit
@@ -230,7 +231,8 @@ def schedule_series(
     if unknown := np.isnan(balance).sum():
         notes.append(
             f"Demand or fixed generation is unknown in {unknown:,} slots, so their scheduled or "
-            "balance power is blank; see --demand-mw and --demand. The totals do not depend on it."
+            f"balance power is blank; {advice('see --demand-mw and --demand')}. The totals do not "
+            "depend on it."
         )
     if negative := (balance < 0).sum():
         notes.append(

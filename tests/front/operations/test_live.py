@@ -45,7 +45,7 @@ def forecasting():
 
 
 def assert_refused(planner, frame, cause, **options):
-    with pytest.raises(ValueError, match=f"{cause}.*--allow-unusual.*allow_unusual=True"):
+    with pytest.raises(ValueError, match=f"{cause}.*go on with allow_unusual=True"):
         plan(planner, frame, **options)
     notes = plan(planner, frame, **options, allow_unusual=True).notes
     assert any(note.startswith("Unusual") for note in notes)

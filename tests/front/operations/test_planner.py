@@ -165,7 +165,7 @@ def test_unusual_inputs_are_refused_with_their_cause_unless_allowed(site, factor
     wind = factor * (3000 + np.arange(40.0) % 7)
     series = read_wind(pd.DataFrame({"time": times("2021-06-01", 40), "wind_mw": wind}))
     state = {"level_mwh": 10, "committed_mw": [3000, 3000]} | state
-    with pytest.raises(ValueError, match=f"{cause}.*--allow-unusual"):
+    with pytest.raises(ValueError, match=f"{cause}.*allow_unusual=True"):
         windsched.plan_next(site[0] / "planner.npz", series, **state)
     plan = windsched.plan_next(
         site[1].planner, series, **state, allow_unusual=True, nameplate_mw=5e3

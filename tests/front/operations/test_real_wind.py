@@ -49,7 +49,7 @@ def is_refused(planner, series, slot, factor=1, frozen=1):
     try:
         windsched.plan_next(planner, replace(latest, wind=wind, windless=windless), **state)
     except ValueError as error:
-        if "--allow-unusual" not in str(error):
+        if "allow_unusual=True" not in str(error):
             raise
         return True
     return False

@@ -64,7 +64,7 @@ def test_unknown_demand_and_a_changed_fleet_are_said():
         read_wind(wind_mw(50)), "paper", agent=make_policy("zero"), site=Site(1000)
     )
     assert next(schedule.rows())["scheduled_mw"] is None
-    assert all(part in " ".join(schedule.notes) for part in ("--demand-mw", "fit again"))
+    assert all(part in " ".join(schedule.notes) for part in ("demand_mw=", "fit again"))
 
 
 def test_a_huge_bias_is_said_and_its_correction_stops_at_zero(tmp_path, monkeypatch):

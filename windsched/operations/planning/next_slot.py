@@ -13,7 +13,7 @@ from windsched.operations.planning.planner import Planner, cut_paths, load_plann
 from windsched.operations.planning.present import Moment, find_present
 from windsched.operations.planning.unusual import Doubt, unusual_inputs, unusual_plan
 from windsched.operations.powers import TOO_MUCH, check_power, generation, slot_powers
-from windsched_gym.advice import PLANNERS_SLOT, advice, worded
+from windsched_gym.advice import PLANNERS_SLOT, advice, flag_or_keyword, worded
 from windsched_gym.dynamics import make_plant
 from windsched_gym.files import PathLike
 from windsched_gym.wind import WindFileWarning, WindSeries, WindSource, read_wind
@@ -129,10 +129,8 @@ def plan_next(
 def _weigh(doubts: list[Doubt], subject: str, allow_unusual: bool) -> list[str]:
     """Refuse grave doubts unless they are allowed, and give the others as notes."""
     if (grave := [advice(doubt.text) for doubt in doubts if doubt.is_grave]) and not allow_unusual:
-        raise ValueError(
-            f"{'; '.join(grave)}; if that is right, go on with --allow-unusual (in Python, "
-            "allow_unusual=True)"
-        )
+        option = flag_or_keyword("--allow-unusual", "allow_unusual=True")
+        raise ValueError(f"{'; '.join(grave)}; if that is right, go on with {option}")
     return [f"Unusual {subject}: {advice(doubt.text)}." for doubt in doubts]
 
 
@@ -158,7 +156,7 @@ def _with_forecast(
     if np.isnan(forecast[-count - 1]):
         lacks.append("the last slot that has wind")
     if np.isnan(forecast[-count:]).any():
-        option = "--wind-forecast-mw, or forecast_mw in Python"
+        option = flag_or_keyword("--wind-forecast-mw", "forecast_mw")
         lacks.append(f"some of the {count} slots from the running one on (see {option})")
     notes = [
         f"The planner learnt with the file's forecast, which is missing for {lack}. It falls back "

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from windsched_gym import Family, Scenario
+from windsched_gym.advice import advice
 from windsched_gym.dynamics import State, make_plant, observe
 from windsched_gym.families import Setting
 from windsched_gym.layout import FORECAST_LEVEL, LEVEL
@@ -33,16 +34,17 @@ def check_last_observations(saved: Mapping[str, Any], scenario: Setting) -> list
     if isinstance(scenario, Family):  # each row obeys a store of its own
         if possible:
             return note_lost_normalisation(saved)
-        raise ValueError(_NORMALISED)
+        raise ValueError(advice(_NORMALISED))
     if possible and all(_obeys(row, scenario) for row in seen):
         return []
     # Raw observations that obey this store, and would not obey any other, rule out another store.
     telling = [] if raw is None else [r for r in raw if r[FORECAST_LEVEL] not in (0, 1, r[LEVEL])]
     if not possible or (telling and all(_obeys(row, scenario) for row in telling)):
-        raise ValueError(_NORMALISED)
+        raise ValueError(advice(_NORMALISED))
     return [
         "The last observation of the agent's training cannot arise in this scenario. It was "
-        f"trained in another, or on changed observations. If they were normalised, {_GIVE_IT}."
+        "trained in another, or on changed observations. If they were normalised, "
+        + advice(f"{_GIVE_IT}.")
     ]
 
 
@@ -60,7 +62,7 @@ def note_lost_normalisation(saved: Mapping[str, Any]) -> list[str]:
         loaded = seen is not None and saved.get("env") is None
         had_one = loaded and not all(row in space for row in np.asarray(seen, space.dtype))
     note = f"The agent was trained under VecNormalize. If that scaled observations, {_GIVE_IT}."
-    return [note] if had_one else []
+    return [advice(note)] if had_one else []
 
 
 def _obeys(row: np.ndarray, scenario: Scenario) -> bool:
