@@ -7,22 +7,11 @@ from typing import Annotated, NamedTuple, NoReturn
 import typer
 
 import windsched
-from windsched.cli import (
-    agents,
-    entries,
-    experiments,
-    fit,
-    holdout,
-    leaderboard,
-    plan,
-    schedule,
-    solve,
-    streams,
-    tune,
-)
+from windsched.cli import agents, entries, experiments, holdout, leaderboard, plan, schedule, tune
 from windsched.cli.common import say
 from windsched.cli.data import with_flags
 from windsched.cli.headings import Command
+from windsched.cli.streams import checked_output, result_alone, tolerate_narrow_encodings
 
 app = typer.Typer(
     help="Schedule wind and storage under forecast error, and score agents against the optimum.",
@@ -32,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    solve.solve,
+    experiments.solve,
     agents.evaluate,
     agents.train,
     tune.tune,
@@ -42,7 +31,7 @@ for command in (
     agents.export,
     experiments.reproduce,
     experiments.sweep,
-    fit.fit,
+    schedule.fit,
     holdout.size,
     holdout.backtest,
     plan.plan,
@@ -80,10 +69,10 @@ class Failure(NamedTuple):
 
 def run() -> Failure | None:
     """Run the command in `sys.argv`. An error that is a fault in windsched passes through."""
-    streams.tolerate_narrow_encodings()
+    tolerate_narrow_encodings()
     wants_json = "--json" in sys.argv and "--help" not in sys.argv
     try:
-        output = streams.result_alone() if wants_json else streams.checked_output()
+        output = result_alone() if wants_json else checked_output()
         with output, warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
             app(prog_name="windsched")

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from windsched.cli import common
-from windsched.cli.boards import command_line, report
 from windsched.cli.families import FamilyOption
 from windsched.cli.headings import AGENT, SCENARIO, option, output_folder
+from windsched.cli.leaderboard import command_line, report
 
 TRAINING = "Training a learner"
 ScenariosOption = Annotated[

@@ -1,11 +1,13 @@
-"""`windsched benchmark`."""
+"""`windsched benchmark`, and what it shares with the other commands that write a leaderboard."""
 
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
+import typer
+
 from windsched.cli import common
-from windsched.cli.boards import command_line, report
 from windsched.cli.data import DataOption, Reading
 from windsched.cli.headings import SCENARIO, option, output_folder
 
@@ -143,3 +145,35 @@ def _on_data(
     fit = fit_errors(errors.split("train"))  # so that a score on the test part owes nothing to it
     fitted = fit.scenario(**parse_assignments(fields or ()))
     return {"fitted": fitted}, errors.without_bias(fit.forecast_bias)
+
+
+def command_line(words: list[str], options: Mapping[str, Any]) -> str:
+    """The command line, less the options that cannot change a number."""
+    for name, given in options.items():
+        for value in given if isinstance(given, list) else [given]:
+            if value is not None:
+                flag = f"--{name.replace('_', '-')}"
+                words = [*words, flag] if value is True else [*words, flag, str(value)]
+    return shlex.join(["windsched", *words])
+
+
+def report(
+    board: dict[str, Any], facts: dict[str, str], as_json: bool, asked: list[dict[str, Any]]
+) -> None:
+    """Print the leaderboard, and end with status 1 if one of the rows `asked` for failed."""
+    import msgspec
+
+    from windsched_bench.leaderboard.board import Board
+    from windsched_bench.leaderboard.tables import all_tables, row_label
+
+    if as_json:
+        common.print_json(board)
+    else:
+        for table in all_tables(msgspec.convert(board, Board)):
+            common.print_table(table.header, table.text_rows, table.title)
+        common.print_facts({"protocol": board["protocol"]["version"]} | facts, board["notes"])
+    if failed := board.get("unsaved", []) + [row for row in asked if row["error"]]:
+        for row in failed:
+            label = row_label(row["agent"], row["track"])
+            common.say(f"Error: {label} failed on {row['scenario']}: {row['error']}")
+        raise typer.Exit(1)

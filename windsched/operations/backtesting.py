@@ -9,12 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from windsched.operations.holdout.comparison import Comparison, compare
+from windsched.operations.holdout.comparison import BacktestRow, Comparison, compare
 from windsched.operations.holdout.result import Backtest, gather
-from windsched.operations.holdout.scores import BacktestRow
 from windsched.operations.holdout.split import Split, lead_slots, read_series, split_series
-from windsched.operations.planning.limits import NO_LIMIT
-from windsched.operations.planning.options import PlannerOptions
+from windsched.operations.planning.options import NO_LIMIT, PlannerOptions
 from windsched_bench.folders import change_folder
 from windsched_gym.checks import check_number
 from windsched_gym.files import PathLike, check_writable

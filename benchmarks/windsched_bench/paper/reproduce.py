@@ -11,8 +11,14 @@ from windsched_bench.folders import lock_folder
 from windsched_bench.measure import measure_all
 from windsched_bench.paper.experiment import Experiment, Rows
 from windsched_bench.paper.solution import FIGURE_3, TABLE_1
-from windsched_bench.paper.tradeoff_figures import FIGURE_4, FIGURE_5, FIGURE_6, FIGURE_7, FIGURE_9
-from windsched_bench.paper.tradeoffs import check_counts
+from windsched_bench.paper.tradeoffs import (
+    FIGURE_4,
+    FIGURE_5,
+    FIGURE_6,
+    FIGURE_7,
+    FIGURE_9,
+    check_counts,
+)
 from windsched_bench.paper.transients import FIGURE_8
 from windsched_bench.writers import write_csv, write_page
 from windsched_gym.checks import check_choice, check_count

@@ -9,8 +9,8 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from windsched_gym import Family
 from windsched_gym.envs.single import WindStorageEnv
-from windsched_solvers.scoring.agents.remote import setting_in
 from windsched_solvers.scoring.agents.snapshot import IS_PROBE
+from windsched_solvers.scoring.agents.wrappers import setting_in
 from windsched_solvers.scoring.meter import Meter
 from windsched_solvers.scoring.score import Evaluation
 from windsched_solvers.scoring.states import of_each, read_system, recover_ends, states_of

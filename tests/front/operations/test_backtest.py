@@ -10,12 +10,11 @@ import windsched
 from harness import cli, cli_error, cli_json
 from synthetic import times, wind_mw, write_plain
 from windsched.operations.holdout import comparison
-from windsched.operations.holdout.scores import score_months
+from windsched.operations.holdout.comparison import score_months
 from windsched.operations.holdout.split import split_series
 from windsched.operations.holdout.wording import rival_notes
 from windsched.operations.planning import candidates, learning
-from windsched.operations.planning.limits import NO_LIMIT, ReserveLimit
-from windsched.operations.planning.options import PlannerOptions
+from windsched.operations.planning.options import NO_LIMIT, PlannerOptions, ReserveLimit
 from windsched_gym.wind import read_wind
 from windsched_solvers.policies.mpc import Steering
 

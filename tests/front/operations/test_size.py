@@ -16,8 +16,12 @@ from windsched import Prices
 from windsched.operations.holdout.split import split_series, with_store
 from windsched.operations.planning import learning
 from windsched.operations.planning.aiming import learn_within, meet_aim
-from windsched.operations.planning.limits import NO_LIMIT, ReserveLimit, reserve_measures
-from windsched.operations.planning.options import PlannerOptions
+from windsched.operations.planning.options import (
+    NO_LIMIT,
+    PlannerOptions,
+    ReserveLimit,
+    reserve_measures,
+)
 from windsched.operations.sizing import search
 from windsched.operations.sizing.search import search_stores
 from windsched.operations.sizing.valuing import count_depths

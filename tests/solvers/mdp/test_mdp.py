@@ -82,9 +82,10 @@ def test_algorithm_3_moves_where_algorithm_2_stops():
 CYCLE = np.roll(np.eye(3), 1, axis=1)[:, None, :], np.array([[3.0], [0], [0]])
 
 
-def test_a_periodic_chain_is_solved_directly_and_refused_by_algorithm_1():
+def test_a_periodic_chain_is_solved_directly_and_refused_by_algorithm_1(monkeypatch):
+    monkeypatch.setattr("windsched_solvers.mdp.potentials._MOST_SWEEPS", 100)
     assert solve_mdp(*CYCLE).bias == pytest.approx([1, -1, 0])
-    chain = IteratedChain(DenseChain(CYCLE[0][:, 0], CYCLE[1][:, 0]), max_sweeps=100)
+    chain = IteratedChain(DenseChain(CYCLE[0][:, 0], CYCLE[1][:, 0]))
     with pytest.raises(ConvergenceError, match="periodic"):
         chain.solve(chain.costs)
 

@@ -160,7 +160,7 @@ def test_normalised_observations_that_happen_to_lie_in_the_space_are_found(tmp_p
 
     env = VecNormalize(make_vec_env("WindStorage-v0", 4), training=False)
     env.obs_rms.mean[:], env.obs_rms.var[:] = [-1, -1, 0, 0], 9
-    with pytest.raises(ValueError, match="--normalisation"):
+    with pytest.raises(ValueError, match="normalisation="):
         windsched.load_agent(saved(env))
     path = saved(gym.make("WindStorage-v0"))
     assert not windsched.load_agent(path).scoring_notes

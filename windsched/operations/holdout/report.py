@@ -8,8 +8,8 @@ import numpy as np
 
 from windsched.operations.digits import show_number
 from windsched.operations.holdout import wording
+from windsched.operations.holdout.comparison import PLANNER, WEEK_MINUTES
 from windsched.operations.holdout.result import Backtest
-from windsched.operations.holdout.scores import PLANNER, WEEK_MINUTES
 from windsched.operations.scheduling import table_rows
 from windsched.operations.timeline import Timeline
 from windsched_bench.plots import COLOURS, data_uri, line_style, new_figure

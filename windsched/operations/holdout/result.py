@@ -4,14 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windsched.operations.holdout.comparison import Comparison
-from windsched.operations.holdout.scores import PLANNER, BacktestRow, Month, score_months
+from windsched.operations.holdout.comparison import (
+    PLANNER,
+    BacktestRow,
+    Comparison,
+    Month,
+    score_months,
+)
 from windsched.operations.holdout.split import Split
 from windsched.operations.holdout.wording import describe_setting, planner_notes, rival_notes
 from windsched.operations.planning.forecasting import forecast_errors_mw
 from windsched.operations.planning.history import shifted
 from windsched.operations.planning.ledger import Ledger
-from windsched.operations.planning.limits import ReserveLimit
+from windsched.operations.planning.options import ReserveLimit
 from windsched.operations.planning.planner import Planner
 from windsched.operations.powers import generation
 from windsched_gym.advice import advice

@@ -5,8 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from windsched.operations.digits import show_number, show_time
-from windsched.operations.holdout.comparison import Comparison
-from windsched.operations.holdout.scores import ENERGIES, PLANNER, BacktestRow, Month
+from windsched.operations.holdout.comparison import (
+    ENERGIES,
+    PLANNER,
+    BacktestRow,
+    Comparison,
+    Month,
+)
 from windsched.operations.planning.candidates import MIRRORED, PAPER_SHARES
 from windsched.operations.planning.history import fresh_slots
 from windsched.operations.planning.learning import network_slots

@@ -14,7 +14,7 @@ import numpy as np
 from windsched.operations.planning.candidates import Choice, choose_rule, learn_rule
 from windsched.operations.planning.learning import BLOCKS, FOLDS, Training
 from windsched.operations.planning.ledger import Ledger
-from windsched.operations.planning.limits import ReserveLimit, reserve_measures
+from windsched.operations.planning.options import ReserveLimit, reserve_measures
 from windsched.operations.planning.planner import PlannerRule
 from windsched_gym import Scenario
 from windsched_solvers.solving.tuning_runs import tuning_generator

@@ -16,8 +16,7 @@ from windsched.operations.holdout.split import (
 )
 from windsched.operations.planning.aiming import learn_within
 from windsched.operations.planning.ledger import select, yearly, yearly_cycles
-from windsched.operations.planning.limits import NO_LIMIT, ReserveLimit
-from windsched.operations.planning.options import PlannerOptions
+from windsched.operations.planning.options import NO_LIMIT, PlannerOptions, ReserveLimit
 from windsched.operations.sizing.money import Prices
 from windsched.operations.sizing.result import Sizing
 from windsched.operations.sizing.search import Search, TriedStore, search_stores

@@ -22,7 +22,7 @@ from windsched.operations.planning.aiming import choose_within, learn_within, me
 from windsched.operations.planning.candidates import learn_rule
 from windsched.operations.planning.learning import Training
 from windsched.operations.planning.ledger import yearly, yearly_cycles
-from windsched.operations.planning.limits import ReserveLimit
+from windsched.operations.planning.options import ReserveLimit
 from windsched.operations.planning.planner import PlannerRule
 from windsched.operations.sizing.money import Prices
 from windsched_gym import Scenario

@@ -5,9 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from windsched.operations.holdout.comparison import Comparison
+from windsched.operations.holdout.comparison import (
+    ENERGIES,
+    NO_STORE,
+    PLANNER,
+    Comparison,
+    mean_interval,
+)
 from windsched.operations.holdout.result import Backtest
-from windsched.operations.holdout.scores import ENERGIES, NO_STORE, PLANNER, mean_interval
 from windsched.operations.planning.ledger import YEAR_HOURS, yearly
 from windsched.operations.sizing.money import Prices
 from windsched.operations.sizing.result import PriceMove, Sizing

@@ -3,7 +3,7 @@
 from windsched.operations.digits import show_number
 from windsched.operations.holdout.result import months_kept
 from windsched.operations.holdout.wording import is_part_of_year
-from windsched.operations.planning.limits import ReserveLimit
+from windsched.operations.planning.options import ReserveLimit
 from windsched.operations.sizing.result import Sizing
 from windsched_gym.advice import advice
 

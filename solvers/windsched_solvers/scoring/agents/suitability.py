@@ -9,9 +9,9 @@ from windsched_gym import Family, Layout, Scenario, ScenarioLike
 from windsched_gym.envs.spaces import action_space
 from windsched_gym.families import Setting, load_setting, load_system
 from windsched_solvers.scoring.agents.calling import OWN_LOOP, Caller, is_sb3
-from windsched_solvers.scoring.agents.remote import setting_in
 from windsched_solvers.scoring.agents.traces import check_last_observations
 from windsched_solvers.scoring.agents.wrapped import WrappedAgent
+from windsched_solvers.scoring.agents.wrappers import setting_in
 
 USE_WRAPPERS = (
     "If it was trained under wrappers, give it with them, as windsched.WrappedAgent(model, env); "

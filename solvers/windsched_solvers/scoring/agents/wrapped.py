@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from windsched_gym import Family, Scenario
 from windsched_solvers.scoring.agents.calling import OWN_LOOP, Agent, Caller, is_sb3
 from windsched_solvers.scoring.agents.rehearsal import imitate
-from windsched_solvers.scoring.agents.remote import local_layers, setting_in
 from windsched_solvers.scoring.agents.stages import Normalise, act_through, observe_through
 from windsched_solvers.scoring.agents.traces import note_lost_normalisation
-from windsched_solvers.scoring.agents.wrappers import single_space
+from windsched_solvers.scoring.agents.wrappers import local_layers, setting_in, single_space
 
 _FRESH = (
     "The environment's normalisation has seen no observation. If the agent was trained with it, "
