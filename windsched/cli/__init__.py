@@ -1,5 +1,6 @@
 """The `windsched` command."""
 
+import sys
 from typing import Any
 
 from windsched.interrupts import exit_on_ctrl_c
@@ -11,8 +12,10 @@ def main() -> None:
         from windsched.cli.commands import run  # only now, since this import takes a while
 
         failure = run()
-    if failure is not None:
-        failure.exit()
+    if failure is not None:  # it goes unsaid if Ctrl-C was behind it
+        status, cause = failure
+        print(f"Error: {cause}", file=sys.stderr, flush=True)
+        sys.exit(status)
 
 
 def __getattr__(name: str) -> Any:

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import windsched_solvers
 from windsched.cli import common, families
 from windsched.cli.data import DataOption, Reading
 from windsched.cli.families import FAMILY, FamilyOption
 from windsched.cli.headings import OUTPUT, SCENARIO, SIMULATION, option, output_folder
 from windsched_bench.algorithms import LEARNERS
+from windsched_bench.assignments import parse_assignments
+from windsched_gym.files import check_writable
 
 if TYPE_CHECKING:
     from windsched_gym import Family
@@ -44,7 +47,6 @@ def evaluate(
     reading: Reading,
 ) -> None:
     """Score an agent: its long-run cost, and its gap to the optimum."""
-    import windsched_solvers
     from windsched_bench.agents.loading import load_agent
     from windsched_gym.envs.replay import replay_errors
     from windsched_solvers.scoring.agents.suitability import ASSUMED_PAPER
@@ -115,11 +117,8 @@ def train(
     as_json: common.JsonOption = False,
 ) -> None:
     """Train a Stable-Baselines3 agent, save it, and score it."""
-    import windsched_solvers
-    from windsched_bench.assignments import parse_assignments
     from windsched_bench.leaderboard.protocol import protocol_seed
     from windsched_bench.training import trainer
-    from windsched_gym.files import check_writable
     from windsched_gym.scenario import read_toml
 
     on_family = families.chosen_family(
@@ -195,8 +194,6 @@ def _recorded_family(agent: str) -> "Family | None":
 
 
 def _print_score(score: "Evaluation | ReplayScore", about: dict[str, Any], as_json: bool) -> None:
-    from windsched_solvers import ReplayScore
-
     if as_json:
         record = asdict(score)
         names = {"scenario": record.pop("scenario_name"), "scenario_fields": record.pop("scenario")}
@@ -204,7 +201,7 @@ def _print_score(score: "Evaluation | ReplayScore", about: dict[str, Any], as_js
     low, high = score.cost_interval
     facts = {"scenario": score.scenario_name}
     facts["cost"] = f"{score.cost:.5e} AWPh per slot (95%: {low:.5e} to {high:.5e})"
-    if isinstance(score, ReplayScore):
+    if isinstance(score, windsched_solvers.ReplayScore):
         facts["discarded"] = f"{score.discarded:.3e} AWPh per slot"
         facts["reserve"] = f"{score.reserve:.3e} AWPh per slot"
         facts["slots"] = f"{score.slots:,}, resampled in blocks of {score.block_slots}"

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from typing import Annotated, NamedTuple, NoReturn
+from typing import Annotated
 
 import typer
 
@@ -55,20 +55,8 @@ def _options(
     pass
 
 
-class Failure(NamedTuple):
-    """Why a command failed. It goes unsaid if Ctrl-C was behind it."""
-
-    status: int
-    message: object
-
-    def exit(self) -> NoReturn:
-        """Give the message, and end the process."""
-        say(f"Error: {self.message}")
-        sys.exit(self.status)
-
-
-def run() -> Failure | None:
-    """Run the command in `sys.argv`. An error that is a fault in windsched passes through."""
+def run() -> tuple[int, object] | None:
+    """Run `sys.argv`, and give the status and cause of a failure. Our own faults pass through."""
     tolerate_narrow_encodings()
     wants_json = "--json" in sys.argv and "--help" not in sys.argv
     try:
@@ -79,14 +67,14 @@ def run() -> Failure | None:
     except OSError as error:
         if isinstance(error, BrokenPipeError) and error.filename == "standard output":
             sys.exit(1)  # a reader such as `head` has had enough
-        return Failure(2, f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 2, f"{error.filename}: {error.strerror}" if error.filename else error
     except (ImportError, ValueError) as error:
-        return Failure(2, error)
+        return 2, error
     except RuntimeError as error:
         from windsched_bench.pool import WorkersLostError
         from windsched_solvers import ConvergenceError
 
         if not isinstance(error, ConvergenceError | WorkersLostError):
             raise
-        return Failure(1, error)
+        return 1, error
     return None

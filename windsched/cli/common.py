@@ -22,6 +22,7 @@ from windsched.cli.headings import (
     option,
     output_folder,
 )
+from windsched_bench.assignments import parse_assignments
 
 if TYPE_CHECKING:
     from windsched_gym import Scenario
@@ -65,7 +66,6 @@ NormalisationOption = Annotated[
 
 def chosen_scenario(scenario: "str | Scenario", assignments: Iterable[str] | None) -> "Scenario":
     """The scenario that `--scenario` and `--set` describe."""
-    from windsched_bench.assignments import parse_assignments
     from windsched_gym import load_scenario
 
     base = load_scenario(scenario)

@@ -5,8 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
+import windsched_solvers
 from windsched.cli import common
 from windsched.cli.headings import SIMULATION, option, output_folder
+from windsched_bench.assignments import parse_grid, show
+from windsched_gym.checks import check_count
+from windsched_gym.files import check_writable
 
 _SOLVER = "The solver"
 _GRID = "The grid"
@@ -26,10 +30,8 @@ def solve(
     as_json: common.JsonOption = False,
 ) -> None:
     """Solve a scenario, and show and save its policy."""
-    import windsched_solvers
     from windsched_bench.folders import change_folder
     from windsched_bench.policy_report import policy_rows, write_policy_report
-    from windsched_gym.files import check_writable
 
     chosen = common.chosen_scenario(scenario, fields)
     check_writable(out / "policy.npz")
@@ -74,7 +76,6 @@ def reproduce(
 ) -> None:
     """Compute the paper's experiments again, and say where its claims hold."""
     from windsched_bench.paper import reproduce as paper
-    from windsched_gym.checks import check_count
 
     count = paper.DEFAULT_SLOTS if slots is None else check_count("slots", slots)
     with common.working("Reproducing") as progress:
@@ -118,9 +119,7 @@ def sweep(
     as_json: common.JsonOption = False,
 ) -> None:
     """Vary scenario fields over a grid, and tabulate and plot cost, PL and PG."""
-    from windsched_bench.assignments import parse_grid, show
     from windsched_bench.sweep.grid import PICTURE, TABLE, run_sweep
-    from windsched_gym.checks import check_count
 
     with common.working("Sweeping") as progress:
         result = run_sweep(
@@ -163,8 +162,6 @@ def sweep(
 
 def _limit_note(field: str, row: dict[str, Any] | None, limit: float | None) -> str:
     """What to say of the first `row` of a curve whose PG is under `limit`."""
-    from windsched_bench.assignments import show
-
     if row is None:
         return (
             f"no {field} tried is shown to keep PG under {limit:g}. PG also depends on "

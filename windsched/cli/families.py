@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from windsched.cli import common
 from windsched.cli.headings import option
+from windsched_bench.assignments import parse_assignments
+from windsched_gym.checks import check_choice
+from windsched_gym.files import check_writable
 
 if TYPE_CHECKING:
     from windsched_gym import Family
@@ -21,7 +24,6 @@ def chosen_family(
     family: "str | Family | None", scenario: str | None, assignments: Iterable[str] | None
 ) -> "Family | None":
     """The family that `--family` or `--scenario` names, if any, with `--set` on its base."""
-    from windsched_bench.assignments import parse_assignments
     from windsched_gym.families import Family, load_family, load_setting
 
     if family is not None and scenario is not None:
@@ -39,8 +41,6 @@ def score_on_family(
 ) -> None:
     """Print the score on a family, with a row for each system, and draw it if that is asked."""
     from windsched_bench import evaluate_family
-    from windsched_gym.checks import check_choice
-    from windsched_gym.files import check_writable
 
     if picture is not None:
         check_choice("kind of picture", picture.suffix.lower(), [".png", ".svg", ".pdf"])

@@ -2,16 +2,14 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+from windsched import operations
 from windsched.cli import common
 from windsched.cli.data import FilesArgument, Reading
 from windsched.cli.headings import option, output_folder
 from windsched.operations.planning.options import PLANNER, STORE, PlannerOptions
 from windsched.operations.sizing.money import Prices
-
-if TYPE_CHECKING:
-    from windsched.operations import Backtest
 
 
 def backtest(
@@ -34,7 +32,6 @@ def backtest(
     reading: Reading,
 ) -> None:
     """Learn a planner on the first part of the wind, and test it and its rivals on the rest."""
-    from windsched import operations
     from windsched.operations.holdout import wording
     from windsched.operations.holdout.report import FILES
 
@@ -78,7 +75,6 @@ def size(
     reading: Reading,
 ) -> None:
     """Find the store that saves the most money, from a wind file and prices."""
-    from windsched import operations
     from windsched.operations.sizing import wording
     from windsched.operations.sizing.report import FILES
 
@@ -112,7 +108,7 @@ def _with_wind(options: PlannerOptions, files: list[Path], reading: Reading) -> 
     return vars(options) | {"source": series, "slot_minutes": None}
 
 
-def _describe(result: "Backtest") -> dict[str, Any]:
+def _describe(result: "operations.Backtest") -> dict[str, Any]:
     """A backtest as plain JSON values."""
     return {
         "planner": result.planner.kind,
@@ -126,7 +122,7 @@ def _describe(result: "Backtest") -> dict[str, Any]:
     }
 
 
-def _print_months(result: "Backtest") -> None:
+def _print_months(result: "operations.Backtest") -> None:
     """Print in which months the limit on reserve was kept, if there is one."""
     from windsched.operations.holdout.wording import MONTH_HEADER, month_cells
 

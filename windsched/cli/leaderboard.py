@@ -10,6 +10,7 @@ import typer
 from windsched.cli import common
 from windsched.cli.data import DataOption, Reading
 from windsched.cli.headings import SCENARIO, option, output_folder
+from windsched_bench.assignments import parse_assignments
 
 PROTOCOL = "What is run"
 
@@ -132,7 +133,6 @@ def _on_data(
 ) -> tuple[dict[str, Any], Any]:
     """The scenario, which is the one given or one fitted to the train part, and the errors."""
     from windsched.operations.fitting import fit_errors
-    from windsched_bench.assignments import parse_assignments
     from windsched_gym.envs.replay import replay_errors
 
     if len(sources) > 1:

@@ -7,11 +7,14 @@ from typing import Annotated
 
 import typer
 
+from windsched import operations
 from windsched.cli import common
 from windsched.cli.data import HIDDEN, FilesArgument, Reading
 from windsched.cli.headings import AGENT, SCENARIO, option, output_folder
 from windsched.cli.plan import LiveFlags, plan, print_plan
 from windsched.operations.planning.options import STORE
+from windsched_bench.assignments import parse_assignments
+from windsched_gym import wind
 
 _POWERS, _ONE_SLOT = "The system", "For one slot, with no wind file"
 
@@ -32,10 +35,7 @@ def fit(
 ) -> None:
     """Fit the error law of a wind file, and write a scenario."""
     from windsched.operations.figures import plot_fit
-    from windsched.operations.fitting import fit_errors
-    from windsched_bench.assignments import parse_assignments
     from windsched_bench.folders import change_folder
-    from windsched_gym.wind import forecast_errors
 
     saved, plot = (
         (out, out.with_suffix(".png"))
@@ -44,7 +44,7 @@ def fit(
     )
     with common.working("Fitting"):
         series, base = reading.read_for(files, scenario, fields)
-        found = fit_errors(forecast_errors(series, reading.lag))
+        found = operations.fit_errors(wind.forecast_errors(series, reading.lag))
         fitted = found.scenario(
             base,
             capacity_mwh=capacity_mwh,
@@ -126,13 +126,10 @@ def schedule(
 
     For a saved planner, see windsched plan.
     """
-    from windsched.operations import fit_errors, schedule_next, schedule_series
     from windsched.operations.digits import show_number
     from windsched.operations.scheduling import require_no_volatility
     from windsched_bench.agents.loading import load_agent
-    from windsched_bench.assignments import parse_assignments
     from windsched_gym import Site
-    from windsched_gym.wind import forecast_errors
 
     if planner is not None:
         others = {
@@ -171,7 +168,7 @@ def schedule(
             raise ValueError("give --wind-forecast-mw once, for the slot to schedule")
         require_no_volatility(chosen)  # before a long solve
         with common.working("Scheduling"), common.naming_agent_errors(agent):
-            slot = schedule_next(
+            slot = operations.schedule_next(
                 chosen,
                 demand_mw=demand_mw,
                 wind_forecast_mw=wind_forecast_mw[0],
@@ -200,10 +197,10 @@ def schedule(
         if own is not None:
             common.say("No --scenario is given, so the agent's own is used.")
         elif scenario is None:
-            found = fit_errors(forecast_errors(series, reading.lag, mean_wind_mw))
+            found = operations.fit_errors(wind.forecast_errors(series, reading.lag, mean_wind_mw))
             chosen, site = found.scenario(**parse_assignments(fields or ())), found.site
             common.say("No --scenario is given, so one is fitted to these same data.")
-        result = schedule_series(
+        result = operations.schedule_series(
             series,
             chosen,
             demand_mw=demand_mw,
