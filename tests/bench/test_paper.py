@@ -11,7 +11,7 @@ from scipy import stats
 
 from harness import ROOT, cli_error, cli_json
 from windsched_bench.paper.reproduce import EXPERIMENTS
-from windsched_bench.paper.transients import from_empty
+from windsched_bench.paper.solution import from_empty
 from windsched_bench.writers import markdown_table
 from windsched_solvers import make_policy, simulate
 

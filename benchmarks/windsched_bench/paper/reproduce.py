@@ -10,7 +10,7 @@ from windsched_bench.assignments import parse_value
 from windsched_bench.folders import lock_folder
 from windsched_bench.measure import measure_all
 from windsched_bench.paper.experiment import Experiment, Rows
-from windsched_bench.paper.solution import FIGURE_3, TABLE_1
+from windsched_bench.paper.solution import FIGURE_3, FIGURE_8, TABLE_1
 from windsched_bench.paper.tradeoffs import (
     FIGURE_4,
     FIGURE_5,
@@ -19,7 +19,6 @@ from windsched_bench.paper.tradeoffs import (
     FIGURE_9,
     check_counts,
 )
-from windsched_bench.paper.transients import FIGURE_8
 from windsched_bench.writers import write_csv, write_page
 from windsched_gym.checks import check_choice, check_count
 from windsched_gym.files import PathLike

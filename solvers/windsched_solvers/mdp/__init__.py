@@ -26,7 +26,6 @@ it has a more careful path into the same loop:
 
     arrays          checks the arrays, and gives dense and sparse ones the same form
     advantages      compares actions, each on the scale of its own numbers
-    routes          a shortcut to the states that have a lower gain
     precise         evaluates a policy by iterative refinement, with these two:
     linear          rough solves, by factors or by BiCGSTAB [4]
     double_double   residuals to about 32 digits [5]

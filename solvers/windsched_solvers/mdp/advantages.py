@@ -7,18 +7,19 @@ large. The action ties if the sum is negligible beside its own terms.
 
 import hashlib
 import warnings
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import eye_array
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from windsched_gym.arrays import Floats
-from windsched_solvers.mdp.arrays import FiniteModel
+from windsched_solvers.mdp.arrays import FiniteModel, Indices
 from windsched_solvers.mdp.double_double import add, advantages, widen
 from windsched_solvers.mdp.linear import LinearSystem, PrecisionError, generator
 from windsched_solvers.mdp.policy_iteration import Actions, Criterion, PolicyEvaluation
 from windsched_solvers.mdp.potentials import ConvergenceError
 from windsched_solvers.mdp.precise import Estimate, PreciseChain
-from windsched_solvers.mdp.routes import Routes
 
 _CLEAR = 1e-9  # of its terms: an advantage this large needs no extra precision
 _COARSE = 1e-6  # of a state's scale: ties that are less sharp get a warning
@@ -27,6 +28,8 @@ _ENTRIES_AT_ONCE = 100_000  # bounds the memory of extra precision
 _PLAIN_ITERATIONS = 5  # before whole routes are tried, as long chains need
 _DISCOUNT_RATE = 1e-9  # small enough to rank states as the long run does
 _ADVICE = "forbid actions with a cost of +inf in place of a huge one"
+_ROUNDS = 30  # of dropping the pairs that leave their region, at most
+_MOST_ENTRIES = 5e7  # of a model whose routes are worth the memory
 
 
 class Evaluator:
@@ -156,3 +159,53 @@ class _FiniteEvaluation:
         if not values.min() < 0:
             raise PrecisionError
         return values
+
+
+class Routes:
+    """Ways through regions: sets of states that can all reach each other without risk of leaving.
+
+    Every state of a region can have the region's least gain, by heading for a state that has it.
+    That is a shortcut, since policy iteration spreads news of a gain by only one step a round.
+    """
+
+    def __init__(self, model: FiniteModel) -> None:
+        self._model = model
+
+    def to_least(self, gain: Floats) -> Indices:
+        """For each state whose region has a lower `gain` elsewhere, a pair that heads there."""
+        if self._model.entries > _MOST_ENTRIES:
+            return np.empty(0, np.intp)
+        pairs, rows, labels = self._regions
+        states = pairs // self._model.costs.shape[1]
+        least = np.full(gain.size, np.inf)
+        np.minimum.at(least, labels, gain)
+        goals = np.flatnonzero(gain == least[labels])
+        distance = dijkstra(_links(states, rows).T, indices=goals, unweighted=True, min_only=True)
+        nearest = np.minimum.reduceat(distance[rows.indices], rows.indptr[:-1])
+        nearer = np.flatnonzero(nearest < distance[states])
+        ranked = nearer[np.lexsort(((rows @ distance)[nearer], states[nearer]))]
+        return pairs[ranked[np.unique(states[ranked], return_index=True)[1]]]
+
+    @cached_property
+    def _regions(self) -> tuple[Indices, csr_array, Indices]:
+        """The pairs that stay in their region, their transitions, and each state's region."""
+        pairs = np.flatnonzero(self._model.allowed)
+        rows = self._model.rows(pairs)
+        for _ in range(_ROUNDS):
+            states = pairs // self._model.costs.shape[1]
+            _, labels = connected_components(_links(states, rows), connection="strong")
+            crossing = np.repeat(labels[states], np.diff(rows.indptr)) != labels[rows.indices]
+            leaving = np.logical_or.reduceat(crossing, rows.indptr[:-1])
+            if not leaving.any():
+                return pairs, rows, labels
+            unsettled = labels[states[leaving]]
+            pairs, rows = pairs[~leaving], rows[~leaving]
+        settled = ~np.isin(labels[pairs // self._model.costs.shape[1]], unsettled)
+        return pairs[settled], rows[settled], labels
+
+
+def _links(states: Indices, rows: csr_array) -> csr_array:
+    """The graph from each of `states` to the successors in its row."""
+    size = rows.shape[1]
+    sources = np.repeat(states, np.diff(rows.indptr)).astype(np.int32)
+    return csr_array((rows.data, (sources, rows.indices.astype(np.int32))), (size, size))

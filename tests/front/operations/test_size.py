@@ -23,8 +23,8 @@ from windsched.operations.planning.options import (
     reserve_measures,
 )
 from windsched.operations.sizing import search
+from windsched.operations.sizing.choosing import count_depths
 from windsched.operations.sizing.search import search_stores
-from windsched.operations.sizing.valuing import count_depths
 from windsched.operations.sizing.wording import summary
 
 pytestmark = pytest.mark.slow

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from windsched.operations.digits import show_number
+from windsched.operations.figures import Timeline
 from windsched.operations.holdout import wording
 from windsched.operations.holdout.comparison import PLANNER, WEEK_MINUTES
 from windsched.operations.holdout.result import Backtest
 from windsched.operations.scheduling import table_rows
-from windsched.operations.timeline import Timeline
 from windsched_bench.plots import COLOURS, data_uri, line_style, new_figure
 from windsched_bench.writers import write_csv, write_page
 

@@ -12,9 +12,8 @@ from windsched.operations.holdout.comparison import (
     Comparison,
     Month,
 )
-from windsched.operations.planning.candidates import MIRRORED, PAPER_SHARES
 from windsched.operations.planning.history import fresh_slots
-from windsched.operations.planning.learning import network_slots
+from windsched.operations.planning.learning import MIRRORED, PAPER_SHARES, network_slots
 from windsched.operations.planning.ledger import YEAR_HOURS
 from windsched_gym.advice import advice
 

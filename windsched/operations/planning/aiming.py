@@ -11,8 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windsched.operations.planning.candidates import Choice, choose_rule, learn_rule
-from windsched.operations.planning.learning import BLOCKS, FOLDS, Training
+from windsched.operations.planning.learning import (
+    BLOCKS,
+    FOLDS,
+    Choice,
+    Training,
+    choose_rule,
+    learn_rule,
+)
 from windsched.operations.planning.ledger import Ledger
 from windsched.operations.planning.options import ReserveLimit, reserve_measures
 from windsched.operations.planning.planner import PlannerRule

@@ -19,8 +19,7 @@ from typing import NamedTuple
 
 from windsched.operations.holdout.split import Split, with_store
 from windsched.operations.planning.aiming import choose_within, learn_within, meet_aim
-from windsched.operations.planning.candidates import learn_rule
-from windsched.operations.planning.learning import Training
+from windsched.operations.planning.learning import Training, learn_rule
 from windsched.operations.planning.ledger import yearly, yearly_cycles
 from windsched.operations.planning.options import ReserveLimit
 from windsched.operations.planning.planner import PlannerRule

@@ -5,8 +5,7 @@ A name proposes a role. The channel gets it only if its unit and its values agre
 
 from collections.abc import Sequence
 
-from windsched_gym.wind.cells.units import units_in
-from windsched_gym.wind.cells.vocabulary import SHORES, SUBJECTS, other_words, tags, words
+from windsched_gym.wind.cells.vocabulary import SHORES, SUBJECTS, other_words, tags, units_in, words
 from windsched_gym.wind.joining import evidence
 from windsched_gym.wind.joining.names import MOST_LISTED, having, listed, other_than, undecided
 from windsched_gym.wind.options import NoSeriesError

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from windsched_gym.wind.cells.units import units_in
 from windsched_gym.wind.cells.vocabulary import (
     SHORES,
     STATES,
@@ -15,6 +14,7 @@ from windsched_gym.wind.cells.vocabulary import (
     TIMES,
     other_words,
     tags,
+    units_in,
     words,
 )
 from windsched_gym.wind.options import WindFileError

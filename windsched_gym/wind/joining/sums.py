@@ -6,8 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from windsched_gym.wind.cells.numerals import is_counter
-from windsched_gym.wind.cells.units import names_other_unit
-from windsched_gym.wind.cells.vocabulary import SHORES, STATES, SUBJECTS, tags, words
+from windsched_gym.wind.cells.vocabulary import (
+    SHORES,
+    STATES,
+    SUBJECTS,
+    names_other_unit,
+    tags,
+    words,
+)
 from windsched_gym.wind.joining.evidence import acts_like_weather, find_total, likeness
 from windsched_gym.wind.options import WindFileError
 from windsched_gym.wind.tables.channels import Channel

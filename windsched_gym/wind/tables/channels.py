@@ -11,8 +11,7 @@ import pandas as pd
 from windsched_gym.wind.cells.numerals import Numbers, parse_numbers
 from windsched_gym.wind.cells.sheets import Column
 from windsched_gym.wind.cells.stamps import HOUR
-from windsched_gym.wind.cells.units import units_in
-from windsched_gym.wind.cells.vocabulary import STATES, SUBJECTS, tags
+from windsched_gym.wind.cells.vocabulary import STATES, SUBJECTS, tags, units_in
 from windsched_gym.wind.conventions.decimals import common_mark, settle_decimal_mark
 from windsched_gym.wind.conventions.units import UnitEvidence, settle_units
 from windsched_gym.wind.options import MEGAWATTS, ReadOptions, WindFileError

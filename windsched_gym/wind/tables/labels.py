@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from windsched_gym.wind.cells.sheets import Column
-from windsched_gym.wind.cells.units import units_in
-from windsched_gym.wind.cells.vocabulary import STATES, SUBJECTS, tags
+from windsched_gym.wind.cells.vocabulary import STATES, SUBJECTS, tags, units_in
 from windsched_gym.wind.options import WindFileError
 from windsched_gym.wind.tables.layout import Field
 

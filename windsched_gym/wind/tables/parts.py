@@ -11,7 +11,7 @@ import pandas as pd
 from windsched_gym.wind.cells.numerals import parse_numbers
 from windsched_gym.wind.cells.sheets import Column
 from windsched_gym.wind.cells.stamps import DAY, HOUR
-from windsched_gym.wind.cells.units import units_in
+from windsched_gym.wind.cells.vocabulary import units_in
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.layout import Body, Field
 from windsched_gym.wind.tables.periods import DayColumns, on_the_clock

@@ -17,8 +17,7 @@ from windsched_gym.wind.cells.stamps import (
     split_stamp,
     split_stamps,
 )
-from windsched_gym.wind.cells.units import units_in
-from windsched_gym.wind.cells.vocabulary import tags
+from windsched_gym.wind.cells.vocabulary import tags, units_in
 from windsched_gym.wind.conventions.dates import Form, midnights
 from windsched_gym.wind.conventions.zones import OFFSETS, SourceClock, Zone
 from windsched_gym.wind.options import ReadOptions
