@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import windsched
-from windsched.cli import agents, entries, experiments, holdout, leaderboard, plan, schedule, tune
+from windsched.cli import agents, entries, experiments, leaderboard, planner, schedule, tune
 from windsched.cli.common import say
 from windsched.cli.data import with_flags
 from windsched.cli.headings import Command
@@ -32,9 +32,9 @@ for command in (
     experiments.reproduce,
     experiments.sweep,
     schedule.fit,
-    holdout.size,
-    holdout.backtest,
-    plan.plan,
+    planner.size,
+    planner.backtest,
+    planner.plan,
     schedule.schedule,
 ):
     app.command(cls=Command)(with_flags(command))

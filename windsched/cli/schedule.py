@@ -11,7 +11,7 @@ from windsched import operations
 from windsched.cli import common
 from windsched.cli.data import HIDDEN, FilesArgument, Reading
 from windsched.cli.headings import AGENT, SCENARIO, option, output_folder
-from windsched.cli.plan import LiveFlags, plan, print_plan
+from windsched.cli.planner import LiveFlags, plan, print_plan
 from windsched.operations.planning.options import STORE
 from windsched_bench.assignments import parse_assignments
 from windsched_gym import wind

@@ -25,7 +25,7 @@ from windsched_solvers.scoring.agents.stages import (
     batched,
 )
 
-_SINGLE_MAPS = gymnasium.ObservationWrapper | gymnasium.ActionWrapper
+_SINGLE_MAPS: Any = gymnasium.ObservationWrapper | gymnasium.ActionWrapper
 _VECTOR_MAPS = vector.VectorObservationWrapper | vector.VectorActionWrapper
 _OUT_OF_REACH = "the agent's wrappers are in other processes; give WrappedAgent the same ones in"
 _ADDED_BY_MAKE = {"Monitor", "TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RegretWrapper"}
