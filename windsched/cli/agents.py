@@ -9,9 +9,9 @@ import typer
 
 import windsched_solvers
 from windsched.cli import common, families
+from windsched.cli.common import OUTPUT, SCENARIO, SIMULATION, option, output_folder
 from windsched.cli.data import DataOption, Reading
 from windsched.cli.families import FAMILY, FamilyOption
-from windsched.cli.headings import OUTPUT, SCENARIO, SIMULATION, option, output_folder
 from windsched_bench.algorithms import LEARNERS
 from windsched_bench.assignments import parse_assignments
 from windsched_gym.files import check_writable

@@ -1,17 +1,45 @@
-"""The list of commands, and running one with a single message for what goes wrong."""
+"""The list of commands, their help, and running one with a single message for what goes wrong."""
 
+import inspect
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import windsched
 from windsched.cli import agents, entries, experiments, leaderboard, planner, schedule, tune
-from windsched.cli.common import say
+from windsched.cli.common import OUTPUT, READER, WORKERS, say
 from windsched.cli.data import with_flags
-from windsched.cli.headings import Command
 from windsched.cli.streams import checked_output, result_alone, tolerate_narrow_encodings
+
+_ARGUMENTS, _OTHERS = "Arguments", "Options"
+_LAST = [WORKERS, OUTPUT, READER, _OTHERS]
+
+
+class Command(TyperCommand):
+    """Lists a command's own headings in the order of its parameters, and then the shared ones.
+
+    Typer draws an option's `rich_help_panel` only with Rich, whose import would slow the help.
+    """
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {_ARGUMENTS: []}
+        for parameter in self.get_params(ctx):
+            if row := parameter.get_help_record(ctx):
+                plain = _ARGUMENTS if parameter.param_type_name == "argument" else _OTHERS
+                heading = getattr(parameter, "rich_help_panel", None) or plain
+                sections.setdefault(heading, []).append(row)
+        for heading in [name for name in sections if name not in _LAST] + _LAST:
+            if sections.get(heading):
+                with formatter.section(heading):
+                    formatter.write_dl(sections[heading])
+
+    def get_short_help_str(self, limit: int = 45) -> str:
+        """The first paragraph of the command's docstring, which the list of commands wraps."""
+        return " ".join(inspect.cleandoc(self.help or "").split("\n\n")[0].split())
+
 
 app = typer.Typer(
     help="Schedule wind and storage under forecast error, and score agents against the optimum.",

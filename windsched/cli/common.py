@@ -13,22 +13,31 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from windsched.cli import streams
-from windsched.cli.headings import (
-    AGENT,
-    OUTPUT,
-    SCENARIO,
-    SIMULATION,
-    WORKERS,
-    option,
-    output_folder,
-)
 from windsched_bench.assignments import parse_assignments
 
 if TYPE_CHECKING:
     from windsched_gym import Scenario
     from windsched_solvers.scoring.actors import Agent
 
+AGENT = "The agent"
+SCENARIO = "The scenario"
+SIMULATION = "The runs"
+WORKERS = "Where to run"
+OUTPUT = "Output"
+READER = "Reading wind files (needed only where a file leaves something open)"
 _SCENARIO_HELP = "paper, small, lossy, correlated, delayed, volatile, hidden, or a TOML file."
+
+
+def option(heading: str, text: str, *flags: str, **settings: Any) -> Any:
+    """A `typer.Option` with the help `text`, to be listed under `heading`."""
+    return typer.Option(*flags, help=text, rich_help_panel=heading, **settings)
+
+
+def output_folder(text: str, **settings: Any) -> Any:
+    """The `option` for a folder that a command writes to."""
+    return option(OUTPUT, text, metavar="DIR", **settings)
+
+
 ScenarioOption = Annotated[str, option(SCENARIO, _SCENARIO_HELP, metavar="NAME|FILE")]
 AgentScenarioOption = Annotated[
     str | None,

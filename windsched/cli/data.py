@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from windsched.cli.common import chosen_scenario, say
-from windsched.cli.headings import READER, SCENARIO, option
+from windsched.cli.common import READER, SCENARIO, chosen_scenario, option, say
 
 if TYPE_CHECKING:
     from windsched_gym import Scenario, Site

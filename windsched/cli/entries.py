@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from windsched.cli import common
+from windsched.cli.common import AGENT, SCENARIO, option, output_folder
 from windsched.cli.families import FamilyOption
-from windsched.cli.headings import AGENT, SCENARIO, option, output_folder
 from windsched.cli.leaderboard import command_line, report
 
 TRAINING = "Training a learner"

@@ -7,7 +7,7 @@ import typer
 
 import windsched_solvers
 from windsched.cli import common
-from windsched.cli.headings import SIMULATION, option, output_folder
+from windsched.cli.common import SIMULATION, option, output_folder
 from windsched_bench.assignments import parse_grid, show
 from windsched_gym.checks import check_count
 from windsched_gym.files import check_writable

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from windsched.cli import common
-from windsched.cli.headings import option
+from windsched.cli.common import option
 from windsched_bench.assignments import parse_assignments
 from windsched_gym.checks import check_choice
 from windsched_gym.files import check_writable

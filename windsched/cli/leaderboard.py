@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from windsched.cli import common
+from windsched.cli.common import SCENARIO, option, output_folder
 from windsched.cli.data import DataOption, Reading
-from windsched.cli.headings import SCENARIO, option, output_folder
 from windsched_bench.assignments import parse_assignments
 
 PROTOCOL = "What is run"

@@ -9,8 +9,8 @@ import typer
 
 from windsched import operations
 from windsched.cli import common
+from windsched.cli.common import option, output_folder
 from windsched.cli.data import FilesArgument, Reading
-from windsched.cli.headings import option, output_folder
 from windsched.operations.planning.options import PLANNER, STORE, Nameplate, PlannerOptions
 from windsched.operations.sizing.money import Prices
 

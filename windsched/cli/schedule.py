@@ -9,8 +9,8 @@ import typer
 
 from windsched import operations
 from windsched.cli import common
+from windsched.cli.common import AGENT, SCENARIO, option, output_folder
 from windsched.cli.data import HIDDEN, FilesArgument, Reading
-from windsched.cli.headings import AGENT, SCENARIO, option, output_folder
 from windsched.cli.planner import LiveFlags, plan, print_plan
 from windsched.operations.planning.options import STORE
 from windsched_bench.assignments import parse_assignments

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from windsched.cli import common
-from windsched.cli.headings import option, output_folder
+from windsched.cli.common import option, output_folder
 from windsched_bench.algorithms import ALGORITHMS
 
 SEARCH = "The search"

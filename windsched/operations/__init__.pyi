@@ -1,8 +1,8 @@
 from .backtesting import backtest as backtest
 from .fitting import Fit as Fit
 from .fitting import fit_errors as fit_errors
+from .holdout.comparison import BacktestRow as BacktestRow
 from .holdout.result import Backtest as Backtest
-from .holdout.scores import BacktestRow as BacktestRow
 from .planning.next_slot import Commitment as Commitment
 from .planning.next_slot import plan_next as plan_next
 from .planning.planner import Planner as Planner

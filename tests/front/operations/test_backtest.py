@@ -13,7 +13,7 @@ from windsched.operations.holdout import comparison
 from windsched.operations.holdout.comparison import score_months
 from windsched.operations.holdout.split import split_series
 from windsched.operations.holdout.wording import rival_notes
-from windsched.operations.planning import candidates, learning
+from windsched.operations.planning import learning
 from windsched.operations.planning.options import NO_LIMIT, PlannerOptions, ReserveLimit
 from windsched_gym.wind import read_wind
 from windsched_solvers.policies.mpc import Steering
@@ -177,8 +177,8 @@ def test_a_rival_that_is_clearly_cheaper_is_named_for_every_store(done):
 def test_a_table_can_be_chosen_saved_and_named(monkeypatch, tmp_path, name):
     # With the learnt rules made bad, the only table that is left has to win.
     solve = learning.solve_tables
-    monkeypatch.setattr(candidates, "learn_steering", lambda *_: Steering(0.0, 0.0, 1.0))
-    monkeypatch.setattr(candidates, "solve_tables", lambda *a: ({name: solve(*a)[0][name]}, ()))
+    monkeypatch.setattr(learning, "learn_steering", lambda *_: Steering(0.0, 0.0, 1.0))
+    monkeypatch.setattr(learning, "solve_tables", lambda *a: ({name: solve(*a)[0][name]}, ()))
     found = windsched.backtest(wind_mw(600), lead_minutes=45, **STORE)
     found.planner.save(tmp_path / "planner.npz")
     assert windsched.load_planner(tmp_path / "planner.npz").kind == found.rows[0].rule == name

@@ -44,7 +44,7 @@ class Prices:
     wear_price: Annotated[float, _ENERGY, "Wear, on what the store delivers."] = 0.0
     lifetime_years: Annotated[float, STORE, "How long it lasts."] = 15.0
     discount_percent: Annotated[float, STORE, "The yearly interest on its price."] = 7.0
-    cycle_life: Annotated[float | None, STORE, "Full cycles that wear it out, if any do."] = None
+    cycle_life: Annotated[float | None, STORE, "The full cycles that wear out its capacity."] = None
 
     def __post_init__(self) -> None:
         def check(name: str, allowed: str, test: Callable[[float], bool]) -> None:

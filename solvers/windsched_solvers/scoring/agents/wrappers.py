@@ -25,8 +25,8 @@ from windsched_solvers.scoring.agents.stages import (
     batched,
 )
 
-_SINGLE_MAPS: Any = gymnasium.ObservationWrapper | gymnasium.ActionWrapper
-_VECTOR_MAPS = vector.VectorObservationWrapper | vector.VectorActionWrapper
+_MAPS: Any = gymnasium.ObservationWrapper | gymnasium.ActionWrapper
+_MAPS |= vector.VectorObservationWrapper | vector.VectorActionWrapper
 _OUT_OF_REACH = "the agent's wrappers are in other processes; give WrappedAgent the same ones in"
 _ADDED_BY_MAKE = {"Monitor", "TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RegretWrapper"}
 
@@ -67,7 +67,7 @@ def stage_for(wrapper: Any, inner: Any) -> Stage:
         return History(wrapper.delay + 1, 0, lambda frames: frames[:, 0])
     # These apply a single wrapper to each row, in arrays of the size of their own environment.
     is_by_row = kinds & {"VectorizeTransformObservation", "VectorizeTransformAction"}
-    if not isinstance(wrapper, _SINGLE_MAPS | _VECTOR_MAPS):
+    if not isinstance(wrapper, _MAPS):
         return Stage()
     own: Any = copy.copy(wrapper.wrapper if is_by_row else wrapper)
     if isinstance(own, gymnasium.ObservationWrapper):
