@@ -37,6 +37,7 @@ def inlined(function: Function) -> Function:
 for _function in (
     physics.run_slot,
     physics.slot_cost,
+    physics.trade_cost,
     dynamics.transition,
     dynamics.observe,
     laplace.next_error,

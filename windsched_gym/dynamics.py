@@ -7,14 +7,14 @@ and `windsched_gym.lanes` compiles them for everything that steps many runs at o
 from typing import NamedTuple, cast
 
 from windsched_gym.layout import ERROR_CLIP
-from windsched_gym.physics import Store, run_slot, slot_cost
+from windsched_gym.physics import Store, run_slot, slot_cost, trade_cost
 from windsched_gym.scenario import Scenario
 
 # Made once, since plain Python would make each anew in every step.
 _LOWEST, _LATER = -ERROR_CLIP, slice(1, None)
 
-Bill = tuple[float, float, float, float]
-"""A slot's cost, discarded energy, reserve and storage loss, in AWPh."""
+Bill = tuple[float, float, float, float, float]
+"""A step's cost, and then its discarded energy, reserve, storage loss and trade, in AWPh."""
 
 
 class Plant(NamedTuple):
@@ -87,7 +87,7 @@ def start_state(scenario: Scenario, level: float) -> State:
 
 
 def transition(
-    plant: Plant, state: StateValues, action: float, error: float
+    plant: Plant, state: StateValues, action: float, error: float, price: float = 0.0
 ) -> tuple[StateValues, Bill]:
     """Commit `action`, run the slot whose offset was committed earliest, and bill it.
 
@@ -96,16 +96,18 @@ def transition(
         state: The state at the start of the running slot.
         action: The offset to commit, over `max_offset`.
         error: The running slot's forecast error, in AWP.
+        price: The price at which the offset is bought, less its mean of 1.
 
     Returns:
-        The state at the start of the next slot, and the running slot's bill.
+        The state at the start of the next slot, and the bill for the running slot and the offset.
     """
     level, committed, _ = state
     surplus = (committed[0] * plant.max_offset + error) * plant.hours
     level, discarded, reserve, loss = run_slot(level, surplus, plant.store)
-    cost = slot_cost(discarded, reserve, loss, plant.reserve_weight)
+    trade = trade_cost(price, action * plant.max_offset, plant.hours) if price else 0.0
+    cost = slot_cost(discarded, reserve, loss, plant.reserve_weight) + trade
     queue = committed[_LATER] + (action,)
-    return (level, queue, error), (cost, discarded, reserve, loss)
+    return (level, queue, error), (cost, discarded, reserve, loss, trade)
 
 
 def observe(plant: Plant, state: StateValues) -> tuple[float, ...]:

@@ -12,7 +12,7 @@ from windsched_gym.layout import Layout
 from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario, read_toml
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 FamilyLike = Family | Mapping[str, Any] | PathLike | None
 Setting = Scenario | Family
@@ -98,8 +98,8 @@ def observation_layout(
         error_process: The process that gives the errors, if it is not the scenario's own law.
 
     Returns:
-        The entries of the state, followed by what the error process shows, and then by a
-        family's context. In a family, the levels' scales are those of the middle system.
+        The entries of the state, followed by what the error process shows, by any price, and then
+        by a family's context. In a family, the levels' scales are those of the middle system.
 
     Examples:
         >>> observation_layout({"lead_slots": 2}).names

@@ -146,7 +146,9 @@ class Family(HasEnvironments):
         Returns:
             The entries of one system, followed by its context.
         """
-        inner = self.middle.layout_with(error_features)
+        highest = self.highest
+        widest = {"price_swing": highest.price_swing, "price_spread": highest.price_spread}
+        inner = replace(self.middle, **widest).layout_with(error_features)  # type: ignore[arg-type]
         context = (Feature(f"context_{name}", -1.0, 1.0) for name in self.shown)
         return Layout((*inner.features, *context), inner.offsets)
 
@@ -268,6 +270,11 @@ class Family(HasEnvironments):
                 f"volatility_response is {system.volatility_response:g} and the base's is "
                 f"{self.base.volatility_response:g}, so only one of them shows the volatility; "
                 "keep both above 0, or set volatility_observed to false"
+            )
+        if not system.has_prices and self.ranges.keys() & {"price_swing", "price_spread"}:
+            raise ValueError(
+                "price_swing and price_spread are both 0, so only the other systems show the "
+                "price; keep one of them above 0"
             )
         return system
 

@@ -5,6 +5,7 @@ and then the committed actions. Code is compiled for each lead time, which it le
 length of `zeros`, a tuple with a zero for each slot of lead.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from windsched_gym.dynamics import (
 )
 from windsched_gym.physics import Store
 from windsched_gym.processes.laplace import LaplaceErrors
+from windsched_gym.processes.prices import clock, mean_price
 from windsched_gym.scenario import Scenario
 
 LEVEL_ROW, ERROR_ROW, FIRST_ACTION_ROW = range(3)
@@ -113,15 +115,20 @@ def save_state(states: Floats, lane: int, state: StateValues) -> None:
 
 @compiled
 def step_lanes(
-    plants: Plant | Floats, zeros: Queue, states: Floats, actions: Floats, errors: Floats
+    plants: Plant | Floats,
+    zeros: Queue,
+    states: Floats,
+    actions: Floats,
+    errors: Floats,
+    prices: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The next states, and a row for each of the `info` keys."""
-    after, info = np.empty_like(states), np.empty((6, errors.size))
+    after, info = np.empty_like(states), np.empty((7, errors.size))
     for i in range(errors.size):
-        plant = _plant_of(plants, i)
-        state, bill = transition(plant, load_state(states, i, zeros), actions[i], errors[i])
+        plant, price = _plant_of(plants, i), 0.0 if prices is None else prices[i]
+        state, bill = transition(plant, load_state(states, i, zeros), actions[i], errors[i], price)
         save_state(after, i, state)
-        info[0, i], info[1, i], info[2, i], info[3, i] = bill
+        info[0, i], info[1, i], info[2, i], info[3, i], info[6, i] = bill
     for i in range(errors.size):
         info[4, i], info[5, i] = after[LEVEL_ROW, i], errors[i]
     return after, info
@@ -141,13 +148,13 @@ def observe_lanes(
     plants: Plant | Floats,
     zeros: Queue,
     states: Floats,
-    seen: Floats | None = None,
+    seen: Iterable[Floats] = (),
     template: NDArray[np.float32] | None = None,
 ) -> NDArray[np.float32]:
-    """Each lane's observation: its state, what is `seen` of its errors, and then `template`'s."""
+    """Each lane's observation: its state, what is `seen` of each process, and then `template`'s."""
     observations = _observe_lanes(plants, zeros, states)
-    if seen is not None and seen.size:
-        observations = _joined(observations, seen)
+    for part in seen:
+        observations = _joined(observations, part) if part.size else observations
     if template is None:
         return observations
     # As one item of raw bytes, the start of a row is copied at once and not entry by entry.
@@ -172,6 +179,8 @@ def observe_at(
     offsets: ArrayLike = 0.0,
     error: ArrayLike = 0.0,
     volatility: ArrayLike = 1.0,
+    hour: ArrayLike = 0.0,
+    price: ArrayLike | None = None,
 ) -> NDArray[np.float32]:
     """The observations of states that are given in physical units, and are broadcast together.
 
@@ -181,13 +190,18 @@ def observe_at(
         offsets: The committed offsets in AWP. The last axis runs over the slots of lead time.
         error: The last error, in AWP.
         volatility: s in the running slot.
+        hour: The time of day. It counts only where the price varies.
+        price: The price less 1. The default is its mean at that hour.
 
     Returns:
         An array whose last axis is the observation.
     """
     actions = np.asarray(offsets) / scenario.max_offset * np.ones(scenario.lead_slots)
-    rows = np.broadcast_arrays(volatility, level, error, *np.moveaxis(actions, -1, 0))
+    price = mean_price(scenario, np.asarray(hour)) if price is None else price
+    rows = np.broadcast_arrays(volatility, hour, price, level, error, *np.moveaxis(actions, -1, 0))
     flat = np.array([row.ravel() for row in rows], np.float64)
-    seen = LaplaceErrors(scenario).observe_volatility(flat[0])
-    observations = observe_lanes(make_plant(scenario), zero_queue(scenario), flat[1:], seen)
+    seen = [LaplaceErrors(scenario).observe_volatility(flat[0])]
+    if scenario.has_prices:
+        seen.append(np.array([flat[2], *clock(flat[1])[:2]]).T)
+    observations = observe_lanes(make_plant(scenario), zero_queue(scenario), flat[3:], seen)
     return observations.reshape(*rows[0].shape, -1)

@@ -13,7 +13,8 @@ FORECAST_LEVEL, LEVEL, OFFSET, ERROR = range(4)
 ERROR_CLIP = 10.0
 """The last error is seen up to this many times `max_offset`, either way."""
 
-LOG_VOLATILITY = "log_volatility"
+LOG_VOLATILITY, PRICE, DAY_SIN, DAY_COS = "log_volatility", "price", "day_sin", "day_cos"
+"""The names of the entries that only some scenarios have."""
 
 
 class Feature(NamedTuple):
@@ -106,7 +107,7 @@ def as_observations(observations: ArrayLike, width: int) -> NDArray[np.float64]:
     if batch.shape[-1:] != (width,):
         raise ValueError(
             f"observations must have shape ({width},) or (n, {width}), got {batch.shape}; lead "
-            "time and observed volatility add entries, so an agent fits only scenarios like its own"
+            "time, volatility and prices add entries, so an agent fits only scenarios like its own"
         )
     if not np.isfinite(batch).all():
         raise ValueError("observations must be finite")

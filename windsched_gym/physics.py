@@ -1,6 +1,6 @@
 """The physics and the cost of one slot (Eqs. 5 and 8-11 of Huo et al.).
 
-Both run as plain Python and compile under Numba.
+These run as plain Python and compile under Numba.
 """
 
 from typing import Any, NamedTuple
@@ -19,6 +19,14 @@ class Store(NamedTuple):
 def slot_cost(discarded: Any, reserve: Any, loss: Any, reserve_weight: float) -> Any:
     """The cost of energies in AWPh. It is linear, so it takes arrays, sums and means as well."""
     return discarded + loss + reserve_weight * reserve
+
+
+def trade_cost(price: Any, offset: Any, hours: float) -> Any:
+    """What an `offset` in AWP adds to the cost, when it is bought at `price` above the mean of 1.
+
+    `slot_cost` already bills all scheduled energy at the mean price.
+    """
+    return price * offset * hours
 
 
 def run_slot(level: float, surplus: float, store: Store) -> tuple[float, float, float, float]:

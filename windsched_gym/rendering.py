@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from windsched_gym.arrays import Floats
 from windsched_gym.processes.laplace import error_law, follow_volatility
-from windsched_gym.scenario import Scenario
+from windsched_gym.processes.prices import HOUR, price_of
+from windsched_gym.scenario import DAY_MINUTES, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +28,8 @@ class _Slot(NamedTuple):
     discarded: float = 0.0
     reserve: float = 0.0
     volatility: float = 1.0  # s in the slot after
+    hour: float = 0.0  # at the start of the slot after
+    price: float = 1.0  # p at that time
 
 
 class Renderer:
@@ -44,19 +48,21 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_figure": None}
 
-    def start(self, level: float) -> None:
-        """Begin an episode."""
+    def start(self, level: float, prices: Floats | None) -> None:
+        """Begin an episode. `prices` is the environment's `price_state`."""
         self._slots.clear()
         self._committed = [0.0] * self.scenario.lead_slots
-        self._add(_Slot(0, level))
+        self._add(_Slot(0, level), prices)
 
-    def record(self, actions: Sequence[float], info: Mapping[str, float]) -> None:
+    def record(
+        self, actions: Sequence[float], info: Mapping[str, float], prices: Floats | None
+    ) -> None:
         """Add the slot that just ran. `actions` are its own and then those still committed."""
         offset, *self._committed = (action * self.scenario.max_offset for action in actions)
         last, error = self._slots[-1], info["error"]
         volatility = follow_volatility(error_law(self.scenario), last.volatility, last.error, error)
         bill = info["discarded"], info["reserve"]
-        self._add(_Slot(last.number + 1, info["level"], offset, error, *bill, volatility))
+        self._add(_Slot(last.number + 1, info["level"], offset, error, *bill, volatility), prices)
 
     def render(self) -> str | np.ndarray | None:
         """The current frame. In "human" mode frames show themselves, and this returns None."""
@@ -81,7 +87,9 @@ class Renderer:
             pyplot.close(self._figure)
         self._figure = None
 
-    def _add(self, slot: _Slot) -> None:
+    def _add(self, slot: _Slot, prices: Floats | None) -> None:
+        if prices is not None:
+            slot = slot._replace(hour=prices[0, HOUR], price=1 + price_of(prices).item())
         self._slots.append(slot)
         if self._mode != "human":
             return
@@ -107,16 +115,24 @@ class Renderer:
             line += f"  committed {shown}{' ...' * (len(self._committed) > _OFFSETS_SHOWN)} AWP"
         if self.scenario.volatility_response:
             line += f"  volatility {slot.volatility:.2f}"
+        if self.scenario.has_prices:
+            hour, minute = divmod(round(60 * slot.hour) % DAY_MINUTES, 60)
+            line += f"  price {slot.price:.2f} at {hour:02d}:{minute:02d}"
         return line
 
     def _draw(self, figure: "Figure") -> None:
         if not figure.axes:
-            figure.subplots(3, sharex=True)
+            figure.subplots(3 + self.scenario.has_prices, sharex=True)
             figure.subplots_adjust(left=0.14, right=0.98, top=0.97, bottom=0.1)
-        top, middle, bottom = figure.axes
+        top, *priced, middle, bottom = figure.axes
         for axes in figure.axes:
             axes.clear()
-        number, level, offset, error, discarded, reserve, volatility = np.array(self._slots).T
+        columns = np.array(self._slots).T
+        number, level, offset, error, discarded, reserve, volatility, _, price = columns
+        for axes in priced:
+            axes.axhline(1, color="#999999", linewidth=0.8)
+            axes.plot(number, price, color="#009E73")
+            axes.set(ylabel="price")
         top.fill_between(number, level, color="#56B4E9")
         top.set(ylabel="level (AWPh)", ylim=(0, self.scenario.capacity or 1))
         middle.plot(number, error, color="#999999", label="error")

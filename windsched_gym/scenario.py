@@ -16,15 +16,26 @@ from typing import TYPE_CHECKING, Any, Self
 
 from windsched_gym.checks import check_count, check_flag, check_keywords, check_number
 from windsched_gym.files import PathLike, check_format_version
-from windsched_gym.layout import ERROR, ERROR_CLIP, LOG_VOLATILITY, OFFSET, Feature, Layout
+from windsched_gym.layout import (
+    DAY_COS,
+    DAY_SIN,
+    ERROR,
+    ERROR_CLIP,
+    LOG_VOLATILITY,
+    OFFSET,
+    PRICE,
+    Feature,
+    Layout,
+)
 from windsched_gym.physics import Store
 from windsched_gym.setting import HasEnvironments
 from windsched_gym.site import Site, as_site
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_LEAD_SLOTS = 192
 MAX_FILE_BYTES = 1_000_000
 HIGHEST_LOG_VOLATILITY = 10.0
+DAY_MINUTES = 1440
 _IS_FAMILY = (
     "is a family, and one scenario is needed here; families go to evaluate_family, train, enter "
     "and WindStorageFamily-v0"
@@ -44,6 +55,9 @@ _RULES: dict[str, tuple[str, Callable[[float], bool]]] = {
     "max_offset": ("above 0 (AWP)", lambda x: x > 0),
     "volatility_response": ("of at least 0 and below 1", lambda x: 0 <= x < 1),
     "volatility_persistence": ("of at least 0 and below 1", lambda x: 0 <= x < 1),
+    "price_swing": ("of at least 0", lambda x: x >= 0),
+    "price_spread": ("of at least 0", lambda x: x >= 0),
+    "price_persistence": ("of at least 0 and below 1", lambda x: 0 <= x < 1),
 }
 CONTINUOUS_FIELDS = tuple(_RULES)
 FIELDS = [*_RULES, "lead_slots", "volatility_observed"]
@@ -69,6 +83,9 @@ class Scenario(HasEnvironments):
         volatility_response: κ, how strongly a large innovation raises the scale s of later ones.
         volatility_persistence: φ, how much of s is kept from one slot to the next.
         volatility_observed: Whether s is in the observation. It only counts where κ is above 0.
+        price_swing: A, the size of the price's daily cycle. The mean price is 1.
+        price_spread: σ, the standard deviation of the price around that cycle.
+        price_persistence: ψ, how much of that deviation is kept from one slot to the next.
         site: What ties a fitted scenario to megawatts, or None. It is kept by `load_scenario` and
             `dataclasses.replace`, but is no field: comparisons and `to_dict` leave it out.
 
@@ -94,6 +111,9 @@ class Scenario(HasEnvironments):
     volatility_response: float = 0.0
     volatility_persistence: float = 0.0
     volatility_observed: bool = True
+    price_swing: float = 0.0
+    price_spread: float = 0.0
+    price_persistence: float = 0.0
     _: KW_ONLY
     if TYPE_CHECKING:  # checkers do not see that the InitVar is stored
         site: Site | None = None
@@ -124,6 +144,11 @@ class Scenario(HasEnvironments):
                 "error_bound cannot be combined with a volatility_response above 0: cut errors "
                 "would change the mean of the volatility; set error_bound to None"
             )
+        if self.price_swing and not self.day_slots:
+            raise ValueError(
+                "a price_swing above 0 repeats every day, so slot_minutes must divide a day of "
+                f"{DAY_MINUTES:,} minutes; got {self.slot_minutes:g}"
+            )
 
     @property
     def slot_hours(self) -> float:
@@ -145,6 +170,27 @@ class Scenario(HasEnvironments):
             self.charge_efficiency,
             self.discharge_efficiency,
         )
+
+    @property
+    def day_slots(self) -> int | None:
+        """The number of slots in a day, or None if they do not divide one."""
+        count = min(DAY_MINUTES / self.slot_minutes, 1e15)
+        return round(count) if math.isclose(count, round(count)) else None
+
+    @property
+    def has_prices(self) -> bool:
+        """Whether the price varies."""
+        return bool(self.price_swing or self.price_spread)
+
+    @property
+    def cycle_slots(self) -> int:
+        """The slots that a score must cover whole: a day where the price varies, and else one."""
+        return (self.has_prices and self.day_slots) or 1
+
+    @property
+    def at_constant_price(self) -> "Scenario":
+        """The same system, with a price that does not vary."""
+        return replace(self, price_swing=0.0, price_spread=0.0, price_persistence=0.0)
 
     @property
     def least_volatility(self) -> float:
@@ -177,6 +223,15 @@ class Scenario(HasEnvironments):
         return (Feature(LOG_VOLATILITY, low, HIGHEST_LOG_VOLATILITY),)
 
     @property
+    def price_features(self) -> tuple[Feature, ...]:
+        """What an agent sees of a price that varies: the price less 1, and the time of day."""
+        if not self.has_prices:
+            return ()
+        # Eight spreads are never passed. Rounding up gives all usual prices one space.
+        most = 10.0 * math.ceil(min(2 * self.price_swing + 8 * self.price_spread, 1e30) / 10 + 1e-9)
+        return Feature(PRICE, -most, most), Feature(DAY_SIN, -1.0, 1.0), Feature(DAY_COS, -1.0, 1.0)
+
+    @property
     def layout(self) -> Layout:
         """What each entry of the observation is."""
         return self.layout_with(self.error_features)
@@ -188,7 +243,7 @@ class Scenario(HasEnvironments):
             error_features: What that process shows.
 
         Returns:
-            The entries of `dynamics.observe`, followed by those.
+            The entries of `dynamics.observe`, followed by those, and then by `price_features`.
         """
         energy, power, later = self.capacity, self.max_offset, range(1, self.lead_slots)
         features = (
@@ -198,6 +253,7 @@ class Scenario(HasEnvironments):
             Feature("error", -ERROR_CLIP, ERROR_CLIP, 0.0, power),
             *(Feature(f"offset_{k}", -1.0, 1.0, 0.0, power) for k in later),
             *error_features,
+            *self.price_features,
         )
         return Layout(features, (OFFSET, *(ERROR + k for k in later)))
 
@@ -230,6 +286,8 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
         "delayed": Scenario(error_rate=61.1, error_correlation=0.79, lead_slots=4),
         "volatile": _VOLATILE,
         "hidden": replace(_VOLATILE, volatility_observed=False),
+        "daily": Scenario(capacity=0.64, price_swing=0.3),
+        "market": Scenario(price_swing=0.3, price_spread=0.4, price_persistence=0.96),
     }
 )
 """The named scenarios."""

@@ -38,6 +38,8 @@ class CopyAttributes:
             return tuple(getattr(self, name).tolist())
         if name == "process_state":
             return tuple(self.process_state[:, None])
+        if name == "price_state":
+            return tuple(map(self._price_row, range(self.num_envs)))
         if name == "state":
             return tuple(State(level, tuple(rest), e) for level, e, *rest in self.states.T.tolist())
         value = getattr(self, f"single_{name}" if name.endswith("_space") else name)

@@ -15,6 +15,7 @@ from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.processes.checked import CheckedProcess
 from windsched_gym.processes.family import FamilyErrors
 from windsched_gym.processes.laplace import LaplaceErrors
+from windsched_gym.processes.prices import Prices
 from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
 
 _OWN_LAWS = LaplaceErrors, FamilyErrors
@@ -40,8 +41,8 @@ class WindStorageBase:
     def scenario(self) -> Scenario:
         """The system. Assign another to change it at once, as in a curriculum.
 
-        The level and the committed offsets are cut to the new limits, and the error process
-        starts afresh. The observation's entries must stay the same.
+        The level and the committed offsets are cut to the new limits, and the errors and the
+        prices start afresh. The observation's entries must stay the same.
         """
         return self._scenario
 
@@ -53,7 +54,7 @@ class WindStorageBase:
 
     @property
     def np_random(self) -> np.random.Generator:
-        """The source of the errors. One that is assigned gives every error from then on."""
+        """The source of errors and prices. One that is assigned gives them all from then on."""
         return super().np_random  # type: ignore[misc]
 
     @np_random.setter
@@ -95,6 +96,7 @@ class WindStorageBase:
 
     def _configure(self, scenario: Scenario) -> None:
         self._process = self._make_process(scenario)
+        self._price_process = Prices(scenario) if scenario.has_prices else None
         self._scenario, self._plant = scenario, make_plant(scenario)
         self._reward_per_cost: Any = -1.0 / scenario.cost_unit
         self.layout = scenario.layout_with(self._process.features)
@@ -113,7 +115,7 @@ class WindStorageBase:
         raise NotImplementedError
 
     def _forget_draws(self) -> None:
-        """Drop the errors that were drawn ahead, and the generators of single copies."""
+        """Drop what was drawn ahead, and the generators of single copies."""
         raise NotImplementedError
 
     def _carry_over(self, action_factor: float) -> None:

@@ -14,6 +14,7 @@ from windsched_gym.envs.vector_conventions import Mask, Seeds
 from windsched_gym.families import FamilyLike, load_family
 from windsched_gym.family import Family
 from windsched_gym.processes.family import SYSTEM, FamilyErrors, Systems
+from windsched_gym.processes.prices import LAW, price_law
 from windsched_gym.scenario import Scenario
 
 _CHOOSE = 'choose systems with reset(options={"scenario": ...})'
@@ -127,6 +128,9 @@ class WindStorageFamilyVectorEnv(InFamily, WindStorageVectorEnv):
     def _start_runs(self, runs: NDArray[np.intp], own: dict[int, np.random.Generator]) -> None:
         super()._start_runs(runs, own)
         self._batch().assign(runs, SYSTEM, self._values[runs])
+        if self._prices is not None:
+            law = price_law(Systems(self.family, self._values[runs]))
+            self._prices.assign(runs, LAW, np.column_stack(np.broadcast_arrays(*law)))
 
     def _scenario_of(self, run: int) -> Scenario:
         scenario = self._scenarios[run] or self._process.scenario_of(self._values[run])

@@ -20,6 +20,7 @@ from windsched_gym.envs import spaces
 from windsched_gym.envs.common import WindStorageBase
 from windsched_gym.envs.options import takes_options_dict
 from windsched_gym.processes.base import ErrorProcess
+from windsched_gym.processes.prices import price_generator
 from windsched_gym.processes.streams import Stream
 from windsched_gym.rendering import Renderer
 from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
@@ -52,15 +53,17 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
     | 2     | the running slot's offset/max_offset                              | -1 to 1   |
     | 3     | last error/max_offset, clipped                                    | -10 to 10 |
     | 4...  | the other `lead_slots - 1` committed offsets/max_offset, in order | -1 to 1   |
-    | last  | log s, if there is volatility and it is observed                  | up to 10  |
+    | next  | log s, if there is volatility and it is observed                  | up to 10  |
+    | last  | if the price varies: the price less 1, and the day's sine, cosine |           |
 
     Both levels read 0 when the capacity is 0. `layout` describes the entries.
 
     ## Reward
 
-    `-cost / (τ/λ)`, where `cost = discarded + storage_loss + γ reserve`. `info` holds `cost`,
-    `discarded`, `reserve`, `storage_loss` and the new `level` in AWPh, and `error` in AWP. After
-    `reset` it has the same keys, and all but `level` are 0.
+    `-cost / (τ/λ)`, where `cost = discarded + storage_loss + γ reserve + trade`. The trade is the
+    price less 1, times the energy of the offset that is committed. `info` holds `cost`, those four
+    terms and the new `level` in AWPh, and `error` in AWP. After `reset` it has the same keys, and
+    all but `level` are 0.
 
     ## Start and end
 
@@ -86,6 +89,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
 
     metadata = {"render_modes": spaces.RENDER_MODES, "render_fps": 10}  # noqa: RUF012
     _context: tuple[float, ...] = ()
+    _prices: Stream | None = None
     _episode_slots = _slots_left = math.inf
 
     @takes_options_dict
@@ -106,7 +110,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         self._state: StateValues = start_state(self.scenario, 0.0)
         self._renderer = Renderer(self.scenario, render_mode) if render_mode else None
         self._shows_process = bool(self._process.features)
-        self._is_plain = not (self._shows_process or self._context)
+        self._is_plain = not (self._shows_process or self._context or self._price_process)
         self._started, self._is_continuous = False, True
         self._start_errors(np.random.default_rng(0))  # so that `observe` works before `reset`
 
@@ -152,6 +156,11 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         """The state of the error process, as an array of one row."""
         return self._stream.state
 
+    @property
+    def price_state(self) -> np.ndarray | None:
+        """That of `processes.prices`, as an array of one row. None at a constant price."""
+        return None if self._prices is None else self._prices.state
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
@@ -162,7 +171,7 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         self._start_errors(self.np_random)
         self._started, self._slots_left = True, self._episode_slots
         if self._renderer is not None:
-            self._renderer.start(self.level)
+            self._renderer.start(self.level, self.price_state)
         return self.observe(), dict.fromkeys(spaces.INFO_KEYS, 0.0) | {"level": self.level}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -175,7 +184,10 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
             choice = self._read_action(action)
         plant, before, stream = self._constants, self._state, self._stream
         error = (stream.upcoming or self._draw_errors()).pop()
-        state, (cost, discarded, reserve, loss) = transition(plant, before, choice, error)
+        price = 0.0 if self._prices is None else self._next_price(self._prices)
+        state, (cost, discarded, reserve, loss, trade) = transition(
+            plant, before, choice, error, price
+        )
         self._state = state
         info = {
             "cost": cost,
@@ -184,9 +196,10 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
             "storage_loss": loss,
             "level": state[0],
             "error": error,
+            "trade": trade,
         }
         if self._renderer is not None:
-            self._renderer.record([*State(*before).committed, choice], info)
+            self._renderer.record([*State(*before).committed, choice], info, self.price_state)
         reward = cost * self._reward_per_cost
         if self._is_plain:
             return _array(observe(plant, state), _FLOAT32), reward, False, False, info
@@ -201,7 +214,8 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
         """
         entries = observe(self._constants, self._state)
         seen = self._stream.seen if self._shows_process else ()
-        return _array(entries + seen + self._context, _FLOAT32)
+        prices = () if self._prices is None else self._prices.seen
+        return _array(entries + seen + prices + self._context, _FLOAT32)
 
     def render(self) -> Any:
         if self._renderer is None:
@@ -223,10 +237,20 @@ class WindStorageEnv(WindStorageBase, gymnasium.Env[Observation, Any]):
 
     def _start_errors(self, rng: np.random.Generator) -> None:
         self._stream = Stream(self._process, self._process.start(rng, 1))
+        if (prices := self._price_process) is not None:
+            self._price_rng = price_generator(rng)
+            self._prices = Stream(prices, prices.start(self._price_rng, 1))
 
     def _forget_draws(self) -> None:
         if len(self._stream.upcoming) < len(self._stream.block):  # or else they are not its own
             self._stream = Stream(self._process, self._stream.state)
+        if self._prices is not None and self._price_process is not None:
+            self._price_rng = price_generator(self.np_random)
+            self._prices = Stream(self._price_process, self._prices.state)
+
+    def _next_price(self, prices: Stream) -> float:
+        prices.upcoming = prices.upcoming or prices.draw(self._price_rng)[::-1]
+        return prices.upcoming.pop()
 
     def _draw_errors(self) -> list[float]:
         if not self._started:

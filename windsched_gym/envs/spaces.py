@@ -10,7 +10,7 @@ from windsched_gym.checks import check_choice, check_count, check_number
 from windsched_gym.scenario import Scenario
 
 DEFAULT_NUM_OFFSETS = 33
-INFO_KEYS = ("cost", "discarded", "reserve", "storage_loss", "level", "error")
+INFO_KEYS = ("cost", "discarded", "reserve", "storage_loss", "level", "error", "trade")
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 
 

@@ -19,6 +19,7 @@ from windsched_gym.envs.common import WindStorageBase
 from windsched_gym.envs.spaces import INFO_KEYS
 from windsched_gym.envs.vector_conventions import Mask, Seeds, vector_info
 from windsched_gym.processes.base import ErrorProcess
+from windsched_gym.processes.prices import price_generator
 from windsched_gym.processes.streams import Batch
 from windsched_gym.rendering import Renderer
 from windsched_gym.scenario import Scenario, ScenarioLike, load_scenario
@@ -59,6 +60,7 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
     _renderers: Sequence[Renderer] = ()  # Gymnasium may close one whose arguments were refused
+    _prices: Batch | None = None
     _template: NDArray[np.float32] | None = None  # an observation with a family's context in it
 
     def __init__(
@@ -113,6 +115,11 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
         """The state of the error process, with a row for each copy."""
         return self._batch().state
 
+    @property
+    def price_state(self) -> np.ndarray | None:
+        """That of `processes.prices`, with a row for each copy. None at a constant price."""
+        return None if self._prices is None else self._prices.state
+
     def reset(
         self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
@@ -162,6 +169,9 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
     def _forget_draws(self) -> None:
         if self._errors is not None:
             self._errors = Batch(self._process, self._errors.state)
+        if self._prices is not None and self._price_process is not None:
+            self._price_rng = price_generator(self.np_random)
+            self._prices = Batch(self._price_process, self._prices.state)
 
     def _batch(self) -> Batch:
         if self._errors is None:
@@ -173,13 +183,17 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
         errors = (
             self._next_errors() if running is None else self._batch().step(self.np_random, running)
         )
-        self.states, rows = lanes.step_lanes(self._plant, self._zero_queue, before, choices, errors)
+        prices = None if self._prices is None else self._prices.step(self._price_rng, running)
+        self.states, rows = lanes.step_lanes(
+            self._plant, self._zero_queue, before, choices, errors, prices
+        )
         self._clock += 1
         info = vector_info(rows, True)
         for i, renderer in enumerate(self._renderers):
             if running is None or running[i]:
                 committed = before[lanes.FIRST_ACTION_ROW :, i].tolist()
-                renderer.record([*committed, choices[i]], {key: info[key][i] for key in INFO_KEYS})
+                own = {key: info[key][i] for key in INFO_KEYS}
+                renderer.record([*committed, choices[i]], own, self._price_row(i))
         return info
 
     def _run_and_restart(self, actions: Any, ended: Mask) -> dict[str, Any]:
@@ -208,7 +222,7 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
         self._first_end = float(self._ends.min())
         for i in runs[runs < len(self._renderers)]:
             self._renderers[i].scenario = self._scenario_of(i)
-            self._renderers[i].start(levels[i])
+            self._renderers[i].start(levels[i], self._price_row(i))
 
     def _choose_systems(self, mask: Mask, own: dict[int, np.random.Generator]) -> Any:
         """Give the copies that restart their systems, and return the capacity of each or all."""
@@ -221,13 +235,21 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
         return self._scenario
 
     def _start_runs(self, runs: NDArray[np.intp], own: dict[int, np.random.Generator]) -> None:
-        """Start the errors of `runs`, some of which have generators of their `own`."""
-        state = self._process.start(self.np_random, runs.size)
-        if runs.size == self.num_envs:
-            self._errors = Batch(self._process, state)
-        else:
-            self._batch().restart(runs, state)
-        self._batch().separate(own)
+        """Start the errors and prices of `runs`, some of which have generators of their `own`."""
+        is_all = runs.size == self.num_envs
+        self._errors = Batch.started(
+            None if is_all else self._errors, self._process, self.np_random, runs, own
+        )
+        if self._price_process is not None:
+            if is_all:
+                self._price_rng, self._prices = price_generator(self.np_random), None
+            own = {run: price_generator(rng) for run, rng in own.items()}
+            self._prices = Batch.started(
+                self._prices, self._price_process, self._price_rng, runs, own
+            )
+
+    def _price_row(self, run: int) -> np.ndarray | None:
+        return None if self._prices is None else self._prices.state[[run]]
 
     def _start_info(self, mask: Mask) -> dict[str, Any]:
         info = vector_info(np.zeros((len(INFO_KEYS), self.num_envs)), False)
@@ -251,7 +273,9 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
         return choices.clip(-1.0, 1.0, out=choices)
 
     def _observe(self) -> NDArray[np.float32]:
-        seen = self._process.observe(self.process_state) if self._process.features else None
+        seen = [self._process.observe(self.process_state)] if self._process.features else []
+        if self._prices is not None and self._price_process is not None:
+            seen.append(self._price_process.observe(self._prices.state))
         return lanes.observe_lanes(self._plant, self._zero_queue, self.states, seen, self._template)
 
 

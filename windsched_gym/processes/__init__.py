@@ -1,1 +1,1 @@
-"""Error processes: where forecast errors come from, and what of their state is seen."""
+"""Where forecast errors and prices come from, and what of their state is seen."""

@@ -60,7 +60,24 @@ class Batch:
         self._process = process
         self._streams: dict[int, Stream] = {}
 
-    def restart(self, runs: NDArray[np.intp], state: np.ndarray) -> None:
+    @staticmethod
+    def started(
+        batch: "Batch | None",
+        process: ErrorProcess,
+        rng: np.random.Generator,
+        runs: NDArray[np.intp],
+        own: Mapping[int, np.random.Generator],
+    ) -> "Batch":
+        """`batch` with `runs` started anew, or a new one. Some have generators of their `own`."""
+        state = process.start(rng, runs.size)
+        if batch is None:
+            batch = Batch(process, state)
+        else:
+            batch._restart(runs, state)
+        batch._separate(own)
+        return batch
+
+    def _restart(self, runs: NDArray[np.intp], state: np.ndarray) -> None:
         """Put `runs` in a new `state`, as drawn by the shared generator."""
         self.state = self.state.astype(np.result_type(self.state, state))
         self.state[runs] = state
@@ -68,7 +85,7 @@ class Batch:
             self._streams.pop(run, None)
             self.generators.pop(run, None)
 
-    def separate(self, generators: Mapping[int, np.random.Generator]) -> None:
+    def _separate(self, generators: Mapping[int, np.random.Generator]) -> None:
         """Restart runs, each with a generator of its own."""
         for run, rng in generators.items():
             self._streams[run] = Stream(self._process, self._process.start(rng, 1))

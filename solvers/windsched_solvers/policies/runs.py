@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from windsched_gym.processes.laplace import (
     follow_volatility,
     next_error,
 )
+from windsched_gym.processes.prices import Prices
 from windsched_solvers.models.grids import is_idle, typical_moves
 from windsched_solvers.models.laplace import Law, headroom, memory_slots, surplus_law, tail
 from windsched_solvers.policies.base import BuiltInPolicy
@@ -72,9 +73,10 @@ class _Lanes(NamedTuple):
 
 @dataclass
 class _Block:
-    """Lanes that one thread steps together, and the policy's memory of them."""
+    """Lanes that one thread steps together, any prices there, and the policy's memory of them."""
 
     lanes: _Lanes
+    prices: tuple[np.random.Generator, Floats] | None
     memory: Any = None
 
 
@@ -106,7 +108,7 @@ def run_policy(
         1.0 if clip else math.inf,
         bool(conditional),
     )
-    width = _TABLE_LANES if isinstance(policy, Policy) else _OTHER_LANES
+    width = _TABLE_LANES if _is_compiled(policy, scenario) else _OTHER_LANES
     warm_up = min(warm_up_slots(scenario), longest_warm_up * _TABLE_LANES // width)
     # Few enough lanes that warming up stays a small part of the work.
     count = 2 ** int(math.log2(min(max(steps / (20 * width * warm_up), 1), _MOST_BLOCKS)))
@@ -137,22 +139,32 @@ def run_policy(
 def _new_block(scenario: Scenario, seed: np.random.SeedSequence, width: int) -> _Block:
     states = lanes.start_lanes(scenario, (np.arange(width) + 0.5) / width * scenario.capacity)
     totals = np.zeros((_PG + 1, width))
-    return _Block(_Lanes(seed_streams(seed, width), states, np.ones(width), totals))
+    rng = np.random.default_rng(seed.spawn(1)[0])
+    prices = (rng, Prices(scenario).start(rng, width)) if scenario.has_prices else None
+    return _Block(_Lanes(seed_streams(seed, width), states, np.ones(width), totals), prices)
+
+
+def _is_compiled(policy: BuiltInPolicy, scenario: Scenario) -> TypeGuard[Policy]:
+    return isinstance(policy, Policy) and not scenario.has_prices
 
 
 def _advance(
     policy: BuiltInPolicy, scenario: Scenario, setting: _Setting, slots: int, block: _Block
 ) -> None:
-    if isinstance(policy, Policy):
+    if _is_compiled(policy, scenario):
         _advance_table(setting, policy.table, slots, block.lanes)
         return
     process, (_, states, volatility, _) = LaplaceErrors(scenario), block.lanes
+    pricing, prices = Prices(scenario), None
     for _ in range(slots):
-        shown = process.observe_volatility(volatility)
+        shown = [process.observe_volatility(volatility)]
+        if block.prices is not None:
+            shown.append(pricing.observe(block.prices[1]))
+            prices, _ = pricing.step(*block.prices)  # which changes the state in place
         seen = lanes.observe_lanes(setting.plant, setting.zero_queue, states, shown)
         checked = as_observations(seen, policy.width(seen.shape[1]))
         actions, block.memory = policy.wanted_actions(checked, block.memory, block.memory is None)
-        _step_once(setting, block.lanes, np.ascontiguousarray(actions, np.float64))
+        _step_once(setting, block.lanes, np.ascontiguousarray(actions, np.float64), prices)
 
 
 @compiled
@@ -179,7 +191,7 @@ def _advance_table(setting: _Setting, table: Table, slots: int, block: _Lanes) -
                 seen[LEVEL, i], seen[OFFSET, i] = entries[LEVEL], entries[OFFSET]
                 seen[ERROR, i] = entries[ERROR]
         look_up(table, seen, cells, actions)
-        _step(setting, own, actions, draws, _TABLE_LANES)
+        _step(setting, own, actions, draws, None, _TABLE_LANES)
     _copy(states, block.states)
     _copy(totals, block.totals)
     _copy(volatility, block.volatility)
@@ -193,12 +205,19 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @compiled
-def _step_once(setting: _Setting, block: _Lanes, actions: Floats) -> None:
-    _step(setting, block, actions, np.empty(actions.size), actions.size)
+def _step_once(setting: _Setting, block: _Lanes, actions: Floats, prices: Floats | None) -> None:
+    _step(setting, block, actions, np.empty(actions.size), prices, actions.size)
 
 
 @inlined
-def _step(setting: _Setting, block: _Lanes, actions: Floats, draws: Floats, count: int) -> None:
+def _step(
+    setting: _Setting,
+    block: _Lanes,
+    actions: Floats,
+    draws: Floats,
+    prices: Floats | None,
+    count: int,
+) -> None:
     plant, zero_queue, errors, surplus, largest, conditional = setting
     streams, states, volatility, totals = block
     if conditional:
@@ -216,9 +235,10 @@ def _step(setting: _Setting, block: _Lanes, actions: Floats, draws: Floats, coun
             volatility[i] = follow_volatility(errors, volatility[i], last, draws[i])
     for i in range(count):
         action = min(max(actions[i], -largest), largest)
-        state, bill = transition(plant, load_state(states, i, zero_queue), action, draws[i])
+        price = 0.0 if prices is None else prices[i]
+        state, bill = transition(plant, load_state(states, i, zero_queue), action, draws[i], price)
         save_state(states, i, state)
-        cost, discarded, reserve, loss = bill
+        cost, discarded, reserve, loss, _ = bill
         totals[_COST, i] += cost
         totals[_DISCARDED, i] += discarded
         totals[_RESERVE, i] += reserve
