@@ -29,7 +29,9 @@ def next_offsets(
     scenario, ones = policy.scenario, np.ones(len(levels))
     if isinstance(policy, StatePolicy):  # it may need the volatility, seen or not
         queue = np.full((len(levels), scenario.lead_slots), committed)
-        offsets = policy.offsets(FullState(levels, queue, error * ones, volatility * ones))
+        offsets = policy.offsets(
+            FullState(levels, queue, error * ones, volatility * ones, 0 * ones, 0 * ones)
+        )
         return offsets.clip(-scenario.max_offset, scenario.max_offset)
     seen = observe_at(scenario, levels, committed, error, volatility)
     return policy.predict(seen)[0][:, 0].astype(float) * scenario.max_offset

@@ -10,16 +10,14 @@ class OptimalCost(NamedTuple):
 
     Attributes:
         value: The least long-run cost of any policy.
-        error: An estimate of how far that is from the truth.
+        error: An estimate of how far that is from the truth. It covers the unit's error too.
+        unit: The extra cost that is a gap of 1. It is the optimal cost of the same system at a
+            constant price, because trading can make `value` negative.
     """
 
     value: float
     error: float
-
-    @property
-    def unit(self) -> float:
-        """The extra cost that is a gap of 1."""
-        return self.value
+    unit: float
 
     @property
     def has_gap(self) -> bool:

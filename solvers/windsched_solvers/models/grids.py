@@ -42,9 +42,14 @@ def typical_moves(scenario: Scenario) -> list[float]:
     return [move for move in (up, down) if move > 0]
 
 
+def largest_capacity(scenario: Scenario) -> float:
+    """That of the largest store that is solved at a constant price. It is as good as endless."""
+    return _MOST_CAPACITY * mean_size(scenario)
+
+
 def check_capacity(scenario: Scenario) -> None:
     """Refuse a store that is too large for any grid."""
-    most = _MOST_CAPACITY * mean_size(scenario)
+    most = largest_capacity(scenario)
     if scenario.capacity > most and not is_idle(scenario):
         raise ValueError(
             f"capacity must be at most {_MOST_CAPACITY:,} mean errors ({most:.3g} AWPh here) to be "

@@ -39,12 +39,16 @@ class FullState(NamedTuple):
         offsets: The committed offsets in AWP: a row for each run, the running slot's first.
         error: The last error, in AWP.
         volatility: s in the running slot.
+        hour: The time of day. At a constant price it has no say, and may be anything.
+        price: The price less 1.
     """
 
     level: Floats
     offsets: Floats
     error: Floats
     volatility: Floats
+    hour: Floats
+    price: Floats
 
     def part(self, runs: slice = slice(None)) -> "FullState":
         """A copy of some runs, in the one layout for which code is compiled."""

@@ -13,7 +13,7 @@ from windsched_gym.files import PathLike
 from windsched_gym.layout import as_observations
 from windsched_solvers.policies.archive import write_archive
 
-FORMAT, FORMAT_VERSION = "windsched policy", 2
+FORMAT, FORMAT_VERSION = "windsched policy", 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from windsched_gym.arrays import Floats
+from windsched_gym.processes.prices import price_slots
+from windsched_solvers.models.market import MarketOptimum, MarketPotential
 from windsched_solvers.models.optimum import GridOptimum
 from windsched_solvers.models.splines import Axis, pack_axes, spline_values, unpack_axes
 from windsched_solvers.models.state_space import (
@@ -61,9 +63,47 @@ class SplinePolicy(StatePolicy):
         return unpack_axes(self.axes)
 
 
-def optimal_policy(grid: GridOptimum) -> BuiltInPolicy:
+@dataclass(frozen=True, eq=False, repr=False)
+class MarketPolicy(StatePolicy):
+    """Where the price varies: the decision that is best by a potential, found in each state.
+
+    A table of decisions would blur the places where the policy swings from buying to selling.
+
+    Attributes:
+        axes: Those of a `MarketPotential`, as `pack_axes` gives them.
+        potential: Its coefficients.
+    """
+
+    kind = "market"
+
+    axes: Floats
+    potential: np.ndarray
+
+    def __post_init__(self) -> None:
+        shape = price_slots(self.scenario), *map(len, self._model.axes)
+        if not self.scenario.has_prices or self.potential.shape != shape or min(shape[2:]) < 4:
+            raise ValueError(f"a potential of shape {self.potential.shape} does not fit the axes")
+        if len(shape) != 4 or self.potential.dtype != np.float32:
+            raise ValueError("the potential must be 32-bit numbers on four axes")
+        if not np.isfinite(self.potential).all():
+            raise ValueError("the potential must be finite")
+
+    def offsets(self, full_state: FullState) -> Floats:
+        return self._model.best_offsets(full_state)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"axes": self.axes, "potential": self.potential}
+
+    @cached_property
+    def _model(self) -> MarketPotential:
+        return MarketPotential(self.scenario, unpack_axes(self.axes), self.potential)
+
+
+def optimal_policy(grid: GridOptimum | MarketOptimum) -> BuiltInPolicy:
     """The grid's policy: a table where the level and m decide it, which is quicker to read."""
     scenario, axes = grid.scenario, grid.axes
+    if isinstance(grid, MarketOptimum):
+        return MarketPolicy("optimal", scenario, pack_axes(axes), grid.potential)
     if not grid.is_flat:
         return SplinePolicy("optimal", scenario, pack_axes(axes), grid.decisions)
     levels, means = map(_subdivided, (axes[LEVEL].nodes, axes[MEAN].nodes), _TABLE_CELLS)

@@ -10,8 +10,9 @@ import numpy as np
 
 from windsched_gym import Layout, Scenario
 from windsched_gym.arrays import Floats
-from windsched_gym.layout import ERROR, LEVEL, LOG_VOLATILITY
+from windsched_gym.layout import DAY_COS, DAY_SIN, ERROR, LEVEL, LOG_VOLATILITY, PRICE
 from windsched_gym.processes.laplace import error_law, follow_volatility
+from windsched_gym.processes.prices import hour_of
 from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.base import BuiltInPolicy
 
@@ -41,7 +42,12 @@ def read_state(
                 stacklevel=4,
             )
         memory = error, volatility
-    return FullState(values[:, LEVEL], values[:, layout.offsets], error, volatility), memory
+    hour = price = np.zeros(len(values))
+    if scenario.has_prices:
+        price, sin, cos = (values[:, layout.position(name)] for name in (PRICE, DAY_SIN, DAY_COS))
+        hour = hour_of(sin, cos)
+    state = FullState(values[:, LEVEL], values[:, layout.offsets], error, volatility, hour, price)
+    return state, memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,6 +10,7 @@ from windsched_gym.arrays import Floats
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.physics import slot_cost
 from windsched_solvers.models.laplace import mean_size, memory_slots
+from windsched_solvers.models.market import MarketOptimum
 from windsched_solvers.models.optimum import GridOptimum
 from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.runs import run_policy
@@ -27,8 +28,7 @@ class Checked(NamedTuple):
     Attributes:
         cost: Its long-run cost.
         margin: Two standard errors of that.
-        loss: The part of the cost that comes from reading decisions between nodes, instead of
-            searching for the best one in each state that is met.
+        loss: The mean of the caller's measure of what the grid loses.
         is_long: Whether the runs were as long as they may be.
     """
 
@@ -38,8 +38,15 @@ class Checked(NamedTuple):
     is_long: bool
 
 
-def check_policy(grid: GridOptimum, should_go_on: Callable[[Checked], bool]) -> Checked:
-    """Run the grid's policy, seeing only what any agent sees, while `should_go_on`."""
+def check_policy(
+    grid: GridOptimum | MarketOptimum,
+    should_go_on: Callable[[Checked], bool],
+    mean_loss: Callable[[FullState, Floats, Floats], float],
+) -> Checked:
+    """Run the grid's policy, seeing only what any agent sees, while `should_go_on`.
+
+    `mean_loss` gets some of the states that are met, with their offsets and adjusted costs.
+    """
     scenario, policy = grid.scenario, optimal_policy(grid)
     memory: Any = None
 
@@ -57,8 +64,7 @@ def check_policy(grid: GridOptimum, should_go_on: Callable[[Checked], bool]) -> 
         costs = grid.adjusted_costs(full_state, offsets)
         totals += costs.reshape(-1, _LANES).mean(axis=0)
         some = slice(None, None, _LOSS_STRIDE)
-        sample = FullState(*(field[some] for field in full_state))
-        losses.append(_mean_loss(grid, sample, offsets[some], costs[some]))
+        losses.append(mean_loss(full_state.part(some), offsets[some], costs[some]))
         margin = 2 * float(totals.std(ddof=1)) / (rounds * math.sqrt(_LANES))
         checked = Checked(
             float(totals.mean()) / rounds, margin, float(np.mean(losses)), rounds == _MOST_ROUNDS
@@ -68,8 +74,13 @@ def check_policy(grid: GridOptimum, should_go_on: Callable[[Checked], bool]) -> 
     return checked
 
 
-def _mean_loss(grid: GridOptimum, full_state: FullState, offsets: Floats, costs: Floats) -> float:
-    """How much lower `costs` are at the lowest point of a parabola around each offset."""
+def interpolation_loss(
+    grid: GridOptimum, full_state: FullState, offsets: Floats, costs: Floats
+) -> float:
+    """What the policy loses by reading its decisions between nodes, and not searching for them.
+
+    That is how much lower `costs` are at the lowest point of a parabola around each offset.
+    """
     scenario = grid.scenario
     most, size = scenario.max_offset, mean_size(scenario) / scenario.slot_hours
     width = 0.2 * min(size, most)

@@ -13,6 +13,7 @@ from windsched_gym.envs.spaces import DEFAULT_NUM_OFFSETS, discrete_actions
 from windsched_gym.layout import as_observations
 from windsched_solvers.mdp.policy_iteration import Actions
 from windsched_solvers.models.line_search import Objective
+from windsched_solvers.models.market import MarketOptimum
 from windsched_solvers.models.optimum import GridOptimum, solve_model
 from windsched_solvers.models.queue import QueueModel
 from windsched_solvers.policies.state_policy import read_state
@@ -26,7 +27,7 @@ class DiscretePolicy:
 
     scenario: Scenario
     choices: Floats
-    grid: GridOptimum
+    grid: GridOptimum | MarketOptimum
 
     @property
     def action_space(self) -> Discrete:
@@ -59,11 +60,12 @@ def best_discrete(scenario: Scenario, num_offsets: int = DEFAULT_NUM_OFFSETS) ->
 
     With independent errors the exact model is solved again over those offsets. With correlated
     ones the last error shifts them by a different amount in every slot, so no state is favoured
-    for long, and the policy looks one step ahead on the continuous optimum.
+    for long, and the policy looks one step ahead on the continuous optimum. So it does where the
+    price varies.
     """
     choices = discrete_actions(num_offsets)
     grid = reference(scenario).estimate.grid
-    if not scenario.error_correlation:
+    if isinstance(grid, GridOptimum) and not scenario.error_correlation:
         with serial_blas():
             grid = solve_model(scenario, _DiscreteModel(grid, choices), grid)
     return DiscretePolicy(scenario, choices, grid)

@@ -9,6 +9,7 @@ from windsched_gym import lanes
 from windsched_gym.arrays import Floats
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.processes.laplace import VOLATILITY
+from windsched_gym.processes.prices import HOUR, price_of
 from windsched_solvers.models.state_space import LONGEST_LEAD, FullState
 
 
@@ -43,7 +44,10 @@ class Recorder:
         env, rows = self._env, lanes.FIRST_ACTION_ROW + LONGEST_LEAD
         states = np.empty((len(env.states[:rows]), slots, env.num_envs))
         volatility, actions, costs = np.ones((3, slots, env.num_envs))
+        hours, prices = np.zeros((2, slots, env.num_envs))
         for slot in range(slots):
+            if (priced := env.price_state) is not None:
+                hours[slot], prices[slot] = priced[:, HOUR], price_of(priced)
             states[:, slot] = env.states[:rows]
             if env.scenario.volatility_response:
                 volatility[slot] = env.process_state[:, VOLATILITY]
@@ -51,9 +55,8 @@ class Recorder:
             actions[slot] = env.states[-1]
         flat, unit = states.reshape(len(states), -1), env.scenario.max_offset
         offsets = flat[lanes.FIRST_ACTION_ROW :].T * unit
-        full_state = FullState(
-            flat[lanes.LEVEL_ROW], offsets, flat[lanes.ERROR_ROW], volatility.ravel()
-        )
+        others = volatility.ravel(), hours.ravel(), prices.ravel()
+        full_state = FullState(flat[lanes.LEVEL_ROW], offsets, flat[lanes.ERROR_ROW], *others)
         return Steps(full_state, actions.ravel() * unit, costs.ravel())
 
     def _step(self) -> Floats:

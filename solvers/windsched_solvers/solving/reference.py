@@ -1,7 +1,7 @@
 """The reference that agents are scored against: a gain, a policy and the regret of a step."""
 
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from time import monotonic
 from typing import Any
@@ -11,12 +11,15 @@ import numpy as np
 from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
 from windsched_solvers.gap import OptimalCost
+from windsched_solvers.models.grids import largest_capacity
+from windsched_solvers.models.market import MarketOptimum
 from windsched_solvers.models.optimum import GridOptimum
 from windsched_solvers.models.splines import pack_axes, unpack_axes
 from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.spline import optimal_policy
 from windsched_solvers.solving.cache import Stored, through_cache
+from windsched_solvers.solving.market_refinement import market_optimum
 from windsched_solvers.solving.refinement import (
     Estimate,
     NoOptimumError,
@@ -48,7 +51,8 @@ class Reference:
     @property
     def cost(self) -> OptimalCost:
         """What gaps are measured against."""
-        return OptimalCost(self.gain, self.error)
+        unit = self.estimate.constant_price_gain
+        return OptimalCost(self.gain, self.error, self.gain if unit is None else unit)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -86,25 +90,31 @@ def find_optimum(scenario: Scenario, progress: Progress | None = None) -> Estima
     """Solve `scenario`. A slow solve is kept on disk, and by default reports on standard error."""
     scenario = replace(scenario, site=None)
     check_reach(scenario)
-    if (quick := quick_optimum(scenario)) is not None:
+    if not scenario.has_prices and (quick := quick_optimum(scenario)) is not None:
         return quick
 
     def compute() -> Stored:
+        report = progress or _progress_lines()
         try:
-            grid, *figures = checked_optimum(scenario, progress or _progress_lines())
+            if scenario.has_prices:
+                capacity = min(scenario.capacity, largest_capacity(scenario))
+                constant = reference(replace(scenario.at_constant_price, capacity=capacity))
+                grid, *figures = market_optimum(scenario, constant.estimate, report)
+            else:
+                grid, *figures = checked_optimum(scenario, report)
         except NoOptimumError as refusal:
             return {"refusal": str(refusal)}, {}
-        values = {"grid": [grid.gain, grid.iterations, grid.residual], "estimate": figures}
-        tables = {"potential": grid.potential, "decisions": grid.decisions}
-        return values, {"axes": pack_axes(grid.axes), **tables}
+        own = {field.name: getattr(grid, field.name) for field in fields(grid)}
+        tables = {name: each for name, each in own.items() if isinstance(each, np.ndarray)}
+        numbers = {name: own[name] for name in ("gain", "iterations", "residual")}
+        return {"grid": numbers, "estimate": figures}, {"axes": pack_axes(grid.axes), **tables}
 
-    def restore(values: dict[str, Any], arrays: dict[str, np.ndarray]) -> Estimate | str:
+    def restore(values: dict[str, Any], arrays: dict[str, Any]) -> Estimate | str:
         if "refusal" in values:
             return str(values["refusal"])
-        gain, iterations, residual = values["grid"]
-        axes, tables = unpack_axes(arrays["axes"]), (arrays["potential"], arrays["decisions"])
-        grid = GridOptimum(scenario, axes, gain, iterations, residual, *tables)
-        return Estimate(grid, *values["estimate"])
+        kind = MarketOptimum if scenario.has_prices else GridOptimum
+        own: dict[str, Any] = arrays | {"axes": unpack_axes(arrays["axes"])}
+        return Estimate(kind(scenario, **own, **values["grid"]), *values["estimate"])
 
     found = through_cache("optimum", scenario, compute, restore)
     if isinstance(found, str):

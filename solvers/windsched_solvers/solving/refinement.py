@@ -7,8 +7,10 @@ the policy loses between the nodes, which converges much faster. The error is th
 loss and of the distance to the grid's own gain, plus the noise of the check.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +21,13 @@ from windsched_solvers.mdp.potentials import ConvergenceError
 from windsched_solvers.models.exact import bytes_needed
 from windsched_solvers.models.grids import check_capacity, count_cells, is_idle
 from windsched_solvers.models.laplace import mean_size
+from windsched_solvers.models.market import MarketOptimum
+from windsched_solvers.models.market_nodes import full_move
 from windsched_solvers.models.nodes import make_axes
 from windsched_solvers.models.optimum import GridOptimum, make_model, solve_model
 from windsched_solvers.models.splines import Axis
 from windsched_solvers.models.state_space import LONGEST_LEAD
-from windsched_solvers.solving.checks import Checked, bound_cost, check_policy
+from windsched_solvers.solving.checks import Checked, bound_cost, check_policy, interpolation_loss
 from windsched_solvers.threads import serial_blas
 
 # All in shares of the gain.
@@ -38,6 +42,7 @@ _TOO_FAR = 0.1  # a grid whose own gain is this wrong is no start for the next
 _FLAT_DETAILS, _DETAILS = (1.6, 2.4, 3.4, 4.8, 6.8), (1.0, 1.25, 1.55, 1.95, 2.45)
 _COARSE_DETAILS = (0.65, 0.8)  # for where fewer than two of the usual grids fit
 _MOST_BYTES, _MOST_STATES = 2.2e9, 1_300_000  # about a minute's work
+_MOST_MOVES = 1000  # with prices, a store that takes more slots to fill makes the sweeps too slow
 
 Progress = Callable[[float], None]
 
@@ -47,12 +52,16 @@ class NoOptimumError(ValueError):
 
 
 class Estimate(NamedTuple):
-    """The optimal gain and its error in AWPh per slot, with the finest grid that was solved."""
+    """The optimal gain and its error in AWPh per slot, with the finest grid that was solved.
 
-    grid: GridOptimum
+    Where the price varies, `constant_price_gain` is the optimal gain without that.
+    """
+
+    grid: GridOptimum | MarketOptimum
     gain: float
     error: float
     clipped_share: float = 0.0
+    constant_price_gain: float | None = None
 
 
 def out_of_reach(reason: str) -> NoOptimumError:
@@ -66,6 +75,17 @@ def out_of_reach(reason: str) -> NoOptimumError:
 def check_reach(scenario: Scenario) -> None:
     """Refuse at once a scenario whose state is too large for any grid."""
     lead = scenario.lead_slots
+    if scenario.has_prices:
+        for name, usual in ("lead_slots", 1), ("error_correlation", 0), ("volatility_response", 0):
+            if (value := getattr(scenario, name)) != usual:
+                raise out_of_reach(
+                    f"a price that varies is solved for {name} = {usual} only, and it is {value:g}"
+                )
+        if scenario.capacity > _MOST_MOVES * full_move(scenario) and not is_idle(scenario):
+            raise out_of_reach(
+                f"a price that varies is solved for a store that fills within {_MOST_MOVES:,} slots"
+            )
+        return
     if lead > LONGEST_LEAD:
         raise out_of_reach(f"lead_slots is {lead}, and grids stop at {LONGEST_LEAD}")
     if lead > 1 and scenario.volatility_response:
@@ -111,6 +131,7 @@ def checked_optimum(scenario: Scenario, progress: Progress) -> Estimate:
                 details, grid, extra = _DETAILS, None, 0.0
         found = _refine(scenario, details, bounded, grid, progress)
     gain, error = max(found.gain - extra / 2, 0.0), found.error + extra / 2
+    assert isinstance(found.grid, GridOptimum)
     if not found.grid.is_flat and error > _WORST_ERROR * gain + _floor(scenario):
         raise out_of_reach(f"the finest grid that fits leaves it uncertain by {error:.1e} AWPh")
     return Estimate(found.grid, gain, error, share)
@@ -118,6 +139,7 @@ def checked_optimum(scenario: Scenario, progress: Progress) -> Estimate:
 
 def on_even_levels(estimate: Estimate, step: float) -> Estimate:
     """`estimate` again, with levels `step` apart. Its error is measured against `estimate`."""
+    assert isinstance(estimate.grid, GridOptimum)
     scenario, (_, *others) = estimate.grid.scenario, estimate.grid.axes
     cells = count_cells(scenario.capacity, step)
     if not cells or is_idle(scenario):
@@ -136,6 +158,12 @@ def check_step(scenario: Scenario, step: float, others: Sequence[int] = (1, 15, 
     levels = count_cells(scenario.capacity, step) + 1
     if not is_idle(scenario):
         check_memory(bytes_needed(scenario, [levels, *others]), f"a grid of {levels:.3g} levels")
+
+
+def creeping(progress: Progress) -> Callable[[], None]:
+    """Reports a little more progress at each call, where the number of calls is not known."""
+    shares = (1 - 0.92**calls for calls in itertools.count(1))
+    return lambda: progress(next(shares))
 
 
 def _solve(
@@ -184,13 +212,7 @@ def _refine(
     grid: GridOptimum | None,
     progress: Progress,
 ) -> Estimate:
-    found, done, floor = [], 0.0, _floor(scenario)
-
-    def report() -> None:
-        nonlocal done
-        done += 0.08 * (1 - done)  # how many improvements there will be is not known
-        progress(done)
-
+    found, floor, report = [], _floor(scenario), creeping(progress)
     for axes in _fitting_grids(scenario, details, bounded):
         try:
             if grid is None or grid.potential.shape != tuple(map(len, axes)):
@@ -223,7 +245,7 @@ def _checked_estimate(grid: GridOptimum, floor: float) -> tuple[Estimate, float]
             grid_error(checked) / 2, _TARGET * checked.cost / 4, floor / 100
         )
 
-    checked = check_policy(grid, should_go_on)
+    checked = check_policy(grid, should_go_on, partial(interpolation_loss, grid))
     gain = checked.cost - checked.loss
     error = max(grid_error(checked) + checked.margin, _LEAST_ERROR * gain)
     if error >= gain:  # all that is known is that the gain lies between 0 and the policy's cost

@@ -11,12 +11,14 @@ from windsched_solvers.models.laplace import as_independent
 from windsched_solvers.models.paper_chain import PaperChain
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.table import forecast_policy
+from windsched_solvers.solving.market_refinement import market_on_even_levels
 from windsched_solvers.solving.reference import Reference, find_optimum
 from windsched_solvers.solving.refinement import check_step, on_even_levels
 from windsched_solvers.threads import serial_blas
 
 METHODS = ("optimal", "paper", "dynamic-offset")
 """The models that `solve` takes."""
+_IGNORES_PRICE = "This model ignores the price, so its gain is that at a constant price."
 
 
 class OffsetBoundWarning(UserWarning):
@@ -31,7 +33,8 @@ class Solution:
         method: The model that was solved.
         gain: The long-run cost in AWPh per slot, in that model. Only for "optimal" is the model
             the real system; `evaluate` gives the real cost of the others.
-        iterations: Policies evaluated (on the finest grid), or sweeps for "dynamic-offset".
+        iterations: Policies evaluated (on the finest grid), or sweeps for "dynamic-offset" and
+            where the price varies.
         residual: The largest violation of the model's Bellman equation, in AWPh.
         policy: The policy.
         discretisation_error: For "optimal", an estimate of how far `gain` is from the truth.
@@ -59,13 +62,14 @@ def solve(
 ) -> Solution:
     """Find the policy that is best in the model called `method`.
 
-    The optimum with a lead time or volatility takes seconds to a minute, and is then kept on disk.
+    The optimum with a lead time, volatility or prices takes seconds to a minute, and is then kept
+    on disk.
 
     Args:
         scenario: A `Scenario`, a dict, a TOML path or a name.
         method: "optimal" for the real dynamics, "paper" for the chain of Huo et al., or
             "dynamic-offset". The last two take any errors as independent ones of the same mean
-            absolute size, and act on the forecast level at any lead.
+            absolute size, act on the forecast level at any lead, and ignore the price.
         step: h, the spacing of levels in AWPh, which must divide the capacity. The default is a
             grid that suits the scenario.
         progress: Called during a slow solve with the share of the work that is done. By default
@@ -87,19 +91,22 @@ def solve(
         if step is not None:
             check_step(scenario, step)
         estimate = find_optimum(scenario, progress)
-        return _as_solution(Reference(estimate if step is None else on_even_levels(estimate, step)))
+        if step is not None:
+            again = market_on_even_levels if scenario.has_prices else on_even_levels
+            estimate = again(estimate, step)
+        return _as_solution(Reference(estimate))
     independent = as_independent(scenario)
+    notes = (_IGNORES_PRICE,) if scenario.has_prices else ()
     with serial_blas():
         if method == "paper":
             chain = PaperChain(independent, step)
             found = policy_iteration(chain, chain.zero_policy())
             policy = forecast_policy(method, scenario, chain.levels, chain.offsets[found.policy])
-            return Solution(
-                method, float(found.gain.max()), found.iterations, found.residual, policy
-            )
+            figures = float(found.gain.max()), found.iterations, found.residual
+            return Solution(method, *figures, policy, notes=notes)
         levels, offsets, gain, sweeps, residual = solve_dynamic_offset(independent, step)
     policy = forecast_policy(method, scenario, levels, offsets)
-    return Solution(method, gain, sweeps, residual, policy)
+    return Solution(method, gain, sweeps, residual, policy, notes=notes)
 
 
 def _as_solution(optimum: Reference) -> Solution:
