@@ -9,11 +9,13 @@ from windsched_solvers.policies.archive import read_archive
 from windsched_solvers.policies.base import FORMAT, FORMAT_VERSION, BuiltInPolicy
 from windsched_solvers.policies.mpc import MpcPolicy
 from windsched_solvers.policies.pathwise import PathwisePolicy
-from windsched_solvers.policies.spline import SplinePolicy
+from windsched_solvers.policies.spline import MarketPolicy, SplinePolicy
 from windsched_solvers.policies.table import Policy
+from windsched_solvers.policies.trading import TradingPolicy
 
 _KINDS: dict[str, Any] = {
-    kind.kind: kind for kind in (Policy, MpcPolicy, PathwisePolicy, SplinePolicy)
+    kind.kind: kind
+    for kind in (Policy, MpcPolicy, PathwisePolicy, SplinePolicy, MarketPolicy, TradingPolicy)
 }
 
 

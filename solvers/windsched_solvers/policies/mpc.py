@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from windsched_gym.arrays import Floats
-from windsched_gym.compiled import compiled
+from windsched_gym.compiled import compiled, inlined
 from windsched_gym.dynamics import Plant
 from windsched_solvers.policies.planning import PlanningPolicy, checked_array
 from windsched_solvers.policies.sample_paths import (
@@ -52,18 +52,22 @@ def _run(
     surpluses: Floats,
     levels: Floats,
 ) -> None:
-    store = plant.store
     for slot in range(len(paths.errors)):
         look_ahead(plant, paths, trace, slot, surpluses, levels)
         wanted, level = surpluses[-1], levels[-1]
         for i in range(wanted.size):
             move = rule.rate * (rule.target - level[i])
-            if move > 0:
-                energy = min(move / store.charge_efficiency, store.most_taken)
-            else:
-                energy = max(move * store.discharge_efficiency, -store.most_given)
-            wanted[i] = rule.margin + energy / plant.hours - wanted[i]
+            wanted[i] = rule.margin + surplus_for(move, plant) - wanted[i]
         commit(plant, paths, trace, slot, wanted)
+
+
+@inlined
+def surplus_for(move: float, plant: Plant) -> float:
+    """The surplus in AWP that moves the level by `move`, or as far as the power limits allow."""
+    store = plant.store
+    if move > 0:
+        return min(move / store.charge_efficiency, store.most_taken) / plant.hours
+    return max(move * store.discharge_efficiency, -store.most_given) / plant.hours
 
 
 @dataclass(frozen=True, eq=False, repr=False)

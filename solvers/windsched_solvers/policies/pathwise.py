@@ -4,15 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
 from windsched_solvers.policies.network import Network
 from windsched_solvers.policies.planning import PlanningPolicy
-
-
-def count_extras(scenario: Scenario) -> int:
-    """The extras of `law_paths`: the last error and log s, where each tells something."""
-    return bool(scenario.error_correlation) + bool(scenario.volatility_response)
+from windsched_solvers.policies.sample_paths import count_extras
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -30,9 +30,9 @@ class PlanningPolicy(StatePolicy):
         """The rule that decides."""
 
     def offsets(self, full_state: FullState) -> Floats:
-        level, offsets, error, volatility = full_state
+        level, offsets, *known = full_state
         unknown = np.zeros((1, len(level)))
-        paths = law_paths(self.scenario, unknown, error[None], volatility[None], np.inf)
+        paths = law_paths(self.scenario, unknown, [each[None] for each in known], np.inf)
         return self.rule.run(make_plant(self.scenario), paths, level, offsets.T).offsets[-1]
 
 

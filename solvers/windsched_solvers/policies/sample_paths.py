@@ -3,6 +3,8 @@
 Every array has the slots on its first axis and independent runs, or lanes, on its last.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,10 @@ from windsched_gym import Scenario
 from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
 from windsched_gym.dynamics import Plant
-from windsched_gym.physics import run_slot, slot_cost
+from windsched_gym.physics import run_slot, slot_cost, trade_cost
+from windsched_gym.processes.prices import clock, price_score, slot_of
+
+PRICE_ROW, SCORE_ROW, SLOT_ROW = range(3)
 
 
 class SamplePaths(NamedTuple):
@@ -24,6 +29,8 @@ class SamplePaths(NamedTuple):
         fade: Past the last horizon, each prediction is this many times the one before.
         extras: Further inputs for a network, each of a size near 1: (slots, inputs, lanes).
         bounds: The least and the most offset that may be committed: (slots, 2, lanes).
+        prices: The price less 1 at which that offset is bought, the price's score, and the place
+            in its cycle: (slots, 3, lanes). At a constant price it is empty.
     """
 
     errors: Floats
@@ -31,6 +38,7 @@ class SamplePaths(NamedTuple):
     fade: float
     extras: Floats
     bounds: Floats
+    prices: Floats = np.empty((0, 3, 0))
 
 
 class Trace(NamedTuple):
@@ -61,19 +69,36 @@ def start_trace(paths: SamplePaths, level: Floats, committed: Floats) -> Trace:
 
 
 def law_paths(
-    scenario: Scenario, errors: Floats, last_errors: Floats, volatility: Floats, bound: float
+    scenario: Scenario, errors: Floats, known: Sequence[Floats], bound: float
 ) -> SamplePaths:
-    """Sample paths of `errors` under a scenario's own law, from each slot's ε(t-1) and s(t)."""
+    """Sample paths of `errors` under a scenario's own law.
+
+    What is `known` at each slot's start is ε(t-1), s(t), the time of day and the price less 1.
+    """
+    last_errors, volatility, hours, prices = known
     extras = [last_errors / error_size(scenario)] if scenario.error_correlation else []
     extras += [np.log(volatility)] if scenario.volatility_response else []
     slots, lanes = errors.shape
+    priced = []
+    if scenario.has_prices:
+        score, (sin, cos, _) = price_score(scenario, hours, prices), clock(hours)
+        priced.append(np.stack([prices, score, slot_of(scenario, hours)], axis=1))
+        size = math.hypot(scenario.price_swing, scenario.price_spread)
+        extras += [prices / size, sin, cos, 2 * sin * cos, cos * cos - sin * sin]
     return SamplePaths(
         errors,
         np.ascontiguousarray(scenario.error_correlation * last_errors[:, None]),
         scenario.error_correlation,
         np.stack(extras, axis=1) if extras else np.empty((slots, 0, lanes)),
         np.tile([[-bound], [bound]], (slots, 1, lanes)),
+        *priced,
     )
+
+
+def count_extras(scenario: Scenario) -> int:
+    """How many further inputs `law_paths` gives a network."""
+    zeros = np.zeros((1, 1))
+    return law_paths(scenario, zeros, (zeros, zeros + 1, zeros, zeros), 1.0).extras.shape[1]
 
 
 def error_size(scenario: Scenario) -> float:
@@ -122,3 +147,6 @@ def commit(plant: Plant, paths: SamplePaths, trace: Trace, slot: int, wanted: Fl
         level, discarded, reserve, loss = run_slot(levels[slot, i], surplus, plant.store)
         levels[slot + 1, i] = level
         costs[slot, i] = slot_cost(discarded, reserve, loss, plant.reserve_weight)
+    for i in range(paths.prices.shape[2]):
+        price = paths.prices[slot, PRICE_ROW, i]
+        costs[slot, i] += trade_cost(price, offsets[decided, i], plant.hours)

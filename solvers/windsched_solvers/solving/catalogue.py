@@ -1,6 +1,7 @@
 """The built-in policies, by name."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from windsched_gym import Scenario, ScenarioLike, load_scenario
 from windsched_gym.checks import check_choice
@@ -11,6 +12,13 @@ from windsched_solvers.solving.pathwise import pathwise
 from windsched_solvers.solving.reference import reference
 from windsched_solvers.solving.solution import METHODS, solve
 
+
+def _price_blind(scenario: Scenario) -> BuiltInPolicy:
+    """The optimal policy of the same system at a constant price."""
+    optimal = reference(scenario.at_constant_price).policy
+    return replace(optimal, name="price-blind", scenario=scenario)
+
+
 _HEURISTICS: dict[str, Callable[[Scenario], BuiltInPolicy]] = {
     "mpc": mpc,
     "pathwise": pathwise,
@@ -18,9 +26,12 @@ _HEURISTICS: dict[str, Callable[[Scenario], BuiltInPolicy]] = {
     "fixed-offset": heuristics.fixed_offset,
     "fixed-level": heuristics.fixed_level,
     "zero": heuristics.zero,
+    "price-blind": _price_blind,
 }
 POLICY_NAMES = (*METHODS, *_HEURISTICS)
 """The built-in policies: the `METHODS`, and those that are tuned or fixed."""
+PRICE_AWARE = ("optimal", "mpc", "pathwise")
+"""The built-in policies that look at the price. The others ignore it."""
 
 
 def make_policy(name: str, scenario: ScenarioLike = None) -> BuiltInPolicy:

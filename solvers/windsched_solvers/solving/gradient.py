@@ -19,7 +19,7 @@ from windsched_solvers.policies.network import (
     add_scaled,
     group_of,
 )
-from windsched_solvers.policies.sample_paths import SamplePaths, Trace, look_ahead
+from windsched_solvers.policies.sample_paths import PRICE_ROW, SamplePaths, Trace, look_ahead
 
 
 def cost_gradient(
@@ -41,6 +41,8 @@ def cost_gradient(
     lead, lanes = len(trace.offsets) - len(rows), rows.shape[2]
     gradient = Network(*map(np.zeros_like, network))
     grads = np.zeros(lanes), np.zeros_like(trace.offsets), np.empty_like(rows[0])
+    if paths.prices.size:  # each offset's trade
+        grads[1][lead:] = paths.prices[:, PRICE_ROW] * plant.hours
     surpluses, levels = np.empty((2, lead + 1, lanes))
     _run_back(plant, paths, trace, network, rows, counted, gradient, grads, surpluses, levels)
     return list(gradient[:3])

@@ -1,4 +1,4 @@
-"""Simple rules on the forecast level. Those with settings are tuned on the scenario's true law."""
+"""Simple rules on the forecast level. Any settings are tuned on the true errors, with no price."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -24,12 +24,12 @@ def zero(scenario: Scenario) -> Policy:
 
 def fixed_offset(scenario: Scenario) -> Policy:
     """The best constant offset."""
-    return _line("fixed-offset", scenario, *[_best_constant(scenario)] * 2)
+    return _line("fixed-offset", scenario, *[_best_constant(scenario.at_constant_price)] * 2)
 
 
 def proportional(scenario: Scenario) -> Policy:
     """`offset = gain * (target - forecast level)`, with the best gain and target."""
-    return _line("proportional", scenario, *_best_ends(scenario))
+    return _line("proportional", scenario, *_best_ends(scenario.at_constant_price))
 
 
 def fixed_level(scenario: Scenario, target: float = 0.5) -> Policy:

@@ -1,4 +1,4 @@
-"""Errors of a scenario's own law to tune on, which no evaluation ever draws."""
+"""Errors and prices of a scenario's own law to tune on, which no evaluation ever draws."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from windsched_gym.processes.laplace import (
     follow_volatility,
     next_error,
 )
+from windsched_gym.processes.prices import HOUR, Prices
 from windsched_solvers.policies.sample_paths import SamplePaths, law_paths
 
 
@@ -26,11 +27,12 @@ def tuning_generator(purpose: str) -> np.random.Generator:
 
 
 class TuningRuns:
-    """Endless independent runs of a scenario's errors, cut into stretches."""
+    """Endless independent runs of a scenario's errors and prices, cut into stretches."""
 
     def __init__(self, scenario: Scenario, lanes: int, rng: np.random.Generator) -> None:
         self._scenario, self._rng = scenario, rng
         self._error, self._volatility = np.zeros(lanes), np.ones(lanes)
+        self._prices = Prices(scenario).start(rng, lanes) if scenario.has_prices else None
 
     def start(self) -> tuple[Floats, Floats]:
         """Levels from empty to full, with zero offsets committed."""
@@ -46,7 +48,14 @@ class TuningRuns:
         errors[1:] = draw_innovations(self._rng, scenario, (slots, lanes))
         _follow(error_law(scenario), errors, volatility)
         self._error, self._volatility = errors[-1], volatility[-1]
-        return law_paths(scenario, errors[1:], errors[:-1], volatility[:-1], scenario.max_offset)
+        hours, prices = np.zeros((2, slots, lanes))
+        if self._prices is not None:
+            process = Prices(scenario)
+            for slot in range(slots):
+                hours[slot] = self._prices[:, HOUR]
+                prices[slot], self._prices = process.step(self._rng, self._prices)
+        known = errors[:-1], volatility[:-1], hours, prices
+        return law_paths(scenario, errors[1:], known, scenario.max_offset)
 
 
 @compiled

@@ -9,8 +9,8 @@ from windsched_gym.dynamics import State, make_plant, transition
 from windsched_gym.lanes import observe_at
 from windsched_solvers import evaluate, load_policy, make_policy
 from windsched_solvers.policies.mpc import MpcPolicy, Steering
-from windsched_solvers.policies.pathwise import PathwisePolicy, count_extras
-from windsched_solvers.policies.sample_paths import error_size
+from windsched_solvers.policies.pathwise import PathwisePolicy
+from windsched_solvers.policies.sample_paths import count_extras, error_size
 from windsched_solvers.solving.descent import new_network
 from windsched_solvers.solving.gradient import cost_gradient
 from windsched_solvers.solving.pathwise import train_pathwise
@@ -33,7 +33,7 @@ def random_network(scenario):
     return network._replace(last=rng.normal(0, 0.25, network.last.shape))
 
 
-@pytest.mark.parametrize("fields", CASES)
+@pytest.mark.parametrize("fields", [*CASES, CASES[1] | {"price_swing": 0.3, "price_spread": 0.4}])
 def test_the_gradient_agrees_with_finite_differences(fields):
     scenario = Scenario(**fields)
     plant, network = make_plant(scenario), random_network(scenario)

@@ -110,7 +110,7 @@ class Training:
 
     def with_mirror(self) -> Self:
         """The same, and then upside down. A few large drops then set no rule on their own."""
-        errors, expected, fade, extras, bounds = self.paths
+        errors, expected, fade, extras, bounds, _ = self.paths
         mirrored = -errors
         mirrored[: expected.shape[1]] = np.nan  # these were planned before the turn
         both = SamplePaths(
