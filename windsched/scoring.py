@@ -80,7 +80,8 @@ def evaluate_replay(
         agent: An agent, or any name or file that `load_agent` takes.
         scenario: None means the one that the agent records, or else `paper`.
         errors: The errors to run through, from `forecast_errors`.
-        seed: Moves the interval. It moves the cost only if the agent is stochastic.
+        seed: Moves the interval. It moves the cost only if the agent is stochastic, or if the
+            price varies.
         normalisation: For a Stable-Baselines3 zip, the file from `VecNormalize.save`.
         **options: Those of `windsched_solvers.evaluate_replay`.
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count, check_number
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.families import FamilyLike, load_family
+from windsched_solvers.models.laplace import mean_size
 from windsched_solvers.models.state_space import FullState
 from windsched_solvers.policies.base import BuiltInPolicy
 from windsched_solvers.policies.runs import warm_up_slots
@@ -55,9 +57,10 @@ class Rollout:
         varied = _varied_observations(env)
         self.are_linked = self.actor.probe(varied)
         env.np_random = np.random.default_rng(seed)
-        # A built-in policy knows nothing of what a user's process shows.
-        width = scenario.layout.width if isinstance(agent, BuiltInPolicy) else None
-        self._recorder = Recorder(env, lambda observations: self.actor(observations[:, :width]))
+        seen: Any = slice(None)
+        if error_process is not None and isinstance(agent, BuiltInPolicy):
+            seen = _own_entries(scenario, len(error_process.features))
+        self._recorder = Recorder(env, lambda observations: self.actor(observations[:, seen]))
         with self.actor.seeded():
             self._recorder.skip(min(warm_up_slots(scenario), _LONGEST_WARM_UP))
         self.are_linked |= self.actor.probe(varied)  # some agents change once they have seen data
@@ -66,6 +69,12 @@ class Rollout:
         """The next `slots` steps of every run."""
         with self.actor.seeded():
             return self._recorder.record(slots)
+
+
+def _own_entries(scenario: Scenario, shown: int) -> list[int]:
+    """Where a built-in policy's entries lie, when a user's process has `shown` some of its own."""
+    prices = {feature.name for feature in scenario.price_features}
+    return [k + shown * (name in prices) for k, name in enumerate(scenario.layout.names)]
 
 
 def _varied_observations(env: WindStorageVectorEnv) -> np.ndarray:
@@ -106,7 +115,8 @@ def evaluate(
         precision: The runs go on until the gap's interval is this narrow. Past a gap of 4%, the
             width allowed grows a little faster than the gap. A plain mean cost gets ten times
             this width, as a share of itself.
-        max_steps: They stop here at the latest, rounded up to a whole round.
+        max_steps: They stop here at the latest, rounded up to a whole round. Where the price
+            varies, a round is a whole number of days.
         deterministic: Passed to `predict`.
         error_process: Gives the errors, in place of the scenario's law.
         family: Give the agent the scenario's context in this family. One that records a family
@@ -127,22 +137,25 @@ def evaluate(
     scenario, assumed = choose_scenario(policy, scenario)
     precision = check_number("precision", precision, "above 0", lambda x: x > 0)
     runs = check_count("runs", runs, 64, 65_536)
-    most_rounds = math.ceil(check_count("max_steps", max_steps) / (runs * SLOTS_PER_ROUND))
+    # Drift is judged between quarters of a round. Whole days in each leave the daily cycle out.
+    length = 4 * scenario.cycle_slots * math.ceil(SLOTS_PER_ROUND / 4 / scenario.cycle_slots)
+    most_rounds = math.ceil(check_count("max_steps", max_steps) / (runs * length))
     context = None if family is None else load_family(family)
     rollout = Rollout(policy, scenario, seed, deterministic, error_process, context, runs)
     optimum, notes = _optimum(scenario, error_process)
 
     tally = RegretTally(rollout.are_linked)
     for rounds in range(1, most_rounds + 1):
-        state, offsets, costs = rollout.advance(SLOTS_PER_ROUND)
+        state, offsets, costs = rollout.advance(length)
         scores = costs if optimum is None else optimum.regret(state, offsets)
         if rounds == 1 and optimum is not None and on_first_round is not None:
             on_first_round(state, scores)
-        states = np.stack([state.level, *state.offsets.T, state.error])
-        shape = SLOTS_PER_ROUND, runs
+        prices = [state.price] if scenario.has_prices else []
+        states = np.stack([state.level, *state.offsets.T, state.error, *prices])
+        shape = length, runs
         tally.add(scores.reshape(shape), states.reshape(-1, *shape), offsets.reshape(shape))
         excess, margin, _ = tally.estimate()
-        allowed = _allowed_margin(optimum, excess, precision)
+        allowed = _allowed_margin(scenario, optimum, excess, precision)
         if progress is not None:
             expected = max(_LEAST_ROUNDS, rounds * (margin / allowed) ** 2)
             progress(min(rounds / min(expected, most_rounds), 1.0))
@@ -174,10 +187,14 @@ def _optimum(
     return optimum, optimum.notes
 
 
-def _allowed_margin(optimum: Reference | None, excess: float, precision: float) -> float:
+def _allowed_margin(
+    scenario: Scenario, optimum: Reference | None, excess: float, precision: float
+) -> float:
     """The half-width at which the runs may stop, given their mean regret or plain cost."""
     if optimum is None:
-        return max(_PLAIN_WIDENING * precision / 2 * excess, 1e-300)
+        # Trading can cancel the cost, and the size of an error then stands in for it.
+        size = max(abs(excess), mean_size(scenario) if scenario.has_prices else 0.0)
+        return max(_PLAIN_WIDENING * precision / 2 * size, 1e-300)
     most, error = optimum.cost.unit + optimum.error, optimum.error
     distance = max(excess / (_CLOSE_GAP * most), 1.0)
     wanted = precision / 2 * most * distance ** (1.25 if optimum.cost.has_gap else 1)

@@ -6,8 +6,9 @@ has been reset, by whatever means, and starts its warm-up again.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numba
@@ -19,11 +20,12 @@ from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_count
 from windsched_gym.dynamics import make_plant
 from windsched_solvers.gap import OptimalCost
+from windsched_solvers.models.market import MarketOptimum
 from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.scoring.batches import Mean, sample_mean
 from windsched_solvers.scoring.score import Evaluation, make_score
 from windsched_solvers.scoring.soundness import long_run_mean
-from windsched_solvers.scoring.states import Reading, describe_steps
+from windsched_solvers.scoring.states import Reading, describe_priced_steps, describe_steps
 from windsched_solvers.scoring.tally import COUNTS, RUN, STEP, Tally, add_steps, empty_tally
 from windsched_solvers.solving.reference import Reference, reference
 from windsched_solvers.threads import chunks, thread_map
@@ -65,7 +67,7 @@ class _Group(NamedTuple):
 
     copies: NDArray[np.intp]
     optimum: Reference
-    describe: _Bound
+    describe: Callable[..., None]
     add: _Bound
 
 
@@ -104,11 +106,11 @@ class Meter:
             group.add(group.copies, steps)
         return steps
 
-    def optimal_costs(self, scenarios: Sequence[Scenario]) -> Floats:
-        """The gain of each of `scenarios`, with no second solve for one that has been met."""
+    def optimal_costs(self, scenarios: Sequence[Scenario]) -> list[OptimalCost]:
+        """That of each of `scenarios`, with no second solve for one that has been met."""
         known = {each: system.optimum for each, system in self._systems.items()}
         known |= {each: reference(each).cost for each in set(scenarios) - known.keys()}
-        return np.array([known[each].value for each in scenarios])
+        return [known[each] for each in scenarios]
 
     def score(self) -> Evaluation:
         """The score of the steps so far."""
@@ -146,7 +148,9 @@ class Meter:
             (gap, notes), error = over_all(units), float(np.mean(errors / units))
             gaps = gap.widened(error * (1 + gap.value)).ends
             score = replace(score, gap=gap.value, gap_interval=gaps)
-            score = replace(score, optimal_cost_error=float(errors.mean()))
+            score = replace(
+                score, optimal_cost_error=float(errors.mean()), gap_unit=float(units.mean())
+            )
         if missing:
             result = "is widened" if are_typical else "has no upper end, as they may differ"
             notes += (
@@ -203,10 +207,16 @@ class Meter:
         optimum = reference(scenario)
         if scenario not in self._systems:
             usual = min(warm_up_slots(scenario), EPISODE_SLOTS // 2)
-            tally = empty_tally(usual if self._warm_up is None else self._warm_up, copies.size)
+            if usual > (day := scenario.cycle_slots):  # so that whole days are left of an episode
+                usual -= usual % day
+            tally = empty_tally(usual if self._warm_up is None else self._warm_up, day, copies.size)
             self._systems[scenario] = _System(tally, optimum.cost)
-        tables, zeros = optimum.estimate.grid.tables, lanes.zero_queue(scenario)
-        describe = _Bound(describe_steps, tables, optimum.gain, make_plant(scenario), zeros)
+        describe: Callable[..., None]
+        if isinstance(grid := optimum.estimate.grid, MarketOptimum):
+            describe = partial(describe_priced_steps, grid, optimum.gain)
+        else:
+            system = make_plant(scenario), lanes.zero_queue(scenario)
+            describe = _Bound(describe_steps, grid.tables, optimum.gain, *system)
         add = _Bound(add_steps, self._systems[scenario].tally, self._counts, self._runs)
         return _Group(copies, optimum, describe, add)
 
@@ -216,8 +226,10 @@ class Meter:
         if not (steps := self._counts["steps"].item()):
             return "no steps have passed through this wrapper since it was made or cleared"
         warm_up = max(each.tally.warm_up for each in self._systems.values())
+        days = any(each.tally.day > 1 for each in self._systems.values())
         return (
-            f"the first {warm_up} steps after each reset are a warm-up, which leaves nothing of "
+            f"the first {warm_up} steps after each reset are a warm-up, which leaves "
+            f"{'no whole day' if days else 'nothing'} of "
             f"these {steps:,} to score; run longer episodes, or give a shorter warm_up="
         )
 

@@ -30,6 +30,8 @@ class _Scoring:
     def score(self) -> Evaluation:
         """Score the steps so far, without the warm-up after each reset.
 
+        Where the price varies, only whole days count.
+
         If the resets depended on the state, or the warm-up was too short, a note says so. The
         interval is then wider, and has no upper end if the steps cannot show the long run at all.
 
@@ -53,7 +55,7 @@ class RegretWrapper(_Scoring, gymnasium.Wrapper, gymnasium.utils.RecordConstruct
     """Adds each step's `regret`, in AWPh, to `info`, and scores the steps that pass through it.
 
     The regret is what the step's decision costs in the long run, beyond the optimal cost. Its mean
-    over a long run, divided by `optimal_cost`, is the agent's gap. It comes from a grid, so a
+    over a long run, divided by `gap_unit`, is the agent's gap. It comes from a grid, so a
     near-optimal step can have a slightly negative regret. It is never clipped.
 
     Put it inside all other wrappers, and run the agent by any means. It reads the system's own
@@ -91,6 +93,11 @@ class RegretWrapper(_Scoring, gymnasium.Wrapper, gymnasium.utils.RecordConstruct
     def optimal_cost(self) -> float:
         """The optimal long-run cost of the environment's scenario, in AWPh per slot."""
         return reference(self._system.scenario).gain
+
+    @property
+    def gap_unit(self) -> float:
+        """The mean regret that is a gap of 1. At a constant price it is `optimal_cost`."""
+        return reference(self._system.scenario).cost.unit
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -146,7 +153,12 @@ class VectorRegretWrapper(_Scoring, VectorWrapper):
     @property
     def optimal_cost(self) -> np.ndarray:
         """The optimal long-run cost of each copy's scenario, in AWPh per slot."""
-        return self._meter.optimal_costs(self.get_attr("scenario"))
+        return np.array([own.value for own in self._meter.optimal_costs(self.get_attr("scenario"))])
+
+    @property
+    def gap_unit(self) -> np.ndarray:
+        """For each copy, the mean regret that is a gap of 1."""
+        return np.array([own.unit for own in self._meter.optimal_costs(self.get_attr("scenario"))])
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         observations, info = self.env.reset(seed=seed, options=options)

@@ -24,7 +24,7 @@ class ReplayScore:
     """An agent's score on real errors. Energies are averages in AWPh per slot.
 
     Attributes:
-        cost: The mean cost.
+        cost: The mean cost, which includes any trade.
         cost_interval: Its 95% interval, from resampling blocks of slots.
         discarded: The surplus that the store could not take.
         reserve: The shortfall that the store could not give.
@@ -54,16 +54,17 @@ def replay(
     errors: ForecastErrors,
     level: float | None = None,
     progress: Callable[[float], None] | None = None,
+    seed: int = 0,
 ) -> dict[str, Floats]:
     """One unbroken run over all `errors`, from `level` in AWPh or else from half full.
 
     Returns each slot's `offset` in AWP, and the values of its `info`. Give an `Actor` to choose
-    the seed of a stochastic agent, or to read its notes afterwards.
+    the seed of a stochastic agent, or to read its notes afterwards. `seed` decides any prices.
     """
     env = WindStorageReplayEnv(errors, scenario, split="all")
     act = agent if isinstance(agent, Actor) else Actor(agent, scenario=scenario)
     start = scenario.capacity / 2 if level is None else level
-    observation, _ = env.reset(seed=0, options={"start": 0, "level": start})
+    observation, _ = env.reset(seed=seed, options={"start": 0, "level": start})
     rows = np.empty((len(errors), 1 + len(INFO_KEYS)))
     with act.seeded():
         for slot, row in enumerate(rows):
@@ -89,7 +90,8 @@ def evaluate_replay(
         agent: As for `evaluate`.
         scenario: None means the one that the agent records, or else `paper`.
         errors: The errors to run through, from first to last.
-        seed: Moves the bootstrap interval. It moves the cost only if the agent is stochastic.
+        seed: Moves the bootstrap interval. It moves the cost only if the agent is stochastic,
+            or if the price varies.
         progress: Called now and then with the share of the work that is done.
 
     Returns:
@@ -97,7 +99,7 @@ def evaluate_replay(
     """
     (scenario, assumed), seed = choose_scenario(agent, scenario), check_count("seed", seed, 0)
     actor, rng = Actor(agent, scenario=scenario, seed=seed), np.random.default_rng(seed)
-    run = replay(actor, scenario, errors, progress=progress)
+    run = replay(actor, scenario, errors, progress=progress, seed=seed)
     block = max(min(EPISODE_SLOTS, len(errors) // _LEAST_BLOCKS), 1)
     return ReplayScore(
         cost=float(run["cost"].mean()),

@@ -14,8 +14,8 @@ class Evaluation:
     Attributes:
         cost: The long-run cost.
         cost_interval: Covers the sampling error.
-        gap: `cost / optimal_cost - 1`, never clipped. None where no optimum is known, or where it
-            cannot be told from zero, as with a perfect store and bounded errors.
+        gap: `(cost - optimal_cost) / gap_unit`, never clipped. None where no optimum is known, or
+            where the unit cannot be told from zero, as with a perfect store and bounded errors.
         gap_interval: Covers the sampling error and the optimum's own error.
         optimal_cost: The least long-run cost of any policy, or None where it is not known.
         optimal_cost_error: An estimate of how far that is from the truth.
@@ -24,6 +24,8 @@ class Evaluation:
         scenario: Where the agent was scored. If a `RegretWrapper` saw several systems, it is their
             family, or else None.
         scenario_name: That in words, such as "small" or "paper with capacity = 0.5".
+        gap_unit: The optimal cost of the same system at a constant price. Where the price varies,
+            trading can make `cost` and `optimal_cost` negative.
     """
 
     cost: float
@@ -36,6 +38,7 @@ class Evaluation:
     notes: tuple[str, ...] = ()
     scenario: Scenario | Family | None = field(default=None, repr=False)
     scenario_name: str = ""
+    gap_unit: float | None = None
 
 
 def make_score(
@@ -52,5 +55,7 @@ def make_score(
     if optimum and optimum.cost.has_gap:
         gap, gaps = optimum.cost.gap(excess.value), optimum.cost.gap_interval(*interval)
     elif optimum:
-        notes += ("The optimal cost cannot be told from zero, so there is no gap.",)
-    return Evaluation(cost, interval, gap, gaps, gain, error, steps, notes, scenario, scenario.name)
+        where = " at a constant price" if scenario.has_prices else ""
+        notes += (f"The optimal cost{where} cannot be told from zero, so there is no gap.",)
+    about = scenario, scenario.name, optimum.cost.unit if optimum else None
+    return Evaluation(cost, interval, gap, gaps, gain, error, steps, notes, *about)

@@ -21,7 +21,7 @@ class Simulation:
 
     Attributes:
         steps: The slots that were run.
-        cost: The mean cost.
+        cost: The mean cost, which includes any trade.
         cost_error: Its standard error.
         discarded: The surplus that the store could not take.
         reserve: The shortfall that the store could not give.

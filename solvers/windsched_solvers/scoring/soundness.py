@@ -124,8 +124,9 @@ def _fit(tally: Tally) -> _Fit:
     Along each of the directions that are used, a step moves the state by a mean square of 2. The
     variance along a direction is then the number of slots for which it is remembered.
     """
-    sums, count = tally.sums[0], tally.steps
-    regret, terms = tally.regrets[1].sum() / count, sums["terms"] / count
+    sums = tally.sums[0]
+    count = sums["count"]
+    regret, terms = sums["regret"] / count, sums["terms"] / count
     moves, directions = np.linalg.eigh(sums["move_move"] / (2 * count))
     moving = moves > max(1e-8 * moves[-1], 1e-14)
     directions = directions[:, moving] / np.sqrt(moves[moving])

@@ -11,16 +11,22 @@ from numpy.typing import NDArray
 from windsched_gym import Scenario, lanes
 from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled, inlined
-from windsched_gym.dynamics import Plant, StateValues, transition
+from windsched_gym.dynamics import Plant, StateValues, make_plant, transition
 from windsched_gym.envs.single import WindStorageEnv
 from windsched_gym.envs.vector import WindStorageVectorEnv
-from windsched_gym.processes.laplace import VOLATILITY, follow_volatility
+from windsched_gym.processes.laplace import VOLATILITY, ErrorLaw, error_law, follow_volatility
+from windsched_gym.processes.prices import HOUR, SCORE, price_of
+from windsched_solvers.models.market import MarketOptimum
 from windsched_solvers.models.optimum import Tables, adjusted_costs
 from windsched_solvers.models.state_space import LONGEST_LEAD, FullState
 
 
 class Reading(NamedTuple):
-    """Each copy's scenario, its state as `windsched_gym.lanes` lays it out, and its volatility."""
+    """Each copy's scenario, its state, and its volatility.
+
+    A state is a column as `windsched_gym.lanes` lays it out. Where the price varies, the time of
+    day, the price less 1 and the price's score follow.
+    """
 
     scenarios: Sequence[Scenario]
     states: Floats
@@ -30,7 +36,11 @@ class Reading(NamedTuple):
         """That of some copies, which have one `max_offset`, in the exact model's terms."""
         scenario, states = self.scenarios[copies[0]], self.states.take(copies, axis=1)
         lead = min(scenario.lead_slots, LONGEST_LEAD)
-        return _full_state(scenario.max_offset, lead, states, self.volatility[copies])
+        state = _full_state(scenario.max_offset, lead, states, self.volatility[copies])
+        if not scenario.has_prices:
+            return state
+        hour, price, _ = states[lanes.FIRST_ACTION_ROW + scenario.lead_slots :]
+        return state._replace(hour=hour, price=price)
 
 
 def read_system(system: Any) -> Reading:
@@ -47,10 +57,16 @@ def read_system(system: Any) -> Reading:
 def states_of(system: Any) -> Floats:
     """The `states` of a reading alone."""
     if isinstance(system, WindStorageEnv):
-        return np.array(_column(system.state), float)[:, None]
-    if isinstance(system, WindStorageVectorEnv):
-        return system.states.copy()
-    return np.array([*map(_column, of_each(system, "state"))], float).T.copy()
+        states, prices = np.array(_column(system.state), float)[:, None], system.price_state
+    elif isinstance(system, WindStorageVectorEnv):
+        states, prices = system.states.copy(), system.price_state
+    else:
+        states = np.array([*map(_column, of_each(system, "state"))], float).T.copy()
+        rows = of_each(system, "price_state")
+        prices = None if rows[0] is None else np.concatenate(rows)
+    if prices is None:
+        return states
+    return np.vstack([states, prices[:, HOUR], price_of(prices), prices[:, SCORE]])
 
 
 def _column(state: StateValues) -> tuple[float, ...]:
@@ -89,12 +105,52 @@ def describe_steps(
     after: Floats,
     steps: np.ndarray,
 ) -> None:
-    """Fill in a `tally.STEP` for each copy."""
-    offsets, law = np.empty(volatility.size), tables.noise.errors
+    """Fill in a `tally.STEP` for each copy, at a constant price."""
+    offsets = np.empty(volatility.size)
     for i in range(offsets.size):
         offsets[i] = plant.max_offset * lanes.load_state(after, i, zeros).committed[-1]
-    full_state = _full_state(plant.max_offset, len(zeros), before, volatility)
-    costs = adjusted_costs(tables, full_state, offsets)
+    costs = adjusted_costs(
+        tables, _full_state(plant.max_offset, len(zeros), before, volatility), offsets
+    )
+    _fill_steps(costs, gain, tables.noise.errors, plant, zeros, before, volatility, after, steps)
+
+
+def describe_priced_steps(
+    grid: MarketOptimum,
+    gain: float,
+    before: Floats,
+    volatility: Floats,
+    after: Floats,
+    steps: np.ndarray,
+) -> None:
+    """`describe_steps` where the price varies.
+
+    The errors are then independent, so the time of day and the price's score are the features that
+    take the place of the error and its volatility.
+    """
+    scenario, copies = grid.scenario, np.arange(volatility.size)
+    state = Reading([scenario], before, volatility).full_state(copies)
+    costs = grid.adjusted_costs(state, scenario.max_offset * after[lanes.FIRST_ACTION_ROW])
+    law = error_law(scenario)._replace(rate=1 / scenario.cost_unit)
+    system = make_plant(scenario), lanes.zero_queue(scenario)
+    _fill_steps(costs, gain, law, *system, before, volatility, after, steps)
+    for name, states in ("before", before), ("after", after):
+        hour, _, score = states[lanes.FIRST_ACTION_ROW + scenario.lead_slots :]
+        steps[name][:, 2], steps[name][:, 3] = hour / 12 - 1, score / (2 + abs(score))
+
+
+@compiled
+def _fill_steps(
+    costs: Floats,
+    gain: float,
+    law: ErrorLaw,
+    plant: Plant,
+    zeros: lanes.Queue,
+    before: Floats,
+    volatility: Floats,
+    after: Floats,
+    steps: np.ndarray,
+) -> None:
     hours, per_error = plant.hours, law.rate * plant.hours  # this law's rate is per AWPh
     for i, step in enumerate(steps):
         old, new = lanes.load_state(before, i, zeros), lanes.load_state(after, i, zeros)
@@ -114,7 +170,8 @@ def _full_state(unit: float, lead: int, states: Floats, volatility: Floats) -> F
     offsets = np.empty((volatility.size, lead))
     for i, k in np.ndindex(offsets.shape):
         offsets[i, k] = unit * states[lanes.FIRST_ACTION_ROW + k, i]
-    return FullState(states[lanes.LEVEL_ROW], offsets, states[lanes.ERROR_ROW], volatility)
+    level, error, zeros = states[lanes.LEVEL_ROW], states[lanes.ERROR_ROW], np.zeros(len(offsets))
+    return FullState(level, offsets, error, volatility, zeros, zeros)
 
 
 @inlined

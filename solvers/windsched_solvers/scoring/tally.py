@@ -44,15 +44,23 @@ COUNTS = np.dtype(
 """What is counted over all systems."""
 
 RUN = np.dtype(
-    [("age", int), ("group", int), ("last", float, _FEATURES + 1), ("start", float, _TERMS)]
+    [
+        ("age", int),
+        ("group", int),
+        ("last", float, _FEATURES + 1),  # the features and the cost that it last had
+        ("start", float, _TERMS),  # the terms where scoring began
+        ("today", float, 2),  # the count and the sum of the regrets that wait for the day's end
+    ]
 )
-"""A copy's run: the features and the cost that it last had, and the terms where scoring began."""
+"""A copy's run."""
 
 _SUMS = np.dtype(
     [
         ("oldest", int),
         ("stretches", int),
         ("ticks", int),
+        ("count", int),
+        ("regret", float),
         ("age", float),
         ("age_regret", float),
         ("regret_regret", float),
@@ -73,14 +81,16 @@ class Tally(NamedTuple):
 
     Attributes:
         warm_up: The steps at the start of a run that are not scored.
+        day: The steps that are scored together or not at all, so that a daily cycle cancels.
         regrets: The scored regrets, as `batch_mean` takes them.
-        sums: One record. A name such as `age_regret` is a sum of products over the scored steps.
+        sums: One record. A name such as `age_regret` is a sum of products over all stretches.
             The `terms` are those of a polynomial in the features. A `move` is their change in a
             step, and a `shift` their change in a stretch. `visits` counts all steps, by age and by
             the state that they led to, and `ends` those from which the run has not gone on.
     """
 
     warm_up: int
+    day: int
     regrets: Floats
     sums: np.ndarray
 
@@ -90,9 +100,10 @@ class Tally(NamedTuple):
         return round(self.regrets[0].sum())
 
 
-def empty_tally(warm_up: int, copies: int) -> Tally:
+def empty_tally(warm_up: int, day: int, copies: int) -> Tally:
     """The tally of a system that about this many copies will run at once."""
-    return Tally(warm_up, np.zeros((2, _BLOCKS, min(copies, _MOST_GROUPS))), np.zeros(1, _SUMS))
+    regrets = np.zeros((2, _BLOCKS, min(copies, _MOST_GROUPS)))
+    return Tally(warm_up, day, regrets, np.zeros(1, _SUMS))
 
 
 @compiled
@@ -102,7 +113,7 @@ def add_steps(
     """Count a step of each of `copies`. One that does not go on from where it stood was reset."""
     sums, count = tally.sums[0], counts[0]
     old, new, scored = np.empty(_TERMS), np.empty(_TERMS), 0
-    groups, regrets = np.empty(copies.size, np.intp), np.empty(copies.size)
+    groups, regrets = np.empty(copies.size, np.intp), np.empty((copies.size, 2))
     for copy in copies:
         run, step = runs[copy], steps[copy]
         goes_on = step.is_slot
@@ -130,10 +141,19 @@ def add_steps(
         if run.age == tally.warm_up + 1:
             _put_terms(run.start, step.before)
             run.group, sums.stretches = sums.stretches, sums.stretches + 1
+            run.today[0] = run.today[1] = 0.0
         _add_move(sums, run.start, old, new)
         if step.has_regret:
             _add_regret(sums, run.age - tally.warm_up, old, step.regret)
-            groups[scored], regrets[scored], scored = run.group, step.regret, scored + 1
+            run.today[0] += 1
+            run.today[1] += step.regret
+        if run.today[0] and (run.age - tally.warm_up) % tally.day == 0:
+            groups[scored], regrets[scored, 0], regrets[scored, 1] = (
+                run.group,
+                run.today[0],
+                run.today[1],
+            )
+            run.today[0], run.today[1], scored = 0.0, 0.0, scored + 1
     if scored:
         _add_to_block(tally.regrets, sums.ticks, groups[:scored], regrets[:scored])
         sums.ticks += 1
@@ -141,7 +161,7 @@ def add_steps(
 
 @inlined
 def _add_to_block(sums: Floats, tick: int, copies: NDArray[np.intp], values: Floats) -> None:
-    """Count one step of some `copies`, after `tick` earlier calls. Blocks merge as time goes on."""
+    """Add a count and a sum for some `copies`, after `tick` earlier calls. Old blocks merge."""
     length, groups = 1, sums.shape[2]
     while tick > length * _BLOCKS:
         length *= 2
@@ -151,8 +171,8 @@ def _add_to_block(sums: Floats, tick: int, copies: NDArray[np.intp], values: Flo
             value, sums[row, block, group] = sums[row, block, group], 0.0
             sums[row, block // 2, group] += value
     for i, copy in enumerate(copies):
-        sums[0, tick // length, copy % groups] += 1
-        sums[1, tick // length, copy % groups] += values[i]
+        sums[0, tick // length, copy % groups] += values[i, 0]
+        sums[1, tick // length, copy % groups] += values[i, 1]
 
 
 @inlined
@@ -187,6 +207,8 @@ def _add_move(sums: np.record, start: Floats, old: Floats, new: Floats) -> None:
 
 @inlined
 def _add_regret(sums: np.record, age: int, terms: Floats, regret: float) -> None:
+    sums.count += 1
+    sums.regret += regret
     sums.age += age
     sums.age_regret += age * regret
     sums.regret_regret += regret * regret
