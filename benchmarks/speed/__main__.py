@@ -7,6 +7,7 @@ from pathlib import Path
 import backtests
 import families
 import growth
+import markets
 import races
 from clock import in_new_process
 from windsched_bench.provenance import package_versions
@@ -16,7 +17,7 @@ from windsched_gym.files import write_text
 
 def main() -> None:
     """Run the rows, print the tables, and name any target that is missed."""
-    timed = races.RACES | {"family": families.measure}
+    timed = races.RACES | {"family": families.measure, "market": markets.measure}
     names = [*timed, "first-run", "growth", "backtest", "size"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"some of: {', '.join(names)}")

@@ -68,7 +68,7 @@ class Result(NamedTuple):
         return [self.work, ours, self.peer, theirs, ratio, target, self.agreement]
 
 
-def _agree(what: str, ours: float, theirs: float, tolerance: float) -> str:
+def agree(what: str, ours: float, theirs: float, tolerance: float) -> str:
     difference = abs(ours / theirs - 1)
     if not difference <= tolerance:
         raise AssertionError(f"{what} differ: {ours} against {theirs}")
@@ -84,7 +84,7 @@ def solvers() -> Iterator[Result]:
     [seconds] = in_turn(lambda: solve(scenario, "paper", 0.001), repeats=51)
     gain = solve(scenario, "paper", 0.001).gain
     for peer, target in ((fastest, 25), (toolbox, None)):
-        agreement = _agree("gains", gain, peer.gain, 1e-6)
+        agreement = agree("gains", gain, peer.gain, 1e-6)
         yield Result(
             "the paper's chain, 501 levels", seconds, peer.name, peer.seconds, target, agreement
         )
@@ -100,7 +100,7 @@ def solvers() -> Iterator[Result]:
                 gains.append(solve(name, progress=lambda _: None).gain)
 
         [seconds] = in_turn(cold_solve, repeats=7 if multiple <= 1 else 1)
-        agreement = _agree("gain and reference", gains[-1], optimum, 1e-3)
+        agreement = agree("gain and reference", gains[-1], optimum, 1e-3)
         work, peer = f"optimal for {name}", "that mdpsolver run"
         yield Result(work, seconds, peer, fastest.seconds, 1 / multiple, agreement)
 
@@ -120,7 +120,7 @@ def stepper(env: Any, count: int) -> Callable[[], None]:
     return step
 
 
-def _forms_agree(scenario: str = "paper") -> str:
+def forms_agree(scenario: str = "paper") -> str:
     """CartPole is another task, so the check is between our two forms of the environment."""
     single, vector = (
         make("WindStorage-v0", scenario=scenario) for make in (gym.make, gym.make_vec)
@@ -132,7 +132,7 @@ def _forms_agree(scenario: str = "paper") -> str:
         sum(float(single.step(a)[1]) for a in actions),
         sum(vector.step(a[None])[1][0] for a in actions),
     )
-    return _agree("single and vector returns", *returns, 1e-12)
+    return agree("single and vector returns", *returns, 1e-12)
 
 
 def environments() -> Iterator[Result]:
@@ -144,14 +144,14 @@ def environments() -> Iterator[Result]:
         ours, theirs = in_turn(
             *(stepper(make(n), count) for n in ("WindStorage-v0", "CartPole-v1"))
         )
-        yield Result(work, ours / count, "CartPole-v1", theirs / count, target, _forms_agree())
+        yield Result(work, ours / count, "CartPole-v1", theirs / count, target, forms_agree())
     names = "delayed", "volatile", "hidden"
     theirs, *ours_by_name = in_turn(
         stepper(gym.make_vec("CartPole-v1", 4096), 500),
         *(stepper(gym.make_vec("WindStorage-v0", 4096, scenario=name), 500) for name in names),
     )
     for name, ours in zip(names, ours_by_name, strict=True):
-        agreement = _forms_agree(name)
+        agreement = forms_agree(name)
         yield Result(f"that, in {name}", ours / 500, "CartPole-v1", theirs / 500, 1, agreement)
 
 
@@ -164,7 +164,7 @@ def regrets() -> Iterator[Result]:
     for _ in range(4 * count):
         if env.step([0.0])[3]:
             env.reset()
-    agreement = _agree(
+    agreement = agree(
         "cost and evaluate's", env.score().cost, evaluate(make_policy("zero")).cost, 0.05
     )
     work = "a step through RegretWrapper"
@@ -181,7 +181,7 @@ def simulation() -> Iterator[Result]:
             lambda: rng.laplace(size=10**8),
             repeats=5,
         )
-        agreement = _agree(
+        agreement = agree(
             "cost and evaluate's",
             simulate(policy, "paper", 10**8).cost,
             evaluate(policy).cost,
@@ -234,7 +234,7 @@ def training() -> Iterator[Result]:
         for _ in range(5)
     ]
     ours, theirs = np.median(runs, axis=0).tolist()
-    agreement = _agree("agents' costs", ours[3], theirs[3], 0.02)
+    agreement = agree("agents' costs", ours[3], theirs[3], 0.02)
     yield Result("PPO, 1M steps", ours[0], "DummyVecEnv", theirs[0], 2, agreement)
     yield Result("that, less its gradient steps", ours[1], "DummyVecEnv", theirs[1], None, "")
     yield Result("that, in the environments", ours[2], "DummyVecEnv", theirs[2], None, "")
