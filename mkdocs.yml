@@ -88,7 +88,7 @@ nav:
       - Fitting a scenario: fitting.md
       - Wind files: wind-files.md
   - The optimum:
-      - The seven scenarios: scenarios.md
+      - The named scenarios: scenarios.md
       - The model: model.md
       - Policies: policies.md
       - Solving any MDP: mdp.md

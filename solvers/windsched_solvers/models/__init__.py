@@ -29,8 +29,14 @@ The exact model holds V as a cubic spline, and asks for that equation at the spl
     line_search        the minimum over the next offset
     optimum            solves one grid, and values any step by its V
 
-`solving.refinement` then solves finer grids until the gain settles. The two approximations have
-the level as their only state:
+`solving.refinement` then solves finer grids until the gain settles. Where the price varies, the
+state also has the time of day and the price, and `solving.market_refinement` does that:
+
+    market             value iteration, backwards through the day
+    market_nodes       its nodes
+    market_steps       its compiled loops, with `normal` for the expectation over the next price
+
+The two approximations have the level as their only state:
 
     paper_chain        the chain of [1], as published
     dynamic_offset     a reconstruction of [2], on the linear grids of `grids`

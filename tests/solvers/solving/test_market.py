@@ -49,7 +49,7 @@ def test_with_almost_no_errors_the_optimum_tends_to_a_linear_program():
         bounds=[(0, 0.1)] * 24 + [(0, 0.16)] * 24 + [(0, 0.3)] * 24,
     ).fun
     rough, close = (solve(replace(scenario, error_rate=rate)) for rate in (100, 1e6))
-    assert abs(close.gain - best) < close.discretisation_error < 0.015 * -best
+    assert abs(close.gain - best) < min(close.discretisation_error, 0.01 * -best)
     assert abs(close.gain - best) < (rough.gain - best) / 20
 
 
