@@ -8,7 +8,7 @@ import numpy as np
 
 from windsched_gym.arrays import Floats
 from windsched_gym.processes.laplace import error_law, follow_volatility
-from windsched_gym.processes.prices import HOUR, price_of
+from windsched_gym.processes.prices import HOUR, PRICE
 from windsched_gym.scenario import DAY_MINUTES, Scenario
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ class Renderer:
 
     def _add(self, slot: _Slot, prices: Floats | None) -> None:
         if prices is not None:
-            slot = slot._replace(hour=prices[0, HOUR], price=1 + price_of(prices).item())
+            slot = slot._replace(hour=prices[0, HOUR], price=1 + prices[0, PRICE])
         self._slots.append(slot)
         if self._mode != "human":
             return

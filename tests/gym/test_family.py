@@ -65,7 +65,7 @@ def test_a_family_comes_from_a_file_a_dict_or_a_name(tmp_path):
     text = path.read_text().replace('"paper"', '"base.toml"')
     (tmp_path / "own.toml").write_text(text.replace("\n", "\r\n"), "utf-16")
     assert load_family(tmp_path / "own.toml").base.reserve_weight == 7
-    for old, new, cause in [("= 1\n", "= 2\n", "upgrade"), ("hidden", "hiden", "own.toml.*hiden")]:
+    for old, new, cause in [("= 1\n", "= 99\n", "upgrade"), ("hidden", "hiden", "own.toml.*hiden")]:
         (tmp_path / "own.toml").write_text(text.replace(old, new))
         with pytest.raises(ValueError, match=cause):
             load_family(tmp_path / "own.toml")

@@ -14,7 +14,7 @@ from windsched_gym.envs.vector_conventions import Mask, Seeds
 from windsched_gym.families import FamilyLike, load_family
 from windsched_gym.family import Family
 from windsched_gym.processes.family import SYSTEM, FamilyErrors, Systems
-from windsched_gym.processes.prices import LAW, price_law
+from windsched_gym.processes.prices import Prices
 from windsched_gym.scenario import Scenario
 
 _CHOOSE = 'choose systems with reset(options={"scenario": ...})'
@@ -97,6 +97,11 @@ class WindStorageFamilyVectorEnv(InFamily, WindStorageVectorEnv):
         self._template = np.zeros((self.num_envs, self.layout.width), np.float32)
         self._errors = None
 
+    def _configure(self, scenario: Scenario) -> None:
+        super()._configure(scenario)
+        if scenario.has_prices:  # no copy's price may be cut at the middle system's bounds
+            self._price_process = Prices(self.family.highest)
+
     def _make_process(self, scenario: Scenario) -> FamilyErrors:
         return FamilyErrors(self.family)
 
@@ -128,9 +133,10 @@ class WindStorageFamilyVectorEnv(InFamily, WindStorageVectorEnv):
     def _start_runs(self, runs: NDArray[np.intp], own: dict[int, np.random.Generator]) -> None:
         super()._start_runs(runs, own)
         self._batch().assign(runs, SYSTEM, self._values[runs])
-        if self._prices is not None:
-            law = price_law(Systems(self.family, self._values[runs]))
-            self._prices.assign(runs, LAW, np.column_stack(np.broadcast_arrays(*law)))
+        if self._prices is not None and self._price_process is not None:
+            systems = Systems(self.family, self._values[runs])
+            state = self._price_process.under_law(self._prices.state[runs], systems)
+            self._prices.assign(runs, slice(None), state)
 
     def _scenario_of(self, run: int) -> Scenario:
         scenario = self._scenarios[run] or self._process.scenario_of(self._values[run])

@@ -17,7 +17,7 @@ class ErrorProcess(ABC):
     for each run, and draw from `rng` alone. Seeds, copies and partial resets then work.
 
     Attributes:
-        features: The entries that `observe` adds to the end of the observation.
+        features: The entries that `observe` adds to the observation, before any prices.
 
     Examples:
         >>> import gymnasium as gym

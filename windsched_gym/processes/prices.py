@@ -17,9 +17,8 @@ from windsched_gym.arrays import Floats
 from windsched_gym.processes.base import ErrorProcess
 from windsched_gym.scenario import DAY_MINUTES, Scenario
 
-HOUR, SCORE, SIN, COS, CYCLE, SWING, SPREAD, PERSISTENCE = range(8)
-"""The columns of a run's state: h, z over σ, the three values of `clock`, and A, σ and ψ."""
-LAW = slice(SWING, None)
+HOUR, SCORE, PRICE, SIN, COS, CYCLE, SWING, SPREAD, KEPT, FRESH = range(10)
+"""The columns of a run's state: h, z / σ, p - 1, those of `clock`, A, σ, ψ and sqrt(1 - ψ²)."""
 
 _PER_HOUR = 2 * math.pi / 24
 _DAILY_PEAK, _HALF_DAILY_PEAK = 22 * _PER_HOUR, 2 * 7.5 * _PER_HOUR
@@ -65,20 +64,11 @@ def hour_of(sin: Floats, cos: Floats) -> Floats:
     return np.arctan2(sin, cos) / _PER_HOUR % 24
 
 
-def price_law(systems: Any) -> list[Any]:
-    """The `LAW` columns for a scenario, or for many whose fields are arrays."""
-    return [systems.price_swing, systems.price_spread, systems.price_persistence]
-
-
-def price_of(state: Floats) -> Floats:
-    """Each run's price, less 1."""
-    return state[:, SWING] * state[:, CYCLE] + state[:, SPREAD] * state[:, SCORE]
-
-
 def price_generator(errors: np.random.Generator) -> np.random.Generator:
     """A generator for prices that follows from the errors' generator, and takes nothing from it."""
     entropy = copy.deepcopy(errors).integers(2**32, size=4).tolist()
-    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=tuple(b"prices")))
+    seed = np.random.SeedSequence(entropy, spawn_key=tuple(b"prices"))
+    return np.random.Generator(np.random.SFC64(seed))  # NumPy's quickest
 
 
 class Prices(ErrorProcess):
@@ -87,36 +77,56 @@ class Prices(ErrorProcess):
     def __init__(self, scenario: Scenario) -> None:
         self.features, self._scenario = scenario.price_features, scenario
         self._stride = scenario.slot_hours % 24
+        # Sines would take most of a vector step, so a day's are worked out once. Rounding can
+        # leave a time just short of midnight, which the last column is for.
+        slots = scenario.day_slots or 0
+        hours = np.arange(slots + 1) * scenario.slot_hours if 0 < slots <= DAY_MINUTES else None
+        self._day = None if hours is None else np.array(clock(hours))
 
     def start(self, rng: np.random.Generator, runs: int) -> Floats:
         scenario = self._scenario
         slots = scenario.day_slots or math.ceil(DAY_MINUTES / scenario.slot_minutes)
-        hours: Any = rng.integers(slots, size=runs) * scenario.slot_hours
-        return _states(hours, rng.standard_normal(runs), np.array([price_law(scenario)]))
+        state = np.empty((runs, FRESH + 1), order="F")
+        state[:, HOUR] = rng.integers(slots, size=runs) * scenario.slot_hours
+        state[:, SCORE] = rng.standard_normal(runs)
+        return self.under_law(state, scenario)
+
+    def under_law(self, state: Floats, systems: Any) -> Floats:
+        """`state`, with the price fields of a scenario, or of many whose fields are arrays."""
+        state[:, SWING], state[:, SPREAD] = systems.price_swing, systems.price_spread
+        state[:, KEPT] = systems.price_persistence
+        state[:, FRESH] = np.sqrt(1 - state[:, KEPT] ** 2)
+        return self._completed(state)
 
     def step(self, rng: np.random.Generator, state: Floats) -> tuple[Floats, Floats]:
-        prices, hours, kept = price_of(state), state[:, HOUR], state[:, PERSISTENCE]
-        fresh = np.sqrt(1 - kept * kept) * rng.standard_normal(len(state))
-        state[:, SCORE] = kept * state[:, SCORE] + fresh
+        prices, hours, scores = state[:, PRICE].copy(), state[:, HOUR], state[:, SCORE]
+        scores *= state[:, KEPT]
+        scores += state[:, FRESH] * rng.standard_normal(len(state))
         hours += self._stride
         hours[hours >= 24] -= 24
-        state[:, SIN], state[:, COS], state[:, CYCLE] = clock(hours)
-        return prices, state
+        return prices, self._completed(state)
 
     def run(self, rng: np.random.Generator, state: Floats, slots: int) -> tuple[Floats, Floats]:
-        hour, score, kept = state[0, [HOUR, SCORE, PERSISTENCE]].tolist()
-        rows = []
-        for fresh in (math.sqrt(1 - kept * kept) * rng.standard_normal(slots)).tolist():
+        hour, score, kept = state[0, [HOUR, SCORE, KEPT]].tolist()
+        rows, states = [], state.repeat(slots, axis=0)
+        for fresh in (state[0, FRESH] * rng.standard_normal(slots)).tolist():
             hour, score = (hour + self._stride) % 24, kept * score + fresh
             rows.append((hour, score))
-        hours, scores = np.array(rows).T
-        states = _states(hours, scores, state[:, LAW])
-        return price_of(np.concatenate([state, states[:-1]])), states
+        states[:, [HOUR, SCORE]] = rows
+        return np.r_[state[:, PRICE], self._completed(states)[:-1, PRICE]], states
 
     def observe(self, state: Floats) -> Floats:
-        _, low, high, *_ = self.features[0]
-        return np.array([price_of(state).clip(low, high), state[:, SIN], state[:, COS]]).T
+        return state[:, PRICE : COS + 1]
 
-
-def _states(hours: Floats, scores: Floats, law: Floats) -> Floats:
-    return np.array([hours, scores, *clock(hours), *law.repeat(len(hours), axis=0).T]).T
+    def _completed(self, state: Floats) -> Floats:
+        """`state`, with the columns that follow from its hours and its scores filled in."""
+        columns = state.T[SIN : CYCLE + 1]
+        if self._day is None:
+            columns[:] = clock(state[:, HOUR])
+        else:
+            slots = (state[:, HOUR] * (1 / self._scenario.slot_hours) + 0.5).astype(np.intp)
+            self._day.take(slots, axis=1, out=columns, mode="clip")
+        prices = state[:, SWING] * state[:, CYCLE]
+        prices += state[:, SPREAD] * state[:, SCORE]
+        prices.clip(self.features[0].low, self.features[0].high, out=state[:, PRICE])
+        return state

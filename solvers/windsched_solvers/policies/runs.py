@@ -159,7 +159,7 @@ def _advance(
     for _ in range(slots):
         shown = [process.observe_volatility(volatility)]
         if block.prices is not None:
-            shown.append(pricing.observe(block.prices[1]))
+            shown.append(pricing.observe(block.prices[1]).copy())
             prices, _ = pricing.step(*block.prices)  # which changes the state in place
         seen = lanes.observe_lanes(setting.plant, setting.zero_queue, states, shown)
         checked = as_observations(seen, policy.width(seen.shape[1]))

@@ -15,7 +15,7 @@ from windsched_gym.dynamics import Plant, StateValues, make_plant, transition
 from windsched_gym.envs.single import WindStorageEnv
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.processes.laplace import VOLATILITY, ErrorLaw, error_law, follow_volatility
-from windsched_gym.processes.prices import HOUR, SCORE, price_of
+from windsched_gym.processes.prices import HOUR, PRICE, SCORE
 from windsched_solvers.models.market import MarketOptimum
 from windsched_solvers.models.optimum import Tables, adjusted_costs
 from windsched_solvers.models.state_space import LONGEST_LEAD, FullState
@@ -66,7 +66,7 @@ def states_of(system: Any) -> Floats:
         prices = None if rows[0] is None else np.concatenate(rows)
     if prices is None:
         return states
-    return np.vstack([states, prices[:, HOUR], price_of(prices), prices[:, SCORE]])
+    return np.vstack([states, prices.T[[HOUR, PRICE, SCORE]]])
 
 
 def _column(state: StateValues) -> tuple[float, ...]:

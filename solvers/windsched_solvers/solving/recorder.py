@@ -9,7 +9,7 @@ from windsched_gym import lanes
 from windsched_gym.arrays import Floats
 from windsched_gym.envs.vector import WindStorageVectorEnv
 from windsched_gym.processes.laplace import VOLATILITY
-from windsched_gym.processes.prices import HOUR, price_of
+from windsched_gym.processes.prices import HOUR, PRICE
 from windsched_solvers.models.state_space import LONGEST_LEAD, FullState
 
 
@@ -47,7 +47,7 @@ class Recorder:
         hours, prices = np.zeros((2, slots, env.num_envs))
         for slot in range(slots):
             if (priced := env.price_state) is not None:
-                hours[slot], prices[slot] = priced[:, HOUR], price_of(priced)
+                hours[slot], prices[slot] = priced[:, HOUR], priced[:, PRICE]
             states[:, slot] = env.states[:rows]
             if env.scenario.volatility_response:
                 volatility[slot] = env.process_state[:, VOLATILITY]
