@@ -69,7 +69,11 @@ class Reading:
         return {name: value for name, value in vars(self).items() if value is not None}
 
     def read(
-        self, paths: list[Path], site: "Site | None", slot_minutes: float | None
+        self,
+        paths: list[Path],
+        site: "Site | None",
+        slot_minutes: float | None,
+        allow_calm: bool = False,
     ) -> "WindSeries":
         """Read the files as `read_at_site` does, and say what was understood and dropped."""
         from windsched_gym.wind import WindFileWarning
@@ -82,7 +86,7 @@ class Reading:
             options["forecast"] = "persistence"
         with warnings.catch_warnings(action="ignore", category=WindFileWarning):
             series = read_at_site(
-                paths, None if self.forget_options else site, slot_minutes, options
+                paths, None if self.forget_options else site, slot_minutes, options, allow_calm
             )
         for kind, lines in series.findings.items():
             for line in lines:
@@ -108,7 +112,11 @@ class Reading:
         return series, replace(chosen, slot_minutes=series.slot_minutes)
 
     def read_for_planner(
-        self, paths: list[Path], site: "Site | None", slot_minutes: float | None
+        self,
+        paths: list[Path],
+        site: "Site | None",
+        slot_minutes: float | None,
+        allow_calm: bool = False,
     ) -> "WindSeries":
         """`read`, which refuses `--lag`, since a planner makes the forecast."""
         if self.lag is not None:
@@ -116,7 +124,7 @@ class Reading:
                 "--lag does not apply to a planner, which learns its own forecast for the "
                 "--lead-minutes of its backtest; leave it out"
             )
-        return self.read(paths, site, slot_minutes)
+        return self.read(paths, site, slot_minutes, allow_calm)
 
     def require_unused(self) -> None:
         """Refuse these flags where there is no file for them to apply to."""

@@ -185,11 +185,12 @@ def plan(
 ) -> None:
     """Give a saved planner's next commitment in MW, from the latest wind."""
     from windsched.operations.planning.next_slot import with_doubted_forecast
-    from windsched.operations.planning.present import is_in_utc
 
     with common.working("Planning"):
         saved = operations.load_planner(planner)
-        read = reading.read_for_planner(files, saved.scenario.site, saved.scenario.slot_minutes)
+        read = reading.read_for_planner(
+            files, saved.scenario.site, saved.scenario.slot_minutes, allow_calm=True
+        )
         if (series := with_doubted_forecast(read, files, saved)) is not read:
             common.say("The planner learnt with a forecast, so that column is read all the same.")
         commitment = operations.plan_next(
@@ -203,7 +204,7 @@ def plan(
             **vars(live),
         )
     powers = asdict(commitment)
-    if is_in_utc(series) and not as_json:
+    if series.is_utc and not as_json:
         powers["time"] += " UTC"
     print_plan(powers, saved.forecaster.mean_mw, as_json)
 

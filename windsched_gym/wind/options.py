@@ -39,6 +39,14 @@ class NoSeriesError(WindFileError):
     """A sheet holds no time series, or no wind. Other sheets may."""
 
 
+class DoubtedForecastError(WindFileError):
+    """The columns called `names` are named as the wind's forecast, but are unlike the wind."""
+
+    def __init__(self, message: str, names: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.names = tuple(names)
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """How to read wind files. An option that is None, or empty, is left to the reader.

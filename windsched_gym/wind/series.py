@@ -40,6 +40,9 @@ class WindSeries:
         warnings: The lines of the report that point to a misreading.
         windless: The `index` and the other columns of slots that have no wind, such as those that
             are still to come.
+        is_utc: Whether the zone of the data was known, so that `time` is in UTC.
+        doubted_forecast: The columns that are named as the forecast, but were left out because
+            they are unlike the wind.
     """
 
     slot_minutes: float
@@ -56,6 +59,8 @@ class WindSeries:
     guesses: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     windless: Mapping[str, np.ndarray] = field(default_factory=dict)
+    is_utc: bool = False
+    doubted_forecast: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return self.index.size
@@ -106,13 +111,21 @@ class WindSeries:
         return found
 
 
-def read_wind(source: WindSource, slot_minutes: float | None = None, **options: Any) -> WindSeries:
+def read_wind(
+    source: WindSource,
+    slot_minutes: float | None = None,
+    *,
+    allow_calm: bool = False,
+    **options: Any,
+) -> WindSeries:
     """Read an operator's export, and average it to slots.
 
     Args:
         source: A file, several files, a DataFrame, a Series, or an array of wind in MW.
         slot_minutes: The length of a slot. The default is 15 minutes or, if the samples are
             further apart than that, their own step.
+        allow_calm: Accept wind that averages zero or less, as a farm's latest hours may. Nothing
+            can be learnt from such a series.
         **options: The fields of `ReadOptions`.
 
     Returns:
@@ -146,7 +159,7 @@ def read_wind(source: WindSource, slot_minutes: float | None = None, **options: 
         raise WindFileError(
             f"only {len(slots)} whole slots have a wind value; give a longer series"
         )
-    if not slots.wind.mean() > 0:
+    if not (allow_calm or slots.wind.mean() > 0):
         raise WindFileError(
             f"the wind averages {slots.wind.mean():g} MW; see --wind for another column"
         )
@@ -178,5 +191,7 @@ def read_wind(source: WindSource, slot_minutes: float | None = None, **options: 
         options=reader.options,
         windless={role: others[role].to_numpy() for role in roles if role != "wind"}
         | {"index": others.index.to_numpy()},
+        is_utc=reader.dated and (reader.clock.is_utc or reader.clock.timezone is not None),
+        doubted_forecast=reader.doubted_forecast,
         **roles,
     )

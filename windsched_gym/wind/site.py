@@ -24,6 +24,7 @@ def read_at_site(
     site: Site | None,
     slot_minutes: float | None = None,
     options: Mapping[str, Any] | None = None,
+    allow_calm: bool = False,
 ) -> WindSeries:
     """Read wind files the way that those of `site` were read.
 
@@ -33,6 +34,7 @@ def read_at_site(
         site: Supplies its `read_options`.
         slot_minutes: As for `read_wind`.
         options: Keywords of `read_wind` that replace the site's. None takes one away.
+        allow_calm: As for `read_wind`.
 
     Returns:
         The series. Its report names the options that came from the site.
@@ -41,12 +43,12 @@ def read_at_site(
     saved = site.read_options if site is not None and paths_in(source) else {}
     remembered = {name: value for name, value in saved.items() if name not in given}
     if not remembered:
-        return read_wind(source, slot_minutes, **given)
+        return read_wind(source, slot_minutes, allow_calm=allow_calm, **given)
     wording = WORDING.get()
     origin = "the fit remembers " + " ".join(wording.option(*pair) for pair in remembered.items())
     undo = "--forget-options" if wording.has_flags else wording.option(min(remembered), None)
     try:
-        series = read_wind(source, slot_minutes, **remembered, **given)
+        series = read_wind(source, slot_minutes, allow_calm=allow_calm, **remembered, **given)
     except ValueError as error:
         raise WindFileError(f"{error} ({origin}; {undo} reads without that)") from None
     return replace(series, report=(origin, *series.report))

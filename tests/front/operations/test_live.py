@@ -105,6 +105,28 @@ def test_a_farm_may_stay_idle_or_full_and_a_coarse_meter_may_repeat_itself():
         assert plan(planner, table(latest), committed_mw=[latest[-1]] * 2, level_mwh=25).time
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("has_forecast", [False, True])
+def test_a_short_file_may_be_all_idle_or_all_full(planner, has_forecast, tmp_path):
+    wind = ((wind_mw(1500, seed=3, rate=60) - 2750) / 6).clip(0, 100)
+    forecast = (wind + np.random.default_rng(4).normal(0, 2, wind.size)).clip(0, 100)
+    store = {"capacity_mwh": 50, "charge_mw": 5, "discharge_mw": 5}
+    learnt = table(wind, **{"forecast_mw": forecast} if has_forecast else {})
+    farm = windsched.backtest(learnt, **STORE | store).planner
+    assert farm.forecaster.uses_file == has_forecast
+    farm.save(tmp_path / "planner.npz")
+    for power, expected in ((0, 1), (100, 99)):
+        live = table([power] * 40 + [np.nan] * 3, forecast_mw=expected)
+        found = plan(farm, live, committed_mw=[power] * 2, level_mwh=25)
+        assert found.planned_wind_mw == pytest.approx(power, abs=10)
+        assert not found.notes
+        live.to_csv(tmp_path / "wind.csv", index=False)
+        command = "plan", tmp_path / "wind.csv", "--planner", tmp_path / "planner.npz"
+        command += "--level-mwh", 25, *["--committed-mw", power] * 2
+        assert cli_json(*command)["planned_wind_mw"] == pytest.approx(found.planned_wind_mw)
+    assert_refused(planner, table(np.zeros(40)), "meter down")
+
+
 def test_sound_wind_gets_no_note(forecasting):
     series = windsched.read_wind(table(WIND, forecast_mw=FORECAST))
     for slot in range(1100, 1530, 5):

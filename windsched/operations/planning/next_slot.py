@@ -1,6 +1,5 @@
 """`plan_next`: the commitment that a saved planner makes now."""
 
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -97,7 +96,9 @@ def plan_next(
         planner = replace(planner, nameplate_mw=nameplate_mw)
     committed = np.array(slot_powers("committed_mw", committed_mw, lead))
     if not isinstance(source, WindSeries):
-        series = read_at_site(source, scenario.site, scenario.slot_minutes, read_options)
+        series = read_at_site(
+            source, scenario.site, scenario.slot_minutes, read_options, allow_calm=True
+        )
         source = with_doubted_forecast(series, source, planner)
     series, notes, doubts = _up_to_now(source, planner, now, allow_stale)
     series, forecast_notes = _with_forecast(series, planner, forecast_mw)
@@ -171,13 +172,11 @@ def with_doubted_forecast(series: WindSeries, source: WindSource, planner: Plann
 
     Over a few hours a sound forecast often is. The planner's own limits are the better judge.
     """
-    listed, is_doubted, _ = series.unsettled.get("forecast", "").partition(" does not seem to")
-    names = re.findall(r"'([^']+)' \(column", listed)
-    if not (planner.forecaster.uses_file and is_doubted and names):
+    if not (planner.forecaster.uses_file and series.doubted_forecast):
         return series
-    options = series.options.to_dict() | {"forecast": names}
+    options = series.options.to_dict() | {"forecast": series.doubted_forecast}
     with warnings.catch_warnings(action="ignore", category=WindFileWarning):  # given already
-        return read_wind(source, series.slot_minutes, **options)
+        return read_wind(source, series.slot_minutes, allow_calm=True, **options)
 
 
 def _up_to_now(

@@ -45,15 +45,10 @@ class Present(NamedTuple):
     doubts: list[Doubt]
 
 
-def is_in_utc(series: WindSeries) -> bool:
-    """Whether the reader knew the zone of the times, and so gave them in UTC."""
-    return any(line.endswith((", in UTC", " to UTC")) for line in series.report)
-
-
 def find_present(series: WindSeries, now: Moment | None, lead: int) -> Present:
     """The slot that holds `now`, or else the one after the last wind."""
     times, slot = series.time, np.timedelta64(round(60 * series.slot_minutes), "s")
-    is_utc = is_in_utc(series)
+    is_utc = series.is_utc
     if now is None or times is None:
         note = (
             "The running slot is taken to follow the last that has wind. With --now, wind that is "

@@ -11,7 +11,7 @@ from windsched_gym.wind.joining.evidence import Likeness, likeness
 from windsched_gym.wind.joining.names import MOST_LISTED, having, listed, other_than
 from windsched_gym.wind.joining.roles import NOT_WIND, narrowed
 from windsched_gym.wind.joining.sums import is_same_output
-from windsched_gym.wind.options import WindFileError
+from windsched_gym.wind.options import DoubtedForecastError, WindFileError
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.channels import Channel
 
@@ -56,9 +56,10 @@ def choose_forecast(
         )
     found = likeness(chosen, total)
     if not (_has_same_shores(chosen, wind) and found.has_scale):
-        raise WindFileError(
+        raise DoubtedForecastError(
             f"{listed(chosen)} does not seem to forecast {listed(wind)}; name the forecast with "
-            "--forecast, or give --forecast persistence"
+            "--forecast, or give --forecast persistence",
+            [channel.name for channel in chosen],
         )
     if found.correlation < 0.2 and len(wind[0].samples) > _ENOUGH_SAMPLES:
         report.warn(f"{listed(chosen)} hardly follows the wind; see --forecast", place)

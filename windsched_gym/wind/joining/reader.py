@@ -22,7 +22,13 @@ from windsched_gym.wind.joining.slots import to_slots, without_duplicates
 from windsched_gym.wind.joining.stacks import Stack, channels_of, side_by_side
 from windsched_gym.wind.joining.sums import are_turbines
 from windsched_gym.wind.joining.zeros import in_skipped_hour
-from windsched_gym.wind.options import PERSISTENCE, NoSeriesError, ReadOptions, WindFileError
+from windsched_gym.wind.options import (
+    PERSISTENCE,
+    DoubtedForecastError,
+    NoSeriesError,
+    ReadOptions,
+    WindFileError,
+)
 from windsched_gym.wind.report import Report
 from windsched_gym.wind.tables.channels import Channel, Source
 from windsched_gym.wind.tables.sampling import describe_step
@@ -40,19 +46,22 @@ class Reader:
         windless: The others.
         slot: Their length in seconds.
         dated: Whether the data had times of their own.
+        clock: The one that those times are on.
         unsettled: For a role other than wind, why it could not be read.
+        doubted_forecast: As in `WindSeries`.
         options: Those that were given, in the form that best suits a later file.
     """
 
     def __init__(self, source: Any, slot: int | None, options: ReadOptions) -> None:
         self.report, self.options, self._asked = Report(), options, options
         self.unsettled: dict[str, str] = {}
+        self.doubted_forecast: tuple[str, ...] = ()
         self.slot, self._skipped = slot or _USUAL_SLOT, Skipped()
         self._wind: list[Channel] = []
         self._addends: list[Channel] = []
         self._skipped_times: list[int] = []
         self._has_weather, self._turbines = False, 0
-        tables, self._clock = gather_tables(source, self.slot, options, self._skipped, self.report)
+        tables, self.clock = gather_tables(source, self.slot, options, self._skipped, self.report)
         tables = [table for table in tables if self._is_fine_enough(table)]
         if is_array(source):
             options = replace(options, unit=options.unit or "MW")
@@ -66,7 +75,7 @@ class Reader:
         self.dated = all(t.times.dates is not None for t in tables if t.times.body in used)
         if not self.dated and (len(frames) > 1 or len(self._wind[0].parts) > 1):
             raise WindFileError("several files or tables cannot be joined without times; give one")
-        clock = self._clock if self.dated else SourceClock(is_utc=True)
+        clock = self.clock if self.dated else SourceClock(is_utc=True)
         samples = pd.concat(frames, ignore_index=True)
         if len(samples) > MAX_ROWS:
             raise WindFileError(
@@ -168,7 +177,7 @@ class Reader:
         frame = pd.DataFrame(columns).rename_axis(["time", "step", "occurrence"])
         if group[0].tables[0].times.dates is not None:
             beside = next(stack.channels for stack in group if wind[0] in stack.channels)
-            is_skipped = in_skipped_hour(frame.wind, beside, self._clock, self.report)
+            is_skipped = in_skipped_hour(frame.wind, beside, self.clock, self.report)
             self._skipped_times += frame.index.get_level_values("time")[is_skipped].tolist()
             frame = frame[~is_skipped]
         yield frame.reset_index().drop(columns="occurrence")
@@ -195,6 +204,8 @@ class Reader:
                 if asked:
                     raise
                 self.unsettled[role] = str(error)
+                if isinstance(error, DoubtedForecastError):
+                    self.doubted_forecast = error.names
         return chosen
 
     def _check(self, samples: pd.DataFrame) -> None:
