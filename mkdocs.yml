@@ -87,6 +87,7 @@ nav:
       - Planning on real wind: real-wind.md
       - Fitting a scenario: fitting.md
       - Wind files: wind-files.md
+      - Price files: price-files.md
   - The optimum:
       - The named scenarios: scenarios.md
       - The model: model.md

@@ -24,6 +24,7 @@ and power is in MW. Errors are `wind - forecast` in AWP, the average wind power.
 Each step notes facts, guesses and warnings in a `report.Report`, or raises a `WindFileError`. A
 message suggests an option only if that would give one series of one quantity. `forecast` then takes
 the errors of a series, and `site` reads new files the way that a fitted scenario's were read.
+`prices.read_prices` shares the first three steps and the stacks, and `pricing` does the rest.
 
 **References.** docs/wind-files.md has the rules as a user sees them, and docs/fitting.md the use of
 the errors. Times follow ISO 8601 where they can, and zones are those of the IANA database.

@@ -13,6 +13,7 @@ from windsched_gym.checks import check_choice, check_number
 MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "万kW": 10.0}
 UNITS = (*MEGAWATTS, *(f"{power}h" for power in MEGAWATTS))
 PERSISTENCE = "persistence"
+PRICE_UNITS = {"MWh": 1.0, "kWh": 1e3, "cents/kWh": 10.0, "cents/MWh": 0.01}
 
 
 Names = str | Sequence[str]
@@ -119,4 +120,56 @@ class ReadOptions:
         return {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
 
 
+@dataclass(frozen=True)
+class PriceOptions:
+    """How to read price files. An option that is None is left to the reader.
+
+    Each is a keyword of `read_prices`. Prices in the wind's own files are read with the wind's
+    options, and only `price_unit` and `market_timezone` apply to them.
+
+    Attributes:
+        price_timezone: The zone of times that name none. The default is the wind's `timezone`.
+        market_timezone: The zone of the market's days. The default is the prices' own.
+        price_unit: "MWh", "kWh", "cents/kWh" or "cents/MWh". Prices are converted to per MWh.
+        price_stamps: Like `stamps` in `ReadOptions`.
+        price_decimal: Like `decimal`.
+        price_date_order: Like `date_order`.
+        price_encoding: Like `encoding`.
+        price_sheet: Like `sheet`.
+    """
+
+    price_timezone: str | None = None
+    market_timezone: str | None = None
+    price_unit: str | None = None
+    price_stamps: str | None = None
+    price_decimal: str | None = None
+    price_date_order: str | None = None
+    price_encoding: str | None = None
+    price_sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.price_unit is not None:
+            check_choice("price_unit", self.price_unit, PRICE_UNITS)
+        ReadOptions(timezone=self.market_timezone)  # each checks its values
+        self.for_reader()
+
+    def to_dict(self) -> dict[str, Any]:
+        """List the options that are set.
+
+        Returns:
+            Plain JSON values that `read_prices` takes as keywords.
+        """
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def for_reader(self) -> ReadOptions:
+        """Give the options that wind files have too.
+
+        Returns:
+            Those options, under the names that they have for wind files.
+        """
+        shared = (name for name in READ_OPTIONS if name != "unit")
+        return ReadOptions(**{name: vars(self).get(f"price_{name}") for name in shared})  # type: ignore[arg-type]
+
+
 READ_OPTIONS = tuple(ReadOptions.__dataclass_fields__)
+PRICE_OPTIONS = tuple(PriceOptions.__dataclass_fields__)

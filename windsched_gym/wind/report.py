@@ -1,5 +1,7 @@
 """The reader's running report: what the data say, what it guessed, and what looks wrong."""
 
+from collections.abc import Sequence
+
 from windsched_gym.advice import advice
 
 FACT, GUESS, WARNING = KINDS = "fact", "guess", "warning"
@@ -37,6 +39,14 @@ class Report:
             for (kind, line), places in self._places.items()
             if kind in kinds
         )
+
+
+def by_kind(
+    lines: Sequence[str], guesses: Sequence[str], warnings: Sequence[str]
+) -> dict[str, list[str]]:
+    """A report's `lines` under the keys "facts", "guesses" and "warnings"."""
+    facts = [line for line in lines if line not in (*guesses, *warnings)]
+    return {"facts": facts, "guesses": list(guesses), "warnings": list(warnings)}
 
 
 def name_places(places: list[str]) -> str:

@@ -13,7 +13,7 @@ from windsched_gym.checks import check_choice, check_number
 from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike
 from windsched_gym.wind.options import READ_OPTIONS, ReadOptions, WindFileError, WindFileWarning
-from windsched_gym.wind.report import GUESS, KINDS, WARNING
+from windsched_gym.wind.report import GUESS, KINDS, WARNING, by_kind
 
 WindSource = PathLike | Sequence[PathLike] | ArrayLike
 """A file, several files, a DataFrame, a Series, or an array of wind in MW."""
@@ -43,6 +43,9 @@ class WindSeries:
         is_utc: Whether the zone of the data was known, so that `time` is in UTC.
         doubted_forecast: The columns that are named as the forecast, but were left out because
             they are unlike the wind.
+        timezone: The zone that the times were written in, if an option, their zone names or their
+            header gave one. A header alone does not turn them into UTC.
+        marks_ends: Whether they were read as the ends of their samples.
     """
 
     slot_minutes: float
@@ -61,6 +64,8 @@ class WindSeries:
     windless: Mapping[str, np.ndarray] = field(default_factory=dict)
     is_utc: bool = False
     doubted_forecast: tuple[str, ...] = ()
+    timezone: str | None = None
+    marks_ends: bool = False
 
     def __len__(self) -> int:
         return self.index.size
@@ -73,8 +78,7 @@ class WindSeries:
     @property
     def findings(self) -> dict[str, list[str]]:
         """The report as plain JSON values, under the keys "facts", "guesses" and "warnings"."""
-        facts = [line for line in self.report if line not in self.guesses + self.warnings]
-        return {"facts": facts, "guesses": list(self.guesses), "warnings": list(self.warnings)}
+        return by_kind(self.report, self.guesses, self.warnings)
 
     def column(self, role: str) -> Floats | None:
         """Get a column beside the wind, and make sure that the data settle which it is.
@@ -193,5 +197,7 @@ def read_wind(
         | {"index": others.index.to_numpy()},
         is_utc=reader.dated and (reader.clock.is_utc or reader.clock.timezone is not None),
         doubted_forecast=reader.doubted_forecast,
+        timezone=reader.clock.timezone or reader.clock.named_zone,
+        marks_ends=reader.marks_ends,
         **roles,
     )

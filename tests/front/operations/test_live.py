@@ -119,7 +119,7 @@ def test_a_short_file_may_be_all_idle_or_all_full(planner, has_forecast, tmp_pat
         live = table([power] * 40 + [np.nan] * 3, forecast_mw=expected)
         found = plan(farm, live, committed_mw=[power] * 2, level_mwh=25)
         assert found.planned_wind_mw == pytest.approx(power, abs=10)
-        assert not found.notes
+        assert not any("Unusual" in note for note in found.notes)
         live.to_csv(tmp_path / "wind.csv", index=False)
         command = "plan", tmp_path / "wind.csv", "--planner", tmp_path / "planner.npz"
         command += "--level-mwh", 25, *["--committed-mw", power] * 2

@@ -49,7 +49,7 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, float | int | Decimal) and not isinstance(cell, bool)
 
 
-def parse_numbers(column: Column, decimal: str) -> Numbers:
+def parse_numbers(column: Column, decimal: str, keeps_sentinels: bool = False) -> Numbers:
     """Parse each distinct cell. Text without digits is missing; other text is garbled."""
     values, garbled = np.full(len(column.values), np.nan), np.zeros(len(column.values), bool)
     marks, units = [], set()
@@ -67,7 +67,10 @@ def parse_numbers(column: Column, decimal: str) -> Numbers:
         else:
             garbled[i] = True
     values[np.isinf(values)] = np.nan
-    marks += _drop_sentinels(values)
+    if not keeps_sentinels:
+        found = sentinels(values)
+        marks += [f"{values[i]:.10g}" for i in found]
+        values[found] = np.nan
     return Numbers(values[column.codes], garbled[column.codes], marks, units - {""})
 
 
@@ -103,15 +106,12 @@ def mark_evidence(cells: list[Any]) -> Evidence:
     return Evidence(proof, unsure, [d for d in plain if not _SENTINEL.fullmatch(d)])
 
 
-def _drop_sentinels(values: np.ndarray) -> list[str]:
-    """Blank out values such as -999 and 99999, where they lie far outside the rest."""
+def sentinels(values: np.ndarray) -> list[int]:
+    """The positions of values such as -999 and 99999 that lie far outside the rest."""
     extreme = np.flatnonzero((values <= -99) | (values >= 999))
     nines = [i for i in extreme if _SENTINEL.fullmatch(str(values[i]))]
     rest = np.delete(values, nines)
     if np.isnan(rest).all():
         return []
     low, high = 2 * min(np.nanmin(rest), 0), 1.5 * np.nanmax(rest)
-    found = [i for i in nines if not low <= values[i] <= high]
-    marks = [f"{values[i]:.10g}" for i in found]
-    values[found] = np.nan
-    return marks
+    return [int(i) for i in nines if not low <= values[i] <= high]

@@ -96,7 +96,7 @@ def _parse_clock_text(text: str) -> Clock | None:
         return Clock(int(hours[1]) * HOUR)
     text = re.sub(r"(?<=\d)[時时시] ?(?:(\d\d)[分분])?", lambda m: f":{m[1] or '00'}", text)
     match = _CLOCK.fullmatch(_RANGE.split(text)[0])
-    if match is None or re.search(r"[;|\t]|,[^\s\d]", text):  # several cells, not split
+    if match is None or re.search(r"[;|\t]|(,|:\d\d, )[^\s\d]", text):  # several cells, not split
         return None
     half, sign, name = match[4], match[5], match[8]
     hour, minute, second, zone_hours, zone_minutes = (int(match[i] or 0) for i in (1, 2, 3, 6, 7))

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from windsched_gym.wind.options import UNITS
 
+_PRICE = r"price|preis|prix|precio|prezzo|prijs|\b(eur|usd|aud|gbp)\b"
 _WORDS = {
     "wind": r"wind(?!ow|ing)|eolien|eolic|\beolo|vind|tuul[ie]|wiatr|\bvetr|\bvitr|\bvjetr|\bszel"
     r"|ruzgar|eolian|\bvej[ao]\b|αιολικ|ветр|вітр|вятър|\bvento\b|\bviento\b|\bwnd\b|\bvte\b"
@@ -31,12 +32,15 @@ _WORDS = {
     "weather": r"speed|geschwind|vitesse|veloci|snelheid|hastig|nopeus|predkosc|\bm s\b|\bkm h\b"
     r"|direc[tc]|\bdir\b|richtung|(?<!au)gust|temperat|\bv ?wind|[風风][速向]|풍[속향]",
     "machine": r"rotor|\bpitch|nacelle|gondel|\byaw",
-    "not power": r"capacit|capabil|kapazit|install|price|preis"
-    r"|prix|precio|prezzo|prijs|\b(eur|usd|aud|gbp)\b|curtail|abregel|constrain|share|anteil|\bperc"
+    "not power": r"capacit|capabil|kapazit|install|"
+    + _PRICE
+    + r"|curtail|abregel|constrain|share|anteil|\bperc"
     r"|\bpct|%|profile|theoret|potential|factor|penetration|\bbids?\b|error|reactive|\bchange"
     r"|fehler|erreur|deviat|abweich|\b[pq] ?[19]0\b|confidence|lower|upper|\bmin\b(?<!\d min)"
     r"|\bmax\b|\bstd\b|m(in|ax)imum|availab|verfugbar|residu|\bnet load\b|pump|\bid\b(?! \d)"
     r"|\bindex\b|possible|\bshed|load reduc|self consum|autoconsum|eigenverbr|制御|抑制|容量",
+    "price": _PRICE,
+    "sequence": r"sequence",
     "total": r"total|gesamt|\bsum|totaal|\bsomm|razem|yhteensa|celkem|aggregat|\ball\b|system ?wide"
     r"|\bi alt\b|всего|合[計计]",
     "turbine": r"turbin|\bturb\b|\bwtg|\bwea\b|aerogenera|[風风][機机車]",

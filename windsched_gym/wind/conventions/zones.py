@@ -1,5 +1,6 @@
 """The clock that times are on: UTC, a known zone's, or an unknown local one."""
 
+import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -43,11 +44,13 @@ class SourceClock(NamedTuple):
         is_utc: Whether they are in UTC. Otherwise they are on the wall clock.
         timezone: The wall clock's zone, if it is known.
         heeds_zones: Whether the zones written beside the times are believed.
+        named_zone: The zone that the headers of all its times name. They are not converted.
     """
 
     is_utc: bool
     timezone: str | None = None
     heeds_zones: bool = True
+    named_zone: str | None = None
 
     def apply(self, seconds: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """Written times on this clock. `offsets` from UTC are NaN where none is written."""
@@ -87,6 +90,20 @@ def settle_clock(zones: Collection[Zone], timezone: str | None, report: Report) 
             "--timezone says otherwise"
         )
     return SourceClock(False, timezone)
+
+
+def place_named(header: str) -> str | None:
+    """A place whose winter and summer times a header names, as "MTU (CET/CEST)" does."""
+    said = set(re.findall("[a-z]+", header.lower()))
+    return next((place for place, *pair, _ in _ZONE_NAMES if said.issuperset(pair)), None)
+
+
+def place_with_offsets(zones: Collection[Zone], utc: np.ndarray) -> str | None:
+    """A place whose clocks have just these `zones` at the moments `utc`. UTC is not a place."""
+    offsets = {OFFSETS.get(zone, zone) for zone in zones}
+    fixed = (f"Etc/GMT{hours:+}" for hours in range(-14, 13))
+    places = (*(place for place, *_ in _ZONE_NAMES), *fixed) if offsets != {0} else ()
+    return next((p for p in places if set(wall_clock(utc, p) - utc) == offsets), None)
 
 
 def wall_clock(utc: np.ndarray, timezone: str) -> np.ndarray:

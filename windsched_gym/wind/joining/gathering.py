@@ -1,6 +1,6 @@
 """From a source to its tables, with one date order and one clock for them all."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -17,7 +17,7 @@ from windsched_gym.wind.tables.blocks import split_tables
 from windsched_gym.wind.tables.layout import find_body
 from windsched_gym.wind.tables.table import Table
 from windsched_gym.wind.tables.timing import TimeColumns, find_times
-from windsched_gym.wind.tables.twins import says_utc
+from windsched_gym.wind.tables.twins import header_zone, says_utc
 from windsched_gym.wind.tables.undated import UndatedRows
 
 
@@ -55,9 +55,17 @@ def encoding_hint(sheet: Sheet) -> str:
 
 
 def gather_tables(
-    source: Any, slot: int, options: ReadOptions, skipped: Skipped, report: Report
+    source: Any,
+    slot: int,
+    options: ReadOptions,
+    skipped: Skipped,
+    report: Report,
+    clean: Callable[[Sheet], Sheet] = lambda sheet: sheet,
 ) -> tuple[list[Table], SourceClock]:
-    """The tables of `source`, and their clock. Rows in memory without times are `slot` apart."""
+    """The tables of `source`, and their clock. Rows in memory without times are `slot` apart.
+
+    Each table's sheet passes through `clean` before its layout is found.
+    """
 
     @contextmanager
     def reading(sheet: Sheet) -> Iterator[None]:
@@ -78,7 +86,7 @@ def gather_tables(
         if not (options.sample_minutes or any("time" in tags(str(h)) for h in frame.row(0))):
             options = replace(options, sample_minutes=slot / 60)
     found: list[tuple[TimeColumns, Report]] = []
-    for sheet in sheets:
+    for sheet in map(clean, sheets):
         with reading(sheet):
             own = Report()
             found.append((find_times(find_body(sheet), options, own), own))
@@ -94,6 +102,8 @@ def gather_tables(
         )
     zones = {zone for times, _ in found for zone in times.written_zones}
     clock = settle_clock(zones, options.timezone, report)
+    if len(named := {header_zone(times.fields) for times, _ in found}) == 1:
+        clock = clock._replace(named_zone=named.pop())
     tables = []
     for times, own in found:
         with reading(times.body.sheet):

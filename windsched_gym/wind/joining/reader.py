@@ -49,6 +49,7 @@ class Reader:
         clock: The one that those times are on.
         unsettled: For a role other than wind, why it could not be read.
         doubted_forecast: As in `WindSeries`.
+        marks_ends: Likewise.
         options: Those that were given, in the form that best suits a later file.
     """
 
@@ -71,6 +72,7 @@ class Reader:
             raise self._skipped.as_error()
         self._skipped.tell(self.report)
 
+        self.marks_ends = self._wind[0].ending
         used = {part.body for channel in self._wind for part in channel.parts}
         self.dated = all(t.times.dates is not None for t in tables if t.times.body in used)
         if not self.dated and (len(frames) > 1 or len(self._wind[0].parts) > 1):

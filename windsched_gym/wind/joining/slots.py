@@ -16,10 +16,12 @@ from windsched_gym.wind.tables.sampling import describe_step, note_move, occurre
 _MOST_CONFLICTS = 0.02
 
 
-def without_duplicates(samples: pd.DataFrame, clock: SourceClock, report: Report) -> pd.DataFrame:
+def without_duplicates(
+    samples: pd.DataFrame, clock: SourceClock, report: Report, role: str = "wind"
+) -> pd.DataFrame:
     """Leave one row for each moment, in order, with `second` set in the repeat of an hour.
 
-    `samples` has the columns time, step and wind, and any other roles.
+    `samples` has the columns time, step and `role`, and any other roles.
     """
     samples = samples.reset_index(drop=True).assign(second=False)
     roles = [name for name in samples if name not in ("time", "step", "second")]
@@ -40,18 +42,18 @@ def without_duplicates(samples: pd.DataFrame, clock: SourceClock, report: Report
     conflict = (highest - lowest) > 1e-3 * samples[roles].abs().mean()
     samples.loc[repeats.index, roles] = groups.transform("first").mask(conflict)
     unique = samples.drop_duplicates(keys)
-    clashes = repeats.time[conflict.wind].unique()
+    clashes = repeats.time[conflict[role]].unique()
     if clashes.size > max(_MOST_CONFLICTS * len(unique), 12):
         raise WindFileError(
-            f"{clashes.size:,} times have two different wind values, first "
+            f"{clashes.size:,} times have two different {role} values, first "
             f"{show_time(clashes[0])}. The data may hold several sites, or a 12-hour clock without "
             "AM and PM; keep one series, or add a column that names each row's site"
         )
     if clashes.size:
         report.say(
-            f"dropped {clashes.size:,} times that have two different wind values, first "
+            f"dropped {clashes.size:,} times that have two different {role} values, first "
             f"{show_time(clashes[0])}",
-            kind=FACT if unique.wind[unique.time > clashes[-1]].count() else WARNING,
+            kind=FACT if unique[role][unique.time > clashes[-1]].count() else WARNING,
         )
     if copies := len(samples) - len(unique) - clashes.size:
         report.say(f"dropped {copies:,} duplicate rows")
@@ -101,7 +103,7 @@ def to_slots(
     """
     time, second = samples.time.to_numpy(), samples.second.to_numpy()
     if clock.timezone is not None:
-        starts = _in_utc(samples, clock.timezone)
+        starts = in_utc(samples, clock.timezone)
         samples = samples[~np.isnan(starts)]
         axis = time = starts[~np.isnan(starts)].astype(np.int64)
         report.say(f"times are converted from {clock.timezone} to UTC")
@@ -135,7 +137,7 @@ def to_slots(
     return slots
 
 
-def _in_utc(samples: pd.DataFrame, timezone: str) -> np.ndarray:
+def in_utc(samples: pd.DataFrame, timezone: str, role: str = "wind") -> np.ndarray:
     """Each sample's start in UTC, or NaN for an empty row in the hour that the clock skips."""
     time, step, second = (samples[name].to_numpy() for name in ("time", "step", "second"))
     first_repeat = samples.time.where(second).groupby(time // DAY).transform("min").to_numpy()
@@ -143,13 +145,13 @@ def _in_utc(samples: pd.DataFrame, timezone: str) -> np.ndarray:
     starts = to_utc(time, timezone, is_repeat)
     # A sample that was stamped with its end, just as the clock changed, is placed by that end.
     by_end = to_utc(time + step, timezone, is_repeat) - step
-    has_wind = samples.wind.notna().to_numpy()
-    is_misplaced = (np.isnan(starts) | second) & has_wind & ~np.isin(by_end, starts)
+    has_value = samples[role].notna().to_numpy()
+    is_misplaced = (np.isnan(starts) | second) & has_value & ~np.isin(by_end, starts)
     starts = np.where(is_misplaced, by_end, starts)
-    if (absent := np.isnan(starts) & has_wind).any():
+    if (absent := np.isnan(starts) & has_value).any():
         raise WindFileError(
             f"{show_time(time[absent][0])} does not exist in {timezone}, so the file is not on "
-            "that clock; leave out --timezone"
+            "that clock; leave out --timezone, or give the zone that it is on"
         )
     return starts
 

@@ -1,6 +1,7 @@
 """A named series in MW, from its parts in any number of tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -119,8 +120,14 @@ class Channel:
     @cached_property
     def loaded(self) -> Loaded:
         """Its values, under one decimal mark and with a unit for each part."""
-        try:
+        with self.named_in_errors():
             return self._load()
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        """Put its file and its name before the message of any error."""
+        try:
+            yield
         except WindFileError as error:
             raise WindFileError(f"{self._place}, {self}: {error}") from None
 
@@ -128,16 +135,17 @@ class Channel:
     def _place(self) -> str:
         return name_places([part.place for part in self.parts])
 
-    def _load(self) -> Loaded:
+    def parsed(self, keeps_sentinels: bool = False) -> list[tuple[Part, Numbers, Timed]]:
+        """Each part with its numbers and their times, under one decimal mark and with no unit."""
         cells = [part.cells() for part in self.parts]
         decimal = self._decimal_mark([column for column, _ in cells])
-        timed, evidence, missing = [], [], 0
+        parsed, missing = [], 0
         marks: dict[str, None] = {}
         for part, (column, lines) in zip(self.parts, cells, strict=True):
-            numbers = parse_numbers(column, decimal)
+            numbers = parse_numbers(column, decimal, keeps_sentinels)
             self._check_garbled(part.place, column, lines, numbers)
-            timed.append(found := part.timed(numbers.values, decimal, self.report))
-            evidence.append(_unit_evidence(part, numbers, found))
+            found = part.timed(numbers.values, decimal, self.report)
+            parsed.append((part, numbers, found))
             missing += max(np.isnan(found.values).sum() - numbers.garbled.sum(), 0)
             marks |= dict.fromkeys(repr(mark[:20]) if mark else "blank" for mark in numbers.marks)
         if missing:
@@ -145,6 +153,11 @@ class Channel:
             self.report.say(
                 f"{missing:,} values of {self.name!r} are missing ({shown})", self._place
             )
+        return parsed
+
+    def _load(self) -> Loaded:
+        parsed = self.parsed()
+        timed, evidence = [found for *_, found in parsed], [_unit_evidence(*p) for p in parsed]
         units = settle_units(
             evidence, lambda: self.source.wind_units, self.source.options.unit, self.report
         )

@@ -39,8 +39,9 @@ def split_series(
             is_label = bool(subjects) and not is_headed
         else:
             at_one_time = pd.Series(column.codes[shared]).groupby(keys[shared]).nunique()
+            is_named = bool(subjects) or "sequence" in tags(field.name)
             is_label = (
-                ((at_one_time > 1).mean() > 0.5 and (bool(subjects) or shared.mean() > 0.5))
+                ((at_one_time > 1).mean() > 0.5 and (is_named or shared.mean() > 0.5))
                 or finer.max() == groups.max()  # it adds words, and splits nothing further
                 or ({"wind"} < subjects and not is_headed and "" not in column.values)
             )

@@ -64,7 +64,11 @@ def snap_times(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # Around the usual interval the scatter is jitter, not a change of interval.
     nearest = _nearest_usual(gaps)
     nearest[(np.abs(gaps / nearest - 1) > 0.1) | (np.abs(gaps / usual - 1) < 0.3)] = usual
-    steps = np.where(_in_long_run(nearest), nearest, usual)
+    # A gap, such as the hour that a clock skips, does not end a run.
+    runs = pd.Series(nearest).where(_in_long_run(nearest))
+    before, after = runs.ffill().bfill().to_numpy(), runs.bfill().ffill().to_numpy()
+    is_within = (before == after) & (gaps > 0.7 * before)
+    steps = np.where(is_within | runs.notna(), before, usual).astype(np.int64)
     steps = np.append(steps, steps[-1])
 
     # Samples may be stamped at their middle, or a little off their start, all in the same way.

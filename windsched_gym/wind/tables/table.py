@@ -146,6 +146,6 @@ class Table:
 
 def _counts_rows(source: Field) -> bool:
     """Whether a column only numbers the rows, as a saved DataFrame's index does."""
-    if tags(source.name) & {"wind", "forecast", "demand"} or len(source.cells.codes) < 5:
+    if tags(source.name) & {"wind", "forecast", "demand", "price"} or len(source.cells.codes) < 5:
         return False
     return bool((np.diff(parse_numbers(source.cells.take(slice(50)), ".").values) == 1).all())

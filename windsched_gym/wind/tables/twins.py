@@ -9,6 +9,7 @@ import numpy as np
 from windsched_gym.wind.cells.numerals import parse_numbers
 from windsched_gym.wind.cells.stamps import DAY, HOUR, Clock, is_range, parse_clock, split_stamp
 from windsched_gym.wind.cells.vocabulary import tags
+from windsched_gym.wind.conventions.zones import place_named
 from windsched_gym.wind.tables.layout import Field
 from windsched_gym.wind.tables.sampling import most_common
 
@@ -20,6 +21,11 @@ _ZONES_DIFFER_BY = HOUR // 2
 def says_utc(fields: Sequence[Field]) -> bool:
     """Whether a header of these columns names UTC."""
     return any(_SAYS_UTC.search(field.name) for field in fields)
+
+
+def header_zone(fields: Sequence[Field]) -> str | None:
+    """The zone that the headers of these columns name: "UTC", a place, or None."""
+    return "UTC" if says_utc(fields) else place_named(" ".join(field.name for field in fields))
 
 
 def named_edge(field: Field) -> str | None:
