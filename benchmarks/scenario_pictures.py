@@ -8,13 +8,10 @@ from matplotlib.figure import Figure
 
 from windsched import EPISODE_SLOTS, SCENARIOS, Scenario, make_policy
 from windsched_bench.plots import COLOURS, new_figure, save_figure
-from windsched_bench.policy_report import draw_policy
-from windsched_gym.lanes import observe_at
-from windsched_gym.processes.prices import mean_price
+from windsched_bench.policy_report import draw_day, draw_policy
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 _SLOTS = 288
-_PRICE_TITLES = {-1: "one spread cheaper", 0: "at the usual price", 1: "one spread dearer"}
 
 
 def draw_hidden_run(figure: Figure) -> None:
@@ -37,29 +34,6 @@ def draw_hidden_run(figure: Figure) -> None:
     top.legend(loc="upper left")
     bottom.plot(hours, offsets, color=COLOURS[0])
     bottom.set(xlabel="hours", ylabel="offset to commit (AWP)")
-
-
-def draw_day(figure: Figure, scenario: Scenario) -> None:
-    """The optimal offset by the time of day and the level, at the usual price and around it."""
-    policy, hours = make_policy("optimal", scenario), np.arange(0, 24, scenario.slot_hours)
-    levels, usual = np.linspace(0, scenario.capacity, 65), mean_price(scenario, hours)
-    spreads = (-1, 0, 1) if scenario.price_spread else (0,)
-    panels = figure.subplots(
-        2, len(spreads), sharex=True, sharey="row", squeeze=False, height_ratios=[1, 2.4]
-    )
-    for (top, bottom), spread in zip(panels.T, spreads, strict=True):
-        prices = usual + spread * scenario.price_spread
-        seen = observe_at(scenario, levels[:, None], hour=hours, price=prices)
-        offsets = scenario.max_offset * policy.predict(seen)[0][..., 0]
-        top.plot(hours, 1 + prices, color=COLOURS[2])
-        top.set_title(_PRICE_TITLES[spread] if scenario.price_spread else "", fontsize=10)
-        most = scenario.max_offset
-        mesh = bottom.pcolormesh(hours, levels, offsets, cmap="RdBu", vmin=-most, vmax=most)
-        bottom.set(xlabel="time of day (hours)", xticks=range(0, 25, 6))
-    panels[0, 0].set_ylabel("price")
-    panels[1, 0].set_ylabel("level (AWPh)")
-    figure.colorbar(mesh, ax=panels[1], label="offset to commit (AWP)")
-    figure.suptitle(f"The optimal policy in {scenario.name}: blue buys, and red sells")
 
 
 def draw_week(figure: Figure, scenario: Scenario) -> None:
@@ -102,7 +76,8 @@ def main() -> None:
             if name == "hidden":
                 draw_hidden_run(figure)
             elif scenario.has_prices:
-                draw_day(figure, scenario)
+                draw_day(figure, make_policy("optimal", name))
+                figure.suptitle(f"The optimal policy in {name}: blue buys, and red sells")
             else:
                 draw_policy(axes := figure.subplots(), make_policy("optimal", name))
                 axes.set_title(f"The optimal policy in {name}")

@@ -25,7 +25,9 @@ SIMULATION = "The runs"
 WORKERS = "Where to run"
 OUTPUT = "Output"
 READER = "Reading wind files (needed only where a file leaves something open)"
-_SCENARIO_HELP = "paper, small, lossy, correlated, delayed, volatile, hidden, or a TOML file."
+_SCENARIO_HELP = (
+    "paper, small, lossy, correlated, delayed, volatile, hidden, daily, market, or a TOML file."
+)
 
 
 def option(heading: str, text: str, *flags: str, **settings: Any) -> Any:
@@ -62,9 +64,9 @@ AgentArgument = Annotated[
     str,
     typer.Argument(
         help="A built-in name (optimal, pathwise, mpc, paper, dynamic-offset, proportional, "
-        "fixed-offset, fixed-level, zero, best-discrete, ppo, ppo-memory, sac, td3, dqn), a saved "
-        "policy or agent, a Stable-Baselines3 zip, module:attribute or file.py:attribute. The "
-        "last three run code when loaded."
+        "fixed-offset, fixed-level, zero, price-blind, best-discrete, ppo, ppo-memory, sac, td3, "
+        "dqn), a saved policy or agent, a Stable-Baselines3 zip, module:attribute or "
+        "file.py:attribute. The last three run code when loaded."
     ),
 ]
 NormalisationOption = Annotated[

@@ -43,11 +43,14 @@ def solve(
     if as_json:
         result = vars(solution) | {"scenario": chosen.to_dict(), "policy": rows, "files": files}
         return common.print_json(result)
-    common.print_table(
-        [name.replace("_awph", " (AWPh)").replace("_awp", " (AWP)") for name in rows[0]],
-        [[f"{value:.4f}" for value in row.values()] for row in rows],
-        f"The {method} policy",
-    )
+    if "price" in rows[0]:
+        _print_by_price(policy_rows(solution.policy, 5), f"The {method} policy")
+    else:
+        common.print_table(
+            ["level (AWPh)", "offset (AWP)"],
+            [[f"{value:.4f}" for value in row.values()] for row in rows],
+            f"The {method} policy",
+        )
     error = solution.discretisation_error
     margin = ", in its own model" if error is None else f" (discretisation error {error:.1e})"
     facts = {
@@ -57,6 +60,21 @@ def solve(
         "files": ", ".join(map(str, files)),
     }
     return common.print_facts(facts, solution.notes)
+
+
+def _print_by_price(rows: list[dict[str, float]], title: str) -> None:
+    """Print a line for each time of day or price, with a column for each level."""
+    keys = [key for key in ("hour", "price") if key in rows[0]]
+    levels = dict.fromkeys(row["level_awph"] for row in rows)
+    lines = (rows[start : start + len(levels)] for start in range(0, len(rows), len(levels)))
+    common.print_table(
+        [*keys, *(f"at {level:.3g}" for level in levels)],
+        [
+            [f"{line[0][key]:.2f}" for key in keys] + [f"{row['offset_awp']:.4f}" for row in line]
+            for line in lines
+        ],
+        f"{title}: the offset (AWP) at each level (AWPh)",
+    )
 
 
 def reproduce(
@@ -119,12 +137,14 @@ def sweep(
     as_json: common.JsonOption = False,
 ) -> None:
     """Vary scenario fields over a grid, and tabulate and plot cost, PL and PG."""
+    from windsched_bench.agents.loading import ignores_price
     from windsched_bench.sweep.grid import PICTURE, TABLE, run_sweep
 
+    grid, base = parse_grid(vary), common.chosen_scenario(scenario, fields)
     with common.working("Sweeping") as progress:
         result = run_sweep(
-            parse_grid(vary),
-            common.chosen_scenario(scenario, fields),
+            grid,
+            base,
             policy or ["optimal"],
             check_count("slots", slots),
             seed,
@@ -148,10 +168,12 @@ def sweep(
                 for row in result.rows
             ],
         )
-        notes = (
+        notes = [
             f"{name}: {_limit_note(result.fields[0], row, pg_limit)}"
             for name, row in smallest.items()
-        )
+        ]
+        if base.has_prices or {"price_swing", "price_spread"} & set(result.fields):
+            notes += [f"{name} ignores the price." for name in policy or () if ignores_price(name)]
         common.print_facts({"files": ", ".join(map(str, files))}, notes)
     for row in result.refused:
         where = ", ".join(f"{name}={show(row[name])}" for name in result.fields)

@@ -18,11 +18,13 @@ from windsched_solvers.policies import base as policy_file
 from windsched_solvers.policies.archive import read_archive
 from windsched_solvers.scoring.actors import Agent
 from windsched_solvers.scoring.agents.calling import agent_code
+from windsched_solvers.solving.catalogue import PRICE_AWARE
 from windsched_solvers.solving.discrete import best_discrete
 
 PUBLISHED = Path(__file__).parent.parent / "published"
 BEST_DISCRETE = "best-discrete"
 NOMINAL = "nominal"
+PRICE_BLIND = "price-blind"
 BUILT_IN = (*POLICY_NAMES, BEST_DISCRETE, *LEARNERS)
 
 AgentLike = Agent | PathLike
@@ -84,6 +86,11 @@ def load_agent(
         f"agent {source!r} is not a file that exists, a module:attribute, or one of the names "
         f"{', '.join(BUILT_IN)}"
     )
+
+
+def ignores_price(name: str) -> bool:
+    """Whether `name` is a built-in policy that never looks at the price."""
+    return name in POLICY_NAMES and name not in PRICE_AWARE
 
 
 def shipped_agent(algorithm: str, setting: Setting) -> network.NetworkAgent:

@@ -109,15 +109,15 @@ def _plot_curves(
     }
     with new_figure(11, 4.2) as figure:
         for axes, (key, label) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+            is_signed = any(row[key] < 0 for row in every)  # trading can make a cost negative
             for index, (name, rows) in enumerate(curves.items()):
                 x = [row[first] if numeric else show(row[first]) for row in rows]
                 y, error = np.array([[row[key], row[f"{key}_error"]] for row in rows]).T
-                axes.errorbar(
-                    x, np.where(y > 0, y, np.nan), 2 * error, label=name, **line_style(index)
-                )
+                shown = np.where(is_signed | (y > 0), y, np.nan)
+                axes.errorbar(x, shown, 2 * error, label=name, **line_style(index))
             axes.set(xlabel=first + _UNITS.get(first, ""), ylabel=label)
             found = [row[key] for row in every if row[key] > 0]
-            if found and max(found) > 5 * min(found):
+            if found and not is_signed and max(found) > 5 * min(found):
                 axes.set_yscale("log", nonpositive="mask")
             if numeric and values and 0 < 50 * min(values) < max(values):
                 axes.set_xscale("log")
