@@ -56,6 +56,8 @@ def fit(
             found.save(draft / saved.name, fitted)
             plot_fit(found, draft / plot.name, series)
     unit, notes = series.mean_wind_mw, found.errors.notes(fitted.lead_slots)
+    if fitted.has_prices:
+        notes += ("The price fields are those that were given. They are not fitted to any data.",)
     if as_json:
         names = "error_rate", "error_correlation", "innovation_rate", "forecast_bias"
         result = {"mean_wind_mw": unit, "slots": len(series), "forecast": found.errors.forecast}
@@ -127,7 +129,7 @@ def schedule(
     For a saved planner, see windsched plan.
     """
     from windsched.operations.digits import show_number
-    from windsched.operations.scheduling import require_no_volatility
+    from windsched.operations.scheduling import require_constant_price, require_no_volatility
     from windsched_bench.agents.loading import load_agent
     from windsched_gym import Site
 
@@ -154,6 +156,7 @@ def schedule(
     with common.working("Loading"), common.naming_agent_errors(agent):
         loaded, own = common.recorded_scenario(agent, scenario, fields, normalisation)
     chosen = own or common.chosen_scenario(scenario or "paper", fields)
+    require_constant_price(chosen)  # before a long solve
     site = chosen.site
     if mean_wind_mw is not None:
         site = replace(site, mean_wind_mw=mean_wind_mw) if site else Site(mean_wind_mw)

@@ -163,6 +163,15 @@ def require_no_volatility(scenario: Scenario) -> None:
         )
 
 
+def require_constant_price(scenario: Scenario) -> None:
+    """Refuse to schedule real wind against prices that would have to be made up."""
+    if scenario.has_prices:
+        raise ValueError(
+            "this scenario's price varies, and a schedule is given no real prices to trade at; "
+            "set price_swing and price_spread to 0, and use an agent made for that scenario"
+        )
+
+
 def schedule_series(
     series: WindSeries,
     scenario: ScenarioLike,
@@ -250,6 +259,7 @@ def schedule_series(
 def _actor_and_scenario(
     agent: AgentLike | None, scenario: Scenario | None
 ) -> tuple[Actor, Scenario]:
+    require_constant_price(scenario or Scenario())  # before a long solve
     loaded = load_agent("optimal" if agent is None else agent, scenario)
-    chosen = scenario or choose_scenario(loaded, None)[0]
+    require_constant_price(chosen := scenario or choose_scenario(loaded, None)[0])
     return Actor(loaded, scenario=chosen), chosen

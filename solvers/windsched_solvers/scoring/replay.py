@@ -17,6 +17,10 @@ from windsched_solvers.scoring.agents.suitability import choose_scenario
 
 _RESAMPLES = 2000
 _LEAST_BLOCKS = 20  # in short data the blocks shrink, to leave this many
+_DRAWN_PRICES = (
+    "Only the errors are real. The prices are drawn from the scenario's law, and their time of day "
+    "is not that of the wind."
+)
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,7 @@ def evaluate_replay(
     actor, rng = Actor(agent, scenario=scenario, seed=seed), np.random.default_rng(seed)
     run = replay(actor, scenario, errors, progress=progress, seed=seed)
     block = max(min(EPISODE_SLOTS, len(errors) // _LEAST_BLOCKS), 1)
+    drawn = (_DRAWN_PRICES,) if scenario.has_prices else ()
     return ReplayScore(
         cost=float(run["cost"].mean()),
         cost_interval=block_bootstrap(run["cost"], block, rng),
@@ -109,7 +114,7 @@ def evaluate_replay(
         storage_loss=float(run["storage_loss"].mean()),
         slots=len(errors),
         block_slots=block,
-        notes=assumed + errors.notes(scenario.lead_slots) + actor.notes,
+        notes=assumed + errors.notes(scenario.lead_slots) + drawn + actor.notes,
         scenario=scenario,
         scenario_name=scenario.name,
     )

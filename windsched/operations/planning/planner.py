@@ -118,6 +118,8 @@ def _planner(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Planner:
         check_number(name, header["forecast"][name], "above 0", lambda x: x > 0) for name in _SCALES
     )
     scenario = Scenario(**header["scenario"], site=Site(mean, read_options=header["read_options"]))
+    if scenario.has_prices:
+        raise ValueError("its scenario has a price that varies, which no planner is made for")
     horizons = scenario.lead_slots + 1
     file_shape = horizons * bool(arrays["file_weights"].size), COLUMNS + FILE_COLUMNS
     forecaster = Forecaster(
