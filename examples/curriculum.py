@@ -23,7 +23,7 @@ REPLAYED, TRIALS = 4, 8  # the systems that are replayed, and the copies that me
 
 
 def regrets(model, systems, seed):
-    """The model's mean regret in each system, as a share of that system's optimal cost."""
+    """The model's mean regret in each system, in units of that system's gap."""
     envs = gym.make_vec("WindStorageFamily-v0", len(systems) * TRIALS, family=FAMILY)
     envs = windsched.VectorRegretWrapper(envs)
     seen, _ = envs.reset(seed=seed, options={"scenario": systems * TRIALS})
@@ -32,7 +32,7 @@ def regrets(model, systems, seed):
         actions, _ = model.predict(model.get_env().normalize_obs(seen), deterministic=True)
         seen, *_, info = envs.step(actions)
         steps.append(info["regret"])
-    shares = np.mean(steps[SLOTS // 2 :], axis=0) / envs.optimal_cost
+    shares = np.mean(steps[SLOTS // 2 :], axis=0) / envs.gap_unit
     return shares.reshape(TRIALS, -1).mean(axis=0)
 
 

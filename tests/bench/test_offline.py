@@ -54,3 +54,20 @@ def test_a_dataset_of_a_scenario_without_an_optimum_holds_the_wider_observation(
     assert seen.shape == (673, 8) == (673, *dataset.recover_environment().observation_space.shape)
     assert seen[4:, 2] == pytest.approx(actions[:-3, 0])
     assert np.ptp(seen[:, -1]) > 0.5
+
+
+def test_a_dataset_with_prices_holds_the_trade_and_reaches_one_at_the_optimum(
+    tmp_path, monkeypatch
+):
+    import minari
+
+    options = "--scenario", "daily", "--episodes", 4, "--root", tmp_path
+    cli_json("export", "optimal", "ws/daily-v0", *options)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    dataset, daily = minari.load_dataset("ws/daily-v0"), SCENARIOS["daily"]
+    episode = dataset[0]
+    prices = episode.observations[:-1, daily.layout.position("price")]
+    trades = prices * episode.actions[:, 0] * daily.max_offset * daily.slot_hours
+    assert episode.infos["trade"][1:] == pytest.approx(trades, abs=1e-7)
+    returns = np.array([each.rewards.sum() for each in dataset])
+    assert minari.get_normalized_score(dataset, returns).mean() == pytest.approx(1, abs=0.1)

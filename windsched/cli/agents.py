@@ -208,5 +208,7 @@ def _print_score(score: "Evaluation | ReplayScore", about: dict[str, Any], as_js
     elif score.gap_interval is not None:
         low, high = score.gap_interval
         facts["optimum"] = f"{score.optimal_cost:.5e} AWPh per slot"
+        if score.gap_unit != score.optimal_cost:
+            facts["gap's unit"] = f"{score.gap_unit:.5e}, the optimum at a constant price"
         facts["gap"] = f"{score.gap:.3%} (95%: {low:.3%} to {high:.3%})"
     return common.print_facts(about | facts, score.notes)

@@ -17,7 +17,7 @@ from windsched_gym.files import PathLike, naming_damage
 from windsched_gym.layout import LOG_VOLATILITY, Layout, as_observations
 from windsched_solvers.policies.archive import read_archive, write_archive
 
-FORMAT, FORMAT_VERSION = "windsched agent", 3
+FORMAT, FORMAT_VERSION = "windsched agent", 4
 
 Array = NDArray[np.float32]
 

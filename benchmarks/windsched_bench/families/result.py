@@ -84,7 +84,7 @@ class FamilyEvaluation:
             The figures, the family, and the varying fields, cost and gap of each of the `systems`.
         """
         apart = "family", "family_name", "scores", "outside"
-        keys = "cost", "gap", "gap_interval", "optimal_cost"
+        keys = "cost", "gap", "gap_interval", "optimal_cost", "gap_unit"
         systems = [
             {name: getattr(score.scenario, name) for name in self.family.ranges}
             | {key: getattr(score, key) for key in keys}
@@ -108,7 +108,8 @@ def pool_scores(
     gap = gaps = whole = worst = None
     if all(score.gap is not None for score in scores):
         each = np.array([score.gap for score in scores])
-        best = OptimalCost(*np.array([(s.optimal_cost, s.optimal_cost_error) for s in scores]).T)
+        optima = [(s.optimal_cost, s.optimal_cost_error, s.gap_unit) for s in scores]
+        best = OptimalCost(*np.array(optima).T)
         reach = math.hypot(*best.gap(margins))
         # The optima's errors may all have one sign, so they add up in full.
         reach += float(np.mean((1 + each) * best.error / (best.unit - best.error)))

@@ -53,7 +53,8 @@ def tuned_settings(algorithm: str, scenario: Setting, steps: int = 1_000_000) ->
     Args:
         algorithm: "ppo", "sac", "td3", "dqn" or "ppo-memory". "ppo-tailored" is the same as "ppo".
         scenario: Decides which tables of the algorithm's file override its table `default`.
-            None was tuned for a family, so that gets `default`, whose networks have hidden layers.
+            None was tuned for a family or for a price that varies, so those get `default`, whose
+            networks have hidden layers.
         steps: Up to 300,000 gets the settings for 100k steps, and more gets those for 1M.
 
     Returns:
@@ -82,7 +83,7 @@ def _tailored(folder: str, algorithm: str, scenario: Setting) -> Settings:
     learner = LEARNERS[algorithm]
     tables, has_memory = _load(f"{folder}/{learner.tailored}"), learner.has_memory
     applies = {"default": True}
-    if (system := scenario.middle) == scenario:  # no table was tuned for a family
+    if (system := scenario.middle) == scenario and not system.has_prices:
         applies |= {
             "small_store": system.capacity < 15 * system.cost_unit,
             "costly_reserve": system.reserve_weight >= 5,
