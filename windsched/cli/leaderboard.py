@@ -116,15 +116,11 @@ def benchmark(
 
 
 def _named_scenarios(sources: Iterable[str]) -> dict[str, Any]:
-    from windsched_gym import FAMILIES, SCENARIOS
-    from windsched_gym.families import load_setting
+    from windsched_bench.leaderboard.entries import add_column
 
     named: dict[str, Any] = {}
     for source in sources:
-        name, scenario = Path(source).stem, load_setting(source)
-        if {**SCENARIOS, **FAMILIES, **named}.get(name, scenario) != scenario:
-            raise ValueError(f"the name {name!r} belongs to another scenario; rename {source}")
-        named[name] = scenario
+        add_column(named, source)
     return named
 
 

@@ -8,6 +8,7 @@ from windsched_bench.algorithms import Settings
 from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.records import COUNTED, Interval, Kind, RowKey
 from windsched_bench.writers import as_plain
+from windsched_gym.families import load_setting
 
 GROUPS = {
     "policy": "built-in policies, which know the system",
@@ -42,6 +43,7 @@ class Row(Struct, kw_only=True):
     cost_interval: Interval | None = None
     gap: float | None = None
     gap_interval: Interval | None = None
+    gap_unit: float | None = None
     training_regret: float | None = None
     training_regret_interval: Interval | None = None
     status: str
@@ -94,7 +96,7 @@ AnyRow = Row | OverallRow
 class Board(Struct, kw_only=True):
     """All that the tables show."""
 
-    format_version: int = 3
+    format_version: int = 4
     protocol: Protocol
     scenarios: dict[str, dict[str, Any]]
     rows: list[Row]
@@ -104,6 +106,10 @@ class Board(Struct, kw_only=True):
     def rows_in(self, scenario: str) -> list[Row]:
         """The rows of one scenario, best first."""
         return [row for row in self.rows if row.scenario == scenario]
+
+    def has_prices(self, scenario: str) -> bool:
+        """Whether the price varies in that scenario or family."""
+        return load_setting(self.scenarios[scenario]).middle.has_prices
 
     def steps_of(self, row: AnyRow) -> int | None:
         """The steps that a row's agent was trained for, if they were counted."""

@@ -1,5 +1,6 @@
 """The ranking of the learners, and their learning curves."""
 
+import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -74,7 +75,7 @@ def curves_figure(rows: Sequence[AnyRow], key: str, styles: Mapping[str, int]) -
         key: "gap", "cost" or "geometric_mean_gap".
         styles: The number of each learner's colour and marker.
     """
-    unit, floor = (1, 0.0) if key == "cost" else (100, SMALLEST_GAP)
+    unit, floor = (1, -math.inf) if key == "cost" else (100, SMALLEST_GAP)
     lines: dict[tuple[str, int | None], list[tuple[int, float]]] = defaultdict(list)
     for row in sorted(rows, key=lambda row: (styles.get(row.agent, 0), row.track or 0)):
         points = row.learning_curve or [
@@ -95,7 +96,10 @@ def curves_figure(rows: Sequence[AnyRow], key: str, styles: Mapping[str, int]) -
                 named[row.agent] = axes.axhline(
                     unit * getattr(row, key), color="#555", linestyle=dashes
                 )
-        axes.set(xscale="log", yscale="log", xlabel="environment steps", ylabel=_LABELS[key])
+        axes.set(xscale="log", xlabel="environment steps", ylabel=_LABELS[key])
+        if key != "cost" or axes.dataLim.ymin > 0:  # trading can make a cost negative
+            axes.set_yscale("log")
+            axes.autoscale_view()
         axes.set_ylim(axes.get_ylim())  # an interval may reach zero, which a log scale cannot show
         for row in rows:
             for mark in row.checkpoints:
@@ -106,7 +110,8 @@ def curves_figure(rows: Sequence[AnyRow], key: str, styles: Mapping[str, int]) -
         ticks.add(min(points[0][0] for points in lines.values()))
         axes.set_xticks(sorted(ticks), map(short_count, sorted(ticks)))
         axes.xaxis.set_minor_formatter(NullFormatter())
-        _plain_ticks(axes.yaxis)
+        if axes.get_yscale() == "log":
+            _plain_ticks(axes.yaxis)
         figure.legend(named.values(), named, loc="outside upper center", ncols=3, frameon=False)
         yield figure
 

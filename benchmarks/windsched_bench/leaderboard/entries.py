@@ -8,24 +8,24 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from windsched_bench.agents.loading import BEST_DISCRETE, NOMINAL, PUBLISHED, AgentLike
+from windsched_bench.agents.loading import BEST_DISCRETE, NOMINAL, PRICE_BLIND, PUBLISHED, AgentLike
 from windsched_bench.folders import lock_folder
-from windsched_bench.leaderboard.protocol import FULL_2, Protocol
+from windsched_bench.leaderboard.protocol import FULL_2, FULL_3, Protocol
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.runs import Outcome, Run, execute
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.tasks import Task, task_for
 from windsched_bench.pool import run_jobs
-from windsched_gym import FAMILIES, SCENARIOS, Family, load_family
+from windsched_gym import FAMILIES, SCENARIOS, Family, Scenario
 from windsched_gym.checks import check_choice
-from windsched_gym.families import Setting
+from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import PathLike
-from windsched_solvers import POLICY_NAMES
 
 MAX_NAME_LENGTH = 80
 ENTERED = " (entered)"
 
-Columns = Sequence[PathLike | Family] | None
+Columns = Sequence[PathLike | Setting] | None
+_NAMED: dict[str, Setting] = {**SCENARIOS, **FAMILIES}
 
 
 def enter(
@@ -48,7 +48,7 @@ def enter(
         name: The name of the row.
         sources: For each training seed, an agent, or a name or path that `load_agent` takes.
         scenarios: Names on the leaderboard. The default is all whose observations the agent fits.
-            A family that is not there yet, in any form, becomes a column with its built-in rows.
+            A scenario or family that is not there yet becomes a column, with some built-in rows.
         normalisations: A saved `VecNormalize` for each source.
         command: Recorded with each result.
         progress: Called now and then with the share of the work that is done.
@@ -114,14 +114,14 @@ def check_name(name: str) -> None:
     """Refuse a name that a row cannot have."""
     if not name.strip() or len(name) > MAX_NAME_LENGTH or not name.isprintable():
         raise ValueError(f"name must be 1 to {MAX_NAME_LENGTH} printable characters, got {name!r}")
-    # Users may have had the names of later learners first, so those stay allowed. See `row_name`.
-    if name.strip().lower() in (*POLICY_NAMES, BEST_DISCRETE, *FULL_2.algorithms):
+    # Users may have had the names of later rows first, so those stay allowed. See `row_name`.
+    if name.strip().lower() in (*FULL_2.policies, BEST_DISCRETE, *FULL_2.algorithms):
         raise ValueError(f"name {name!r} belongs to a built-in row; choose another")
 
 
 def row_name(name: str, protocol: Protocol) -> str:
-    """The name of a user's rows, which is marked if `protocol` has a learner of that name."""
-    if name.strip().lower() not in protocol.algorithms:
+    """The name of a user's rows, which is marked if a built-in row has that name."""
+    if name.strip().lower() not in (*protocol.algorithms, PRICE_BLIND):
         return name
     warnings.warn(
         f"{name!r} is a built-in row of {protocol.version}, so yours is called {name + ENTERED!r}",
@@ -140,35 +140,51 @@ def terms_of(store: RunStore, names: Columns) -> tuple[Protocol, list[Task[Any]]
             "agent with: windsched evaluate AGENT --data FILE --split test"
         )
     chosen: dict[str, Setting] = {}
-    for given in [names] if isinstance(names, str | Family) else names or known:
+    for given in [names] if isinstance(names, str | Scenario | Family) else names or known:
         if isinstance(given, str) and given in known:
             chosen[given] = known[given]
             continue
-        is_file = isinstance(given, str | os.PathLike) and os.path.isfile(given)
-        if not (is_file or isinstance(given, Family)):
-            check_choice("scenario of this leaderboard", given, dict.fromkeys([*known, *FAMILIES]))
-        family = load_family(given)
-        name = _column_name(family) if isinstance(given, Family) else Path(given).stem
-        if {**SCENARIOS, **FAMILIES, **chosen}.get(name, family) != family:
-            raise ValueError(f"the name {name!r} belongs to another column; rename {given}")
-        chosen[name] = family
+        if isinstance(given, Scenario | Family):
+            chosen[_column_name(given)] = given
+            continue
+        if not (isinstance(given, str | os.PathLike) and os.path.isfile(given)):
+            check_choice("scenario", given, known | _NAMED)
+        add_column(chosen, given)
     return protocol, [task_for(name, setting) for name, setting in chosen.items()]
 
 
-def _column_name(family: Family) -> str:
-    digest = hashlib.sha256(repr(family.to_dict()).encode()).hexdigest()[:6]
-    return next((name for name in FAMILIES if FAMILIES[name] == family), f"family-{digest}")
+def add_column(columns: dict[str, Setting], source: PathLike) -> None:
+    """Add the scenario or family of that name or file, under a name that no other one has."""
+    name, setting = Path(source).stem, load_setting(source)
+    if (FULL_3.columns | columns).get(name, setting) != setting:
+        raise ValueError(f"the name {name!r} belongs to another scenario; rename {source}")
+    if _NAMED.get(name, setting) != setting:  # a user's file may have had a later name first
+        warnings.warn(
+            f"the column {name!r} is {source}, and not the built-in scenario of that name",
+            stacklevel=4,
+        )
+    columns[name] = setting
+
+
+def _column_name(setting: Setting) -> str:
+    fields = setting.to_dict()
+    if not setting.middle.has_prices:  # it keeps the name that it had before there were prices
+        system = fields.get("base", fields)
+        for name in [name for name in system if name.startswith("price_") and not system[name]]:
+            del system[name]
+    digest = hashlib.sha256(repr(fields).encode()).hexdigest()[:6]
+    return next((name for name in _NAMED if _NAMED[name] == setting), f"{setting.kind}-{digest}")
 
 
 def reference_runs(store: RunStore, runs: Sequence[Run]) -> list[Run]:
-    """The built-in rows that are lacking in the families of `runs`, as in a new column."""
+    """The built-in rows that are lacking in the columns of `runs`, as in a new column."""
     firsts = {run.task.name: run for run in runs}.values()
     wanted = [
         Run(run.protocol, run.task, policy, "policy", command=run.command)
         for run in firsts
         for policy in run.task.references
     ]
-    if wanted and runs[0].agent.strip().lower() == NOMINAL:
+    if runs[0].agent.strip().lower() == NOMINAL and any(run.agent == NOMINAL for run in wanted):
         raise ValueError(f"name {NOMINAL!r} belongs to a built-in row of a family; choose another")
     return [run for run in wanted if not store.has(run)]
 

@@ -10,6 +10,7 @@ from windsched_bench.leaderboard.board import GROUPS, Board, Row
 from windsched_bench.leaderboard.statistics import geometric_mean
 from windsched_bench.leaderboard.tables import percent, row_label, short_count, told, with_calls
 from windsched_bench.writers import markdown_table
+from windsched_gym.families import load_setting
 from windsched_solvers.gap import OptimalCost
 
 _SHADE = LogNorm(0.001, 3.0, clip=True)
@@ -21,10 +22,7 @@ Line = dict[str, Row]  # the rows of one agent in one track, by scenario
 
 def overview(board: Board) -> list[dict[str, Any]]:
     """The grid's groups, each with a `heading` and `lines` of shaded cells, best first."""
-    least = {
-        name: min((row.cost for row in board.rows_in(name) if row.cost), default=0)
-        for name in board.scenarios
-    }
+    least = {name: _least_cost(board, name) for name in board.scenarios}
     groups = defaultdict(list)
     for line in _lines(board):
         first = next(iter(line.values()))
@@ -80,7 +78,14 @@ def _lines(board: Board) -> list[Line]:
     return [lines[key] for key in sorted(lines, key=order)]
 
 
-def _shaded(row: Row, least: float) -> dict[str, Any]:
+def _least_cost(board: Board, scenario: str) -> OptimalCost:
+    """What stands in for an unknown optimum. Trading can cancel a cost, so it is then no unit."""
+    least = min((row.cost for row in board.rows_in(scenario) if row.cost), default=0.0)
+    system = load_setting(board.scenarios[scenario]).middle
+    return OptimalCost(least, 0.0, system.cost_unit if system.has_prices else least)
+
+
+def _shaded(row: Row, least: OptimalCost) -> dict[str, Any]:
     """A scenario without an optimum shows costs, shaded by how far each is above the least."""
     if row.cost is None:
         return {"text": "failed", "unit": "", "colour": "#d9d9d9", "is_dark": False}
@@ -88,6 +93,6 @@ def _shaded(row: Row, least: float) -> dict[str, Any]:
         text, unit = percent(excess)[:-1], "%"
     else:
         text, unit = f"{row.cost:.2e}", ""
-        excess = OptimalCost(least, 0.0).gap(row.cost - least) if least > 0 else 0.0
+        excess = least.gap(row.cost - least.value) if least.has_gap else 0.0
     shade = float(_SHADE(max(excess, 1e-9)))
     return {"text": text, "unit": unit, "colour": to_hex(_COLOURS(shade)), "is_dark": shade > 0.68}

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from matplotlib.image import imsave
 from matplotlib.ticker import MaxNLocator
+from msgspec.structs import replace
 
 from windsched_bench.algorithms import LEARNERS
 from windsched_bench.assignments import show
@@ -19,7 +20,7 @@ from windsched_bench.families.picture import gaps_figure
 from windsched_bench.leaderboard.board import AnyRow, Board
 from windsched_bench.leaderboard.charts import curves_figure, has_curves, ranking_figure
 from windsched_bench.leaderboard.overview import overview
-from windsched_bench.leaderboard.records import COUNTED, Groups, Record, RegretMap
+from windsched_bench.leaderboard.records import COUNTED, Groups, LevelMap, Record
 from windsched_bench.leaderboard.summary import median_run
 from windsched_bench.leaderboard.tables import (
     AHEAD,
@@ -33,7 +34,7 @@ from windsched_bench.leaderboard.tables import (
 )
 from windsched_bench.plots import COLOURS, data_uri
 from windsched_bench.writers import render, write_page
-from windsched_gym import Family, load_family
+from windsched_gym import Family, Scenario, load_family, load_scenario
 from windsched_gym.files import PathLike
 
 _LEFT, _UPWARD = 75, (205, 10)  # of the axes in `card.svg`
@@ -62,6 +63,7 @@ def write_leaderboard_page(path: PathLike, board: Board, groups: Groups) -> None
         kinds={row.kind for row in board.rows},
         has_regret=any(row.training_regret is not None for row in board.rows),
         descriptions={r.agent: r.description for r in board.rows if r.description},
+        has_prices=any(map(board.has_prices, board.scenarios)),
         has_gaps=any(row.gap is not None for row in board.rows),
         overall=overall_table(board) if board.overall else None,
         sections=[_section(board, groups, scenario, styles) for scenario in board.scenarios],
@@ -78,17 +80,19 @@ def _section(board: Board, groups: Groups, scenario: str, styles: dict[str, int]
     longest = {row.agent: row for row in sorted(rows, key=lambda row: row.track or 0)}
     shown = {row_label(r.agent, r.track): groups[r.key] for r in rows if r is longest[r.agent]}
     runs = {label: median_run(own) for label, own in shown.items()}
-    optimal = (runs.pop("optimal").curve or None) if "optimal" in runs else None
+    optimal = runs.pop("optimal", None)
     if "ranges" in fields:
         about, runs = _family_section(load_family(fields), runs), {}
     else:
-        about = {"fields": _in_words(fields), "kind": "Scenario", "by_field": None}
+        about = {"fields": _in_words(load_scenario(fields)), "kind": "Scenario", "by_field": None}
+    if optimal and optimal.policy_map:  # one map cannot be drawn over another
+        runs = {"optimal": replace(optimal, regret_map=None), **runs}
     cards = [
         {
             "agent": label,
-            "gap": percent(run.score.gap),
+            "gap": "" if label == "optimal" else percent(run.score.gap),
             "is_median": len(shown[label]) > 1,
-            "policy": run.curve and _policy_picture(run.curve, optimal, fields["capacity"]),
+            "policy": _policy_picture(run, optimal),
             "regret": run.regret_map and _regret_picture(run.regret_map, fields["capacity"]),
         }
         for label, run in runs.items()
@@ -99,11 +103,17 @@ def _section(board: Board, groups: Groups, scenario: str, styles: dict[str, int]
         "table": scenario_table(board, scenario),
         "learning": _curves(rows, key, styles),
         "cards": cards,
+        "axis": next((run.policy_map.axis for run in runs.values() if run.policy_map), None),
     }
 
 
-def _in_words(fields: dict[str, Any]) -> str:
-    return ", ".join(f"{k} {show(v)}" for k, v in fields.items() if v is not None)
+def _in_words(system: Scenario, **ranges: str) -> str:
+    """The fields that have a say, with `ranges` in the place of their values."""
+    return ", ".join(
+        f"{name} {ranges.get(name, show(value))}"
+        for name, value in system.to_dict().items()
+        if value is not None and (system.has_prices or not name.startswith("price_"))
+    )
 
 
 def _family_section(family: Family, runs: dict[str, Record]) -> dict[str, Any]:
@@ -114,9 +124,7 @@ def _family_section(family: Family, runs: dict[str, Record]) -> dict[str, Any]:
     }
     gaps = {label: run.score.gaps or [] for label, run in runs.items()}
     points = {label: (family.held_out(len(own)), own) for label, own in gaps.items()}
-    fields = ", ".join(
-        f"{k} {ranges.get(k, show(v))}" for k, v in family.middle.to_dict().items() if v is not None
-    )
+    fields = _in_words(family.middle, **ranges)
     with gaps_figure(family, points) as figure:
         return {"fields": fields, "kind": "Family", "by_field": points and data_uri(figure)}
 
@@ -128,8 +136,17 @@ def _curves(rows: Sequence[AnyRow], key: str, styles: dict[str, int]) -> str | N
         return data_uri(figure)
 
 
-def _policy_picture(curve: list[float], optimal: list[float] | None, capacity: float) -> str:
-    """The offset at each level, over the optimal one, in a form that a page can embed."""
+def _policy_picture(run: Record, optimal: Record | None) -> str:
+    """What the agent of `run` commits, in a form that a page can embed."""
+    system = run.setting.middle
+    if run.policy_map:
+        shades = -system.max_offset, system.max_offset
+        return _map_picture(run.policy_map, system.capacity, "RdBu", "next offset (AWP)", shades)
+    return _curve_picture(run.curve or [], (optimal and optimal.curve) or None, system.capacity)
+
+
+def _curve_picture(curve: list[float], optimal: list[float] | None, capacity: float) -> str:
+    """The offset at each level, over the optimal one."""
     right, low, high = 350, min(curve + (optimal or [])), max(curve + (optimal or []))
     margin = 0.05 * (high - low) or 0.01
     span, lines = (low - margin, high + margin), []
@@ -142,16 +159,21 @@ def _policy_picture(curve: list[float], optimal: list[float] | None, capacity: f
     return _card(365, right, capacity, "next offset (AWP)", span, lines=lines)
 
 
-def _regret_picture(regret_map: RegretMap, capacity: float) -> str:
-    """Each cell's part of the gap, by the level and the expected surplus."""
-    cells, reach, right = 100 * np.array(regret_map.cells), regret_map.reach, 290
-    most = max(cells.max(), 1e-9)
+def _regret_picture(regret_map: LevelMap, capacity: float) -> str:
+    """Each cell's part of the gap."""
+    points = replace(regret_map, cells=(100 * np.array(regret_map.cells)).tolist())
+    shades = 0.0, max(*map(max, points.cells), 1e-9)
+    return _map_picture(points, capacity, "cividis", "part of the gap (points)", shades)
+
+
+def _map_picture(found: LevelMap, capacity: float, colours: str, meaning: str, shades: Span) -> str:
+    shares, right = np.interp(found.cells, shades, (0, 1)), 290
     images = [
-        {"x": _LEFT, "width": right - _LEFT, "uri": _shaded(cells / most)},
-        {"x": right + 8, "width": 12, "uri": _shaded(np.linspace(0, 1, 32)[:, None])},
+        {"x": _LEFT, "width": right - _LEFT, "uri": _shaded(shares, colours)},
+        {"x": right + 8, "width": 12, "uri": _shaded(np.linspace(0, 1, 32)[:, None], colours)},
     ]
-    parts = {"images": images, "shades": _ticks((0, most), _UPWARD)}
-    return _card(395, right, capacity, "expected surplus (AWP)", (-reach, reach), **parts)
+    parts = {"images": images, "shades": _ticks(shades, _UPWARD), "meaning": meaning}
+    return _card(395, right, capacity, found.label, found.span, **parts)
 
 
 def _card(width: int, right: int, capacity: float, quantity: str, span: Span, **parts: Any) -> str:
@@ -165,15 +187,15 @@ def _card(width: int, right: int, capacity: float, quantity: str, span: Span, **
 
 
 def _ticks(span: Span, places: Span) -> list[tuple[float, str]]:
-    values = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*span)
+    values = MaxNLocator(5, steps=[6] if span == (0, 24) else [1, 2, 5, 10]).tick_values(*span)
     slack = 1e-9 * (span[1] - span[0])
     inside = [value for value in values if span[0] - slack <= value <= span[1] + slack]
     return [(round(float(np.interp(value, span, places)), 1), f"{value:.3g}") for value in inside]
 
 
-def _shaded(shares: np.ndarray) -> str:
+def _shaded(shares: np.ndarray, colours: str) -> str:
     buffer = io.BytesIO()
-    imsave(buffer, shares, 0, 1, "cividis", "png", "lower")
+    imsave(buffer, shares, 0, 1, colours, "png", "lower")
     return _embedded("png", buffer.getvalue())
 
 

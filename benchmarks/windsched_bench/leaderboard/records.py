@@ -19,11 +19,16 @@ from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import naming_damage
 from windsched_solvers.gap import OptimalCost
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 COUNTED = ("trained", "learner")
 """The kinds of run whose training the benchmark does or counts."""
 
 _DAMAGED = "is not a run's record, so delete it to redo that run"
+_AXES = {  # the label and the middle of each
+    "surplus": ("expected surplus (AWP)", 0.0),
+    "hour": ("time of day (hours)", 12.0),
+    "price": ("price", 1.0),
+}
 
 Count = Annotated[int, Meta(gt=0)]
 Curve = Annotated[list[float], Meta(min_length=1)]
@@ -43,6 +48,7 @@ class Score(Struct, kw_only=True, omit_defaults=True):
     gaps: Annotated[list[float | None], Meta(min_length=1)] | None = None
     optimal_cost: float | UnsetType | None = UNSET
     optimal_cost_error: float | UnsetType | None = UNSET
+    gap_unit: float | None = None
     steps: int | None = None
     discarded: float | None = None
     reserve: float | None = None
@@ -56,18 +62,34 @@ class Score(Struct, kw_only=True, omit_defaults=True):
 
     @property
     def optimum(self) -> OptimalCost | None:
-        """What its gap is measured against, if it has one."""
+        """What its gap is measured against, if it has one. Older records lack the unit."""
         value, error = self.optimal_cost, self.optimal_cost_error
         if self.gap is not None and isinstance(value, float) and isinstance(error, float):
-            return OptimalCost(value, error)
+            return OptimalCost(value, error, value if self.gap_unit is None else self.gap_unit)
         return None
 
 
-class RegretMap(Struct):
-    """Each cell's part of the gap, by surplus from `-reach` to `reach` AWP, and then by level."""
+class LevelMap(Struct, omit_defaults=True):
+    """A number for each cell: by `axis`, up to `reach` either side of its middle, then by level."""
 
-    reach: float
+    reach: Annotated[float, Meta(gt=0)]
     cells: Annotated[list[Curve], Meta(min_length=1)]
+    axis: Literal["surplus", "hour", "price"] = "surplus"
+
+    def __post_init__(self) -> None:
+        if len(set(map(len, self.cells))) > 1:
+            raise ValueError("the rows of a map differ in length")
+
+    @property
+    def label(self) -> str:
+        """The axis in words."""
+        return _AXES[self.axis][0]
+
+    @property
+    def span(self) -> Interval:
+        """The two ends of the axis."""
+        middle = _AXES[self.axis][1]
+        return middle - self.reach, middle + self.reach
 
 
 class Record(Struct, kw_only=True, omit_defaults=True, dict=True):
@@ -89,7 +111,8 @@ class Record(Struct, kw_only=True, omit_defaults=True, dict=True):
     training_seconds: Annotated[float, Meta(ge=0)] | None = None
     scores: list[Score]
     curve: Curve | UnsetType | None = UNSET
-    regret_map: RegretMap | UnsetType | None = UNSET
+    policy_map: LevelMap | None = None
+    regret_map: LevelMap | UnsetType | None = UNSET
     error: Annotated[str, Meta(min_length=1)] | None
     learning_curve: tuple[tuple[Count, float], ...] = ()
     refused: bool = False
@@ -138,7 +161,7 @@ def parse_record(text: bytes, where: str) -> Record:
 
 
 def _upgraded(fields: dict[str, Any], version: int) -> dict[str, Any]:
-    """Later versions only added keys: `track`, and the fields of `Protocol` from `policies` on."""
+    """Later versions only added keys. Of those, `track` and the protocol's have to be there."""
     names = [field.name for field in dataclasses.fields(Protocol)]
     for name in names[: names.index("policies" if version == 1 else "standard")]:
         if name not in fields["protocol"]:
@@ -153,13 +176,13 @@ def _check_results(record: Record) -> None:
     marks = [score.training_steps for score in record.scores]
     if not checkpoints or marks != wanted or track not in (None, *checkpoints):
         raise ValueError("its scores are not those that the protocol asks for")
-    if not (record.curve or record.score.gaps):
+    if not (record.curve or record.policy_map or record.score.gaps):
         raise ValueError("it lacks the data of its pictures")
-    if record.regret_map and len(set(map(len, record.regret_map.cells))) > 1:
-        raise ValueError("the rows of its regret_map differ in length")
     for score in (score for score in record.scores if score.gap is not None):
         if not (score.gap_interval and score.optimum and score.optimum.unit > 0):
             raise ValueError("a score has a gap, but no interval or no optimal cost")
+        if record.setting.middle.has_prices and score.gap_unit is None:
+            raise ValueError("its price varies, and a score has a gap but no gap_unit")
 
 
 def calls_of(records: Iterable[Any]) -> list[str]:

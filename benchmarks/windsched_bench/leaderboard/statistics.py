@@ -35,13 +35,14 @@ def stratified_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float
         >>> round(low, 2), round(high, 2)
         (0.85, 6.51)
     """
-    low, high = _symmetric_interval(strata)
+    low, high = symmetric_interval(strata)
     if min(map(min, strata)) > 0:
-        low = max(low, math.exp(_symmetric_interval([list(np.log(own)) for own in strata])[0]))
+        low = max(low, math.exp(symmetric_interval([list(np.log(own)) for own in strata])[0]))
     return min(low, high), high
 
 
-def _symmetric_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float]:
+def symmetric_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float]:
+    """`stratified_interval` for values that may have either sign, so without the logarithms."""
     values = np.sort(np.concatenate(strata))
     cut = len(values) // 4
     # Under four values nothing is trimmed, so skew moves the centre and more room is needed.
@@ -100,6 +101,6 @@ def geometric_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float]
     if not (total := sum(variances)):
         return centre, centre
     freedom = 1 / sum((v / total) ** 2 / n for v, n in zip(variances, freedoms, strict=True))
-    quantile = 0.975 if min(map(len, strata)) >= 4 else 0.9875  # as in `_symmetric_interval`
+    quantile = 0.975 if min(map(len, strata)) >= 4 else 0.9875  # as in `symmetric_interval`
     factor = math.exp(stdtrit(freedom, quantile) * math.sqrt(total) / len(strata))
     return centre / factor, centre * factor

@@ -7,16 +7,18 @@ from itertools import chain
 from statistics import fmean
 from typing import Any
 
-from windsched_bench.agents.loading import NOMINAL
+from windsched_bench.agents.loading import NOMINAL, ignores_price
 from windsched_bench.algorithms import LEARNERS, Algorithm
 from windsched_bench.leaderboard.board import Board, Checkpoint, OverallRow, Row
 from windsched_bench.leaderboard.notes import board_notes
+from windsched_bench.leaderboard.protocol import Protocol
 from windsched_bench.leaderboard.records import Groups, Interval, Record, Score, calls_of
 from windsched_bench.leaderboard.statistics import (
     geometric_interval,
     geometric_mean,
     interquartile_mean,
     stratified_interval,
+    symmetric_interval,
 )
 from windsched_gym import SCENARIOS
 
@@ -43,14 +45,32 @@ def summarise(groups: Groups) -> Board:
     firsts = {runs[0].scenario: runs[0] for runs in groups.values()}
     rows = [_row(runs) for runs in groups.values() if not runs[0].refused]
     rows.sort(key=lambda row: (list(firsts).index(row.scenario), _rank(row)))
-    ranked = [name for name, first in firsts.items() if first.setting.kind == "scenario"]
+    protocol = next(iter(firsts.values())).protocol
+    systems = [name for name, first in firsts.items() if first.setting.kind == "scenario"]
+    ranked = _ranked(rows, systems, protocol)
+    overall, notes = _overall(groups, ranked), board_notes(groups, rows)
+    if overall and (others := [name for name in systems if name not in ranked]):
+        notes.append(
+            f"The ranking leaves out {' and '.join(others)}, where some built-in learners have not "
+            "been trained."
+        )
     return Board(
-        protocol=next(iter(firsts.values())).protocol,
+        protocol=protocol,
         scenarios={name: first.scenario_fields for name, first in firsts.items()},
         rows=rows,
-        overall=_overall(groups, ranked),
-        notes=board_notes(groups, rows),
+        overall=overall,
+        notes=notes,
     )
+
+
+def _ranked(rows: list[Row], scenarios: list[str], protocol: Protocol) -> list[str]:
+    """The protocol's own scenarios, and each other one that costs no built-in learner its rank."""
+    trained: dict[str, set[Any]] = {name: set() for name in scenarios}
+    for row in (row for row in rows if row.kind == "trained" and row.scenario in trained):
+        trained[row.scenario].add((row.agent, row.track))
+    own = [trained[name] for name in scenarios if name in protocol.scenarios]
+    everywhere = set.intersection(*own) if own else set()
+    return [name for name in scenarios if everywhere <= trained[name]]
 
 
 def median_run(runs: Sequence[Record]) -> Record:
@@ -67,14 +87,16 @@ def _rank(score: Score | Row) -> float:
 def _shared(runs: list[Record]) -> Fields:
     """What both kinds of row say of an agent. An entry says itself what it was told."""
     first, learner = runs[0], LEARNERS.get(runs[0].agent, Algorithm)
+    has_prices = all(run.setting.middle.has_prices for run in runs)
     if first.kind in ("learner", "entry"):
         group, told = "entered" if first.kind == "learner" else "uncounted", first.told
     elif first.kind == "policy":
         group, told = "policy", _POLICIES_TOLD.get(first.agent, "the system's numbers")
+        told += "; it ignores the price" * (has_prices and ignores_price(first.agent))
     elif first.protocol.standard and learner.standard:
         group, told = "standard", "nothing"
     else:
-        group, told = "tailored", learner.told
+        group, told = "tailored", learner.told + ", but for a constant price" * has_prices
     times = [run.training_seconds for run in runs if run.training_seconds is not None]
     seconds = round(fmean(times), 1) if len(times) == len(runs) else None
     about = {"agent": first.agent, "kind": first.kind, "track": first.track, "group": group}
@@ -100,14 +122,15 @@ def _row(runs: list[Record]) -> Row:
 
 def _results(runs: list[Record]) -> Fields:
     scores = [run.score for run in runs]
-    results = _pool([scores], ["cost", "gap", "training_regret"])
+    results = _pool([scores], ["cost", "gap", "training_regret"], _may_earn(runs))
+    results["gap_unit"] = best.unit if (best := scores[0].optimum) else None
     if scores[0].steps_used is not None:
         results["steps_used"] = [score.steps_used for score in scores]
     results["seed_costs"] = [score.cost for score in scores]
     results |= {"checkpoints": _checkpoints([runs]), "learning_curve": _learning_curve([runs])}
     if scores[0].gaps:
         results["worst_gap"] = _pool([scores], ["worst_gap"])["worst_gap"]
-    elif runs[0].agent == "optimal" and (best := scores[0].optimum):
+    elif runs[0].agent == "optimal" and best:
         # This row is the solved cost. What its policy scored is kept beside it.
         results["cost_interval"] = best.value - best.error, best.value + best.error
         results["gap_interval"] = best.gap(-best.error), best.gap(best.error)
@@ -117,7 +140,9 @@ def _results(runs: list[Record]) -> Fields:
 
 def _checkpoints(strata: list[list[Record]]) -> list[Checkpoint]:
     def pooled(scores: list[list[Score]]) -> Fields:
-        return _across(scores) if len(scores) > 1 else _pool(scores, ["cost", "gap"])
+        if len(scores) > 1:
+            return _across(scores)
+        return _pool(scores, ["cost", "gap"], _may_earn(strata[0]))
 
     marks = enumerate(score.training_steps for score in strata[0][0].scores)
     return [Checkpoint(steps=steps, **pooled(_scores(strata, i))) for i, steps in marks if steps]
@@ -143,7 +168,12 @@ def _learning_curve(strata: list[list[Record]]) -> list[tuple[int, float]] | Non
     return [(steps, geometric_mean(own)) for steps, own in zip(marks, means, strict=True)]
 
 
-def _pool(strata: list[list[Score]], keys: Sequence[str]) -> Fields:
+def _may_earn(runs: list[Record]) -> bool:
+    """Whether trading can make a cost negative."""
+    return runs[0].setting.middle.has_prices
+
+
+def _pool(strata: list[list[Score]], keys: Sequence[str], may_earn: bool = False) -> Fields:
     """The interquartile mean of scores. Its interval spans both the seeds and the scoring."""
     pooled: Fields = {}
     for key in keys:
@@ -151,14 +181,16 @@ def _pool(strata: list[list[Score]], keys: Sequence[str]) -> Fields:
         values = [getattr(score, key) for score in chain(*strata)]
         if all(isinstance(value, float) for value in values):
             pooled[key] = interquartile_mean(values)
-            pooled[f"{key}_interval"] = _pooled_interval(strata, key)
+            pooled[f"{key}_interval"] = _pooled_interval(strata, key, may_earn)
     return pooled
 
 
-def _pooled_interval(strata: list[list[Score]], key: str) -> Interval:
+def _pooled_interval(strata: list[list[Score]], key: str, may_earn: bool) -> Interval:
     """Each end comes from that same end of every score's own interval, above the optimum."""
     best = optimum.value if key == "cost" and (optimum := strata[0][0].optimum) else 0.0
     lows, highs = (_ends(strata, key, end, best) for end in (0, 1))
+    if key == "cost" and may_earn and not optimum:  # nothing bounds such a cost from below
+        return symmetric_interval(lows)[0], symmetric_interval(highs)[1]
     # No agent is better than the optimum, but a score that says so is not hidden.
     low = max(stratified_interval(lows)[0], min(0.0, *chain(*lows)))
     return best + low, best + stratified_interval(highs)[1]

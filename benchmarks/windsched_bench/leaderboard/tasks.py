@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from windsched_bench.agents.loading import BEST_DISCRETE, NOMINAL, load_agent
+from windsched_bench.agents.loading import BEST_DISCRETE, NOMINAL, PRICE_BLIND, load_agent
 from windsched_bench.algorithms import LEARNERS, Settings
 from windsched_bench.families.scoring import MAX_STEPS, evaluate_family
-from windsched_bench.leaderboard.diagnosis import policy_curve, regret_map
+from windsched_bench.leaderboard.diagnosis import policy_curve, policy_map, regret_map
 from windsched_bench.leaderboard.protocol import Protocol, protocol_seed
 from windsched_bench.leaderboard.records import Record, Score
 from windsched_bench.training.budget import Budget
@@ -30,8 +30,12 @@ class Task(Generic[Where]):
 
     name: str
     setting: Where
-    references: ClassVar[tuple[str, ...]] = ()  # the built-in rows that an entry brings with it
     evaluation_seed: ClassVar[int] = protocol_seed("evaluation")
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The built-in rows that an entry brings with it."""
+        return ("optimal", "mpc", PRICE_BLIND) if self.setting.middle.has_prices else ("optimal",)
 
     @property
     def training_errors(self) -> ForecastErrors | None:
@@ -58,7 +62,8 @@ class Task(Generic[Where]):
         needed: list[str] = [
             name for name, each in learners.items() if is_hidden or not each.has_memory
         ]
-        return [*protocol.policies, *floor, *needed]
+        blind: list[str] = [PRICE_BLIND] if self.setting.middle.has_prices else []
+        return [*protocol.policies, *blind, *floor, *needed]
 
     def load(self, source: Any, settings: Settings) -> Any:
         """A built-in policy or an entered agent, as `add_results` takes it."""
@@ -92,7 +97,10 @@ class ScenarioTask(Task[Scenario]):
             record.learning_curve = tuple(
                 (steps, self._rough_gap(agents[steps])) for steps in marks
             )
-        record.curve = policy_curve([*agents.values()][-1], self.setting)
+        if self.setting.has_prices:
+            record.policy_map = policy_map([*agents.values()][-1], self.setting)
+        else:
+            record.curve = policy_curve([*agents.values()][-1], self.setting)
         record.regret_map = regret_map(self.setting, *rounds[-1]) if rounds else None
 
     def score(
@@ -143,7 +151,9 @@ class ReplayTask(ScenarioTask):
 class FamilyTask(Task[Family]):
     """A family, scored on its held-out systems. Curves and regret would take too many solves."""
 
-    references = ("optimal", "mpc", NOMINAL)
+    @property
+    def references(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*super().references, "mpc", NOMINAL]))
 
     def built_in_rows(self, protocol: Protocol) -> list[str]:
         learners = (name for name in super().built_in_rows(protocol) if name in LEARNERS)
@@ -163,7 +173,7 @@ class FamilyTask(Task[Family]):
                 progress=lambda _: None,
             )
             means = {}
-            for key in "optimal_cost", "optimal_cost_error":
+            for key in "optimal_cost", "optimal_cost_error", "gap_unit":
                 values = [getattr(each, key) for each in found.scores]
                 means[key] = None if None in values else float(np.mean(values))
             slots = sum(each.steps for each in found.scores)

@@ -238,7 +238,7 @@ def _transient_claims(rows: Rows) -> Iterator[Claim]:
     real = [row for row in rows if row["system"] == REAL]
     last = {row["policy"]: row for row in real}
     both, one, dynamic = last[BOTH_LEVELS], last[ONE_LEVEL], last["dynamic offset"]
-    optimum = OptimalCost(last["optimum"]["gain"], 0.0)
+    optimum = OptimalCost(last["optimum"]["gain"], 0.0, last["optimum"]["gain"])
     gap, lead = optimum.gap(both["gain"] - optimum.value), both["gain"] / dynamic["gain"] - 1
     extra = first_day(BOTH_LEVELS) / first_day("dynamic offset") - 1
     yield claim(

@@ -50,8 +50,8 @@ def enter_learner(
         out: The leaderboard's folder. One with no runs starts from the published results.
         name: The name of the rows.
         learner: `module:attribute`, `file.py:attribute`, or a function at the top of a file.
-        scenarios: Names on the leaderboard. The default is all of them. A family that is not there
-            yet, in any form, becomes a column with its built-in rows.
+        scenarios: Names on the leaderboard. The default is all of them. A scenario or family that
+            is not there yet becomes a column, with some built-in rows.
         tracks: The budgets of steps to run. The default is all those of the protocol.
         seeds: Run only this many of the protocol's training seeds.
         time_limit: The seconds that one run may train for. Its scoring may take as many, or two
