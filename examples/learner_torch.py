@@ -7,28 +7,32 @@ import torch
 from torch import nn
 
 ENVS, SLOTS = 25, 16
+ROLLOUTS_PER_EPISODE = 10
 DISCOUNT, TRACE_DECAY, NOISE = 0.97, 0.7, 0.12
 
 
-def learn(make_env, steps, seed):
+def learn(make_env, steps, seed, report=lambda agent: None, learning_rate=0.02, noise=NOISE):
     """Train for at most `steps` environment steps, and return the agent."""
     torch.manual_seed(seed)
-    envs = make_env(num_envs=ENVS, max_episode_steps=None)  # the task has no end
+    envs = make_env(num_envs=ENVS, max_episode_steps=None)  # the loop below ends the episodes
     seen = torch.as_tensor(envs.reset(seed=seed)[0])
     centre = seen.mean(dim=0)
     actor = nn.Linear(len(centre), 1)
     nn.init.zeros_(actor.weight)
     nn.init.zeros_(actor.bias)
     critic = nn.Sequential(nn.Linear(len(centre), 64), nn.ReLU(), nn.Linear(64, 1))
-    optimiser = torch.optim.Adam([*actor.parameters(), *critic.parameters()], lr=0.02)
+    optimiser = torch.optim.Adam([*actor.parameters(), *critic.parameters()], lr=learning_rate)
     updates = steps // (ENVS * SLOTS)  # a vector step counts once for each environment
     schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.0, updates)
 
-    for _ in range(updates):
+    def agent(observations):
+        return actor(torch.as_tensor(observations) - centre).detach()
+
+    for update in range(1, updates + 1):
         inputs, actions, rewards = [seen - centre], [], []
         for _ in range(SLOTS):
             with torch.no_grad():
-                actions.append(actor(inputs[-1]) + NOISE * torch.randn(ENVS, 1))
+                actions.append(actor(inputs[-1]) + noise * torch.randn(ENVS, 1))
             observations, reward, *_ = envs.step(actions[-1].numpy())
             seen = torch.as_tensor(observations)
             inputs.append(seen - centre)
@@ -47,4 +51,19 @@ def learn(make_env, steps, seed):
         optimiser.step()
         schedule.step()
 
-    return lambda observations: actor(torch.as_tensor(observations) - centre).detach()
+        # Episodes end between rollouts, so no return spans two. In a family, each new episode
+        # brings a new system.
+        if update % ROLLOUTS_PER_EPISODE == 0:
+            seen = torch.as_tensor(envs.reset()[0])
+        if update % max(updates // 10, 1) == 0:
+            report(agent)  # a point of the learning curve
+
+    return agent
+
+
+def space(trial, steps):
+    """The hyperparameters that `windsched tune` searches, drawn from an Optuna trial."""
+    return {
+        "learning_rate": trial.suggest_float("learning_rate", 0.003, 0.1, log=True),
+        "noise": trial.suggest_float("noise", 0.04, 0.4, log=True),
+    }

@@ -81,7 +81,7 @@ def curves_figure(rows: Sequence[AnyRow], key: str, styles: Mapping[str, int]) -
         points = row.learning_curve or [
             (mark.steps, getattr(mark, key)) for mark in row.checkpoints
         ]
-        if points:
+        if points := [point for point in points if point[0]]:  # a log scale has no step 0
             lines[row.agent, row.track if row.learning_curve else None] += points
     with _figure(4.0) as figure:
         axes, named = figure.subplots(), {}

@@ -114,7 +114,7 @@ class Record(Struct, kw_only=True, omit_defaults=True, dict=True):
     policy_map: LevelMap | None = None
     regret_map: LevelMap | UnsetType | None = UNSET
     error: Annotated[str, Meta(min_length=1)] | None
-    learning_curve: tuple[tuple[Count, float], ...] = ()
+    learning_curve: tuple[tuple[Annotated[int, Meta(ge=0)], float], ...] = ()
     refused: bool = False
     seconds: float | None = None
     calls: list[str] | None = None

@@ -48,6 +48,7 @@ class Run:
         command: The command that asked for it.
         track: The steps to train for, if the run is scored at its end alone.
         keywords: What a user's learner is called with, after `make_env`, the steps and the seed.
+        has_curve: Whether the reports of a user's learner are scored. Otherwise they do nothing.
     """
 
     protocol: Protocol
@@ -60,6 +61,7 @@ class Run:
     tensorboard: str | None = None
     track: int | None = None
     keywords: Settings = field(default_factory=dict)
+    has_curve: bool = False
 
     @property
     def row(self) -> RowKey:

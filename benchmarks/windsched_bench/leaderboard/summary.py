@@ -7,6 +7,8 @@ from itertools import chain
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 from windsched_bench.agents.loading import NOMINAL, ignores_price
 from windsched_bench.algorithms import LEARNERS, Algorithm
 from windsched_bench.leaderboard.board import Board, Checkpoint, OverallRow, Row
@@ -152,20 +154,32 @@ def _scores(strata: list[list[Record]], checkpoint: int) -> list[list[Score]]:
     return [[run.scores[checkpoint] for run in runs] for runs in strata]
 
 
-def _learning_curve(strata: list[list[Record]]) -> list[tuple[int, float]] | None:
-    """Steps and the gap after them, up to the final score, if every run has that many points."""
+def aligned_curves(strata: list[list[Record]]) -> dict[int, list[list[float]]]:
+    """Each run's gap after some counts of steps, up to its final score, if all runs have curves.
+
+    The counts are those of the run with most points, from where every curve has begun. A run that
+    was scored at other counts is interpolated in a straight line.
+    """
 
     def points(run: Record) -> dict[Any, Any]:
-        return {**dict(run.learning_curve), run.track: run.score.gap}
+        finals = {score.training_steps: score.gap for score in run.scores}
+        return dict(sorted((dict(run.learning_curve) | finals).items()))
 
     curves = [list(map(points, runs)) for runs in strata]
-    marks = list(curves[0][0])
-    if len(marks) == 1 or any(list(curve) != marks for curve in chain(*curves)):
-        return None
-    means = (
-        [interquartile_mean([each[steps] for each in own]) for own in curves] for steps in marks
-    )
-    return [(steps, geometric_mean(own)) for steps, own in zip(marks, means, strict=True)]
+    if any(len(curve) < 2 or None in curve.values() for curve in chain(*curves)):
+        return {}
+    start = max(map(min, chain(*curves)))
+    return {
+        steps: [[float(np.interp(steps, [*c], [*c.values()])) for c in own] for own in curves]
+        for steps in max(([n for n in curve if n >= start] for curve in chain(*curves)), key=len)
+    }
+
+
+def _learning_curve(strata: list[list[Record]]) -> list[tuple[int, float]] | None:
+    """Steps and the gap after them. A row without a track has its checkpoints instead."""
+    curves = aligned_curves(strata) if strata[0][0].track else {}
+    means = {steps: list(map(interquartile_mean, gaps)) for steps, gaps in curves.items()}
+    return [(steps, geometric_mean(own)) for steps, own in means.items()] or None
 
 
 def _may_earn(runs: list[Record]) -> bool:

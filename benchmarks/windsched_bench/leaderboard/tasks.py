@@ -54,6 +54,10 @@ class Task(Generic[Where]):
         """The steps after which a built-in learner is scored for its learning curve."""
         return []
 
+    def rough_gap(self, agent: Any) -> float | None:
+        """A quick score for a learning curve, or None if the task has no curves."""
+        return None
+
     def built_in_rows(self, protocol: Protocol) -> list[str]:
         """The policies and learners that `protocol` has here."""
         learners = {name: LEARNERS[name] for name in protocol.algorithms}
@@ -94,9 +98,8 @@ class ScenarioTask(Task[Scenario]):
             score = self.score(record.protocol, agents[steps], steps, lambda *r: rounds.append(r))
             record.scores.append(score)
         if record.score.gap is not None:
-            record.learning_curve = tuple(
-                (steps, self._rough_gap(agents[steps])) for steps in marks
-            )
+            gaps = {steps: self.rough_gap(agents[steps]) for steps in marks}
+            record.learning_curve = tuple((n, gap) for n, gap in gaps.items() if gap is not None)
         if self.setting.has_prices:
             record.policy_map = policy_map([*agents.values()][-1], self.setting)
         else:
@@ -122,9 +125,9 @@ class ScenarioTask(Task[Scenario]):
         )
         return _as_score(found, training_steps=steps)
 
-    def _rough_gap(self, agent: Any) -> float:
+    def rough_gap(self, agent: Any) -> float | None:
         gap = evaluate(agent, self.setting, self.evaluation_seed, max_steps=32_768, runs=128).gap
-        return float(f"{gap:.3g}")
+        return None if gap is None else float(f"{gap:.3g}")
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,12 @@ def picks(make_env, steps, seed):
     simulate(windsched.load_policy("zero.npz"), "small", 10)
     return agent
 
+def reports(make_env, steps, seed, report, gain=0.2):
+    spend(make_env, 300)
+    assert report(steady(0.0)) is None
+    spend(make_env, steps - 300)
+    return steady(gain)
+
 def raises(make_env, steps, seed): raise KeyError("<b>broken</b>")
 def dies(make_env, steps, seed): os._exit(7)
 def hangs(make_env, steps, seed):
@@ -235,6 +241,17 @@ def test_the_examples_learn_within_their_steps(name):
     agent = learn(EnvMaker(budget, 0), budget.steps, 0)
     assert budget.used >= 40_000
     assert windsched.evaluate(agent, "small", max_steps=1).gap < 0.3  # doing nothing has 1.17
+
+
+def test_a_learner_that_reports_gets_a_curve_and_no_mark(here):
+    board = cli_json(*enter("reports", "--track", 1000, "--seeds", 1, "--workers", 1))
+    rows = {row["agent"]: row for row in board["rows"]}
+    own = rows["learners"]
+    assert (own["calls"], own["steps_used"]) == ([], [1000])
+    assert own["learning_curve"] == [
+        [300, pytest.approx(rows["zero"]["gap"], rel=0.1)],
+        [1000, pytest.approx(own["gap"])],
+    ]
 
 
 def test_a_learner_that_scores_itself_is_marked_in_every_table(here):

@@ -1,6 +1,7 @@
 """The process in which a user's learner trains and is scored. `supervision` starts it."""
 
 import functools
+import inspect
 import json
 import os
 import pickle
@@ -21,6 +22,7 @@ import windsched_solvers
 from windsched_bench.agents.loading import AgentNotFoundError
 from windsched_bench.families.scoring import evaluate_family
 from windsched_bench.leaderboard.learners.code import Code
+from windsched_bench.leaderboard.learners.reporting import Reporter
 from windsched_bench.leaderboard.runs import Run, execute
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.counted import EnvMaker
@@ -53,11 +55,15 @@ def main(scratch: Path) -> None:
     envs.reset()
     envs.step([[0.0]])  # compiles it, before the learner's time starts
     calls: list[str] = []
+    reporters: list[Reporter] = []
 
     def learn(budget: Budget) -> Agent:
+        score = run.task.rough_gap if run.has_curve else None
+        reporters.append(reporter := Reporter(budget, score, lambda: _reporting(answers)))
         _send(answers, stage="training")
         with _watching_calls() as called:
-            agent = _train(run, code, budget, scratch)
+            agent = _train(run, code, budget, scratch, reporter.report)
+        reporter.close()
         calls.extend(sorted(called))
         _send(answers, stage="scoring")
         return agent
@@ -65,20 +71,25 @@ def main(scratch: Path) -> None:
     try:
         record = execute(run, learn).record
         record.calls = calls
+        for reporter in reporters:
+            reporter.add_to(record)
         _send(answers, record=as_plain(record))
     except (AgentNotFoundError, MissingExtraError) as error:
         _send(answers, not_found=str(error))
 
 
-def _train(run: Run, code: Code, budget: Budget, scratch: Path) -> Agent:
+def _train(
+    run: Run, code: Code, budget: Budget, scratch: Path, report: Callable[[Agent], None]
+) -> Agent:
     learner, seed = code.load(scratch), run.training_seed
     assert seed is not None
+    keywords = ({"report": report} if _takes_report(learner) else {}) | run.keywords
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002  (a learner may draw from it)
     if torch := sys.modules.get("torch"):
         torch.manual_seed(seed)
     try:
-        agent = learner(EnvMaker(budget, seed), budget.steps, seed, **run.keywords)
+        agent = learner(EnvMaker(budget, seed), budget.steps, seed, **keywords)
     except Exception:
         if budget.refusal is None:
             traceback.print_exc()
@@ -88,6 +99,30 @@ def _train(run: Run, code: Code, budget: Budget, scratch: Path) -> Agent:
     if agent is None:
         raise TypeError("the learner returned None; it must return the trained agent")
     return agent
+
+
+def _takes_report(learner: Any) -> bool:
+    """Whether it names that parameter, after the three that every learner has."""
+    try:
+        parameters = list(inspect.signature(learner).parameters.values())
+    except (TypeError, ValueError):  # a compiled function may not say
+        return False
+    return any(
+        each.name == "report" and (place > 2 or each.kind is each.KEYWORD_ONLY)
+        for place, each in enumerate(parameters)
+    )
+
+
+@contextmanager
+def _reporting(answers: TextIO) -> Iterator[None]:
+    """Stop the learner's clock, and count no call as the learner's."""
+    _send(answers, stage="reporting")
+    token = _IS_INSIDE.set(True)
+    try:
+        yield
+    finally:
+        _IS_INSIDE.reset(token)
+        _send(answers, stage="training")
 
 
 @contextmanager

@@ -46,6 +46,9 @@ def enter_learner(
     row. This guards against mistakes, not against cheats. Runs that `out` already has from the
     same code are kept, so the call resumes.
 
+    A learner that has a parameter `report` is given a function. `report(agent)` scores the agent
+    for the learning curve, at the present count of steps, and returns nothing.
+
     Args:
         out: The leaderboard's folder. One with no runs starts from the published results.
         name: The name of the rows.
@@ -101,7 +104,7 @@ def learner_runs(
     name, most = row_name(name, protocol), protocol.training_seeds
     settings = {"learner": f"{code.module}:{code.attribute}", "code": code.digest}
     return [
-        Run(protocol, task, name, "learner", i, settings, command, track=track)
+        Run(protocol, task, name, "learner", i, settings, command, track=track, has_curve=True)
         for task in tasks
         for track in sorted(set(tracks or protocol.budgets))
         for i in range(most if seeds is None else check_count("seeds", seeds, 1, most))

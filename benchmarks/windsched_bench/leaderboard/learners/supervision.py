@@ -70,6 +70,7 @@ def _wait_for_record(child: Any, time_limit: float) -> Record | str:
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_pass_on, args=(child.stdout, lines), daemon=True).start()
     stage, deadline = "starting", float("inf")  # solving and compiling are not the learner's
+    left, for_scoring = time_limit, max(time_limit, _LEAST_FOR_SCORING)
     while time.monotonic() < deadline:
         # A process that the learner started can hold the pipe open after its own has died.
         status = child.poll()
@@ -84,10 +85,12 @@ def _wait_for_record(child: Any, time_limit: float) -> Record | str:
             return msgspec.convert(message["record"], Record)
         if "not_found" in message:
             raise AgentNotFoundError(message["not_found"])
+        if stage == "training":  # its clock stands still during a report
+            left = deadline - time.monotonic()
         stage = message["stage"]
-        time_limit = time_limit if stage == "training" else max(time_limit, _LEAST_FOR_SCORING)
-        deadline = time.monotonic() + time_limit
-    return f"{stage} passed the time limit of {time_limit:g} s"
+        deadline = time.monotonic() + (left if stage == "training" else for_scoring)
+    limit = time_limit if stage == "training" else for_scoring
+    return f"{stage} passed the time limit of {limit:g} s"
 
 
 def _pass_on(pipe: IO[bytes], lines: queue.SimpleQueue[bytes]) -> None:
