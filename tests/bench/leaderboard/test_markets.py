@@ -1,4 +1,4 @@
-"""Training, entering and the tables, in scenarios whose price varies and whose costs are negative."""
+"""Training, entering and the tables, where the price varies and costs are negative."""
 
 import json
 
