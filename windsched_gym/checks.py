@@ -35,6 +35,14 @@ def check_count(name: str, value: Any, least: int = 1, most: int | None = None) 
     return count
 
 
+def check_discount(value: object) -> float | None:
+    """Return a discount factor below 1, or None if there is no discount."""
+    if value is None:
+        return None
+    discount = check_number("discount", value, "above 0 and at most 1", lambda x: 0 < x <= 1)
+    return discount if discount < 1 else None
+
+
 def check_flag(name: str, value: object) -> bool:
     """Return `value` as a bool. Numbers and text are refused."""
     if not isinstance(value, bool | np.bool_):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_array, issparse, safely_cast_index_arrays, vstack
+from scipy.sparse import csr_array, diags_array, hstack, issparse, safely_cast_index_arrays, vstack
 
 from windsched_gym.arrays import Floats
 from windsched_solvers.mdp.policy_iteration import Actions, Choices
@@ -83,6 +83,33 @@ class FiniteModel:
 
     def choices(self, policy: Actions, potential: Floats) -> tuple[Choices, Indices]:
         return self, policy
+
+
+class DiscountedModel(FiniteModel):
+    """`model` with one more state, which costs nothing and is never left.
+
+    Every step leads there with the chance `1 - discount`. So every policy has a gain of zero, and
+    its bias is the discounted cost in `model`.
+    """
+
+    def __init__(self, model: FiniteModel, discount: float) -> None:
+        self._model, self._discount, self.entries = model, discount, model.entries
+        self.costs = np.vstack([model.costs, np.full(model.costs.shape[1], np.inf)])
+        self.costs[-1, 0] = 0.0
+        self.allowed = self.costs < np.inf
+        self.actions = np.broadcast_to(model.actions[0], self.costs.shape)
+
+    def expect(self, values: Floats) -> Floats:
+        going_on = self._discount * self._model.expect(values[:-1])
+        ended = np.where(self.allowed[-1], values[-1], np.inf)
+        return np.vstack([going_on + (1 - self._discount) * values[-1], ended])
+
+    def rows(self, pairs: Indices) -> csr_array:
+        going_on = np.where(pairs < self._model.costs.size, self._discount, 0.0)
+        own = self._model.rows(np.where(going_on, pairs, self._model.allowed.argmax()))
+        rows = hstack([diags_array(going_on) @ own, csr_array((1 - going_on)[:, None])], "csr")
+        rows.eliminate_zeros()
+        return rows
 
 
 def _read_transitions(transitions: Any) -> Any:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windsched_gym.checks import check_choice
+from windsched_gym.checks import check_choice, check_discount
 from windsched_solvers.mdp.advantages import Evaluator
-from windsched_solvers.mdp.arrays import FiniteModel
+from windsched_solvers.mdp.arrays import DiscountedModel, FiniteModel
 from windsched_solvers.mdp.policy_iteration import (
     MAX_ITERATIONS,
     Actions,
@@ -22,6 +22,7 @@ def solve_mdp(
     transitions: Any,
     costs: ArrayLike,
     *,
+    discount: float | None = None,
     initial_policy: ArrayLike | None = None,
     max_iterations: int = MAX_ITERATIONS,
     potentials: str = "direct",
@@ -50,6 +51,8 @@ def solve_mdp(
             (states * actions, states), whose row `s * actions + a` is for action `a` in state `s`.
         costs: The costs `c`, of shape (states, actions). Negate rewards. A cost of `inf` forbids
             the action, whose transitions are then ignored and may be empty.
+        discount: A factor above 0 and below 1. The policy then has the least expected discounted
+            cost from every state, which is the result's `discounted_cost`. 1 means no discount.
         initial_policy: An allowed action for each state. The default is the cheapest action.
         max_iterations: The most policies to evaluate.
         potentials: "direct" solves each policy's equations. "iterative" uses Algorithm 1 of [3],
@@ -84,6 +87,12 @@ def solve_mdp(
         >>> found.gain.round(9).tolist(), found.bias.round(9).tolist()
         ([1.0, 1.0], [-0.8, 3.2])
 
+        Under a strong discount a repair no longer pays, and the long-run cost doubles.
+
+        >>> found = solve_mdp([run, repair], costs=[[0, np.inf], [2, 5]], discount=0.5)
+        >>> found.policy.tolist(), found.discounted_cost.round(9).tolist(), found.gain.tolist()
+        ([0, 0], [0.8, 4.0], [2.0, 2.0])
+
     References:
         1. M. L. Puterman (1994). Markov Decision Processes, chapters 9 and 10. Wiley.
         2. A. F. Veinott (1966). On finding optimal policies in discrete dynamic programming with
@@ -92,14 +101,33 @@ def solve_mdp(
            power system presented with storage and wind forecast uncertainties. Energies 8(2).
     """
     check_choice("potentials", potentials, ["direct", "iterative"])
+    discount = check_discount(discount)
     # Overflow is found from the results, and forbidden actions' rows may hold anything.
     with np.errstate(all="ignore"):
         model = FiniteModel(transitions, costs)
         start = _first_policy(model, initial_policy)
-        if potentials == "direct":
-            return improve(Evaluator(model), start, max_iterations)
-        rough = policy_iteration(model, start, max_iterations, potentials)
-        found = improve(Evaluator(model), rough.policy, max_iterations)
+        if discount is None:
+            return _solve(model, start, max_iterations, potentials)
+        ending = DiscountedModel(model, discount)
+        found = _solve(ending, np.append(start, 0), max_iterations, potentials)
+        chain = model.chain(found.policy[:-1])
+        gain, bias = chain.solve(chain.costs)
+    return replace(
+        found,
+        gain=gain,
+        bias=bias,
+        policy=found.policy[:-1],
+        gain_optimal_policy=found.gain_optimal_policy[:-1],
+        optimal_actions=found.optimal_actions[:-1],
+        discounted_cost=found.bias[:-1],
+    )
+
+
+def _solve(model: FiniteModel, start: Actions, max_iterations: int, potentials: str) -> MDPSolution:
+    if potentials == "direct":
+        return improve(Evaluator(model), start, max_iterations)
+    rough = policy_iteration(model, start, max_iterations, potentials)
+    found = improve(Evaluator(model), rough.policy, max_iterations)
     if found.iterations > 1:
         before = rough.iterations + rough.bias_iterations - 1
         return replace(found, iterations=before + found.iterations)

@@ -107,6 +107,8 @@ class MDPSolution:
         residual: The largest violation of the Bellman equation.
         gain_optimal_policy: Where Algorithm 2 stopped.
         optimal_actions: The sets D_i, as a mask of states x actions.
+        discounted_cost: Under a discount, the expected discounted cost from each state. The policy
+            then makes that least, and `gain` and `bias` are its own and need not be the best.
     """
 
     gain: Floats
@@ -117,6 +119,7 @@ class MDPSolution:
     residual: float
     gain_optimal_policy: Actions
     optimal_actions: Mask
+    discounted_cost: Floats | None = None
 
 
 def policy_iteration(

@@ -4,6 +4,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy.optimize import linprog
+from scipy.sparse import csr_array
 
 from windsched_solvers import ConvergenceError, solve_mdp
 from windsched_solvers.mdp.banded import banded_chain
@@ -162,3 +163,33 @@ def test_the_banded_solver_agrees_with_matrix_powers(seed):
     assert chain.expect(costs) == pytest.approx(matrix @ costs)
     assert gain == pytest.approx(true_gain)
     assert potential - potential[0] == pytest.approx(bias - bias[0], abs=1e-7)
+
+
+@pytest.mark.parametrize("potentials", ["direct", "iterative"])
+@pytest.mark.parametrize("seed", range(25))
+def test_a_discounted_cost_matches_a_linear_program(seed, potentials):
+    rng = np.random.default_rng(seed)
+    transitions, costs = tied_model(seed)
+    if seed % 2:
+        transitions, costs = rng.dirichlet(np.full(30, 0.1), (30, 4)), rng.normal(size=(30, 4))
+        costs[:, :3][rng.random((30, 3)) < 0.3] = np.inf
+    (states, actions), discount = costs.shape, rng.choice([0.1, 0.5, 0.9, 0.99])
+    allowed, flat = np.isfinite(costs).ravel(), transitions.reshape(-1, states)
+    scale = abs(costs.flat[allowed]).max() or 1
+    rows = np.repeat(np.eye(states), actions, axis=0) - discount * flat
+    best = linprog(
+        -np.ones(states), rows[allowed], costs.flat[allowed] / scale, bounds=(None, None)
+    ).x
+    given = csr_array(flat) if seed % 3 else transitions
+    found = solve_mdp(given, costs, discount=discount, potentials=potentials)
+    assert found.discounted_cost / scale == pytest.approx(best, rel=1e-6, abs=1e-6)
+    matrix, own = (each[np.arange(states), found.policy] for each in (transitions, costs / scale))
+    followed = np.linalg.solve(np.eye(states) - discount * matrix, own)
+    assert followed == pytest.approx(best, rel=1e-6, abs=1e-6)
+    assert found.gain / scale == pytest.approx(gain_and_bias(matrix, own)[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("discount", [0, -0.5, 1.01, float("nan"), "0.9"])
+def test_a_bad_discount_is_refused(discount):
+    with pytest.raises(ValueError, match="discount must be"):
+        solve_mdp([[[1.0]]], [[1.0]], discount=discount)
