@@ -116,7 +116,7 @@ def draw_policy(axes: Axes, policy: BuiltInPolicy) -> None:
         offsets, marker = next_offsets(policy, levels, **case), "" if scenario.capacity else "o"
         axes.plot(levels, offsets, color=colour, linestyle=dash, marker=marker, label=label)
     axes.set(
-        title=f"The {policy.name} policy",
+        title=f"Policy: {policy.name}",
         xlabel="forecast level (AWPh)" if on_forecast else "level (AWPh)",
         ylabel="offset to commit (AWP)",
     )
@@ -146,4 +146,4 @@ def draw_day(figure: Figure, policy: BuiltInPolicy) -> None:
     panels[0, 0].set_ylabel("price")
     panels[1, 0].set_ylabel("level (AWPh)")
     figure.colorbar(image, ax=panels[1], label="offset to commit (AWP)")
-    figure.suptitle(f"The {policy.name} policy: blue buys, and red sells")
+    figure.suptitle(f"Policy: {policy.name}. Blue buys, and red sells")

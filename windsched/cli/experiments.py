@@ -24,6 +24,10 @@ def solve(
         float | None,
         option(_SOLVER, "The spacing of levels in AWPh.", show_default="suits the scenario"),
     ] = None,
+    discount: Annotated[
+        float | None,
+        option(_SOLVER, "Find the policy that is optimal under this discount factor, such as 0.9."),
+    ] = None,
     out: Annotated[Path, output_folder("Gets policy.npz, policy.csv and policy.png.")] = Path(
         "results/solve"
     ),
@@ -32,29 +36,41 @@ def solve(
     """Solve a scenario, and show and save its policy."""
     from windsched_bench.folders import change_folder
     from windsched_bench.policy_report import policy_rows, write_policy_report
+    from windsched_solvers.solving.reference import reference
 
     chosen = common.chosen_scenario(scenario, fields)
     check_writable(out / "policy.npz")
     with common.working("Solving") as progress:
-        solution = windsched_solvers.solve(chosen, method, step, progress=progress)
+        solution = windsched_solvers.solve(
+            chosen, method, step, discount=discount, progress=progress
+        )
         with change_folder(out) as draft:
             files = [out / path.name for path in write_policy_report(solution.policy, draft)]
     rows = policy_rows(solution.policy, 11)
+    result = vars(solution) | {"scenario": chosen.to_dict(), "policy": rows, "files": files}
+    if solution.discount and (best := reference(chosen).cost).has_gap:
+        result["gap"] = best.gap(solution.gain - best.value)
     if as_json:
-        result = vars(solution) | {"scenario": chosen.to_dict(), "policy": rows, "files": files}
         return common.print_json(result)
+    title = f"The {method} policy"
+    if solution.discount:
+        title += f" at a discount of {solution.discount:g}"
     if "price" in rows[0]:
-        _print_by_price(policy_rows(solution.policy, 5), f"The {method} policy")
+        _print_by_price(policy_rows(solution.policy, 5), title)
     else:
         common.print_table(
             ["level (AWPh)", "offset (AWP)"],
             [[f"{value:.4f}" for value in row.values()] for row in rows],
-            f"The {method} policy",
+            title,
         )
     error = solution.discretisation_error
     margin = ", in its own model" if error is None else f" (discretisation error {error:.1e})"
-    facts = {
-        "gain": f"{solution.gain:.6e} AWPh per slot{margin}",
+    facts = {"gain": f"{solution.gain:.6e} AWPh per slot{margin}"}
+    if solution.discount:
+        facts["gain"] = f"{solution.gain:.6e} ± {error:.1e} AWPh per slot, in the long run"
+    if "gap" in result:
+        facts["gap"] = f"{result['gap']:.2%}, which is what the discount costs"
+    facts |= {
         "iterations": str(solution.iterations),
         "residual": f"{solution.residual:.1e}",
         "files": ", ".join(map(str, files)),

@@ -51,6 +51,9 @@ _STRICT_ROUNDS = 8  # improvements, after which ever larger gains count as ties
 class ExactModel(ABC):
     """The states are the nodes of `axes`, and a policy is a decision in AWPh for each.
 
+    A `discount` δ scales every expectation. Policy iteration then finds a potential h and a "gain"
+    g for which `h + g / (1 - δ)` is the discounted cost.
+
     Attributes:
         states: For each axis, every state's coordinate.
         costs: The expected cost of the running slot.
@@ -64,8 +67,8 @@ class ExactModel(ABC):
 
     tolerance = 0.0  # `choices` offers the current decision twice where no other is clearly better
 
-    def __init__(self, scenario: Scenario, axes: list[Axis]) -> None:
-        self.scenario, self.axes = acting_scenario(scenario), axes
+    def __init__(self, scenario: Scenario, axes: list[Axis], discount: float = 1.0) -> None:
+        self.scenario, self.axes, self.discount = acting_scenario(scenario), axes, discount
         self.shape = tuple(map(len, axes))
         grid = np.meshgrid(*(axis.nodes for axis in axes), indexing="ij")
         self.states = [coordinate.ravel() for coordinate in grid]
@@ -113,12 +116,13 @@ class ExactModel(ABC):
     def chain(self, policy: Actions) -> Chain:
         if self._is_small:
             basis = np.kron(self.axes[LEVEL].to_values, self.axes[MEAN].to_values).astype(float)
-            return BasisChain(basis, self.dense_weights(policy), self.costs)
-        return KrylovChain(self.expectation(policy), self.costs, self.guess, self._slack / 10)
+            return BasisChain(basis, self.discount * self.dense_weights(policy), self.costs)
+        expect, slack = self.expectation(policy), self._slack / 10
+        return KrylovChain(lambda x: expect(self.discount * x), self.costs, self.guess, slack)
 
     def choices(self, policy: Actions, potential: Floats) -> tuple[Choices, Indices]:
         self.guess, self._improvements = potential, self._improvements + 1
-        best, now, least = self.better_decisions(policy, self.objective(potential))
+        best, now, least = self.better_decisions(policy, self.objective(self.discount * potential))
         slack = self._slack * 4.0 ** max(self._improvements - _STRICT_ROUNDS, 0)
         if not (least < now - slack).any():
             best, least = policy, now

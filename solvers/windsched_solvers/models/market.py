@@ -15,6 +15,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from windsched_solvers.models.market_steps import (
     best_decisions,
     least_values,
     level_matrix,
+    potentials,
 )
 from windsched_solvers.models.normal import normal_matrix
 from windsched_solvers.models.quadrature import make_system
@@ -63,6 +65,10 @@ class MarketPotential:
         """`E[cost] + E[V(next state)] - V(state)` in AWPh, after committing `offsets` in AWP."""
         function = partial(adjusted, self._market, self.potential)
         return self._by_slot(function, full_state, offsets * self.scenario.slot_hours)
+
+    def potential_at(self, full_state: FullState) -> Floats:
+        """V in each state."""
+        return self._by_slot(partial(potentials, self._market, self.potential), full_state)
 
     def best_offsets(self, full_state: FullState) -> Floats:
         """The offsets, in AWP, that make the trade plus the expected potential least."""
@@ -117,9 +123,13 @@ def solve_market(
     start: MarketPotential | None,
     precision: float,
     on_pass: Callable[[], None] = lambda: None,
+    discount: float = 1.0,
 ) -> MarketOptimum:
-    """Sweep until the residual is within `precision`, from another grid's solution if given."""
-    sweeper = _Sweeper(scenario, axes)
+    """Sweep until the residual is within `precision`, from another grid's solution if given.
+
+    Under a `discount`, the gain and the potential mean what they do in `GridOptimum`.
+    """
+    sweeper = _Sweeper(scenario, axes, discount)
     values = np.zeros([*map(len, axes)])
     if start is not None:
         matrices = [own.matrix(new.nodes) for own, new in zip(start.axes, axes, strict=True)]
@@ -129,11 +139,11 @@ def solve_market(
     for passes in range(1, _MOST_PASSES + 1):
         after = sweeper.sweep(values)
         on_pass()
-        change = (after - values) / sweeper.slots
+        change = (after - values) / sweeper.weight(sweeper.slots)
         gain, residual = (change.max() + change.min()) / 2, np.ptp(change) / 2
         if residual <= precision:
-            potential = sweeper.potential(gain)
-            return MarketOptimum(scenario, axes, potential, float(gain), passes, float(residual))
+            potential, gain = sweeper.conclude(float(gain))
+            return MarketOptimum(scenario, axes, potential, gain, passes, float(residual))
         if not np.isfinite(residual):
             break
         results = [*results[-_REMEMBERED:], after - after.mean()]
@@ -154,8 +164,8 @@ def _extrapolated(results: Floats, changes: Floats) -> Floats:
 class _Sweeper:
     """Applies the Bellman equation at the nodes, backwards through whole cycles of the price."""
 
-    def __init__(self, scenario: Scenario, axes: list[Axis]) -> None:
-        self._axes, market = axes, _make_market(scenario, axes)
+    def __init__(self, scenario: Scenario, axes: list[Axis], discount: float) -> None:
+        self._axes, self._discount, market = axes, discount, _make_market(scenario, axes)
         nodes = np.meshgrid(axes[LEVEL].nodes, [1.0], axes[MEAN].nodes, indexing="ij")
         states = np.column_stack([each.ravel() for each in nodes])
         self._costs = expected_costs(market.system, states)
@@ -171,14 +181,22 @@ class _Sweeper:
         for slot in range(self.slots - 1, -1, -1):
             table = along_axes([axis.to_coefficients for axis in axes], values)
             self._tables[(slot + 1) % cycle] = table
-            values = self._back_up(along_axes([self._by_score], table), self._prices[slot % cycle])
+            ahead = self._discount * along_axes([self._by_score], table)
+            values = self._back_up(ahead, self._prices[slot % cycle])
         return values
 
-    def potential(self, gain: float) -> np.ndarray:
-        """The last sweep's V in every slot, without the gain that it gathered on the way."""
-        tables, slots = self._tables, np.arange(len(self._tables))
-        tables -= (gain * (-slots % len(slots)))[:, None, None, None]
-        return (tables - tables.mean()).astype(np.float32)
+    def weight(self, slots: Any) -> Any:
+        """What a cost of 1 in each of so many slots adds up to."""
+        return np.cumsum(np.r_[0, self._discount ** np.arange(self.slots)])[slots]
+
+    def conclude(self, gain: float) -> tuple[np.ndarray, float]:
+        """The last sweep's V in every slot, without the gain that it gathered, and the gain."""
+        tables, cycle = self._tables, len(self._tables)
+        sweeps = self.slots - cycle + -np.arange(cycle) % cycle
+        tables -= (gain * self.weight(sweeps))[:, None, None, None]
+        mean = float(tables.mean())
+        potential = self._discount * (tables - mean)
+        return potential.astype(np.float32), gain + (1 - self._discount) * mean
 
     def _back_up(self, ahead: Floats, prices: Floats) -> Floats:
         values, mean = np.empty((len(prices), self._costs.size)), self._axes[MEAN].pieces

@@ -70,7 +70,7 @@ def adjusted(market: Market, potential: np.ndarray, points: Points, decisions: F
     """`E[cost] + E[V(next state)] - V(state)` for each point and its decision."""
     system, kept, (cycle, scores, levels, _) = market.system, market.persistence, potential.shape
     found, by_level, by_score = allocate_outcomes(system), np.empty(levels), np.empty(scores)
-    values, spread = np.empty(decisions.size), math.sqrt(1 - kept * kept)
+    values, spread = potentials(market, potential, points), math.sqrt(1 - kept * kept)
     for i in range(values.size):
         slot, mean = points.slot[i], points.mean[i]
         level = min(points.level[i], system.store.capacity)
@@ -78,11 +78,22 @@ def adjusted(market: Market, potential: np.ndarray, points: Points, decisions: F
         own_scores = normal_weights(market.score, kept * points.score[i], spread, by_score)
         after = potential[(slot + 1) % cycle]
         later = _sum(after, by_score, own_scores, by_level, own_levels, market.mean, decisions[i])
+        cost = expected_cost(level, mean, system.store, system.weight, system.law)
+        values[i] = cost + points.price[i] * decisions[i] + later - values[i]
+    return values
+
+
+@compiled
+def potentials(market: Market, potential: np.ndarray, points: Points) -> Floats:
+    """V at each point."""
+    values, (_, scores, levels, _) = np.empty(points.slot.size), potential.shape
+    by_level, by_score = np.empty(levels), np.empty(scores)
+    for i in range(values.size):
+        level = min(points.level[i], market.system.store.capacity)
         own_levels = _place(market.level, level, by_level)
         own_scores = _place(market.score, points.score[i], by_score)
-        now = _sum(potential[slot], by_score, own_scores, by_level, own_levels, market.mean, mean)
-        cost = expected_cost(level, mean, system.store, system.weight, system.law)
-        values[i] = cost + points.price[i] * decisions[i] + later - now
+        table, mean = potential[points.slot[i]], points.mean[i]
+        values[i] = _sum(table, by_score, own_scores, by_level, own_levels, market.mean, mean)
     return values
 
 

@@ -22,8 +22,8 @@ from windsched_solvers.threads import chunks, thread_map
 class NextSlotModel(ExactModel):
     """Where the decision meets the noise at once: with a lead of 1 and correlated errors."""
 
-    def __init__(self, scenario: Scenario, axes: list[Axis]) -> None:
-        super().__init__(scenario, axes)
+    def __init__(self, scenario: Scenario, axes: list[Axis], discount: float = 1.0) -> None:
+        super().__init__(scenario, axes, discount)
         self._rows = self._noisy_states.repeat(self._rest, axis=0)
 
     def objective(self, potential: Floats) -> Objective:

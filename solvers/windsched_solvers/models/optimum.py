@@ -36,6 +36,7 @@ from windsched_solvers.models.state_space import (
     NOISY_AXES,
     FullState,
     coordinate_rows,
+    coordinates,
 )
 from windsched_solvers.threads import chunks, thread_map
 
@@ -60,7 +61,8 @@ class GridOptimum:
 
     Attributes:
         gain: The grid's own long-run cost, in AWPh per slot.
-        potential: V, as spline coefficients over `axes`.
+        potential: V, as spline coefficients over `axes`. Under a discount it is `δ h`, which is
+            what the next state adds to a decision's cost.
         decisions: The best decision, likewise. Where a bound stops it, it lies past the bound.
     """
 
@@ -89,6 +91,15 @@ class GridOptimum:
             )
 
         return np.concatenate(thread_map(some, chunks(len(offsets), 8192)))
+
+    def potential_at(self, full_state: FullState) -> Floats:
+        """V in each state."""
+        point = coordinates(self.scenario, full_state)
+        point[LEVEL] = np.minimum(point[LEVEL], self.tables.noise.system.store.capacity)
+        return values_at(
+            self.tables.potential,
+            stencil_at(self.tables.used_axes, np.array(point)[self.tables.used]),
+        )
 
     def on_axes(self, table: Floats, axes: list[Axis]) -> Floats:
         """The values of one of the two tables at the nodes of other `axes`."""
@@ -139,10 +150,10 @@ def adjusted_costs(tables: Tables, state: FullState, offsets: Floats) -> Floats:
     return costs
 
 
-def make_model(scenario: Scenario, axes: list[Axis]) -> ExactModel:
+def make_model(scenario: Scenario, axes: list[Axis], discount: float = 1.0) -> ExactModel:
     """The exact model of `scenario` on `axes`."""
     meets_noise = scenario.error_correlation and scenario.lead_slots == 1
-    return (NextSlotModel if meets_noise else QueueModel)(scenario, axes)
+    return (NextSlotModel if meets_noise else QueueModel)(scenario, axes, discount)
 
 
 def solve_model(scenario: Scenario, model: ExactModel, start: GridOptimum | None) -> GridOptimum:
@@ -154,7 +165,8 @@ def solve_model(scenario: Scenario, model: ExactModel, start: GridOptimum | None
         model.guess = start.on_axes(start.potential, model.axes)
     policy = model.allowed(policy)
     found = policy_iteration(model, policy, _MAX_ITERATIONS, has_ties=False)
-    tables = (to_coefficients(model.axes, values) for values in (found.bias, model.wanted))
+    potential = model.discount * found.bias
+    tables = (to_coefficients(model.axes, values) for values in (potential, model.wanted))
     gain = float(found.gain[0])
     residual = found.residual + model.possible_saving
     return GridOptimum(scenario, model.axes, gain, found.iterations, residual, *tables)

@@ -32,8 +32,8 @@ class QueueModel(ExactModel):
     One product gives the expected potential for every decision, so the matrix is built only once.
     """
 
-    def __init__(self, scenario: Scenario, axes: list[Axis]) -> None:
-        super().__init__(scenario, axes)
+    def __init__(self, scenario: Scenario, axes: list[Axis], discount: float = 1.0) -> None:
+        super().__init__(scenario, axes, discount)
         states, correlation = self._noisy_states, scenario.error_correlation
         if correlation:
             noisy = axes[:NOISY_AXES]

@@ -50,7 +50,7 @@ class FullState(NamedTuple):
     hour: Floats
     price: Floats
 
-    def part(self, runs: slice = slice(None)) -> "FullState":
+    def part(self, runs: slice | np.ndarray = slice(None)) -> "FullState":
         """A copy of some runs, in the one layout for which code is compiled."""
         return FullState(*(np.array(field[runs], np.float64, order="C") for field in self))
 

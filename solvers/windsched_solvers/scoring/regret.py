@@ -54,9 +54,9 @@ class _Scoring:
 class RegretWrapper(_Scoring, gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     """Adds each step's `regret`, in AWPh, to `info`, and scores the steps that pass through it.
 
-    The regret is what the step's decision costs in the long run, beyond the optimal cost. Its mean
-    over a long run, divided by `gap_unit`, is the agent's gap. It comes from a grid, so a
-    near-optimal step can have a slightly negative regret. It is never clipped.
+    The mean regret over a long run, divided by `gap_unit`, is exactly the agent's gap. A single
+    step's regret is what its decision loses, plus the error of the solver's grid in that state. So
+    it can be negative, or large for the best decision. `Solution.advantage` judges one decision.
 
     Put it inside all other wrappers, and run the agent by any means. It reads the system's own
     state, so the score is right whatever lies outside it. In a family, each episode is measured

@@ -13,13 +13,16 @@ from windsched_solvers.models.laplace import mean_size, memory_slots
 from windsched_solvers.models.market import MarketOptimum
 from windsched_solvers.models.optimum import GridOptimum
 from windsched_solvers.models.state_space import FullState
-from windsched_solvers.policies.runs import run_policy
+from windsched_solvers.policies.base import BuiltInPolicy
+from windsched_solvers.policies.runs import run_policy, warm_up_slots
 from windsched_solvers.policies.spline import optimal_policy
 from windsched_solvers.solving.recorder import Recorder
 from windsched_solvers.solving.tuning_runs import tuning_generator, tuning_seed
 
 _LANES, _SLOTS, _MOST_ROUNDS = 256, 128, 24  # the runs, the slots of a round, and the rounds
 _LOSS_STRIDE = 17  # the loss is sampled in every so many steps; odd, to visit every lane
+_MANY_LANES, _LONG_SLOTS, _MOST_STEPS = 512, 384, 5_000_000  # the same three, for a long-run mean
+_LONGEST_WARM_UP, _TRADING_WARM_UP = 20_000, 10  # in slots, and in days
 
 
 class Checked(NamedTuple):
@@ -47,17 +50,8 @@ def check_policy(
 
     `mean_loss` gets some of the states that are met, with their offsets and adjusted costs.
     """
-    scenario, policy = grid.scenario, optimal_policy(grid)
-    memory: Any = None
-
-    def act(observations: np.ndarray) -> np.ndarray:
-        nonlocal memory
-        actions, memory = policy.predict(observations, memory)
-        return actions
-
-    env = WindStorageVectorEnv(_LANES, scenario, max_episode_steps=None)
-    env.np_random = tuning_generator("check")
-    recorder, totals, losses = Recorder(env, act), np.zeros(_LANES), []
+    scenario, totals, losses = grid.scenario, np.zeros(_LANES), []
+    recorder = _recorder(optimal_policy(grid), _LANES, "check")
     recorder.skip(min(100 + memory_slots(scenario), 1000))
     for rounds in range(1, _MOST_ROUNDS + 1):
         full_state, offsets, _ = recorder.record(_SLOTS)
@@ -72,6 +66,44 @@ def check_policy(
         if not should_go_on(checked):
             break
     return checked
+
+
+def long_run_mean(
+    policy: BuiltInPolicy,
+    measure: Callable[[FullState, Floats], Floats],
+    allowed_margin: Callable[[float], float],
+) -> tuple[float, float]:
+    """The mean of a `measure` of the policy's states and offsets, and two standard errors of it.
+
+    The runs go on until that margin is the one allowed for the mean, or for five million steps.
+    """
+    scenario, totals = policy.scenario, np.zeros(_MANY_LANES)
+    recorder, day = _recorder(policy, _MANY_LANES, "long run"), scenario.cycle_slots
+    # A policy that trades forgets its start within days, however large its store.
+    longest = _TRADING_WARM_UP * day if scenario.price_swing else _LONGEST_WARM_UP
+    recorder.skip(min(warm_up_slots(scenario), max(longest, 1000)))
+    slots = day * math.ceil(_LONG_SLOTS / day)
+    for rounds in range(1, math.ceil(_MOST_STEPS / (slots * _MANY_LANES)) + 1):
+        full_state, offsets, _ = recorder.record(slots)
+        totals += measure(full_state, offsets).reshape(-1, _MANY_LANES).mean(axis=0)
+        mean = float(totals.mean()) / rounds
+        margin = 2 * float(totals.std(ddof=1)) / (rounds * math.sqrt(_MANY_LANES))
+        if margin <= allowed_margin(mean):
+            break
+    return mean, margin
+
+
+def _recorder(policy: BuiltInPolicy, lanes: int, purpose: str) -> Recorder:
+    memory: Any = None
+
+    def act(observations: np.ndarray) -> np.ndarray:
+        nonlocal memory
+        actions, memory = policy.predict(observations, memory)
+        return actions
+
+    env = WindStorageVectorEnv(lanes, policy.scenario, max_episode_steps=None)
+    env.np_random = tuning_generator(purpose)
+    return Recorder(env, act)
 
 
 def interpolation_loss(

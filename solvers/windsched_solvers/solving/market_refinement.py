@@ -42,15 +42,16 @@ def market_optimum(scenario: Scenario, constant: Estimate, progress: Progress) -
     if len(grids) < 2:
         raise out_of_reach("a day has too many slots for even the coarsest grids")
     grid, found, report = None, None, creeping(progress)
+    scale = _scale(scenario, constant.gain, None)
     with serial_blas():
         for axes in grids[min(_FIRST_DETAIL, len(grids) - 2) :]:
-            coarser, precision = grid, _PRECISION * _scale(scenario, constant.gain, grid)
+            coarser, precision = grid, _PRECISION * scale
             try:
                 grid = solve_market(scenario, axes, coarser, precision, report)
             except ConvergenceError:
                 break
+            scale = _scale(scenario, constant.gain, grid.gain)
             if coarser is not None:
-                scale = _scale(scenario, constant.gain, grid)
                 checked = _check(grid, coarser, _TARGET * scale)
                 error = max(checked.loss + checked.margin, constant.error)
                 found = Estimate(grid, checked.cost, error, 0.0, constant.gain)
@@ -76,11 +77,16 @@ def market_on_even_levels(estimate: Estimate, step: float) -> Estimate:
     matrix = 8 * (cells + 1) ** 2 * len(axes[-1])
     check_memory(_BYTES_PER_STATE * states + matrix, f"a grid of {cells + 1:.3g} levels")
     axes[LEVEL] = Axis(np.linspace(0, scenario.capacity, cells + 1))
-    precision = _PRECISION * _scale(scenario, estimate.constant_price_gain or 0.0, start)
     with serial_blas():
-        grid = solve_market(scenario, axes, start, precision)
+        grid = solve_market(scenario, axes, start, sweep_precision(estimate))
     error = estimate.error + abs(grid.gain - estimate.gain)
     return estimate._replace(grid=grid, gain=grid.gain, error=error)
+
+
+def sweep_precision(estimate: Estimate) -> float:
+    """The residual at which to stop, in another solve of the same scenario."""
+    unit = estimate.constant_price_gain or 0.0
+    return _PRECISION * _scale(estimate.grid.scenario, unit, estimate.grid.gain)
 
 
 def _check(grid: MarketOptimum, coarser: MarketOptimum, target: float) -> Checked:
@@ -94,10 +100,10 @@ def _check(grid: MarketOptimum, coarser: MarketOptimum, target: float) -> Checke
     return check_policy(grid, should_go_on, coarser_loss)
 
 
-def _scale(scenario: Scenario, unit: float, grid: MarketOptimum | None) -> float:
+def _scale(scenario: Scenario, unit: float, gain: float | None) -> float:
     """The `unit` of a gap or, where errors cost next to nothing, a share of what trading earns."""
     prices = scenario.price_swing + scenario.price_spread
-    earned = abs(grid.gain) if grid else prices * scenario.max_offset * scenario.slot_hours / 10
+    earned = prices * scenario.max_offset * scenario.slot_hours / 10 if gain is None else abs(gain)
     return max(unit, earned / 10, 1e-3 * mean_size(scenario))
 
 

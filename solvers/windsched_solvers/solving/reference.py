@@ -1,6 +1,7 @@
 """The reference that agents are scored against: a gain, a policy and the regret of a step."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from time import monotonic
@@ -93,20 +94,29 @@ def find_optimum(scenario: Scenario, progress: Progress | None = None) -> Estima
     if not scenario.has_prices and (quick := quick_optimum(scenario)) is not None:
         return quick
 
+    def solve(report: Progress) -> Estimate:
+        if not scenario.has_prices:
+            return checked_optimum(scenario, report)
+        capacity = min(scenario.capacity, largest_capacity(scenario))
+        constant = reference(replace(scenario.at_constant_price, capacity=capacity))
+        return market_optimum(scenario, constant.estimate, report)
+
+    return cached_estimate("optimum", scenario, solve, progress)
+
+
+def cached_estimate(
+    name: str, scenario: Scenario, solve: Callable[[Progress], Estimate], progress: Progress | None
+) -> Estimate:
+    """What `solve` gives, or its refusal, from the disk if it has been called before."""
+
     def compute() -> Stored:
-        report = progress or _progress_lines()
         try:
-            if scenario.has_prices:
-                capacity = min(scenario.capacity, largest_capacity(scenario))
-                constant = reference(replace(scenario.at_constant_price, capacity=capacity))
-                grid, *figures = market_optimum(scenario, constant.estimate, report)
-            else:
-                grid, *figures = checked_optimum(scenario, report)
+            grid, *figures = solve(progress or _progress_lines())
         except NoOptimumError as refusal:
             return {"refusal": str(refusal)}, {}
         own = {field.name: getattr(grid, field.name) for field in fields(grid)}
-        tables = {name: each for name, each in own.items() if isinstance(each, np.ndarray)}
-        numbers = {name: own[name] for name in ("gain", "iterations", "residual")}
+        tables = {key: each for key, each in own.items() if isinstance(each, np.ndarray)}
+        numbers = {key: own[key] for key in ("gain", "iterations", "residual")}
         return {"grid": numbers, "estimate": figures}, {"axes": pack_axes(grid.axes), **tables}
 
     def restore(values: dict[str, Any], arrays: dict[str, Any]) -> Estimate | str:
@@ -116,7 +126,7 @@ def find_optimum(scenario: Scenario, progress: Progress | None = None) -> Estima
         own: dict[str, Any] = arrays | {"axes": unpack_axes(arrays["axes"])}
         return Estimate(kind(scenario, **own, **values["grid"]), *values["estimate"])
 
-    found = through_cache("optimum", scenario, compute, restore)
+    found = through_cache(name, scenario, compute, restore)
     if isinstance(found, str):
         raise NoOptimumError(found)
     return found

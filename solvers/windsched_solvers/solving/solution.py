@@ -1,19 +1,25 @@
 """`solve`: from a scenario to a policy, by one of three models."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from windsched_gym import ScenarioLike, load_scenario
-from windsched_gym.checks import check_choice
+from numpy.typing import ArrayLike
+
+from windsched_gym import Scenario, ScenarioLike, load_scenario
+from windsched_gym.arrays import Floats
+from windsched_gym.checks import check_choice, check_discount
 from windsched_solvers.mdp.policy_iteration import policy_iteration
 from windsched_solvers.models.dynamic_offset import solve_dynamic_offset
 from windsched_solvers.models.laplace import as_independent
 from windsched_solvers.models.paper_chain import PaperChain
 from windsched_solvers.policies.base import BuiltInPolicy
+from windsched_solvers.policies.spline import optimal_policy
 from windsched_solvers.policies.table import forecast_policy
+from windsched_solvers.solving.discounting import find_discounted
 from windsched_solvers.solving.market_refinement import market_on_even_levels
 from windsched_solvers.solving.reference import Reference, find_optimum
-from windsched_solvers.solving.refinement import check_step, on_even_levels
+from windsched_solvers.solving.refinement import Progress, check_step, on_even_levels
+from windsched_solvers.solving.values import Values, true_values
 from windsched_solvers.threads import serial_blas
 
 METHODS = ("optimal", "paper", "dynamic-offset")
@@ -41,6 +47,16 @@ class Solution:
         clipped_share: For "optimal" with correlated errors, the share of slots in which
             `max_offset` cuts the offset that would be best without it.
         notes: What a reader of these numbers should know.
+        discount: The discount factor that the policy is optimal for, or None. With one, `gain` is
+            still the policy's long-run cost, and `discretisation_error` is that cost's 95% margin.
+
+    Examples:
+        >>> optimum = solve("paper")
+        >>> half_full, empty = [0.5, 0.5, 0, 0], [0, 0, 0, 0]
+        >>> print(f"{optimum.value(empty) - optimum.value(half_full):.2f}")
+        -1.66
+        >>> optimum.advantage(empty, [[-1], [0.2]]).round(1).tolist()
+        [-11.4, -0.1]
     """
 
     method: str
@@ -51,6 +67,58 @@ class Solution:
     discretisation_error: float | None = None
     clipped_share: float = 0.0
     notes: tuple[str, ...] = ()
+    discount: float | None = None
+
+    def value(self, observations: ArrayLike) -> Floats:
+        """The optimal value of each state: the largest `q` of any action.
+
+        Values are in the environment's reward units, so higher is better. With no discount, their
+        mean along a long run of the optimal policy is zero.
+
+        Args:
+            observations: One observation of the environment, or a batch.
+
+        Returns:
+            A number for each observation.
+
+        Raises:
+            ValueError: The volatility is hidden, or the method is not "optimal".
+        """
+        return self._values().value(observations)
+
+    def q(self, observations: ArrayLike, actions: ArrayLike) -> Floats:
+        """The value of taking an action, and of acting optimally from then on.
+
+        With no discount, that is `E[reward - optimal mean reward + value(next state)]`. With a
+        discount, it is `E[reward + discount * value(next state)]`.
+
+        Args:
+            observations: One observation of the environment, or a batch.
+            actions: An action for each, or many for one. They are clipped as the environment does.
+
+        Returns:
+            A number for each pair.
+        """
+        return self._values().q(observations, actions)
+
+    def advantage(self, observations: ArrayLike, actions: ArrayLike) -> Floats:
+        """`q` less `value`: what an action loses against the best one. It is never positive.
+
+        Args:
+            observations: One observation of the environment, or a batch.
+            actions: An action for each, or many for one.
+
+        Returns:
+            A number for each pair.
+        """
+        return self._values().advantage(observations, actions)
+
+    def _values(self) -> Values:
+        if self.method != "optimal":
+            raise ValueError(
+                f'"{self.method}" is only an approximate model; true values come from "optimal"'
+            )
+        return true_values(self.policy.scenario, self.discount)
 
 
 def solve(
@@ -58,6 +126,7 @@ def solve(
     method: str = "optimal",
     step: float | None = None,
     *,
+    discount: float | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Solution:
     """Find the policy that is best in the model called `method`.
@@ -72,6 +141,8 @@ def solve(
             absolute size, act on the forecast level at any lead, and ignore the price.
         step: h, the spacing of levels in AWPh, which must divide the capacity. The default is a
             grid that suits the scenario.
+        discount: Find the policy with the least discounted cost, as a learner with this discount
+            factor would. It goes with "optimal" and the default grid. 1 means no discount.
         progress: Called during a slow solve with the share of the work that is done. By default
             a line goes to standard error every few seconds.
 
@@ -87,6 +158,10 @@ def solve(
     """
     scenario = load_scenario(scenario)
     check_choice("method", method, METHODS)
+    if (discount := check_discount(discount)) is not None:
+        if method != "optimal" or step is not None:
+            raise ValueError('a discount goes with the method "optimal", and without a step')
+        return _discounted(scenario, discount, progress)
     if method == "optimal":
         if step is not None:
             check_step(scenario, step)
@@ -120,3 +195,10 @@ def _as_solution(optimum: Reference) -> Solution:
         clipped_share=optimum.estimate.clipped_share,
         notes=optimum.notes,
     )
+
+
+def _discounted(scenario: Scenario, discount: float, progress: Progress | None) -> Solution:
+    grid, cost, margin, *_ = find_discounted(scenario, discount, progress)
+    policy = replace(optimal_policy(grid), name=f"optimal at a discount of {discount:g}")
+    figures = cost, grid.iterations, grid.residual
+    return Solution("optimal", *figures, policy, margin, discount=discount)
