@@ -12,7 +12,14 @@ import numpy as np
 import peers
 from clock import Stopwatch, in_turn, seconds_of, show_seconds
 from windsched_gym import Scenario, observation_layout
-from windsched_solvers import RegretWrapper, evaluate, make_policy, simulate, solve
+from windsched_solvers import (
+    RegretWrapper,
+    VectorRegretWrapper,
+    evaluate,
+    make_policy,
+    simulate,
+    solve,
+)
 from windsched_solvers.models.paper_chain import PaperChain
 
 # For each scenario: the optimal cost to agree with, and the most multiples of mdpsolver's time.
@@ -171,6 +178,26 @@ def regrets() -> Iterator[Result]:
     yield Result(work, ours / count, "CartPole-v1", theirs / count, 1 / 3, agreement)
 
 
+def values() -> Iterator[Result]:
+    """`q` and `value` for 4,096 states, against a step of as many copies with their regrets."""
+    optimum, envs = solve("paper"), VectorRegretWrapper(gym.make_vec("WindStorage-v0", 4096))
+    seen, rng = envs.reset(seed=0)[0], np.random.default_rng(0)
+    for _ in range(100):
+        actions = optimum.policy.predict(seen)[0] + rng.normal(0, 0.1, (4096, 1))
+        before, (seen, *_, info) = seen, envs.step(actions)
+    lost = -optimum.advantage(before, actions).mean() * Scenario().cost_unit
+    agreement = agree("lost advantage and regret", lost, info["regret"].mean(), 0.01)
+    step, q, value = in_turn(
+        lambda: envs.step(actions),
+        lambda: optimum.q(before, actions),
+        lambda: optimum.value(before),
+        repeats=101,
+    )
+    peer = "a step of VectorRegretWrapper"
+    yield Result("q for 4096 states", q, peer, step, 1, agreement)
+    yield Result("value for 4096 states", value, peer, step, 1 / 20, "")
+
+
 def simulation() -> Iterator[Result]:
     """1e8 whole steps, against NumPy drawing only their errors."""
     rng = np.random.default_rng(0)
@@ -244,6 +271,7 @@ RACES = {
     "solve": solvers,
     "step": environments,
     "regret": regrets,
+    "values": values,
     "simulate": simulation,
     "train": training,
 }
