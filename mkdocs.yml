@@ -78,6 +78,7 @@ nav:
   - Reinforcement learning:
       - The environment: environment.md
       - Scoring your own agent: agents.md
+      - Diagnosing an agent: diagnosing.md
       - Families of systems: families.md
       - Adding an error process: error-process.md
       - Training and tuning: training.md

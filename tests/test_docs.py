@@ -184,7 +184,7 @@ def test_examples_run_as_programs_and_print_sensible_gaps(name, worst, tmp_path)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "worst"), [("custom_agent", 2), ("train", 20)])
+@pytest.mark.parametrize(("name", "worst"), [("custom_agent", 2), ("train", 20), ("critic", 20)])
 def test_examples_run_and_print_sensible_gaps(name, worst, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
