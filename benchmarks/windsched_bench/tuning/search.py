@@ -14,8 +14,8 @@ from windsched_bench.leaderboard.runs import Run
 from windsched_bench.pool import run_jobs
 from windsched_bench.provenance import REDO, warn_of_other_releases
 from windsched_bench.training.trainer import require_training
-from windsched_bench.tuning.systems import SYSTEMS, TuningTask, tuning_protocol
 from windsched_bench.tuning.table import Trial, best_trial, read_trials, settings_name, write_trials
+from windsched_bench.tuning.tasks import SYSTEMS, TuningTask, tuning_protocol
 from windsched_gym.checks import check_choice, check_count
 from windsched_gym.extras import require_extra
 from windsched_gym.files import PathLike

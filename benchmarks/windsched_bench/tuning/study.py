@@ -18,8 +18,8 @@ from optuna.trial import TrialState
 from windsched_bench.algorithms import Space
 from windsched_bench.leaderboard.protocol import protocol_seed
 from windsched_bench.provenance import REDO
-from windsched_bench.tuning.systems import STAGES, SYSTEMS
 from windsched_bench.tuning.table import Trial, best_trial
+from windsched_bench.tuning.tasks import STAGES, SYSTEMS
 from windsched_solvers.scoring.agents.calling import agent_code
 
 ROUND = 4

@@ -11,7 +11,7 @@ from msgspec import Meta
 from windsched_bench.algorithms import Settings
 from windsched_bench.leaderboard.records import Count, slug
 from windsched_bench.leaderboard.statistics import geometric_mean
-from windsched_bench.tuning.systems import SYSTEMS
+from windsched_bench.tuning.tasks import SYSTEMS
 from windsched_bench.writers import (
     json_lines,
     last_listed,

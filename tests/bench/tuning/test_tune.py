@@ -20,8 +20,8 @@ from windsched_bench.leaderboard.protocol import protocol_seed
 from windsched_bench.leaderboard.runs import Outcome, execute
 from windsched_bench.training.settings import ALGORITHMS, standard_settings
 from windsched_bench.tuning import search as searching
-from windsched_bench.tuning.systems import SYSTEMS
 from windsched_bench.tuning.table import Trial, read_trials, settings_name, write_trials
+from windsched_bench.tuning.tasks import SYSTEMS
 
 pytestmark = pytest.mark.slow
 
