@@ -32,7 +32,8 @@ from windsched_gym.wind import ForecastErrors
 
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _SHARED = ["num_envs", "observation_scale", "memory", "reward_scale", "net_arch", "activation"]
-_SHARED += ["plain_volatility", "normalize_observations", "normalize_rewards"]
+_SHARED += ["plain_volatility", "normalize_observations", "normalize_rewards", "max_episode_steps"]
+_NEEDED = ("num_envs", "net_arch", "activation", "learning_rate")
 _FIXED = {"self", "policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "verbose"}
 _FIXED |= {"_init_setup_model"}
 
@@ -138,6 +139,9 @@ def build_model(
     passed_on = [name for name in inspect.signature(made_by).parameters if name not in _FIXED]
     for name in settings:
         check_choice(f"{algorithm} setting", name, [*_SHARED, *learner.own_settings, *passed_on])
+    needed = [*_NEEDED, *["num_offsets"] * learner.is_discrete]
+    if lacking := [name for name in needed if name not in settings]:
+        raise ValueError(f"the settings of {algorithm} lack {', '.join(lacking)}")
     options = checked_settings(settings)
     observations = options.pop("normalize_observations", False)
     rewards = options.pop("normalize_rewards", False)
@@ -150,6 +154,8 @@ def build_model(
     variant: dict[str, Any] = {} if errors is None else {"data": errors, "split": "all"}
     if learner.is_discrete:
         variant |= {"discrete": True, "num_offsets": options.pop("num_offsets")}
+    if "max_episode_steps" in options:
+        variant["max_episode_steps"] = options.pop("max_episode_steps")
     make = (
         partial(make_env, sb3=True) if make_env else partial(WindStorageVecEnv, scenario=scenario)
     )

@@ -67,6 +67,7 @@ _GROUPS: dict[str, Rule] = {
     "stats_window_size target_update_interval": check_count,
     "lstm_hidden_size": partial(check_count, most=_WIDEST_LAYER),
     "num_envs": partial(check_count, most=_MOST_ENVS),
+    "max_episode_steps": _unless(lambda value: value is None, check_count),
     "learning_starts": partial(check_count, least=0),
     "gradient_steps sde_sample_freq": partial(check_count, least=-1),
     "gamma gae_lambda tau exploration_fraction exploration_initial_eps exploration_final_eps": (
