@@ -119,13 +119,13 @@ def train(
     """Train a Stable-Baselines3 agent, save it, and score it."""
     from windsched_bench.leaderboard.protocol import protocol_seed
     from windsched_bench.training import trainer
-    from windsched_gym.scenario import read_toml
+    from windsched_bench.training.settings import read_settings
 
     on_family = families.chosen_family(
         family, None if family and scenario == "paper" else scenario, fields
     )
     chosen = on_family or common.chosen_scenario(scenario, fields)
-    settings = read_toml(settings_file, None) if settings_file else {}
+    settings = read_settings(settings_file) if settings_file else {}
     settings |= parse_assignments(setting or ())
     out = out or Path("results", f"{algorithm}.npz")
     check_writable(out)
