@@ -28,7 +28,8 @@ class Algorithm:
         layers: The paths from that network to its layers, in order.
         output: What turns the last layer into an action, as in `NetworkAgent`.
         own_settings: Those that it takes besides the shared ones and its class's arguments.
-        standard: Its files are `tuned/standard/NAME-TRACK.toml`, for every scenario.
+        standard: Its files are `NAME-TRACK.toml` in `tuned/standard` and `tuned/fourth`. They are
+            for every scenario.
         tailored: Its files are `NAME.toml` in `tuned/first` and `tuned/second`, with a table for
             each kind of scenario. It gets those if it has no standard ones, or in older protocols.
         space: What `windsched tune` searches, if it has settings of its own to find.
@@ -94,6 +95,7 @@ def sac(trial: "optuna.Trial", steps: int) -> Settings:
         "n_critics": 2,
         "ent_coef": "auto",
         "target_entropy": round(trial.suggest_float("target_entropy", -2.0, 0.0), 2),
+        "reward_scale": _log(trial, "reward_scale", 0.5, 20),
     }
 
 
@@ -108,6 +110,7 @@ def td3(trial: "optuna.Trial", steps: int) -> Settings:
         "noise_std": _log(trial, "noise_std", 0.1, 0.4),
         "target_policy_noise": target_noise,
         "target_noise_clip": round(2.5 * target_noise, 4),
+        "reward_scale": _log(trial, "reward_scale", 0.3, 10),
     }
 
 
@@ -132,7 +135,8 @@ def _shared(trial: "optuna.Trial") -> Settings:
         "normalize_rewards": True,
         "net_arch": [width, width],
         "activation": trial.suggest_categorical("activation", ["relu", "tanh"]),
-        "gamma": round(1 - _log(trial, "one_less_gamma", 0.01, 0.08), 4),
+        "gamma": round(1 - _log(trial, "one_less_gamma", 0.003, 0.08), 4),
+        "max_episode_steps": 96 * trial.suggest_int("episode_days", 1, 7, log=True),
     }
 
 

@@ -34,6 +34,17 @@ def tune(
             show_default="the algorithm's own",
         ),
     ] = None,
+    scenario: Annotated[
+        list[str] | None,
+        option(
+            SEARCH,
+            "Tune on this scenario or family. Repeatable.",
+            "--scenario",
+            "--family",
+            metavar="NAME|FILE",
+            show_default="four that no leaderboard has",
+        ),
+    ] = None,
     track: Annotated[
         list[int] | None,
         option(
@@ -51,11 +62,27 @@ def tune(
             show_default="24, or 16 above 300000 steps",
         ),
     ] = None,
+    leaders: Annotated[
+        int | None,
+        option(
+            SEARCH,
+            "How many of the best trials are run again.",
+            show_default="3, or 2 above 300000 steps",
+        ),
+    ] = None,
+    seeds: Annotated[
+        int | None,
+        option(
+            SEARCH,
+            "The new seeds for each of those, which choose the winner.",
+            show_default="2",
+        ),
+    ] = None,
     time_limit: Annotated[
         float, option(SEARCH, "The longest that a run of --learner may train.", metavar="SECONDS")
     ] = 3600,
     redo: Annotated[
-        bool, option(SEARCH, "Drop the trials that --out has for these searches.", "--redo")
+        bool, option(SEARCH, "Replace the trials that --out has for these searches.", "--redo")
     ] = False,
     out: Annotated[
         Path,
@@ -68,7 +95,7 @@ def tune(
     scheduler: common.SchedulerOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Search for a learner's best settings, on four systems that no leaderboard has."""
+    """Search for a learner's best settings, and confirm them on new seeds."""
     from windsched_bench.tuning import search
 
     with common.working("Tuning") as progress:
@@ -77,8 +104,11 @@ def tune(
             algorithms,
             learner=learner,
             space=space,
+            scenarios=scenario or None,
             tracks=track,
             trials=trials,
+            leaders=leaders,
+            seeds=seeds,
             time_limit=time_limit,
             redo=redo,
             workers=workers,
@@ -92,11 +122,12 @@ def tune(
             each["learner"],
             f"{each['steps']:,}",
             str(each["trials"]),
-            f"{each['gap']:.2%}",
+            f"{each['search_gap']:.2%}",
+            f"{each['gap']:.2%}" if each["confirmed_seeds"] else "not run",
             each["file"],
         ]
         for each in searches
     ]
-    header = ["learner", "steps", "trials", "best gap", "settings"]
-    common.print_table(header, rows, "Geometric mean gap in the four tuning systems")
+    header = ["learner", "steps", "trials", "in the search", "on new seeds", "settings"]
+    common.print_table(header, rows, "The winner's geometric mean gap in the tuning tasks")
     return common.print_facts({"trials": str(out / "trials.csv")})
