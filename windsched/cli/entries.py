@@ -18,9 +18,6 @@ TrackOption = Annotated[
     list[int] | None,
     option(TRAINING, "Train with this budget only.", metavar="STEPS", show_default="every track"),
 ]
-SeedsOption = Annotated[
-    int | None, option(TRAINING, "Train only this many of the protocol's seeds.")
-]
 TimeLimitOption = Annotated[
     float | None,
     option(TRAINING, "The longest that a run may train.", metavar="SECONDS", show_default="3600"),
@@ -44,8 +41,25 @@ def enter(
             metavar="MODULE:ATTRIBUTE",
         ),
     ] = None,
+    settings: Annotated[
+        list[Path] | None,
+        option(
+            TRAINING,
+            "The learner's hyperparameters, as tune writes them. Repeat it to give each track "
+            "its own file.",
+            metavar="FILE",
+        ),
+    ] = None,
     name: Annotated[
         str | None, option(AGENT, "The name of the row.", show_default="a learner's module")
+    ] = None,
+    told: Annotated[
+        str | None,
+        option(
+            AGENT,
+            "What it knows of a scenario beyond observations and rewards, such as: nothing.",
+            metavar="TEXT",
+        ),
     ] = None,
     out: Annotated[
         Path, output_folder("The leaderboard. A new one starts from the published results.")
@@ -57,7 +71,9 @@ def enter(
         option(AGENT, "Each zip's saved VecNormalize. It runs code when loaded.", metavar="FILE"),
     ] = None,
     track: TrackOption = None,
-    seeds: SeedsOption = None,
+    seeds: Annotated[
+        int | None, option(TRAINING, "Train this many seeds.", show_default="the protocol's")
+    ] = None,
     time_limit: TimeLimitOption = None,
     redo: Annotated[
         bool, option(TRAINING, "Also do a learner's runs that are already in --out.", "--redo")
@@ -79,20 +95,24 @@ def enter(
             raise ValueError("--normalisation goes with a zip; a learner returns a whole agent")
         name = Path(learner.rsplit(":", 1)[0]).name.removesuffix(".py") if name is None else name
         options: dict[str, Any] = {"learner": learner, "name": name, "scenario": scenario}
-        command = command_line(["enter"], options | {"track": track, "seeds": seeds})
+        command = command_line(
+            ["enter"], options | {"settings": settings, "track": track, "seeds": seeds}
+        )
         with common.working("Training") as progress:
             board = enter_learner(
                 out,
                 name,
                 learner,
                 scenario,
+                settings=settings,
+                told=told,
                 redo=redo,
                 command=command,
                 progress=progress,
                 **training,
             )
     else:
-        if training or redo:
+        if training or redo or settings:
             raise ValueError("the options for training go with --learner, not with trained agents")
         if name is None:
             raise ValueError("give the row a name with --name")
@@ -100,7 +120,14 @@ def enter(
         command = command_line(["enter", *(agents or ())], options)
         with common.working("Scoring") as progress:
             board = entries.enter(
-                out, name, agents or (), scenario, normalisation, command=command, progress=progress
+                out,
+                name,
+                agents or (),
+                scenario,
+                normalisation,
+                told=told,
+                command=command,
+                progress=progress,
             )
     columns = (
         [*scenario, *(Path(each).stem for each in scenario)] if scenario else board["scenarios"]
@@ -108,7 +135,7 @@ def enter(
     rows = [row for row in board["rows"] if row["scenario"] in columns]
     names = name, name + entries.ENTERED
     asked = [row for row in rows if row["agent"] in names and (not track or row["track"] in track)]
-    report(board, {"page": str(out / "index.html")}, as_json, asked)
+    report(board, {"page": str(out / "index.html")}, as_json, asked, is_entry=True)
 
 
 def check_entry(
@@ -124,7 +151,9 @@ def check_entry(
     ] = None,
     scenario: ScenariosOption = None,
     track: TrackOption = None,
-    seeds: SeedsOption = None,
+    seeds: Annotated[
+        int | None, option(TRAINING, "Train only this many of the protocol's seeds.")
+    ] = None,
     time_limit: TimeLimitOption = None,
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,

@@ -154,20 +154,31 @@ def command_line(words: list[str], options: Mapping[str, Any]) -> str:
 
 
 def report(
-    board: dict[str, Any], facts: dict[str, str], as_json: bool, asked: list[dict[str, Any]]
+    board: dict[str, Any],
+    facts: dict[str, str],
+    as_json: bool,
+    asked: list[dict[str, Any]],
+    is_entry: bool = False,
 ) -> None:
-    """Print the leaderboard, and end with status 1 if one of the rows `asked` for failed."""
+    """Print the leaderboard, or only an entry's rows. End with status 1 if one `asked` failed."""
     import msgspec
 
-    from windsched_bench.leaderboard.board import Board
-    from windsched_bench.leaderboard.tables import all_tables, row_label
+    from windsched_bench.leaderboard.board import Board, Row
+    from windsched_bench.leaderboard.notes import notes_on
+    from windsched_bench.leaderboard.tables import TOLD, all_tables, entered_table, row_label, told
 
     if as_json:
         common.print_json(board)
     else:
-        for table in all_tables(msgspec.convert(board, Board)):
+        whole, notes = msgspec.convert(board, Board), board["notes"]
+        if is_entry and (own := msgspec.convert(asked, list[Row])):
+            tables, notes = [entered_table(whole, own)], notes_on(notes, own)
+            facts = {TOLD: "; ".join(dict.fromkeys(map(told, own)))} | facts
+        else:
+            tables = [] if is_entry else list(all_tables(whole))
+        for table in tables:
             common.print_table(table.header, table.text_rows, table.title)
-        common.print_facts({"protocol": board["protocol"]["version"]} | facts, board["notes"])
+        common.print_facts({"protocol": board["protocol"]["version"]} | facts, notes)
     if failed := board.get("unsaved", []) + [row for row in asked if row["error"]]:
         for row in failed:
             label = row_label(row["agent"], row["track"])

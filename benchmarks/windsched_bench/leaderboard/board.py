@@ -19,6 +19,8 @@ GROUPS = {
 }
 """The heading of each group, in the order in which they are shown."""
 
+_RESULTS = "seed_costs", "seed_gaps", "checkpoints", "learning_curve"  # a failed row has none
+
 
 class Checkpoint(Struct, kw_only=True, omit_defaults=True):
     """A row's score after some steps. It has a cost in one scenario, and a mean over several."""
@@ -55,6 +57,7 @@ class Row(Struct, kw_only=True):
     training_seconds: float | None = None
     steps_used: list[int | None] | None = None
     seed_costs: list[float] = []
+    seed_gaps: list[float | None] = []
     checkpoints: list[Checkpoint] = []
     learning_curve: list[tuple[int, float]] | None = None
     worst_gap: float | None = None
@@ -120,7 +123,7 @@ class Board(Struct, kw_only=True):
         board = as_plain(self)
         for row in board["rows"] + board["overall"]:
             optional = "steps_used", "worst_gap", "policy_gap", "description"
-            results = ("seed_costs", "checkpoints", "learning_curve") if row.get("error") else ()
+            results = _RESULTS if row.get("error") else ()
             for key in "training_seconds", *results, *(k for k in optional if row.get(k) is None):
                 row.pop(key, None)
         return board

@@ -21,7 +21,7 @@ from windsched_gym.checks import check_choice
 from windsched_gym.families import Setting, load_setting
 from windsched_gym.files import PathLike
 
-MAX_NAME_LENGTH = 80
+MAX_NAME_LENGTH = MAX_TOLD_LENGTH = 80
 ENTERED = " (entered)"
 
 Columns = Sequence[PathLike | Setting] | None
@@ -35,6 +35,7 @@ def enter(
     scenarios: Columns = None,
     normalisations: Sequence[str] | None = None,
     *,
+    told: str | None = None,
     command: str = "",
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
@@ -50,6 +51,8 @@ def enter(
         scenarios: Names on the leaderboard. The default is all whose observations the agent fits.
             A scenario or family that is not there yet becomes a column, with some built-in rows.
         normalisations: A saved `VecNormalize` for each source.
+        told: What the agent knew of a scenario beyond observations and rewards, in at most 80
+            characters. Tables show it beside the row.
         command: Recorded with each result.
         progress: Called now and then with the share of the work that is done.
 
@@ -57,6 +60,7 @@ def enter(
         The content of `leaderboard.json`. Failures that replaced nothing are under `unsaved`.
     """
     check_name(name)
+    told = checked_told(told)
     if isinstance(sources, str) or not isinstance(sources, Sequence) or not sources:
         raise ValueError(f"sources must be a list of at least one agent, got {sources!r}")
     if normalisations and len(normalisations) != len(sources):
@@ -69,7 +73,7 @@ def enter(
         protocol, tasks = terms_of(store := starting_runs(Path(out)), scenarios)
     name = row_name(name, protocol)
     runs = [
-        Run(protocol, task, name, "entry", index, own, command)
+        Run(protocol, task, name, "entry", index, own, command, told=told)
         for task in tasks
         for index, own in enumerate(settings)
     ]
@@ -117,6 +121,16 @@ def check_name(name: str) -> None:
     # Users may have had the names of later rows first, so those stay allowed. See `row_name`.
     if name.strip().lower() in (*FULL_2.policies, BEST_DISCRETE, *FULL_2.algorithms):
         raise ValueError(f"name {name!r} belongs to a built-in row; choose another")
+
+
+def checked_told(told: str | None) -> str | None:
+    """What an agent was told, on one line."""
+    if told is None:
+        return None
+    text = " ".join(told.split()) if isinstance(told, str) else ""
+    if not (0 < len(text) <= MAX_TOLD_LENGTH and text.isprintable()):
+        raise ValueError(f"told must be 1 to {MAX_TOLD_LENGTH} printable characters, got {told!r}")
+    return text
 
 
 def row_name(name: str, protocol: Protocol) -> str:

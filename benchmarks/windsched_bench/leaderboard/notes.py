@@ -1,10 +1,11 @@
 """What a reader of a leaderboard should know besides its numbers."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from windsched_bench.leaderboard.board import Row
-from windsched_bench.leaderboard.records import COUNTED, Groups, Record, calls_of
+from windsched_bench.leaderboard.records import COUNTED, HYPERPARAMETERS, Groups, Record, calls_of
 from windsched_bench.leaderboard.tables import row_label, short_count
 from windsched_solvers.scoring.evaluation import CUT_SHORT
 
@@ -37,10 +38,39 @@ def board_notes(groups: Groups, rows: list[Row]) -> list[str]:
         if row.gap_interval and row.gap_interval[1] < 0
     ]
     notes += _mixed_code(groups)
+    notes += _mixed_settings(groups)
     releases = {run.versions.get("windsched", "?") for runs in groups.values() for run in runs}
     if len(releases) > 1:
         notes.append(f"The runs were made by windsched {' and '.join(sorted(releases))}.")
     return notes
+
+
+def notes_on(notes: Iterable[str], rows: Iterable[Row]) -> list[str]:
+    """Those of a leaderboard's notes that concern some of its rows, or their scenarios."""
+    patterns = {"The runs were made"}
+    for row in rows:
+        names = row.scenario, row_label(row.agent, row.track), row.agent
+        scenario, label, agent = map(re.escape, names)
+        patterns |= {
+            f"{scenario}: ",
+            f"(.*, )?{scenario}, (.*, )?{label}: ",
+            f"The runs of ({agent} come|{label} have) ",
+        }
+    return [note for note in notes if any(re.match(each, note) for each in patterns)]
+
+
+def _mixed_settings(groups: Groups) -> Iterator[str]:
+    firsts: dict[str, object] = {}
+    mixed: dict[str, None] = {}
+    for run in (run for runs in groups.values() for run in runs if run.kind == "learner"):
+        label, own = row_label(run.agent, run.track), run.settings.get(HYPERPARAMETERS)
+        if firsts.setdefault(label, own) != own:
+            mixed[label] = None
+    for label in mixed:
+        yield (
+            f"The runs of {label} have differing settings. A standard learner has one setting for "
+            "all scenarios."
+        )
 
 
 def _mixed_code(groups: Groups) -> Iterator[str]:

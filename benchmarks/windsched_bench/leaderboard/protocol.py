@@ -19,6 +19,7 @@ _FIRST_POLICIES = (
     "zero",
 )
 
+MAX_SEEDS = 1000
 _ROOT_SEED = 20150202
 _PURPOSES = ("tuning", "training", "evaluation", "tuning evaluation", "tuning trials")
 
@@ -96,7 +97,7 @@ class Protocol:
             earlier = [] if self.tracks else [mark for mark in self.checkpoints if mark < steps]
             checkpoints = (*earlier, steps)
             changed = replace(self, version=f"{self.version}+steps{steps}", checkpoints=checkpoints)
-        if seeds is not None and check_count("seeds", seeds, 1, 1000) != self.training_seeds:
+        if seeds is not None and check_count("seeds", seeds, 1, MAX_SEEDS) != self.training_seeds:
             changed = replace(
                 changed, version=f"{changed.version}+seeds{seeds}", training_seeds=seeds
             )

@@ -22,6 +22,8 @@ from windsched_solvers.gap import OptimalCost
 FORMAT_VERSION = 4
 COUNTED = ("trained", "learner")
 """The kinds of run whose training the benchmark does or counts."""
+HYPERPARAMETERS = "hyperparameters"
+"""The key, in the settings of a user's learner, of the keywords that it was entered with."""
 
 _DAMAGED = "is not a run's record, so delete it to redo that run"
 _AXES = {  # the label and the middle of each

@@ -49,6 +49,7 @@ class Run:
         track: The steps to train for, if the run is scored at its end alone.
         keywords: What a user's learner is called with, after `make_env`, the steps and the seed.
         has_curve: Whether the reports of a user's learner are scored. Otherwise they do nothing.
+        told: What a user says that their agent knows of the scenario.
     """
 
     protocol: Protocol
@@ -62,6 +63,7 @@ class Run:
     track: int | None = None
     keywords: Settings = field(default_factory=dict)
     has_curve: bool = False
+    told: str | None = None
 
     @property
     def row(self) -> RowKey:
@@ -96,6 +98,7 @@ class Run:
             versions=package_versions(),
             scores=[],
             error=None,
+            told=self.told,
         )
 
 

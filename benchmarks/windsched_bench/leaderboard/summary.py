@@ -129,6 +129,7 @@ def _results(runs: list[Record]) -> Fields:
     if scores[0].steps_used is not None:
         results["steps_used"] = [score.steps_used for score in scores]
     results["seed_costs"] = [score.cost for score in scores]
+    results["seed_gaps"] = [score.gap for score in scores]
     results |= {"checkpoints": _checkpoints([runs]), "learning_curve": _learning_curve([runs])}
     if scores[0].gaps:
         results["worst_gap"] = _pool([scores], ["worst_gap"])["worst_gap"]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from windsched_bench.leaderboard.board import AnyRow, Board, Checkpoint
+from windsched_bench.leaderboard.board import AnyRow, Board, Checkpoint, OverallRow, Row
 from windsched_bench.leaderboard.records import COUNTED, calls_of
 from windsched_bench.writers import markdown_table, markdown_text
 
@@ -119,6 +119,39 @@ def overall_table(board: Board) -> Table:
         line += [Cell("")] * (len(header) - len(line))
         cells.append([*line, Cell(", ".join(row.ahead_of), len(row.ahead_of)), Cell(told(row))])
     return Table("learners over all scenarios", [*header, AHEAD, TOLD], cells)
+
+
+def entered_table(board: Board, rows: Sequence[Row]) -> Table:
+    """The rows of one agent, each beside the best standard learner of its scenario and track."""
+
+    def score(row: AnyRow) -> list[Cell]:
+        if isinstance(row, OverallRow):
+            return _with_interval(row, "geometric_mean_gap")
+        if row.error:
+            return [FAILED, Cell("")]
+        value, interval = _with_interval(row, "cost" if row.gap is None else "gap")
+        return [Cell(f"cost {value.text}") if row.gap is None else value, interval]
+
+    def line(place: str, row: AnyRow, ranked: Sequence[AnyRow]) -> list[Cell]:
+        rivals = (each for each in ranked if each.group == "standard")
+        best = next((each for each in rivals if row.track in (None, each.track)), None)
+        steps = short_count(row.track) if row.track else "not counted"
+        own = [Cell(place), Cell(steps), Cell(str(row.seeds)), *score(row)]
+        if best is None:
+            return [*own, Cell("none"), Cell(""), Cell("")]
+        return [*own, Cell(row_label(best.agent, None if row.track else best.track)), *score(best)]
+
+    good = [row for row in board.rows if not row.error]
+    places, keys = list(board.scenarios), {(row.agent, row.track) for row in rows}
+    cells = [
+        line(row.scenario, row, [each for each in good if each.scenario == row.scenario])
+        for row in sorted(rows, key=lambda row: (row.track or 0, places.index(row.scenario)))
+    ]
+    means = (row for row in board.overall if (row.agent, row.track) in keys)
+    cells += [line("geometric mean", row, board.overall) for row in means]
+    header = ["scenario", "steps", "seeds", "gap", "95% interval"]
+    header += ["best standard learner", "its gap", "95% interval"]
+    return Table(with_calls(rows[0].agent, rows), header, cells)
 
 
 def markdown(board: Board) -> str:

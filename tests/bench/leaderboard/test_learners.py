@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -12,10 +13,14 @@ import pytest
 
 import windsched
 from harness import COMMAND, ROOT, cli, cli_error, cli_json, is_alive, wait_until
+from windsched.cli.leaderboard import report
+from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.leaderboard.board import Board
 from windsched_bench.leaderboard.learners.code import read_code
+from windsched_bench.leaderboard.learners.hyperparameters import settings_by_track
 from windsched_bench.leaderboard.overview import headline_markdown
 from windsched_bench.leaderboard.protocol import protocol_seed
+from windsched_bench.leaderboard.tables import percent
 
 pytestmark = pytest.mark.slow
 
@@ -54,6 +59,8 @@ def picks(make_env, steps, seed):
     return agent
 
 def reports(make_env, steps, seed, report, gain=0.2):
+    with open(os.environ["CALLS"], "a") as calls:
+        print(steps, seed, file=calls)
     spend(make_env, 300)
     assert report(steady(0.0)) is None
     spend(make_env, steps - 300)
@@ -170,7 +177,11 @@ def test_a_faulty_learner_gets_a_failed_row(here, attribute, cause):
     [
         (enter("absent", "--seeds", 1, "--track", 1000), "no attribute 'absent'"),
         (enter("good", "--track", 5), "no track of 5 steps, only 1000 and 3000"),
-        (enter("good", "--seeds", 3), "seeds"),
+        (enter("good", "--seeds", 1001), "seeds"),
+        (enter("good", "--told", "x" * 81), "told must be 1 to 80"),
+        (enter("good", "--settings", "absent.toml"), "absent.toml"),
+        (enter("good", "--settings", "rules.py"), "rules.py is not valid TOML"),
+        (("enter", "zero", "--name", "x", "--settings", "a.toml"), "go with --learner"),
         (enter("good", "--time-limit", 0), "time_limit"),
         (enter("good", "zero"), "either"),
         (("enter", "--learner", "absent.py:learn"), "absent.py does not exist"),
@@ -252,6 +263,66 @@ def test_a_learner_that_reports_gets_a_curve_and_no_mark(here):
         [300, pytest.approx(rows["zero"]["gap"], rel=0.1)],
         [1000, pytest.approx(own["gap"])],
     ]
+
+
+def test_settings_reach_the_learner_and_only_their_change_redoes_its_runs(here):
+    def own(*options):
+        command = enter("reports", "--track", 1000, "--workers", 1, "--settings", "a.toml")
+        [row] = (row for row in cli_json(*command, *options)["rows"] if row["kind"] == "learner")
+        return row
+
+    (here / "a.toml").write_text("gain = 0.0")
+    row = own("--seeds", 3, "--told", "the  level's target")  # the protocol has two seeds
+    assert (row["settings"]["hyperparameters"], row["told"]) == ({"gain": 0}, "the level's target")
+    assert row["seed_gaps"] == pytest.approx([1.17] * 3, rel=0.1)  # that of doing nothing
+    assert calls(here) == sorted((1000, protocol_seed("training", i)) for i in range(3))
+
+    (here / "a.toml").write_text("# the same\ngain = 0.0")
+    assert own("--told", "nothing") == row | {"told": "nothing"}
+    assert own()["told"] == "nothing"
+    assert len(calls(here)) == 3
+
+    (here / "a.toml").write_text("gian = 0.2")
+    assert "unexpected keyword argument 'gian'" in cli_error(
+        *enter("reports", "--settings", "a.toml", "--workers", 1)
+    )
+    (here / "a.toml").write_text("gain = 0.2")
+    row = own("--seeds", 1)
+    assert (row["seeds"], row["gap"] < 0.8, len(calls(here))) == (1, True, 4)
+
+
+def test_each_track_takes_the_file_with_its_name(tmp_path):
+    paths = [tmp_path / name for name in ("a-10.toml", "a-30.toml", "b-10.toml", "dated.toml")]
+    for path, text in zip(paths, ["x = 1", "x = 3", "x = 2", "x = 2020-01-01"], strict=True):
+        path.write_text(text)
+    assert settings_by_track(paths[:2], [10, 30]) == {10: {"x": 1}, 30: {"x": 3}}
+    assert settings_by_track(paths[0], [10, 30]) == {10: {"x": 1}, 30: {"x": 1}}
+    assert settings_by_track({"x": [None]}, [10]) == {10: {"x": [None]}}
+    for given, tracks in (paths[:2], [10, 20]), (paths[:3], [10, 30]):
+        with pytest.raises(ValueError, match="one for each track"):
+            settings_by_track(given, tracks)
+    for given in paths[3], {"x": print}:
+        with pytest.raises(ValueError, match="x must be a number"):
+            settings_by_track(given, [10])
+
+
+def test_an_entry_is_printed_beside_the_best_standard_learner(capsys):
+    board = json.loads((PUBLISHED / "leaderboard.json").read_text())
+    asked = [row for row in board["rows"] if row["agent"] == "fit-and-solve"]
+    report(board, {}, False, asked, is_entry=True)
+    printed = capsys.readouterr().out
+    assert len(printed.splitlines()) < 30
+    assert "fit-and-solve at 100k: It called solve" in printed
+    for own in asked:
+        rivals = [
+            (row["gap"], row["agent"])
+            for row in board["rows"]
+            if (row["group"], row["scenario"], row["track"])
+            == ("standard", own["scenario"], own["track"])
+        ]
+        gap, best = min(rivals)
+        line = rf"{own['scenario']} +100k +5 +{percent(own['gap'])} .* {best} +{percent(gap)} "
+        assert re.search(line, printed)
 
 
 def test_a_learner_that_scores_itself_is_marked_in_every_table(here):

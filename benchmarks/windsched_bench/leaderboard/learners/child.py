@@ -23,6 +23,7 @@ from windsched_bench.agents.loading import AgentNotFoundError
 from windsched_bench.families.scoring import evaluate_family
 from windsched_bench.leaderboard.learners.code import Code
 from windsched_bench.leaderboard.learners.reporting import Reporter
+from windsched_bench.leaderboard.records import HYPERPARAMETERS
 from windsched_bench.leaderboard.runs import Run, execute
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.counted import EnvMaker
@@ -84,6 +85,8 @@ def _train(
     learner, seed = code.load(scratch), run.training_seed
     assert seed is not None
     keywords = ({"report": report} if _takes_report(learner) else {}) | run.keywords
+    if HYPERPARAMETERS in run.settings:
+        _check_settings(learner, keywords)
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002  (a learner may draw from it)
     if torch := sys.modules.get("torch"):
@@ -99,6 +102,15 @@ def _train(
     if agent is None:
         raise TypeError("the learner returned None; it must return the trained agent")
     return agent
+
+
+def _check_settings(learner: Any, keywords: dict[str, Any]) -> None:
+    """End the whole command if the settings do not fit, since every run would fail alike."""
+    if inspect.isfunction(learner):
+        try:
+            inspect.signature(learner, follow_wrapped=False).bind(None, None, None, **keywords)
+        except TypeError as error:
+            raise AgentNotFoundError(f"the settings do not fit the learner: {error}") from None
 
 
 def _takes_report(learner: Any) -> bool:

@@ -12,7 +12,7 @@ from msgspec import Meta, Struct
 from packaging.requirements import InvalidRequirement, Requirement
 
 from windsched_bench.agents.loading import IMPORT_PATH
-from windsched_bench.leaderboard.entries import check_name, row_name
+from windsched_bench.leaderboard.entries import MAX_TOLD_LENGTH, check_name, row_name
 from windsched_bench.leaderboard.learners.code import Code, digest_of, read_files
 from windsched_bench.leaderboard.learners.entering import learner_runs
 from windsched_bench.leaderboard.protocol import FULL_3, Protocol
@@ -44,7 +44,7 @@ class Entry(Struct, kw_only=True):
     format_version: int
     name: str
     description: Annotated[str, Meta(min_length=1, max_length=500)]
-    told: Annotated[str, Meta(min_length=1, max_length=80)] | None = None
+    told: Annotated[str, Meta(min_length=1, max_length=MAX_TOLD_LENGTH)] | None = None
     learner: str | None = None
     agents: Names = ()
     scenarios: Names = FULL_3.scenarios
@@ -83,6 +83,8 @@ class Entry(Struct, kw_only=True):
         ]
         command = f"windsched check-entry {self.folder.parent.name}/{self.folder.name}"
         if self.code is not None:
+            if seeds is not None:  # a folder holds the protocol's seeds alone
+                check_count("seeds", seeds, 1, protocol.training_seeds)
             return learner_runs(
                 protocol, tasks, self.name, self.code, tracks or self.tracks, seeds, command
             )
