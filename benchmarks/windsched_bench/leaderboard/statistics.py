@@ -9,6 +9,8 @@ from scipy.special import stdtrit
 SMALLEST_GAP = 1e-4
 """About the accuracy of the optimum. A lower gap is noise, and may be negative."""
 
+Strata = Sequence[Sequence[float]]  # by scenario, and then by seed
+
 
 def interquartile_mean(values: Sequence[float]) -> float:
     """The mean of what is left when the lowest and highest quarters are dropped."""
@@ -16,7 +18,7 @@ def interquartile_mean(values: Sequence[float]) -> float:
     return float(np.sort(values)[cut : len(values) - cut].mean())
 
 
-def stratified_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float]:
+def stratified_interval(strata: Strata) -> tuple[float, float]:
     """A 95% interval for the interquartile mean that endless seeds would give.
 
     It is the wider of two Student intervals: that of a trimmed mean, from the winsorised
@@ -41,7 +43,7 @@ def stratified_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float
     return min(low, high), high
 
 
-def symmetric_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float]:
+def symmetric_interval(strata: Strata) -> tuple[float, float]:
     """`stratified_interval` for values that may have either sign, so without the logarithms."""
     values = np.sort(np.concatenate(strata))
     cut = len(values) // 4
@@ -52,9 +54,7 @@ def symmetric_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float]
     return centre - margin, centre + margin
 
 
-def _margin(
-    strata: Sequence[Sequence[float]], values: np.ndarray, cut: int, quantile: float
-) -> float:
+def _margin(strata: Strata, values: np.ndarray, cut: int, quantile: float) -> float:
     """Half the Student interval of the mean of the sorted `values`, less `cut` at each end."""
     count, kept = len(values), len(values) - 2 * cut
     varied = [np.clip(own, values[cut], values[-1 - cut]) for own in strata if len(own) > 1]
@@ -73,14 +73,14 @@ def geometric_mean(gaps: Sequence[float]) -> float:
     return float(np.exp(np.log(np.maximum(gaps, SMALLEST_GAP)).mean()))
 
 
-def geometric_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float]:
+def geometric_interval(strata: Strata) -> tuple[float, float]:
     """A 95% interval for the geometric mean of the scenarios' interquartile means.
 
     It is Welch's interval on the logarithms. Each scenario adds the larger of two variances: that
-    of a trimmed mean, and that of a plain mean.
+    of a trimmed mean, and that of a plain mean. Luck that a seed has in all scenarios adds more.
 
     Args:
-        strata: Each scenario's gaps, one for each seed.
+        strata: Each scenario's gaps, in the order of the seeds.
 
     Returns:
         The low and high ends. They are equal if no scenario has two differing gaps.
@@ -91,16 +91,38 @@ def geometric_interval(strata: Sequence[Sequence[float]]) -> tuple[float, float]
         (0.016, 0.099)
     """
     centre = geometric_mean([interquartile_mean(own) for own in strata])
-    variances, freedoms = [], []
-    for logs in (np.sort(np.log(np.maximum(own, SMALLEST_GAP))) for own in strata if len(own) > 1):
+    factor = geometric_margin([strata])
+    return centre / factor, centre * factor
+
+
+def geometric_margin(agents: Sequence[Strata]) -> float:
+    """The factor either way in a 95% interval of one agent's geometric mean, or of two's ratio."""
+    parts = [part for strata in agents for part in _log_variances(strata)]
+    if not (total := sum(variance for variance, _ in parts)):
+        return 1.0
+    freedom = 1 / sum((variance / total) ** 2 / own for variance, own in parts)
+    fewest = min(len(own) for strata in agents for own in strata)
+    quantile = 0.975 if fewest >= 4 else 0.9875  # as in `symmetric_interval`
+    return math.exp(stdtrit(freedom, quantile) * math.sqrt(total))
+
+
+def _log_variances(strata: Strata) -> list[tuple[float, int]]:
+    """The parts of the variance of a geometric mean's logarithm, with their degrees of freedom.
+
+    There is one for each scenario, and one for the luck that they share. A seed starts a network
+    alike in every scenario, and an agent that was trained elsewhere is the same in all.
+    """
+    varied = [np.log(np.maximum(own, SMALLEST_GAP)) for own in strata if len(own) > 1]
+    parts = []
+    for logs in map(np.sort, varied):
         count, cut = len(logs), len(logs) // 4
         kept, winsorised = count - 2 * cut, np.clip(logs, logs[cut], logs[-1 - cut])
         trimmed = winsorised.var(ddof=1) * (count - 1) / (kept * (kept - 1))
-        variances.append(max(trimmed, logs.var(ddof=1) / count))
-        freedoms.append(kept - 1)
-    if not (total := sum(variances)):
-        return centre, centre
-    freedom = 1 / sum((v / total) ** 2 / n for v, n in zip(variances, freedoms, strict=True))
-    quantile = 0.975 if min(map(len, strata)) >= 4 else 0.9875  # as in `symmetric_interval`
-    factor = math.exp(stdtrit(freedom, quantile) * math.sqrt(total) / len(strata))
-    return centre / factor, centre * factor
+        parts.append((max(trimmed, logs.var(ddof=1) / count) / len(strata) ** 2, kept - 1))
+    if len(varied) > 1:
+        seeds = min(map(len, varied))
+        by_seed = np.array([logs[:seeds] for logs in varied])
+        if apart := by_seed.var(axis=1, ddof=1).sum():
+            excess = max(by_seed.sum(axis=0).var(ddof=1) / apart - 1, 0.0)
+            parts.append((excess * sum(variance for variance, _ in parts), seeds - 1))
+    return parts

@@ -76,3 +76,13 @@ def test_the_geometric_means_interval_covers(law, scenarios, seeds):
     if scenarios == 7 and seeds == 5:  # and not by being vast
         spread = np.log(stats.gmean(stats.trim_mean(trials, 0.25, axis=2), axis=1)).std()
         assert np.median(np.log(high / low)) < 1.5 * 2 * 1.96 * spread
+
+
+@pytest.mark.parametrize("shared", [0.3, 1])
+def test_it_covers_where_a_seed_has_the_same_luck_in_every_scenario(shared):
+    rng = np.random.default_rng(0)
+    truth = stats.trim_mean(rng.lognormal(0, 0.5, 400_000), 0.25)
+    luck = np.sqrt(shared) * rng.normal(size=(TRIALS, 1, 5))
+    luck = luck + np.sqrt(1 - shared) * rng.normal(size=(TRIALS, 7, 5))
+    low, high = np.transpose([geometric_interval(strata) for strata in np.exp(0.5 * luck)])
+    assert np.mean((low <= truth) & (truth <= high)) > 0.93
