@@ -10,12 +10,14 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from windsched_gym.files import PathLike, open_atomic
+from windsched_gym.checks import check_choice
+from windsched_gym.files import PathLike, check_writable, open_atomic
 
 # Okabe and Ito's colours, with grey for their yellow, which is faint on white.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#888888")
 _MARKERS = "os^Dv<>P"
 _UNDATED = {"Date": None, "Creator": None}
+_METADATA: dict[str, Any] = {"svg": _UNDATED, "pdf": {"CreationDate": None}}
 _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.spines.right": False,
@@ -51,11 +53,17 @@ def new_figure(width: float, height: float, layout: Any = "constrained") -> Iter
         yield Figure(figsize=(width, height), layout=layout)
 
 
-def save_figure(figure: Figure, path: PathLike) -> None:
+def check_picture(path: Path) -> None:
+    """Refuse a file that a figure could not be saved in, before the work that it would show."""
+    check_choice("kind of picture", path.suffix.lower(), [".png", ".svg", ".pdf"])
+    check_writable(path)
+
+
+def save_figure(figure: Figure, path: PathLike, dpi: int = 130) -> None:
     """Write `figure` atomically, in the format that the name ends in."""
     with open_atomic(path) as file:
         kind = Path(path).suffix[1:].lower() or "png"
-        figure.savefig(file, format=kind, dpi=130, metadata=_UNDATED if kind == "svg" else None)
+        figure.savefig(file, format=kind, dpi=dpi, metadata=_METADATA.get(kind))
 
 
 def data_uri(figure: Figure) -> str:

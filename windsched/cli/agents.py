@@ -35,7 +35,13 @@ def evaluate(
         bool, option(FAMILY, "Also score systems beyond the ranges.", "--outside")
     ] = False,
     picture: Annotated[
-        Path | None, option(FAMILY, "Draw the gap against each field.", metavar="FILE")
+        Path | None,
+        option(
+            OUTPUT,
+            "Draw the policy over the optimal one, and where it loses. For a family, draw the gap "
+            "against each field. A .png, .svg or .pdf file.",
+            metavar="FILE",
+        ),
     ] = None,
     workers: common.WorkersOption = None,
     data: DataOption = None,
@@ -64,8 +70,10 @@ def evaluate(
         options = {name: value for name, value in on_family.items() if value is not None}
         options |= {"family": chosen_family, "seed": seed, "normalisation": normalisation}
         return families.score_on_family(agent, about, picture, as_json, options)
-    for name in (name for name, value in (on_family | {"picture": picture}).items() if value):
+    for name in (name for name, value in on_family.items() if value):
         raise ValueError(f"--{name} goes with --family")
+    if picture and data:
+        raise ValueError("--picture needs the optimum, and none is known for the errors of --data")
     chosen = common.chosen_scenario(scenario or "paper", fields)
     score: Evaluation | ReplayScore
     with common.working("Scoring") as progress, common.naming_agent_errors(agent):
@@ -81,6 +89,12 @@ def evaluate(
             score = windsched_solvers.evaluate_replay(
                 loaded, chosen, errors, seed, progress=progress
             )
+        elif picture:
+            from windsched_bench.leaderboard.pictures import evaluate_and_draw
+
+            title = f"{agent} in {scenario if scenario and not fields else chosen.name}"
+            score = evaluate_and_draw(loaded, chosen, seed, picture, title, progress=progress)
+            about["picture"] = str(picture)
         else:
             score = windsched_solvers.evaluate(loaded, chosen, seed, progress=progress)
     if scenario is None and own is None:

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from windsched.cli import common
 from windsched.cli.common import option
 from windsched_bench.assignments import parse_assignments
-from windsched_gym.checks import check_choice
-from windsched_gym.files import check_writable
 
 if TYPE_CHECKING:
     from windsched_gym import Family
@@ -43,8 +41,9 @@ def score_on_family(
     from windsched_bench import evaluate_family
 
     if picture is not None:
-        check_choice("kind of picture", picture.suffix.lower(), [".png", ".svg", ".pdf"])
-        check_writable(picture)
+        from windsched_bench.plots import check_picture
+
+        check_picture(picture)
     with common.working("Scoring") as progress, common.naming_agent_errors(str(agent)):
         score = evaluate_family(agent, progress=progress, **options)
     if picture is not None:

@@ -20,7 +20,14 @@ from windsched_bench.families.picture import gaps_figure
 from windsched_bench.leaderboard.board import AnyRow, Board
 from windsched_bench.leaderboard.charts import curves_figure, has_curves, ranking_figure
 from windsched_bench.leaderboard.overview import overview
-from windsched_bench.leaderboard.records import COUNTED, Groups, LevelMap, Record
+from windsched_bench.leaderboard.pictures import (
+    OFFSET,
+    Shades,
+    curve_panel,
+    map_panel,
+    regret_panel,
+)
+from windsched_bench.leaderboard.records import COUNTED, Groups, Record
 from windsched_bench.leaderboard.summary import median_run
 from windsched_bench.leaderboard.tables import (
     AHEAD,
@@ -32,7 +39,7 @@ from windsched_bench.leaderboard.tables import (
     row_label,
     scenario_table,
 )
-from windsched_bench.plots import COLOURS, data_uri
+from windsched_bench.plots import data_uri
 from windsched_bench.writers import render, write_page
 from windsched_gym import Family, Scenario, load_family, load_scenario
 from windsched_gym.files import PathLike
@@ -93,7 +100,8 @@ def _section(board: Board, groups: Groups, scenario: str, styles: dict[str, int]
             "gap": "" if label == "optimal" else percent(run.score.gap),
             "is_median": len(shown[label]) > 1,
             "policy": _policy_picture(run, optimal),
-            "regret": run.regret_map and _regret_picture(run.regret_map, fields["capacity"]),
+            "regret": run.regret_map
+            and _map_picture(regret_panel(run.regret_map), fields["capacity"]),
         }
         for label, run in runs.items()
     ]
@@ -140,33 +148,19 @@ def _policy_picture(run: Record, optimal: Record | None) -> str:
     """What the agent of `run` commits, in a form that a page can embed."""
     system = run.setting.middle
     if run.policy_map:
-        shades = -system.max_offset, system.max_offset
-        return _map_picture(run.policy_map, system.capacity, "RdBu", "next offset (AWP)", shades)
-    return _curve_picture(run.curve or [], (optimal and optimal.curve) or None, system.capacity)
+        return _map_picture(map_panel(run.policy_map, system), system.capacity)
+    panel = curve_panel(run.curve or [], (optimal and optimal.curve) or None)
+    right, lines = 350, []
+    for name, offsets, colour, is_dashed in panel.lines:
+        places = np.linspace(_LEFT, right, len(offsets)), np.interp(offsets, panel.span, _UPWARD)
+        points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(*places, strict=True))
+        dashes = "6 4" if is_dashed else "none"
+        lines.append({"name": name, "points": points, "colour": colour, "dashes": dashes})
+    return _card(365, right, system.capacity, OFFSET, panel.span, lines=lines)
 
 
-def _curve_picture(curve: list[float], optimal: list[float] | None, capacity: float) -> str:
-    """The offset at each level, over the optimal one."""
-    right, low, high = 350, min(curve + (optimal or [])), max(curve + (optimal or []))
-    margin = 0.05 * (high - low) or 0.01
-    span, lines = (low - margin, high + margin), []
-    styles = ("optimal", optimal, "#000", "6 4"), ("agent", curve, COLOURS[0], "none")
-    for name, offsets, colour, dashes in styles:
-        if offsets is not None:
-            places = np.linspace(_LEFT, right, len(offsets)), np.interp(offsets, span, _UPWARD)
-            points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(*places, strict=True))
-            lines.append({"name": name, "points": points, "colour": colour, "dashes": dashes})
-    return _card(365, right, capacity, "next offset (AWP)", span, lines=lines)
-
-
-def _regret_picture(regret_map: LevelMap, capacity: float) -> str:
-    """Each cell's part of the gap."""
-    points = replace(regret_map, cells=(100 * np.array(regret_map.cells)).tolist())
-    shades = 0.0, max(*map(max, points.cells), 1e-9)
-    return _map_picture(points, capacity, "cividis", "part of the gap (points)", shades)
-
-
-def _map_picture(found: LevelMap, capacity: float, colours: str, meaning: str, shades: Span) -> str:
+def _map_picture(panel: Shades, capacity: float) -> str:
+    found, colours, meaning, shades = panel
     shares, right = np.interp(found.cells, shades, (0, 1)), 290
     images = [
         {"x": _LEFT, "width": right - _LEFT, "uri": _shaded(shares, colours)},
