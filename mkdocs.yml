@@ -84,6 +84,7 @@ nav:
       - Training and tuning: training.md
       - The benchmark: benchmark.md
       - Entering the leaderboard: entries.md
+      - Comparing agents for a paper: comparing.md
   - Real wind:
       - Planning on real wind: real-wind.md
       - Fitting a scenario: fitting.md

@@ -1,5 +1,6 @@
 from .agents.loading import load_agent as load_agent
 from .agents.network import NetworkAgent as NetworkAgent
+from .comparison.comparing import compare as compare
 from .families.result import FamilyEvaluation as FamilyEvaluation
 from .families.scoring import evaluate_family as evaluate_family
 from .leaderboard.benchmark import enter as enter

@@ -9,7 +9,16 @@ import typer
 from typer.core import TyperCommand
 
 import windsched
-from windsched.cli import agents, entries, experiments, leaderboard, planner, schedule, tune
+from windsched.cli import (
+    agents,
+    compare,
+    entries,
+    experiments,
+    leaderboard,
+    planner,
+    schedule,
+    tune,
+)
 from windsched.cli.common import OUTPUT, READER, WORKERS, say
 from windsched.cli.data import with_flags
 from windsched.cli.streams import checked_output, result_alone, tolerate_narrow_encodings
@@ -56,6 +65,7 @@ for command in (
     leaderboard.benchmark,
     entries.enter,
     entries.check_entry,
+    compare.compare,
     agents.export,
     experiments.reproduce,
     experiments.sweep,

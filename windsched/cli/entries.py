@@ -10,6 +10,7 @@ from windsched.cli.common import AGENT, SCENARIO, option, output_folder
 from windsched.cli.families import FamilyOption
 from windsched.cli.leaderboard import command_line, report
 
+DEFAULT_BOARD = Path("results/entries")
 TRAINING = "Training a learner"
 ScenariosOption = Annotated[
     list[str] | None, option(SCENARIO, "Repeatable.", metavar="NAME", show_default="all")
@@ -63,7 +64,7 @@ def enter(
     ] = None,
     out: Annotated[
         Path, output_folder("The leaderboard. A new one starts from the published results.")
-    ] = Path("results/entries"),
+    ] = DEFAULT_BOARD,
     scenario: ScenariosOption = None,
     family: FamilyOption = None,
     normalisation: Annotated[

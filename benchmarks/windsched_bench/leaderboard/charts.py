@@ -50,7 +50,7 @@ def ranking_figure(board: Board) -> Iterator[Figure]:
         for _, own in tracks:
             axes.get_yticklabels()[place].set_fontweight("bold")
             place += len(own) + 1
-        _plain_ticks(axes.xaxis)
+        plain_ticks(axes.xaxis)
         shown = [group for group in GROUPS if group in marks]
         legend = [marks[group] for group in shown], [GROUPS[group] for group in shown]
         figure.legend(*legend, loc="outside upper center", ncols=2, frameon=False)
@@ -111,7 +111,7 @@ def curves_figure(rows: Sequence[AnyRow], key: str, styles: Mapping[str, int]) -
         axes.set_xticks(sorted(ticks), map(short_count, sorted(ticks)))
         axes.xaxis.set_minor_formatter(NullFormatter())
         if axes.get_yscale() == "log":
-            _plain_ticks(axes.yaxis)
+            plain_ticks(axes.yaxis)
         figure.legend(named.values(), named, loc="outside upper center", ncols=3, frameon=False)
         yield figure
 
@@ -123,9 +123,11 @@ def _figure(height: float) -> Iterator[Figure]:
         yield figure
 
 
-def _plain_ticks(axis: Axis) -> None:
+def plain_ticks(axis: Axis) -> None:
+    """Label a log scale with plain numbers."""
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 3) if high > 20 * low else (1, 2, 3, 5)))
+    subs = (1,) if high > 3000 * low else (1, 3) if high > 20 * low else (1, 2, 3, 5)
+    axis.set_major_locator(LogLocator(subs=subs, numticks=12))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
