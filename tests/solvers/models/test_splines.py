@@ -52,6 +52,10 @@ def test_a_product_of_cubics_with_a_kink_is_exact():
     assert spline_values(axes, table, points) == pytest.approx(function(*points))
 
 
+def unpriced(level, *others):
+    return FullState(level, *others, hour=0 * level, price=0 * level)
+
+
 def smooth_potential(scenario, axes):
     """A made-up potential in which every axis matters."""
     grid = np.meshgrid(*(axis.nodes for axis in axes), indexing="ij")
@@ -84,8 +88,8 @@ def test_a_steps_expectation_matches_a_brute_force_integral(fields, bounded):
         errors = rho * last + volatility * draws / 38.22
         slots = np.array([run_slot(level, (offsets[0] + e) / 4, scenario.store) for e in errors])
         following = 1 - kappa - phi + volatility * (kappa * abs(draws) + phi)
-        after = FullState(slots[:, 0], np.tile(offsets[1:], (draws.size, 1)), errors, following)
-        before = FullState(*(np.array([x], float) for x in (level, offsets[:-1], last, volatility)))
+        after = unpriced(slots[:, 0], np.tile(offsets[1:], (draws.size, 1)), errors, following)
+        before = unpriced(*(np.array([x], float) for x in (level, offsets[:-1], last, volatility)))
         expected = np.average(slots @ [0, 1, 5, 1] + potential(after), weights=masses)
         found = grid.adjusted_costs(before, np.array(offsets[-1:])) + potential(before)
         assert found.item() == pytest.approx(expected, abs=3e-7)
@@ -110,7 +114,7 @@ def test_the_models_matrices_agree_with_that_expectation(fields, bounded):
         )
     error = (mean - offsets[0]) / (rho * tau) if bounded else 0 * mean
     chosen = policy[some] + (rho * offsets[-1] if queue else -(rho**2) * tau * error)
-    full_state = FullState(level, np.column_stack(offsets) / tau, error, volatility)
+    full_state = unpriced(level, np.column_stack(offsets) / tau, error, volatility)
     expected = grid.adjusted_costs(full_state, chosen / tau) + values[some] - model.costs[some]
     assert model.expectation(policy)(values)[some] == pytest.approx(expected, abs=1e-10)
     assert model.objective(values)(some, policy[some, None])[:, 0] == pytest.approx(
