@@ -79,10 +79,7 @@ def evaluate_and_draw(
     try:
         optimal = reference(scenario).policy
     except NoOptimumError as refusal:
-        raise ValueError(
-            f"the picture compares the agent with the optimum, and there is none, because "
-            f"{refusal}; without a picture, the agent's cost is still scored"
-        ) from None
+        raise ValueError(f"a picture needs the optimum, and {refusal}") from None
     rounds: list[Any] = []
     score = evaluate(agent, scenario, seed, on_first_round=lambda *r: rounds.append(r), **options)
     panels: dict[str, Lines | Shades] = {}

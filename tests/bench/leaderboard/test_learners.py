@@ -293,9 +293,11 @@ def test_settings_reach_the_learner_and_only_their_change_redoes_its_runs(here):
 
 def test_each_track_takes_the_file_with_its_name(tmp_path):
     paths = [tmp_path / name for name in ("a-10.toml", "a-30.toml", "b-10.toml", "dated.toml")]
-    for path, text in zip(paths, ["x = 1", "x = 3", "x = 2", "x = 2020-01-01"], strict=True):
+    for path, text in zip(
+        paths, ["x = 1", "x = {none = true}", "x = 2", "x = 2020-01-01"], strict=True
+    ):
         path.write_text(text)
-    assert settings_by_track(paths[:2], [10, 30]) == {10: {"x": 1}, 30: {"x": 3}}
+    assert settings_by_track(paths[:2], [10, 30]) == {10: {"x": 1}, 30: {"x": None}}
     assert settings_by_track(paths[0], [10, 30]) == {10: {"x": 1}, 30: {"x": 1}}
     assert settings_by_track({"x": [None]}, [10]) == {10: {"x": [None]}}
     for given, tracks in (paths[:2], [10, 20]), (paths[:3], [10, 30]):

@@ -49,7 +49,7 @@ def test_where_the_price_varies_it_draws_maps_by_the_time_of_day(figures):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (["--picture", "a.png", "--set", "lead_slots=12"], "and there is none, because "),
+        (["--picture", "a.png", "--set", "lead_slots=12"], "no optimum is within reach: lead"),
         (["--picture", "a.png", "--data", "wind.csv"], "none is known for the errors of --data"),
         (["--picture", "a.txt"], "kind of picture"),
     ],

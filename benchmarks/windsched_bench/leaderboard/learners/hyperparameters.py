@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from windsched_bench.algorithms import Settings
+from windsched_bench.training.settings import read_settings
 from windsched_gym.files import PathLike
-from windsched_gym.scenario import read_toml
 
 Given = Mapping[str, Any] | PathLike | Sequence[PathLike] | None
 
@@ -22,7 +22,7 @@ def settings_by_track(given: Given, tracks: Sequence[int]) -> dict[int, Settings
     paths = [given] if isinstance(given, str | os.PathLike) else given
     if not isinstance(paths, Sequence) or not all(isinstance(p, str | os.PathLike) for p in paths):
         raise ValueError(f"settings must be a dict, a file or a list of files, got {given!r:.80}")
-    read = {os.fspath(path): _checked(read_toml(path, None), path) for path in paths}
+    read = {os.fspath(path): _checked(read_settings(path), path) for path in paths}
     if len(read) < 2:
         return dict.fromkeys(tracks, next(iter(read.values()), {}))
     named = {int(m[1]): own for path, own in read.items() if (m := _TRACK_IN_NAME.search(path))}
