@@ -173,6 +173,8 @@ def _study(
             stacklevel=4,
         )
         if is_kept:
+            if not (table.path / settings_name(subject.learner, steps)).exists():
+                table.save(saved, is_finished=True)
             return None
     for settings in study.openings():
         if code is not None:

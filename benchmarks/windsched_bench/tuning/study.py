@@ -93,7 +93,8 @@ class Study:
         """Roughly, if a trial takes half the tasks."""
         ended = sum(trial.state != "running" for trial in self.trials) / 2
         confirmed = sum(trial.confirmed_seeds for trial in self.trials)
-        whole = self.plan.trials / 2 + self.plan.leaders * self.plan.seeds
+        leaders = min(self.plan.leaders, math.ceil(self.plan.trials / 4))
+        whole = self.plan.trials / 2 + leaders * self.plan.seeds
         return min((ended + confirmed) / whole, 1.0)
 
     def is_from_here(self, trial: Trial) -> bool:

@@ -146,7 +146,7 @@ class Table:
     """
 
     def __init__(self, folder: ResultsFolder, replaced: Collection[tuple[int, str]] = ()) -> None:
-        self._folder, self._replaced = folder, set(replaced)
+        self.path, self._folder, self._replaced = folder.path, folder, set(replaced)
         self._searches: dict[tuple[int, str], list[Trial]] = {}
         for trial in read_trials(folder.path):
             self._searches.setdefault(trial.key[:2], []).append(trial)

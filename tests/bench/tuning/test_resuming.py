@@ -175,6 +175,10 @@ def test_a_search_of_format_1_is_kept_or_is_carried_on_in_its_own_systems(pool, 
         best = search(out, **options, trials=4)
     assert (best["gap"], best["confirmed_seeds"]) == (before[1].gap, 0)
     assert (contents(out), pool.runs) == (saved, [])
+    (out / "learner-20000.toml").unlink()
+    with pytest.warns(match="format 1"):
+        search(out, **options, trials=4)
+    assert contents(out)["learner-20000.toml"] == saved["learner-20000.toml"]
     search(out, trials=1)  # another search in the folder leaves those lines as they were
     assert (out / "trials.jsonl").read_bytes().endswith(saved["trials.jsonl"])
     pool.runs = []
