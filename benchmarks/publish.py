@@ -11,7 +11,9 @@ The last four also take in the results of every folder in `entries/`.
 
 import argparse
 import re
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,8 @@ from windsched_gym.files import write_text
 ROOT = Path(__file__).parent.parent
 README, PICTURE = ROOT / "README.md", ROOT / "docs" / "images" / "results.svg"
 ENTRIES, UNPUBLISHED = ROOT / "entries", ROOT / "benchmarks" / "unpublished"
+AWAITED = ("average-reward-ppo",)
+"""The entries that have no results yet, since their first protocol is not the published one."""
 _TABLE = re.compile(r"(?<=<!-- leaderboard -->\n).*(?=<!-- /leaderboard -->)", re.DOTALL)
 
 
@@ -71,7 +75,8 @@ def publish(folder: str) -> None:
             if agent in LEARNERS and track == FULL_3.checkpoints[-1]
         }
     for entry in ENTRIES.glob("[!.]*/"):
-        read_entry(entry).results(FULL_3)  # so that nothing is replaced unless all of it can be
+        if entry.name not in AWAITED:
+            read_entry(entry).results(FULL_3)  # so that nothing is replaced unless all of it can be
     with lock_folder(PUBLISHED) as published, published.change() as change:
         for name, actor in actors.items():
             actor.save(change.folder / "agents" / name)
@@ -112,7 +117,10 @@ def main() -> None:
         failed = redo_policies(given.policies)
     elif given.folder:
         publish(given.folder)
-    rows = take_in_entries(PUBLISHED, ENTRIES)["rows"]
+    with tempfile.TemporaryDirectory() as scratch:
+        ready = Path(scratch, ENTRIES.name)
+        shutil.copytree(ENTRIES, ready, ignore=shutil.ignore_patterns(*AWAITED))
+        rows = take_in_entries(PUBLISHED, ready)["rows"]
     board = summarise(group_runs(RunStore(PUBLISHED).records.values()))
     for results in ENTRIES.glob(f"[!.]*/{RESULTS}"):
         pack(results)

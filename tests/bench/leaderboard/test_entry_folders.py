@@ -141,7 +141,7 @@ def test_an_entrys_result_that_is_listed_twice_gets_a_warning(tmp_path):
 
 def test_the_published_entries_are_those_of_the_folders():
     store, saved = RunStore(PUBLISHED), []
-    for folder in ROOT.glob("entries/*/"):
+    for folder in (results.parent for results in ROOT.glob("entries/*/results")):
         entry, own = read_entry(folder), RunStore(folder / "results")
         current = filter(own.has, entry.runs(own.protocol))
         assert len(list(current)) == len(own.records)  # none is from other files
