@@ -67,7 +67,7 @@ def tune(
         option(
             SEARCH,
             "How many of the best trials are run again.",
-            show_default="3, or 2 above 300000 steps",
+            show_default="4, or 2 above 300000 steps",
         ),
     ] = None,
     seeds: Annotated[

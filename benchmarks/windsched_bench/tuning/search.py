@@ -69,9 +69,10 @@ def tune(
             trial meets them. A dict gives them names. The default is four that no leaderboard has.
         tracks: The environment steps of each search. The default is 100,000 and 1,000,000.
         trials: How many for each search. The default is 24 up to 300,000 steps, and 16 above.
-        leaders: How many of the best trials are run again. The default is 3 up to 300,000 steps,
+        leaders: How many of the best trials are run again. The default is 4 up to 300,000 steps,
             and 2 above.
-        seeds: On how many new seeds in each task. The default is 2.
+        seeds: On how many new seeds in each task. The default is 2. Of several seeds, the last goes
+            only to the better half of the leaders.
         time_limit: The seconds that one run of your own learner may train for.
         redo: Whether to replace the trials that the folder has for these searches. They stay until
             a run of the new search has succeeded.

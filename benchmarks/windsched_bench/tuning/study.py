@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import optuna
 
 from windsched_bench.algorithms import Settings, Space, is_short
+from windsched_bench.leaderboard.statistics import geometric_mean
 from windsched_bench.provenance import REDO, as_json
 from windsched_bench.tuning.sampling import OPENING, ROUND, Proposal
 from windsched_bench.tuning.spaces import Draw, Drawer, is_same, settings_key
@@ -48,7 +49,7 @@ class Plan(NamedTuple):
 
 def default_plan(steps: int) -> Plan:
     """The plan that the settings of the fourth protocols are found with."""
-    return Plan(24, 3, 2) if is_short(steps) else Plan(16, 2, 2)
+    return Plan(24, 4, 2) if is_short(steps) else Plan(16, 2, 2)
 
 
 class Need(NamedTuple):
@@ -94,7 +95,7 @@ class Study:
         ended = sum(trial.state != "running" for trial in self.trials) / 2
         confirmed = sum(trial.confirmed_seeds for trial in self.trials)
         leaders = min(self.plan.leaders, math.ceil(self.plan.trials / 4))
-        whole = self.plan.trials / 2 + leaders * self.plan.seeds
+        whole = self.plan.trials / 2 + max(leaders * self.plan.seeds - leaders // 2, leaders)
         return min((ended + confirmed) / whole, 1.0)
 
     def is_from_here(self, trial: Trial) -> bool:
@@ -152,19 +153,28 @@ class Study:
         self._settle(entered)
 
     def _confirm(self) -> Generator[list[Need], None, None]:
-        """A leader that fails on a new seed gives its place to the next trial."""
+        """Run the leaders on new seeds. Of several seeds, the last goes to their better half."""
+
+        def needs(leaders: Sequence[Trial], seeds: int) -> list[Need]:
+            for trial in leaders:
+                trial.confirmations += [{} for _ in range(len(trial.confirmations), seeds)]
+            repeats = range(1, seeds + 1)
+            return _lacking([Need(t, k, n) for t in leaders for n in repeats for k in self._tasks])
+
+        shared = max(self.plan.seeds - 1, 1)
         while True:
             complete = [each for each in self._originals.values() if each.state == "complete"]
             leaders = sorted(complete, key=lambda trial: trial.gap or 0)[: self.plan.leaders]
-            for trial in leaders:
-                trial.confirmations += [
-                    {} for _ in range(len(trial.confirmations), self.plan.seeds)
-                ]
-            repeats = range(1, self.plan.seeds + 1)
-            needs = [Need(t, name, n) for t in leaders for n in repeats for name in self._tasks]
-            yield _lacking(needs)
-            self._settle(leaders)
+            yield needs(leaders, shared)
             if not any(trial.error for trial in leaders):
+                leaders.sort(
+                    key=lambda trial: geometric_mean(
+                        [own[name] for own in trial.confirmations[:shared] for name in self._tasks]
+                    )
+                )
+                yield needs(leaders[: math.ceil(len(leaders) / 2)], self.plan.seeds)
+            self._settle(leaders)
+            if not any(trial.error for trial in leaders):  # or else the next trial takes its place
                 return
 
     def _settle(self, originals: Sequence[Trial]) -> None:

@@ -66,7 +66,7 @@ def test_a_search_resumes_in_a_checkout_on_another_machine(pool, tmp_path, monke
     pool.most = math.inf
     search(there / "out", learner=f"{there}/mine.py:learn", space=partial(space, 1 + 4e-16))
     assert [trial.settings for trial in read_trials(there / "out")] == drawn
-    assert len(pool.runs) == 2 * 12 + 3 * 2 * len(TASKS)
+    assert len(pool.runs) == 2 * 12 + (3 + 2) * len(TASKS)
 
 
 def test_a_trial_that_is_listed_twice_counts_once_and_a_lost_one_is_named(pool, tmp_path):

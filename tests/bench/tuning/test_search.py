@@ -91,7 +91,7 @@ def test_it_finds_a_known_least_and_writes_it(pool, tmp_path):
     best = search(tmp_path, trials=24)
     assert best["settings"]["gamma"] == pytest.approx(0.7, abs=0.05)
     assert tomllib.loads(Path(best["file"]).read_text()) == best["settings"]
-    assert len(pool.runs) == 2 * 24 + 3 * 2 * len(TASKS)
+    assert len(pool.runs) == 2 * 24 + (4 + 2) * len(TASKS)
     with (tmp_path / "trials.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
     assert Counter(row["state"] for row in rows) == {"pruned": 18, "complete": 6}
@@ -155,7 +155,8 @@ def test_the_winner_and_its_gap_come_from_new_seeds_and_not_from_luck(pool, tmp_
     pool.gap = gap
     best, trials = search(tmp_path), read_trials(tmp_path)
     leaders = sorted((trial for trial in trials if trial.confirmations), key=lambda t: t.gap)
-    assert (len(leaders), best["number"], best["confirmed_seeds"]) == (3, leaders[-1].number, 2)
+    assert [trial.confirmed_seeds for trial in leaders] == [1, 2, 2]
+    assert best["number"] == leaders[-1].number
     own = [run for run in pool.runs if run.settings == best["settings"]]
     assert best["gap"] == pytest.approx(gmean([gap(run) for run in own if run.task.repeat]))
     assert best["search_gap"] == pytest.approx(gap(own[0]))
