@@ -61,7 +61,7 @@ def assert_defining_parts(algorithm, settings):
 def test_a_standard_row_has_one_setting_and_its_defining_parts(algorithm, steps):
     runs = [*protocol_runs(FULL_3), *protocol_runs(QUICK_3)]
     own = [run for run in runs if (run.agent, run.track) == (algorithm, steps)]
-    assert {run.task.name for run in own} == {*SCENARIOS, "mixed"}
+    assert {run.task.name for run in own} == set(FULL_3.columns)
     assert all(run.settings == standard_settings(algorithm, steps) for run in own)
     assert_defining_parts(algorithm, own[0].settings)
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
@@ -82,7 +82,7 @@ def test_the_other_learners_have_rows_where_they_belong():
         if run.agent == "ppo-tailored":
             assert run.settings == tuned_settings("ppo", run.task.setting, run.track)
     assert places["recurrent-ppo"] == places["ppo-memory"] == {"hidden"}
-    assert (places["ppo-tailored"], places["nominal"]) == (set(SCENARIOS), {"mixed"})
+    assert (places["ppo-tailored"], places["nominal"]) == (set(FULL_3.scenarios), {"mixed"})
 
 
 @pytest.mark.parametrize("algorithm", [*ALGORITHMS, "recurrent-ppo"])
