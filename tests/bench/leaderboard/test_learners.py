@@ -306,6 +306,9 @@ def test_each_track_takes_the_file_with_its_name(tmp_path):
     for given in paths[3], {"x": print}:
         with pytest.raises(ValueError, match="x must be a number"):
             settings_by_track(given, [10])
+    paths[0].write_text("# nothing")
+    with pytest.raises(ValueError, match="holds no settings"):
+        settings_by_track(paths[0], [10])
 
 
 def test_an_entry_is_printed_beside_the_best_standard_learner(capsys):

@@ -23,6 +23,8 @@ def settings_by_track(given: Given, tracks: Sequence[int]) -> dict[int, Settings
     if not isinstance(paths, Sequence) or not all(isinstance(p, str | os.PathLike) for p in paths):
         raise ValueError(f"settings must be a dict, a file or a list of files, got {given!r:.80}")
     read = {os.fspath(path): _checked(read_settings(path), path) for path in paths}
+    for path in (path for path, own in read.items() if not own):
+        raise ValueError(f"{path} holds no settings; leave it out to use the learner's defaults")
     if len(read) < 2:
         return dict.fromkeys(tracks, next(iter(read.values()), {}))
     named = {int(m[1]): own for path, own in read.items() if (m := _TRACK_IN_NAME.search(path))}
