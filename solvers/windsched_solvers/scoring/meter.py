@@ -25,7 +25,7 @@ from windsched_solvers.policies.runs import warm_up_slots
 from windsched_solvers.scoring.batches import Mean, sample_mean
 from windsched_solvers.scoring.score import Evaluation, make_score
 from windsched_solvers.scoring.soundness import long_run_mean
-from windsched_solvers.scoring.states import Reading, describe_priced_steps, describe_steps
+from windsched_solvers.scoring.steps import Reading, describe_priced_steps, describe_steps
 from windsched_solvers.scoring.tally import COUNTS, RUN, STEP, Tally, add_steps, empty_tally
 from windsched_solvers.solving.reference import Reference, reference
 from windsched_solvers.threads import chunks, thread_map
