@@ -78,7 +78,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline)
     [
         ("capacity = 0,1", "not valid TOML.*line 1"),
         ("capacity = -1", "own.toml: capacity"),
-        ("format_version = 3\ncapacity = 1", "upgrade"),
+        ("format_version = 99\ncapacity = 1", "upgrade"),
         ("", "sets no field"),
         ("#" * 1_000_001, "too large"),
     ],

@@ -18,6 +18,7 @@ from windsched_bench.leaderboard.records import parse_record
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
 from windsched_bench.writers import as_plain
+from windsched_gym.families import load_setting
 from windsched_solvers import ConvergenceError, Evaluation
 
 pytestmark = pytest.mark.slow
@@ -325,7 +326,9 @@ def test_a_record_is_written_back_as_it_was_read(name):
         saved, written = json.loads(text), as_plain(parse_record(text, name))
         assert list(written["protocol"]) == list(vars(TINY))
         assert written["protocol"].items() >= saved["protocol"].items()
-        assert written == saved | {key: written[key] for key in ("format_version", "protocol")}
+        assert load_setting(written["scenario_fields"]) == load_setting(saved["scenario_fields"])
+        completed = "format_version", "protocol", "scenario_fields"
+        assert written == saved | {key: written[key] for key in completed}
 
 
 def test_notes_on_scores_and_seeds_reach_the_leaderboard():

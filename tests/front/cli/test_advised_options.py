@@ -38,9 +38,11 @@ FLAGS = {
 }
 
 
-def readers_advice():
-    """Each piece of text in the reader's source that has a flag, other than in a docstring."""
+def readers_advice(of_prices=False):
+    """Each piece of text in the wind or price reader that has a flag, other than in a docstring."""
     for path in (ROOT / "windsched_gym" / "wind").rglob("*.py"):
+        if of_prices != (path.stem == "prices" or path.parent.name == "pricing"):
+            continue
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
         for node in nodes:

@@ -140,7 +140,7 @@ def test_bad_files_are_refused_and_run_no_code(tmp_path):
     (tmp_path / "cut").write_bytes((tmp_path / "whole").read_bytes()[:-40])
     (tmp_path / "pickle").write_bytes(pickle.dumps(Trap()))
     write_archive(tmp_path / "objects", "windsched policy", 1, header, {"levels": [Trap()]})
-    write_archive(tmp_path / "newer", "windsched policy", 3, header, {})
+    write_archive(tmp_path / "newer", "windsched policy", 99, header, {})
     write_archive(
         tmp_path / "odd", "windsched policy", 1, header, {"levels": [1, 0], "actions": [0, 0]}
     )
