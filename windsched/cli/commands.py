@@ -19,12 +19,12 @@ from windsched.cli import (
     schedule,
     tune,
 )
-from windsched.cli.common import OUTPUT, READER, WORKERS, say
+from windsched.cli.common import OUTPUT, PRICE_READER, READER, WORKERS, say
 from windsched.cli.data import with_flags
 from windsched.cli.streams import checked_output, result_alone, tolerate_narrow_encodings
 
 _ARGUMENTS, _OTHERS = "Arguments", "Options"
-_LAST = [WORKERS, OUTPUT, READER, _OTHERS]
+_LAST = [WORKERS, OUTPUT, READER, PRICE_READER, _OTHERS]
 
 
 class Command(TyperCommand):

@@ -25,6 +25,7 @@ SIMULATION = "The runs"
 WORKERS = "Where to run"
 OUTPUT = "Output"
 READER = "Reading wind files (needed only where a file leaves something open)"
+PRICE_READER = "Reading price files (needed only where a file leaves something open)"
 _SCENARIO_HELP = (
     "paper, small, lossy, correlated, delayed, volatile, hidden, daily, market, or a TOML file."
 )

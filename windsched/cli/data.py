@@ -33,6 +33,13 @@ def _flag(metavar: str, text: str) -> Any:
     return option(READER, text, metavar=metavar)
 
 
+def say_findings(findings: dict[str, list[str]]) -> None:
+    """Tell the user what a reader understood."""
+    for kind, lines in findings.items():
+        for line in lines:
+            say(_PREFIXES[kind] + line)
+
+
 @dataclass(frozen=True)
 class Reading:
     """The flags that settle what a wind file leaves open: `ReadOptions`, and two more."""
@@ -88,9 +95,7 @@ class Reading:
             series = read_at_site(
                 paths, None if self.forget_options else site, slot_minutes, options, allow_calm
             )
-        for kind, lines in series.findings.items():
-            for line in lines:
-                say(_PREFIXES[kind] + line)
+        say_findings(series.findings)
         return series
 
     def read_for(

@@ -12,6 +12,7 @@ from windsched.cli import common
 from windsched.cli.common import AGENT, SCENARIO, option, output_folder
 from windsched.cli.data import HIDDEN, FilesArgument, Reading
 from windsched.cli.planner import LiveFlags, plan, print_plan
+from windsched.cli.prices import PriceFiles, TariffFlags
 from windsched.operations.planning.options import STORE
 from windsched_bench.assignments import parse_assignments
 from windsched_gym import wind
@@ -122,6 +123,8 @@ def schedule(
     committed_mw: Annotated[list[float] | None, typer.Option(hidden=True)] = None,
     *,
     live: Annotated[LiveFlags, HIDDEN],
+    tariff: Annotated[TariffFlags, HIDDEN],
+    price_files: Annotated[PriceFiles, HIDDEN],
     reading: Reading,
 ) -> None:
     """Schedule in MW with a scenario's policy or an agent: one slot, or every slot of a wind file.
@@ -150,8 +153,16 @@ def schedule(
                 "for each slot within the lead time"
             )
         inputs = planner, level_mwh, committed_mw, wind_forecast_mw, demand_mw, fixed_mw
-        return plan(files, *inputs, as_json, live=live, reading=reading)
-    _refuse({"committed-mw": committed_mw} | vars(live), "needs")
+        return plan(
+            files,
+            *inputs,
+            as_json,
+            live=live,
+            tariff=tariff,
+            price_files=price_files,
+            reading=reading,
+        )
+    _refuse({"committed-mw": committed_mw} | vars(live) | vars(tariff) | vars(price_files), "needs")
 
     with common.working("Loading"), common.naming_agent_errors(agent):
         loaded, own = common.recorded_scenario(agent, scenario, fields, normalisation)
@@ -191,10 +202,10 @@ def schedule(
             "leave them out, or give no file"
         )
     from windsched.operations.figures import plot_schedule
-    from windsched_bench.folders import change_folder
+    from windsched.operations.folders import SCHEDULE_FILES, replace_results
     from windsched_bench.writers import write_csv
 
-    written = [out / "schedule.csv", out / "schedule.png"]
+    written = [out / name for name in SCHEDULE_FILES]
     with common.working("Scheduling") as progress, common.naming_agent_errors(agent):
         series, chosen = reading.read_for(files, own or scenario or "paper", fields)
         if own is not None:
@@ -214,7 +225,7 @@ def schedule(
             site=site,
             progress=progress,
         )
-        with change_folder(out) as draft:
+        with replace_results(out) as draft:
             write_csv(draft / written[0].name, result.rows())
             plot_schedule(result, draft / written[1].name)
     slots = len(result.columns["offset_mw"])

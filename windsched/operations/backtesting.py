@@ -9,11 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from windsched.operations.folders import PAGE, replace_results
 from windsched.operations.holdout.comparison import BacktestRow, Comparison, compare
 from windsched.operations.holdout.result import Backtest, gather
-from windsched.operations.holdout.split import Split, lead_slots, read_series, split_series
+from windsched.operations.holdout.split import (
+    Split,
+    lead_slots,
+    read_inputs,
+    split_series,
+    with_store,
+)
+from windsched.operations.planning.market import PriceSource
 from windsched.operations.planning.options import NO_LIMIT, PlannerOptions
-from windsched_bench.folders import change_folder
+from windsched.operations.tariff import AUTO, PUBLISHED, Price, Tariff
+from windsched_gym.advice import advice
 from windsched_gym.checks import check_number
 from windsched_gym.files import PathLike, check_writable
 from windsched_gym.wind import WindSeries, WindSource
@@ -29,10 +38,19 @@ def backtest(
     capacity_mwh: float | Sequence[float],
     charge_mw: float,
     discharge_mw: float,
+    prices: PriceSource = None,
+    energy_price: Price | None = None,
+    reserve_price: Price | None = None,
+    reserve_premium: float | None = None,
+    surplus_price: Price | None = None,
+    surplus_discount: float | None = None,
+    wear_price: float = 0.0,
+    use: str = AUTO,
+    prices_published: str = PUBLISHED,
     train_fraction: float = PlannerOptions.train_fraction,
     charge_efficiency: float = PlannerOptions.charge_efficiency,
     discharge_efficiency: float = PlannerOptions.discharge_efficiency,
-    reserve_weight: float = 2.0,
+    reserve_weight: float | None = None,
     slot_minutes: float | None = None,
     ignore_forecast: bool = False,
     within_range: bool = False,
@@ -53,10 +71,20 @@ def backtest(
         capacity_mwh: The store's capacity. Give several to size it.
         charge_mw: The most power that the store takes.
         discharge_mw: The most power that it gives.
+        prices: As for `size`. So are the next eight.
+        energy_price: Without it, costs are counted in MWh and not in money.
+        reserve_price: Of a MWh of reserve.
+        reserve_premium: In its place, how much more than energy reserve costs.
+        surplus_price: What a MWh earns that the store cannot take. The default is 0.
+        surplus_discount: In its place, how much less than energy that MWh earns.
+        wear_price: The cost of each MWh that the store delivers.
+        use: "balance", "trade", "both" or "auto".
+        prices_published: When the next day's energy prices become known.
         train_fraction: The share of the slots to learn from.
         charge_efficiency: η1.
         discharge_efficiency: η2.
-        reserve_weight: γ, the cost of a MWh of reserve where a MWh wasted costs 1.
+        reserve_weight: Without prices, γ: the cost of a MWh of reserve where a MWh wasted costs 1.
+            The default is 2.
         slot_minutes: As for `read_wind`.
         ignore_forecast: Leave out a forecast that is in the files. Otherwise it is taken as known
             when each slot is planned.
@@ -65,7 +93,7 @@ def backtest(
         max_reserve_percent: A limit on reserve energy, as a percentage of the wind's energy.
         max_reserve_mw: A limit on the peak of reserve power.
         max_pg: A limit on the share of slots that call on reserve.
-        read_options: Keywords of `read_wind`.
+        read_options: Keywords of `read_wind` and of `read_prices`.
         out: A folder for `index.html`, `backtest.csv`, `planner.npz` and `schedule.csv`.
         progress: Called now and then with the share of the work that is done.
 
@@ -80,8 +108,10 @@ def backtest(
         >>> costs["planner"] < costs["no store"]
         True
     """
-    options = PlannerOptions.among(locals())
+    options, tariff = PlannerOptions.among(locals()), Tariff.if_among(locals())
     limit = options.limit()
+    if tariff is not None and reserve_weight is not None:
+        raise ValueError(advice("the prices set the weight of reserve; leave out --reserve-weight"))
     minutes = _numbers("lead_minutes", lead_minutes, "above 0", lambda x: x > 0)
     capacities = _numbers("capacity_mwh", capacity_mwh, "of at least 0", lambda x: x >= 0)
     if len(minutes) * len(capacities) > MOST_PAIRS:
@@ -89,13 +119,17 @@ def backtest(
     for name, power in {"charge_mw": charge_mw, "discharge_mw": discharge_mw}.items():
         check_number(name, power, "of at least 0", lambda x: x >= 0)
     if out is not None:
-        check_writable(Path(out, "index.html"))
-    series = read_series(source, options, read_options)
+        check_writable(Path(out, PAGE))
+    series, market = read_inputs(source, prices, tariff, options, read_options)
+    if reserve_weight is not None:
+        weight = check_number("reserve_weight", reserve_weight, "of at least 0", lambda x: x >= 0)
+        market = replace(market, reserve_weight=weight)
     leads, notes = lead_slots(minutes, series.slot_minutes)
     pairs, done = len(leads) * len(capacities), count(1)
 
     def compare_store(split: Split, capacity: float) -> Comparison:
-        found = compare(split, capacity, charge_mw, discharge_mw, NO_LIMIT)
+        store = with_store(split.scenario, capacity, charge_mw, discharge_mw)
+        found = compare(split, store, capacity, NO_LIMIT)
         if progress is not None:
             progress(next(done) / pairs)
         return found
@@ -105,7 +139,7 @@ def backtest(
     first = best = None
     with serial_blas():
         for lead in leads:
-            split = split_series(series, lead, options, reserve_weight)
+            split = split_series(series, lead, options, market)
             stores = thread_map(partial(compare_store, split), capacities)
             rows += [row for store in stores for row in store.rows]
             notes += [note for store in stores for note in store.notes]
@@ -126,7 +160,7 @@ def backtest(
     if out is not None:
         from windsched.operations.holdout.report import write_files  # loads Matplotlib
 
-        with change_folder(out) as draft:
+        with replace_results(out) as draft:
             write_files(result, draft)
     return result
 

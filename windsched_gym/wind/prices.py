@@ -34,6 +34,7 @@ class PriceSeries:
         options: As below.
 
     Attributes:
+        wind: That series.
         columns: The names that were asked for.
         headers: The full name of each one's column.
         currency: Such as "EUR" or "$", or None if the data state none.
@@ -47,7 +48,7 @@ class PriceSeries:
     def __init__(self, reader: "PriceReader", wind: WindSeries, options: PriceOptions) -> None:
         self._axis, self._pieces, self.options = reader.axis, reader.pieces, options
         self.columns, self.headers = tuple(reader.headers), reader.headers
-        self.currency, self.timezone = reader.currency, reader.market
+        self.wind, self.currency, self.timezone = wind, reader.currency, reader.market
         ahead = wind.index[-1] + 1 + np.arange(int(_MINUTES_AHEAD / wind.slot_minutes))
         for name, header in self.headers.items():
             if np.isnan(self.at(name, np.append(wind.index, ahead))).all():

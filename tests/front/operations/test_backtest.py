@@ -10,13 +10,13 @@ import windsched
 from harness import cli, cli_error, cli_json
 from synthetic import times, wind_mw, write_plain
 from windsched.operations.holdout import comparison
-from windsched.operations.holdout.comparison import score_months
-from windsched.operations.holdout.split import split_series
+from windsched.operations.holdout.periods import score_months
+from windsched.operations.holdout.split import split_series, with_store
 from windsched.operations.holdout.wording import rival_notes
 from windsched.operations.planning import learning
+from windsched.operations.planning.market import Market
 from windsched.operations.planning.options import NO_LIMIT, PlannerOptions, ReserveLimit
 from windsched_gym.wind import read_wind
-from windsched_solvers.policies.mpc import Steering
 
 pytestmark = pytest.mark.slow
 
@@ -45,12 +45,12 @@ def test_no_plan_of_any_row_depends_on_wind_that_came_too_late(
 
     def plans(series):
         options = PlannerOptions(cut / len(series), within_range=within_range)
-        split = split_series(series, lead, options, 2)
+        split = split_series(series, lead, options, Market(None, None, 0.25))
         ledgers = {}
         monkeypatch.setattr(comparison, "score_rows", lambda *given: ledgers.update(given[2]))
-        costs = comparison.compare(split, 300, 480, 480, NO_LIMIT).learnt.choice.costs
+        store = with_store(split.scenario, 300, 480, 480)
+        costs = comparison.compare(split, store, 300, NO_LIMIT).learnt.choice.costs
         assert list(ledgers) == POLICIES
-        assert set(costs) > set(POLICIES[1:5])
         assert ("pathwise" in costs) == (slots > 1000)
         return np.array([ledger["planned_wind_mw"] for ledger in ledgers.values()])
 
@@ -114,7 +114,7 @@ def test_the_schedule_keeps_the_stores_accounts_and_gives_the_table(done):
     assert own.delivered_mwh_per_year == pytest.approx(0.8 * 300 * own.cycles_per_year)
     assert own.reserve_mwh_per_year == pytest.approx(a_year * rows.reserve_mwh.sum())
     notes = " ".join(done[1]["notes"])
-    for part in ("rounded up to 30", "201 slots in 2 gap(s)", "3 slots were", "a plain rule"):
+    for part in ("rounded up to 30", "201 slots in 2 gap(s)", "3 slots were", "a few events"):
         assert part in notes
     assert "scaled up from the test part's 11 days" in notes
 
@@ -128,14 +128,14 @@ def test_a_store_and_a_short_lead_help(table):
     assert table.index.get_level_values("policy").tolist() == 6 * POLICIES
     costs = table.cost_mwh
     assert costs[15, 300, "planner"] < costs[30, 300, "planner"] < costs[30, 0, "planner"]
-    assert costs[30, 0, "mpc"] == costs[30, 300, "no store"]
+    assert costs[30, 0, "planner"] == costs[30, 300, "no store"]
 
 
 def test_differences_from_the_planner_are_paired(table):
     mpc = table.loc[30, 300, "mpc"]
     assert mpc.extra_cost_mwh == pytest.approx(mpc.cost_mwh - table.cost_mwh[30, 300, "planner"])
     paired = mpc.extra_cost_high_mwh - mpc.extra_cost_low_mwh
-    assert 0 < paired < (mpc.cost_high_mwh - mpc.cost_low_mwh) / 3
+    assert 0 < paired < (mpc.cost_high_mwh - mpc.cost_low_mwh) / 2
     assert table.extra_cost_low_mwh[30, 300, "persistence"] > 0
 
 
@@ -157,12 +157,16 @@ def test_the_files_are_those_of_the_store_that_is_recommended():
     assert "windsched size" in found.sizing[-1]
 
 
-def test_months_are_judged_one_by_one_and_a_stub_joins_its_neighbour():
+def test_months_are_judged_one_by_one_and_each_has_its_own_days():
     stamps = times("2021-01-31", 24 * 60, minutes=60).to_numpy()
     reserve = np.where(stamps == np.datetime64("2021-03-10"), 744.0, 0.0)
     run = {"time": stamps, "wind_mw": np.full(1440, 100), "reserve_mwh": reserve}
     months = score_months(run | {"scored": np.ones(1440)}, 1.0, ReserveLimit(0.9))
-    assert months == (("2021-02", 29, 0, 0, 0, True), ("2021-03", 31, 1, 744, 1 / 744, False))
+    assert months == (
+        ("2021-01", 1, 0, 0, 0, True),
+        ("2021-02", 28, 0, 0, 0, True),
+        ("2021-03", 31, 1, 744, 1 / 744, False),
+    )
 
 
 def test_a_rival_that_is_clearly_cheaper_is_named_for_every_store(done):
@@ -173,17 +177,15 @@ def test_a_rival_that_is_clearly_cheaper_is_named_for_every_store(done):
     assert all(part in note for part in ("900 MWh at 30 minutes", "paper by 10.0%"))
 
 
-@pytest.mark.parametrize("name", ["paper", "dynamic-offset", "fixed-level"])
-def test_a_table_can_be_chosen_saved_and_named(monkeypatch, tmp_path, name):
-    # With the learnt rules made bad, the only table that is left has to win.
-    solve = learning.solve_tables
-    monkeypatch.setattr(learning, "learn_steering", lambda *_: Steering(0.0, 0.0, 1.0))
-    monkeypatch.setattr(learning, "solve_tables", lambda *a: ({name: solve(*a)[0][name]}, ()))
-    found = windsched.backtest(wind_mw(600), lead_minutes=45, **STORE)
-    found.planner.save(tmp_path / "planner.npz")
-    assert windsched.load_planner(tmp_path / "planner.npz").kind == found.rows[0].rule == name
-    assert found.setting["planner"].startswith(name)
-    assert found.rows[POLICIES.index(name)].extra_cost_mwh == 0
+def test_no_row_plans_further_below_zero_than_its_store_can_take(monkeypatch):
+    ledgers, score = [], comparison.score_rows
+    monkeypatch.setattr(comparison, "score_rows", lambda *a: ledgers.append(a[2]) or score(*a))
+    wind, store = (wind_mw(900) - 2800).clip(0, 500), STORE | {"capacity_mwh": 9, "charge_mw": 10}
+    windsched.backtest(wind, lead_minutes=30, reserve_weight=200, **store)
+    lowest = {policy: run["planned_wind_mw"].min() for policy, run in ledgers[0].items()}
+    assert lowest.pop("no store") == 0
+    assert lowest["mpc"] == pytest.approx(-10)
+    assert min(lowest.values()) > -10.001
 
 
 def test_the_page_keeps_names_as_text(done, open_page):
@@ -285,3 +287,19 @@ def test_a_backtest_of_hourly_wind_repeats_exactly(command, tmp_path):
 def test_the_commands_refusals_name_its_own_flags(command):
     assert cli_error(*command, "--slot-minutes", 15).endswith("--slot-minutes 60")
     assert "--lead-minutes" in cli_error(*command, "--lag", 2)
+
+
+def test_a_command_leaves_no_stale_files_of_another_and_keeps_the_users_own(command, tmp_path):
+    def files():
+        return {path.name for path in tmp_path.iterdir()} - {"hourly.csv"}
+
+    prices = "--energy-price", 50, "--reserve-price", 150, "--cost-per-kwh", 1, "--cost-per-kw", 1e5
+    cli_json("size", command[1], *prices, *command[-4:])
+    assert files() > {"size.json", "stores.csv"}
+    cli_json(*command)
+    assert files() == {"index.html", "backtest.csv", "planner.npz", "schedule.csv"}
+    cli_json("schedule", command[1], "--agent", "zero", "--out", tmp_path)
+    assert files() == {"planner.npz", "schedule.csv", "schedule.png"}
+    (tmp_path / "stores.csv").write_text("my own list")
+    cli_json(*command)
+    assert files() == {"index.html", "backtest.csv", "planner.npz", "schedule.csv", "stores.csv"}

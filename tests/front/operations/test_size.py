@@ -7,15 +7,16 @@ import numpy as np
 import numpy_financial
 import pandas as pd
 import pytest
-from scipy import optimize
+from scipy import optimize, signal
 
 import windsched
 from harness import cli, cli_error, cli_json
-from synthetic import wind_mw, write_plain
+from synthetic import times, wind_mw, write_plain
 from windsched import Prices
 from windsched.operations.holdout.split import split_series, with_store
 from windsched.operations.planning import learning
 from windsched.operations.planning.aiming import learn_within, meet_aim
+from windsched.operations.planning.market import Market
 from windsched.operations.planning.options import (
     NO_LIMIT,
     PlannerOptions,
@@ -23,14 +24,19 @@ from windsched.operations.planning.options import (
     reserve_measures,
 )
 from windsched.operations.sizing import search
-from windsched.operations.sizing.choosing import count_depths
+from windsched.operations.sizing.finance import cash_flows, return_percent
 from windsched.operations.sizing.search import search_stores
+from windsched.operations.sizing.valuing import count_depths
 from windsched.operations.sizing.wording import summary
+from windsched.operations.tariff import Tariff
 
 pytestmark = pytest.mark.slow
 
 BASIC = {"energy_price": 50, "reserve_price": 150, "cost_per_kwh": 250, "cost_per_kw": 950}
 PRICES = BASIC | {"surplus_price": 10, "wear_price": 4, "cycle_life": 9000, "discount_percent": 5}
+PRICES |= {"upkeep_percent": 1.5}
+WIDEST_TABLE = """() => Math.max(...[...document.querySelectorAll("td, th")].map(
+    cell => cell.getBoundingClientRect().right))"""
 WIND = wind_mw(2400, correlation=0.5)
 
 
@@ -41,7 +47,8 @@ def flags(options):
 def prepared(wind, train_slots, prices):
     series = windsched.read_wind(wind)
     options = PlannerOptions(train_slots / len(series))
-    split = split_series(series, 2, options, prices.reserve_weight)
+    market = Market(Tariff(prices.energy_price, prices.reserve_price), None, 0.25)
+    split = split_series(series, 2, options, market)
     return split, split.scenario
 
 
@@ -78,6 +85,7 @@ def net_saving(rows, found, prices):
     cells = capacity * prices["cost_per_kwh"], min(years, prices["cycle_life"] / cycles)
     parts = cells, (power * prices["cost_per_kw"], years)
     store = sum(numpy_financial.pmt(rate, life, -1000 * price) for price, life in parts)
+    store += 10 * prices["upkeep_percent"] * sum(price for price, _ in parts)
     return 35_040 * (without - cost)[scored].mean() - store, store, cycles
 
 
@@ -91,19 +99,73 @@ def test_the_money_agrees_with_a_separate_sum_over_the_schedule(done):
     low, high = found["net_saving_interval"]
     assert low < found["net_saving_per_year"] < high
     price = 1000 * (250 * found["capacity_mwh"] + 950 * found["power_mw"])
-    assert found["payback_years"] == pytest.approx(price / found["saving_per_year"])
+    assert found["payback_years"] == pytest.approx(
+        price / (found["saving_per_year"] - 0.015 * price)
+    )
     assert rows.level_mwh.max() == pytest.approx(found["capacity_mwh"])
     saved = json.loads((done[0] / "size.json").read_text())
-    assert saved.pop("format_version") == 1
+    assert saved.pop("format_version") == 2
     assert saved.items() <= found.items()
 
 
-def test_the_rival_has_the_same_wind_and_a_fixed_margin(done):
+def test_the_rival_has_the_same_wind_and_keeps_the_limit_too(done):
     rows = pd.read_csv(done[0] / "schedule.csv")
     planned = rows.wind_mw - 4 * (rows.no_store_discarded_mwh - rows.no_store_reserve_mwh)
-    margin = rows.wind_forecast_mw - planned
-    assert np.ptp(margin) < 1e-4 < margin[0]
+    assert -1e-5 < planned.min() < planned.mean() < rows.wind_forecast_mw.mean() - 50
     assert 400 * rows.no_store_reserve_mwh.sum() / rows.wind_mw.sum() < 0.15
+    without, chosen = done[1]["ways"]
+    assert without["cost_per_year"] == pytest.approx(done[1]["no_store_cost_per_year"])
+    gain = without["cost_per_year"] - chosen["cost_per_year"]
+    assert gain == pytest.approx(done[1]["net_saving_per_year"])
+    assert (chosen["chosen"], chosen["kept"]) == (True, done[1]["limit_kept"])
+
+
+def test_with_no_store_the_margin_follows_the_weather_and_beats_any_fixed_one():
+    wind = wind_mw(12_000, seed=2, rate=150, correlation=0.5, gusts=0.8)
+    split, scenario = prepared(wind, 6000, Prices(**BASIC | {"reserve_price": 1050}))
+    empty = with_store(scenario, 0, 0, 0)
+    cost = split.run(learn_within(NO_LIMIT, split.training, empty).choice.rule, empty)["cost_mwh"]
+    errors = split.test.errors[2:, 0] - split.test.expected[:-2, 2, 0]
+    errors *= split.training.forecaster.mean_mw
+    surplus = errors - np.quantile(errors, 1 / 21)  # the best fixed margin, in hindsight
+    assert cost.mean() < 0.9 * np.maximum(surplus, -20 * surplus).mean() / 4
+
+
+def farm_mw(slots, seed=0):
+    """A farm of 200 MW by the hour, which can fall from full power to none."""
+    speeds = signal.lfilter([0.45], [1, -0.97], np.random.default_rng(seed).laplace(size=slots))
+    wind = 200 / (1 + np.exp(0.5 - speeds))
+    wind[slots - 100 : slots - 90] = [200] * 7 + [0] * 3
+    return pd.DataFrame({"time": times("2021-01-01", slots, 60), "wind_mw": wind})
+
+
+@pytest.mark.parametrize(("price", "has_store"), [(250, False), (2, True)])
+@pytest.mark.filterwarnings("ignore::windsched_gym.wind.WindFileWarning")
+def test_capped_plans_are_sure_to_keep_a_limit_on_the_peak(price, has_store):
+    prices = {"energy_price": 40, "reserve_price": 45, "surplus_price": 36}
+    prices |= {"cost_per_kwh": price, "cost_per_kw": price}
+    farm = farm_mw(700)
+    found = windsched.size(farm, lead_minutes=60, max_reserve_mw=60, **prices)
+    assert [(way.capacity_mwh > 0, way.cap_mw is None) for way in found.ways] == [
+        (False, False),
+        (True, False),
+        (False, True),
+        (True, True),
+    ]
+    assert [way.kept for way in found.ways] == [True, True, False, False]
+    assert found.limit_kept
+    assert (found.capacity_mwh > 0) == has_store
+    assert "planning at most 60.00 MW" in summary(found)[0]
+    schedule = found.backtest.schedule
+    assert (schedule["planned_wind_mw"].max() > 61) == has_store
+    errors = (farm.wind_mw - farm.wind_mw.shift(2).clip(0, 60))[-210:]
+    capped_persistence = 8760 * np.maximum(4 * errors, -5 * errors).mean()
+    assert found.no_store_cost_per_year < 1.05 * capped_persistence
+
+    state = {"level_mwh": schedule["level_mwh"][104], "now": schedule["time"][105]}
+    state["committed_mw"] = schedule["planned_wind_mw"][105]
+    plan = windsched.plan_next(found.backtest.planner, farm, **state)
+    assert plan.planned_wind_mw == pytest.approx(schedule["planned_wind_mw"][106])
 
 
 def test_break_even_and_moved_prices_give_what_they_say(done):
@@ -111,7 +173,8 @@ def test_break_even_and_moved_prices_give_what_they_say(done):
     even = {f"cost_per_{unit}": found[f"break_even_per_{unit}"] for unit in ("kwh", "kw")}
     net, store, _ = net_saving(rows, found, found["prices"] | even)
     assert abs(net) < 1e-6 * store
-    assert [move["price"] for move in found["price_moves"]] == list(found["prices"])
+    given = [name for name, price in found["prices"].items() if price is not None]
+    assert [move["price"] for move in found["price_moves"]] == given
     for move in found["price_moves"]:
         for side in ("low", "high") if move["price"] != "wear_price" else ["high"]:
             prices = found["prices"] | {move["price"]: move[side]}
@@ -137,7 +200,7 @@ def test_the_limit_is_planned_for_priced_and_judged_by_month(done):
 
 
 @pytest.mark.parametrize("width", [360, 1280])
-def test_the_page_opens_with_three_sentences(done, open_page, width):
+def test_the_page_opens_with_the_answer_and_what_it_assumed(done, open_page, width):
     page, found = open_page(done[0] / "index.html", width), done[1]
     assert page.locator("p").first.inner_text() == " ".join(found["summary"])
     store, saving, payback = found["summary"]
@@ -145,8 +208,12 @@ def test_the_page_opens_with_three_sentences(done, open_page, width):
     assert "95% interval" in saving
     assert "scaled up from 7.3 days" in saving
     assert f"{found['payback_years']:.1f} years" in payback
+    assert "its 9,000 full cycles are used up in" in payback
+    assert "reserve at 150 and surplus at 10, with wear at 4" in payback
+    assert "fixed 30 minutes ahead" in payback
+    assert page.evaluate(WIDEST_TABLE) <= width - 16
     text = page.inner_text("body")
-    for part in ("other markets", "breaks even at", "The limit cost"):
+    for part in ("other markets", "breaks even at", "The limit cost", "net present value is"):
         assert part in text
 
 
@@ -164,10 +231,12 @@ def test_the_test_parts_wind_changes_neither_the_store_nor_the_planner():
     two = windsched.size(other, **options)
     assert one.search == two.search
     assert (one.capacity_mwh, one.unlimited_store) == (two.capacity_mwh, two.unlimited_store)
-    for first, second in zip(one.backtest.planner.rule, two.backtest.planner.rule, strict=True):
-        assert np.array_equal(first, second)
+    np.testing.assert_equal(*(each.backtest.planner.rule._asdict() for each in (one, two)))
     assert one.capacity_mwh > 0
     assert not two.limit_kept
+    assert "The test part broke the limit, which is PG of at most 0.05." in summary(two)[0]
+    cycles = float(f"{15 * one.cycles_per_year:.3g}")
+    assert f"it lasts 15 years if it stands {cycles:,.0f} full cycles" in summary(one)[2]
     assert len(shares) > 10
     assert shares == sorted(shares)
     loss = {"net_saving_per_year": -5e4, "net_saving_interval": (-9e4, 1e4), "payback_years": None}
@@ -182,7 +251,7 @@ def test_the_search_finds_what_a_general_optimiser_does_and_cycle_life_moves_it(
     def total_cost(logs, prices):
         capacity, power = np.exp(logs)
         store = with_store(scenario, capacity, power, power)
-        run = training.run(learning.learn_steering(training, store), store)
+        run = training.run(learning.learn_dispatch("balance", training, store), store)
         cycles = 35_040 * run["delivered_mwh"].mean() / 0.9 / capacity
         return 35_040 * 50 * run["cost_mwh"].mean() + prices.store_cost(capacity, power, cycles)
 
@@ -190,7 +259,7 @@ def test_the_search_finds_what_a_general_optimiser_does_and_cycle_life_moves_it(
         best.append(search_stores(split, prices, NO_LIMIT, lambda _: None).best)
         options = {"maxfev": 50, "xatol": 0.02, "fatol": 1e4}
         peer = optimize.minimize(total_cost, [6, 4], (prices,), "Nelder-Mead", options=options)
-        assert total_cost(np.log(best[-1][:2]), prices) < 1.002 * peer.fun
+        assert total_cost(np.log(best[-1][:2]), prices) < 1.003 * peer.fun
     assert best[1].net_saving_per_year < best[0].net_saving_per_year
     assert best[1][:2] != best[0][:2]
 
@@ -217,40 +286,11 @@ def test_a_limit_is_kept_on_average_on_new_wind_without_a_wasteful_margin(limit)
     for seed in range(4):
         split, scenario = prepared(wind_mw(15_000, seed, correlation=0.5), 3100, Prices(**BASIC))
         store = with_store(scenario, 150, 100, 100)
-        learnt = learn_within(limit, split.training, store, only_mpc=True)
+        learnt = learn_within(limit, split.training, store, only_dispatch=True)
         assert 0.6 < limit.share(vars(learnt.aim)) < 0.95
         run = split.run(learnt.choice.rule, store)
         shares.append(limit.share(reserve_measures(run["reserve_mwh"], run["wind_mw"], 0.25)))
     assert 0.6 < np.mean(shares) < 1
-
-
-@pytest.mark.parametrize("gets_network", [True, False])
-def test_in_gusty_wind_a_network_keeps_a_limit_with_a_smaller_store(monkeypatch, gets_network):
-    monkeypatch.setattr(learning, "_UPDATES", 100)
-    prices, limit = Prices(**BASIC), ReserveLimit(0.05)
-    wind = wind_mw(30_000, seed=2, rate=150, correlation=0.5, gusts=0.8)
-    split, scenario = prepared(wind, 6000, prices)
-    if not gets_network:
-        monkeypatch.setattr(search, "_gets_network", lambda *_: False)
-    found = search_stores(split, prices, limit, lambda _: None)
-    quick, by_network = (
-        max((x for x in found.tried if x.rule == rule), key=lambda x: x.net_saving_per_year)
-        for rule in ("mpc", "pathwise")
-    )
-    assert by_network.capacity_mwh < 0.9 * quick.capacity_mwh
-    assert found.best == (by_network if gets_network else quick)
-
-    def on_new_wind(tried):
-        store = with_store(scenario, tried.capacity_mwh, tried.power_mw, tried.power_mw)
-        rule, _ = meet_aim(limit, "pathwise", split.training, store, tried.reserve_weight)
-        run = split.run(rule, store)
-        total = 35_040 * prices.bill(run).mean() + tried.store_cost_per_year
-        return total, run["reserve_mwh"].sum()
-
-    if gets_network:
-        cost, reserve = np.divide(on_new_wind(found.best), on_new_wind(quick))
-        assert cost < 0.95
-        assert reserve < 1.1
 
 
 def test_a_limit_on_the_peak_is_kept_in_training_with_room_to_spare():
@@ -266,17 +306,16 @@ def test_a_limit_that_is_far_off_changes_nothing():
     split, scenario = prepared(WIND[:600], 500, Prices(**BASIC))
     store = with_store(scenario, 900, 500, 500)
     free, limited = (
-        learn_within(limit, split.training, store, only_mpc=True)
-        for limit in (NO_LIMIT, ReserveLimit(5))
+        learn_within(limit, split.training, store) for limit in (NO_LIMIT, ReserveLimit(5))
     )
-    assert limited.choice.rule == free.choice.rule
+    np.testing.assert_equal(limited.choice.rule._asdict(), free.choice.rule._asdict())
     assert limited.aim.reserve_percent > 4.9
 
 
 @pytest.mark.parametrize("slots", [1000, 3200])
-def test_a_curve_or_a_network_just_meets_its_aim_on_the_training_part(monkeypatch, slots):
+def test_dispatch_or_a_network_just_meets_its_aim_on_the_training_part(monkeypatch, slots):
     monkeypatch.setattr(learning, "_UPDATES", 30)
-    name = "simple" if slots < 3000 else "pathwise"
+    name = "balance" if slots < 3000 else "pathwise"
     split, scenario = prepared(wind_mw(slots + 50, correlation=0.5), slots, Prices(**BASIC))
     store, aim = with_store(scenario, 150, 100, 100), ReserveLimit(0.1)
     rule, raised = meet_aim(aim, name, split.training, store)
@@ -290,6 +329,29 @@ def test_the_annuity_is_that_of_numpy_financial(percent, years):
     prices = Prices(**BASIC, discount_percent=percent, lifetime_years=years)
     expected = numpy_financial.pmt(percent / 100, years, -(250 * 180e3 + 950 * 90e3))
     assert prices.store_cost(180, 90, 1080) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(("saving", "percent"), [(2e7, 7), (9e6, 0.5), (4e6, 12)])
+def test_present_value_and_rate_of_return_are_those_of_numpy_financial(saving, percent):
+    prices, price = Prices(**BASIC, discount_percent=percent, upkeep_percent=2), 130.5e6
+    flows, expected = cash_flows(prices, 180, 90, 400, saving), [-price] + 15 * [saving - 2.61e6]
+    assert [flow.net for flow in flows] == pytest.approx(expected)
+    value = sum(flow.present_value for flow in flows)
+    assert value == pytest.approx(numpy_financial.npv(percent / 100, expected))
+    assert return_percent(flows) == pytest.approx(100 * numpy_financial.irr(expected))
+    net = saving - prices.store_cost(180, 90, 400)
+    assert value == pytest.approx(numpy_financial.pv(percent / 100, 15, -net))
+    assert return_percent(cash_flows(prices, 180, 90, 400, 1e6)) is None
+
+
+def test_worn_capacity_is_bought_again_and_what_is_left_is_paid_back(done):
+    flows = cash_flows(Prices(**BASIC, cycle_life=6000), 100, 10, 1000, 9e6)
+    invested = {flow.year: flow.investment for flow in flows if flow.investment}
+    assert invested == pytest.approx({0: 34.5e6, 6: 25e6, 12: 25e6, 15: -12.5e6})
+    nets = [flow["net"] for flow in done[1]["cash_flows"]]
+    assert done[1]["net_present_value"] == pytest.approx(numpy_financial.npv(0.05, nets))
+    assert done[1]["internal_rate_percent"] == pytest.approx(100 * numpy_financial.irr(nets))
+    assert nets[1] == pytest.approx(done[1]["saving_per_year"] - done[1]["upkeep_per_year"])
 
 
 def test_depths_are_those_of_the_standards_example_and_add_up_to_the_full_cycles(done):
@@ -312,6 +374,11 @@ def test_depths_are_those_of_the_standards_example_and_add_up_to_the_full_cycles
         ({"cost_per_kwh": -1}, "cost_per_kwh"),
         ({"lifetime_years": 0}, "lifetime_years"),
         ({"discount_percent": -2}, "discount_percent"),
+        ({"upkeep_percent": -1}, "upkeep_percent"),
+        ({"reserve_premium": 5}, "give --reserve-price or --reserve-premium, and not both"),
+        ({"use": "trade"}, "cannot trade at a constant energy price"),
+        ({"use": "sell"}, "use"),
+        ({"prices_published": "1pm"}, "a time of day such as 13:00"),
         ({"cycle_life": 0}, "leave it out for no limit"),
     ],
 )

@@ -8,17 +8,18 @@ import numpy as np
 
 from windsched.operations.digits import show_number
 from windsched.operations.figures import Timeline
-from windsched.operations.holdout import wording
+from windsched.operations.folders import PAGE, PLANNER_FILE, SCHEDULE, TABLE
+from windsched.operations.holdout import pricing, wording
 from windsched.operations.holdout.comparison import PLANNER, WEEK_MINUTES
 from windsched.operations.holdout.result import Backtest
 from windsched.operations.scheduling import table_rows
+from windsched.operations.tariff import ENERGY, PRICES, RESERVE, SURPLUS
 from windsched_bench.plots import COLOURS, data_uri, line_style, new_figure
 from windsched_bench.writers import write_csv, write_page
 
-FILES = PAGE, TABLE, SAVED, SCHEDULE = "index.html", "backtest.csv", "planner.npz", "schedule.csv"
 _TEMPLATE = "windsched.operations.holdout/backtest.html"
+_COSTS = {False: ("cost_mwh", "cost (MWh a slot)"), True: ("saving_per_year", "saving a year")}
 _MEASURES = {
-    "cost_mwh": "cost (MWh a slot)",
     "reserve_percent": "reserve (% of the wind's energy)",
     "peak_reserve_mw": "peak reserve (MW)",
     "pg": "PG (share of slots with reserve)",
@@ -26,15 +27,16 @@ _MEASURES = {
 
 
 def write_files(result: Backtest, folder: Path, template: str = _TEMPLATE, **content: Any) -> None:
-    """Write `FILES`. The page's template is the backtest's, or one that extends it."""
+    """Write the files. The page's template is the backtest's, or one that extends it."""
     write_csv(folder / TABLE, map(asdict, result.rows))
     write_csv(folder / SCHEDULE, table_rows(result.schedule))
-    result.planner.save(folder / SAVED)
+    result.planner.save(folder / PLANNER_FILE)
     write_page(
         folder / PAGE,
         template,
         result=result,
         wording=wording,
+        pricing=pricing,
         show_number=show_number,
         curves=_sizing_curves(result),
         horizons=_horizon_errors(result),
@@ -53,7 +55,8 @@ def _sizing_curves(result: Backtest) -> dict[str, str]:
         across, apart, label, legend = apart, across, "lead time (minutes)", "MWh"
     rows.sort(key=lambda row: getattr(row, across))
     pictures = {}
-    for measure, title in _MEASURES.items():
+    is_priced = result.error_cost_per_year is not None
+    for measure, title in (_COSTS[is_priced], *_MEASURES.items()):
         with new_figure(5, 3.2) as figure:
             axes = figure.subplots()
             for index, value in enumerate(sorted({getattr(row, apart) for row in rows})):
@@ -62,7 +65,7 @@ def _sizing_curves(result: Backtest) -> dict[str, str]:
                 axes.plot(x, y, label=f"{value:g} {legend}", **line_style(index))
             if measure in result.limit.given:
                 axes.axhline(result.limit.given[measure], color=COLOURS[7], ls="--", label="limit")
-            axes.set(xlabel=label, ylabel=title, ylim=(0, None))
+            axes.set(xlabel=label, ylabel=title, ylim=(min(axes.dataLim.ymin, 0), None))
             axes.locator_params("x", nbins=5)
             axes.legend()
             pictures[f"{title} against {label}"] = data_uri(figure)
@@ -88,7 +91,7 @@ def _horizon_errors(result: Backtest) -> str:
 def _weeks(result: Backtest) -> dict[str, tuple[str, float, float, str]]:
     """By title, what `_week` gives for the week of median cost and for the costliest."""
     schedule = result.schedule
-    costs = schedule["cost_mwh"] * schedule["scored"]
+    costs = schedule.get("error_cost", schedule["cost_mwh"]) * schedule["scored"]
     slots = round(WEEK_MINUTES / result.planner.scenario.slot_minutes)
     if slots >= costs.size:
         starts = {"The whole test part, which is no longer than a week": 0}
@@ -106,13 +109,21 @@ def _week(columns: dict[str, np.ndarray]) -> tuple[str, float, float, str]:
     """Its slots in words, the MWh discarded, the MWh of reserve, and a picture."""
     timeline, scored = Timeline(columns["time"]), columns["scored"]
     discarded, reserve = (columns[f"{name}_mwh"] * scored for name in ("discarded", "reserve"))
-    with new_figure(10, 6) as figure:
-        power, level, energy = figure.subplots(3, sharex=True, height_ratios=(2, 1, 1))
+    has_prices = any(np.ptp(columns[name]) for name in PRICES if name in columns)
+    heights = (2, 1, 1, 1.5)[: 3 + has_prices]
+    with new_figure(10, 1.5 * sum(heights)) as figure:
+        power, level, energy, *prices = figure.subplots(
+            len(heights), sharex=True, height_ratios=heights
+        )
         timeline.draw(power, columns["planned_wind_mw"], "planned wind", 1)
         timeline.draw(power, columns["wind_mw"], "wind", 0)
         timeline.draw(level, columns["level_mwh"], "level", 0)
         timeline.draw(energy, discarded, "discarded", 2)
         timeline.draw(energy, reserve, "reserve", 3)
         panels = {"power (MW)": power, "level (MWh)": level, "energy (MWh)": energy}
-        timeline.label(panels, legends=(power, energy))
+        for axes in prices:
+            for name, colour in ((RESERVE, 3), (SURPLUS, 2), (ENERGY, 0)):
+                timeline.draw(axes, columns[name], name.replace("_", " "), colour)
+            panels["price per MWh"] = axes
+        timeline.label(panels, legends=(power, energy, *prices))
         return timeline.caption, discarded.sum(), reserve.sum(), data_uri(figure)

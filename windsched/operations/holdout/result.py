@@ -4,13 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windsched.operations.holdout.comparison import (
-    PLANNER,
-    BacktestRow,
-    Comparison,
-    Month,
-    score_months,
-)
+from windsched.operations.holdout.comparison import NO_STORE, PLANNER, BacktestRow, Comparison
+from windsched.operations.holdout.periods import Month, Year, score_months, score_years
+from windsched.operations.holdout.pricing import describe_prices, price_notes
 from windsched.operations.holdout.split import Split
 from windsched.operations.holdout.wording import describe_setting, planner_notes, rival_notes
 from windsched.operations.planning.forecasting import forecast_errors_mw
@@ -19,7 +15,6 @@ from windsched.operations.planning.ledger import Ledger
 from windsched.operations.planning.options import ReserveLimit
 from windsched.operations.planning.planner import Planner
 from windsched.operations.powers import generation
-from windsched_gym.advice import advice
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +38,7 @@ class Backtest:
         reading: What the reader understood, under the keys "facts", "guesses" and "warnings".
         notes: What a reader of these numbers should know.
         months: The planner's reserve in each month of the test part, and whether it kept the limit.
+        years: With prices, its money in each calendar year of the test part.
     """
 
     rows: tuple[BacktestRow, ...]
@@ -55,9 +51,22 @@ class Backtest:
     reading: dict[str, list[str]]
     notes: tuple[str, ...]
     months: tuple[Month, ...] = ()
+    years: tuple[Year, ...] = ()
 
     def __repr__(self) -> str:
+        if self.error_cost_per_year is not None:
+            return f"<Backtest: with the use {self.use!r}, {self.error_cost_per_year:.4g} a year>"
         return f"<Backtest: the planner costs {self.planner_row.cost_mwh:.4g} MWh a slot>"
+
+    @property
+    def use(self) -> str:
+        """What the planner's store does: "balance", "trade" or "both"."""
+        return self.planner.use
+
+    @property
+    def error_cost_per_year(self) -> float | None:
+        """That of `planner_row`, or None if no prices were given."""
+        return self.planner_row.error_cost_per_year
 
     @property
     def planner_row(self) -> BacktestRow:
@@ -91,8 +100,7 @@ class Backtest:
                 f"The planner that is saved, for {self.planner_row.capacity_mwh:,.10g} MWh at "
                 f"{self.planner.lead_minutes:g} minutes, {months_kept(self.months)}.",
                 "These planners do not aim at the limit, so no store is shown to be too small. "
-                + advice("One may keep it with a higher --reserve-weight; windsched size finds ")
-                + "that weight, and the best store.",
+                "windsched size finds a planner that does, and the best store.",
             ]
         return lines
 
@@ -109,7 +117,15 @@ def months_kept(months: tuple[Month, ...]) -> str:
 def gather(saved: Comparison, rows: list[BacktestRow], notes: list[str]) -> Backtest:
     """The result that has the table `rows`, the planner of `saved`, and no smallest stores."""
     split, limit = saved.split, saved.split.options.limit()
-    schedule = _schedule(split, saved.ledgers[PLANNER])
+    schedule, hours = _schedule(split, saved.ledgers[PLANNER]), split.scenario.slot_hours
+    reading, prices = split.series.findings, split.market.series
+    if prices is not None:
+        reading = {kind: [*lines, *prices.findings[kind]] for kind, lines in reading.items()}
+    if is_priced := split.market.tariff is not None:
+        schedule |= split.market.columns(split.history.index[split.positions])
+        names = "discarded_mwh", "reserve_mwh", "error_cost"
+        schedule |= {f"no_store_{name}": saved.ledgers[NO_STORE][name] for name in names}
+    notes = [*price_notes(saved), *planner_notes(saved), *rival_notes(rows), *notes]
     return Backtest(
         tuple(rows),
         saved.planner,
@@ -117,10 +133,11 @@ def gather(saved: Comparison, rows: list[BacktestRow], notes: list[str]) -> Back
         _forecast_errors(split),
         limit,
         {},
-        describe_setting(saved),
-        split.series.findings,
-        tuple(dict.fromkeys([*planner_notes(saved), *rival_notes(rows), *notes])),
-        score_months(schedule, split.scenario.slot_hours, limit),
+        describe_setting(saved) | describe_prices(saved),
+        reading,
+        tuple(dict.fromkeys(notes)),
+        score_months(schedule, hours, limit),
+        score_years(schedule, hours) if is_priced else (),
     )
 
 

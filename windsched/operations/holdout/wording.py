@@ -4,16 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windsched.operations.digits import show_number, show_time
-from windsched.operations.holdout.comparison import (
-    ENERGIES,
-    PLANNER,
-    BacktestRow,
-    Comparison,
-    Month,
-)
+from windsched.operations.digits import show_money, show_number, show_time
+from windsched.operations.holdout.comparison import ENERGIES, PLANNER, BacktestRow, Comparison
+from windsched.operations.holdout.periods import Month
 from windsched.operations.planning.history import fresh_slots
-from windsched.operations.planning.learning import MIRRORED, PAPER_SHARES, network_slots
+from windsched.operations.planning.learning import has_store
 from windsched.operations.planning.ledger import YEAR_HOURS
 from windsched_gym.advice import advice
 
@@ -37,13 +32,9 @@ YEAR_HEADER = (
 )
 MONTH_HEADER = "month", "days", "reserve (% of wind)", "peak reserve (MW)", "PG", "limit"
 _RULES = {
-    "simple": "simple, a blend of mpc and {share:.0%} of paper",
+    "dispatch": "dispatch, dynamic programming over the store's level",
     "mpc": "mpc, which steers the store to a target",
-    MIRRORED: "mpc, which steers the store to a target, tuned on the wind and on its mirror image",
     "pathwise": "pathwise, a small network",
-    "fixed-level": "fixed-level, which steers the store to half full at once",
-    "dynamic-offset": "dynamic-offset, a table that is solved for independent errors",
-    "paper": "paper, the policy of Huo et al.",
 }
 
 
@@ -90,10 +81,11 @@ def describe_setting(saved: Comparison) -> dict[str, str]:
             count += " from {} to {}".format(*map(show_time, series.time[part][[0, -1]]))
         return f"{count}, with a mean wind of {show_number(series.wind[part].mean())} MW"
 
-    choice = saved.learnt.choice
-    costs = ", ".join(f"{name} {show_number(cost)}" for name, cost in choice.costs.items())
-    proviso = "; the first stays unless another is clearly cheaper" * split.training.is_short
-    return {
+    rule = _RULES[planner.kind] if has_store(scenario) else "a margin that fits the weather"
+    if planner.cap_mw is not None:
+        beyond = " beyond what the store is sure to give" * has_store(scenario)
+        rule += f", with plans of at most {show_number(planner.cap_mw)} MW{beyond}"
+    setting = {
         "learnt on": span(slice(cut)),
         "tested on": span(slice(cut, None)),
         "lead time": f"{planner.lead_minutes:g} minutes before a slot starts, from the wind of the "
@@ -104,9 +96,18 @@ def describe_setting(saved: Comparison) -> dict[str, str]:
         f"{scenario.discharge_efficiency:g}",
         "cost": f"discarded energy + storage loss + {scenario.reserve_weight:.4g} × reserve",
         "forecast from": planner.forecaster.inputs,
-        "planner": _RULES[choice.name].format(share=PAPER_SHARES.get(scenario.lead_slots)),
-        "chosen by": f"the cost on held-out blocks of the training part: {costs} MWh{proviso}",
+        "planner": rule,
     }
+    if costs := saved.learnt.choice.costs:
+        listed = ", ".join(
+            f"{name if name in _RULES else 'dispatch'} {show_number(cost)}"
+            for name, cost in costs.items()
+        )
+        of = " MWh" * (planner.tariff is None)
+        setting["chosen by"] = (
+            f"the cost a slot on held-out blocks of the training part: {listed}{of}"
+        )
+    return setting
 
 
 def planner_notes(saved: Comparison) -> list[str]:
@@ -121,10 +122,15 @@ def planner_notes(saved: Comparison) -> list[str]:
         )
     elif series.forecast is not None:
         notes.append("The file's forecast did not help on the training part, and is not used.")
+    elif series.doubted_forecast and not options.ignore_forecast:
+        notes.append(
+            "The file's forecast is unlike the wind, and is not used. To try it all the same, name "
+            + advice("its column with --forecast.")
+        )
     if split.training.is_short:
         notes.append(
-            f"With only {split.training.slots:,} slots to learn from, a plain rule is used. "
-            f"A network is tried from {network_slots(forecaster.lead):,}."
+            f"With only {split.training.slots:,} slots to learn from, a few events can set the "
+            "planner's margin. A month of quarter hours, or more, is safer."
         )
     if series.wind.max() > 1.05 * options.top_mw:
         notes.append(
@@ -134,7 +140,7 @@ def planner_notes(saved: Comparison) -> list[str]:
     tops += [f"the nameplate of {options.top_mw:,.10g} MW"] if options.top_mw < np.inf else []
     if tops:
         notes.append(f"Planned wind is kept between zero and {', and under '.join(tops)}.")
-    else:
+    elif has_store(saved.planner.scenario):
         notes.append(
             f"Planned wind is below zero in {own.below_zero:.2%} of slots, which charges the store "
             f"from the grid, and above the highest real wind in {own.above_highest:.2%}; "
@@ -176,13 +182,17 @@ def rival_notes(rows: Sequence[BacktestRow]) -> list[str]:
     """For each store and lead time, the rivals that were cheaper beyond their intervals."""
     better: dict[tuple[float, float], list[str]] = {}
     for row in rows:
-        planner_cost = row.cost_mwh - row.extra_cost_mwh
-        if row.extra_cost_high_mwh < -1e-9 * planner_cost:
-            rival = f"{row.policy} by {-row.extra_cost_mwh / planner_cost:.1%}"
+        planner_cost, rival = row.cost_mwh - row.extra_cost_mwh, None
+        if row.extra_cost_per_year is None or row.extra_cost_high_per_year is None:
+            if row.extra_cost_high_mwh < -1e-9 * planner_cost:
+                rival = f"{row.policy} by {-row.extra_cost_mwh / planner_cost:.1%}"
+        elif row.extra_cost_high_per_year < -1e-9 * abs(row.error_cost_per_year or 0):
+            rival = f"{row.policy} by {show_money(-row.extra_cost_per_year)} a year"
+        if rival:
             better.setdefault((row.capacity_mwh, row.lead_minutes), []).append(rival)
     return [
         f"With {capacity:,.10g} MWh at {lead:g} minutes, a rival was clearly cheaper than the "
-        f"planner on the test part: {', '.join(rivals)}. The planner is chosen on the training "
-        "part alone; a longer one makes this less likely."
+        f"planner on the test part: {', '.join(rivals)}. The test part has no say in the choice of "
+        "the planner."
         for (capacity, lead), rivals in better.items()
     ]

@@ -11,17 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windsched.operations.planning.learning import (
-    BLOCKS,
-    FOLDS,
-    Choice,
-    Training,
-    choose_rule,
-    learn_rule,
-)
+from windsched.operations.planning.learning import Choice, choose_rule, has_store, learn_rule
 from windsched.operations.planning.ledger import Ledger
 from windsched.operations.planning.options import ReserveLimit, reserve_measures
 from windsched.operations.planning.planner import PlannerRule
+from windsched.operations.planning.training import BLOCKS, FOLDS, Training
+from windsched.operations.tariff import BALANCE
 from windsched_gym import Scenario
 from windsched_solvers.solving.tuning_runs import tuning_generator
 from windsched_solvers.threads import thread_map
@@ -49,10 +44,18 @@ class Learnt(NamedTuple):
 
 
 def learn_within(
-    limit: ReserveLimit, training: Training, scenario: Scenario, only_mpc: bool = False
+    limit: ReserveLimit,
+    training: Training,
+    scenario: Scenario,
+    use: str = BALANCE,
+    only_dispatch: bool = False,
 ) -> Learnt:
-    """Choose and learn a rule that keeps `limit`, and is otherwise cheapest in `scenario`."""
-    choice, raised = choose_within(limit, training, scenario, only_mpc)
+    """Learn a rule for this use that keeps `limit`, and is otherwise cheapest in `scenario`."""
+    rule, raised = meet_aim(limit, use, training, scenario)
+    if only_dispatch or training.needs_dispatch or not has_store(scenario):
+        choice = Choice(use, rule, {})
+    else:
+        choice = choose_rule(training, raised)
     if not limit.given:
         return Learnt(choice, scenario, limit)
     is_binding = raised.reserve_weight > scenario.reserve_weight
@@ -61,16 +64,6 @@ def learn_within(
         aim, choice.name, training, scenario, raised.reserve_weight, choice.rule
     )
     return Learnt(choice._replace(rule=rule), raised, aim)
-
-
-def choose_within(
-    limit: ReserveLimit, training: Training, scenario: Scenario, only_mpc: bool = False
-) -> tuple[Choice, Scenario]:
-    """The best candidate at the weight with which `mpc` keeps `limit`, and that scenario."""
-    raised = meet_aim(limit, "mpc", training, scenario)[1] if limit.given else scenario
-    if only_mpc:
-        return Choice("mpc", learn_rule("mpc", training, raised), {}), raised
-    return choose_rule(training, raised), raised
 
 
 def meet_aim(

@@ -34,12 +34,14 @@ class History:
 
     Attributes:
         positions: Where each slot of the series is.
+        index: At each position, the slot's number in the series.
         forecast: The file's own, or NaN.
         clock: The time of day at each slot's start, as a share of the day. NaN without times.
     """
 
     slot_minutes: float
     positions: Positions
+    index: NDArray[np.int64]
     wind: Floats
     forecast: Floats
     clock: Floats
@@ -62,24 +64,26 @@ class History:
         following = np.searchsorted(positions, np.arange(size))
         ahead = positions[following] - np.arange(size)
         index = series.index[following] - ahead
+        # A shortened gap keeps its last `lead` slots, and otherwise its first ones.
+        early = series.index[following - 1] + np.arange(size) - positions[following - 1]
+        kept = np.where(ahead <= lead, index, early)
         if series.forecast is not None:
-            # A shortened gap keeps its last `lead` slots, and otherwise its first ones.
-            early = series.index[following - 1] + np.arange(size) - positions[following - 1]
-            forecast = series.values_at("forecast", np.where(ahead <= lead, index, early))
+            forecast = series.values_at("forecast", kept)
         if series.time is not None:
             # The clock runs on from the last slot with wind, so a clock change is not foreseen.
             last = _last_known(~np.isnan(series.wind))[following].clip(0)
             seconds = series.time[last].astype("datetime64[s]").astype(np.int64)
             seconds += (index - series.index[last]) * round(60 * series.slot_minutes)
             clock = seconds % _DAY_SECONDS / _DAY_SECONDS
-        return cls(series.slot_minutes, positions, wind, forecast, clock)
+        return cls(series.slot_minutes, positions, kept, wind, forecast, clock)
 
     def __len__(self) -> int:
         return self.wind.size
 
     def before(self, end: int) -> Self:
         """The slots before position `end`, with no trace of the later ones."""
-        arrays = {name: getattr(self, name)[:end] for name in ("wind", "forecast", "clock")}
+        names = "index", "wind", "forecast", "clock"
+        arrays = {name: getattr(self, name)[:end] for name in names}
         return replace(self, positions=self.positions[self.positions < end], **arrays)
 
     @cached_property

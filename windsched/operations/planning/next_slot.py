@@ -7,16 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from windsched.operations.planning.dispatch import Dispatch
 from windsched.operations.planning.history import MEMORY_SLOTS, History, fresh_slots
+from windsched.operations.planning.ledger import trace_rule
+from windsched.operations.planning.live_prices import live_market, live_outlook, live_tariff
+from windsched.operations.planning.market import PriceSource, split_options
 from windsched.operations.planning.planner import Planner, cut_paths, load_planner, wind_paths
 from windsched.operations.planning.present import Moment, find_present
 from windsched.operations.planning.unusual import Doubt, unusual_inputs, unusual_plan
 from windsched.operations.powers import TOO_MUCH, check_power, generation, slot_powers
+from windsched.operations.tariff import TRADE, Price
 from windsched_gym.advice import PLANNERS_SLOT, advice, flag_or_keyword, worded
 from windsched_gym.dynamics import make_plant
 from windsched_gym.files import PathLike
 from windsched_gym.wind import WindFileWarning, WindSeries, WindSource, read_wind
-from windsched_gym.wind.options import READ_OPTIONS
+from windsched_gym.wind.options import PRICE_OPTIONS, READ_OPTIONS
 from windsched_gym.wind.site import read_at_site
 
 
@@ -27,13 +32,17 @@ class Commitment:
     Attributes:
         time: That slot's start: in UTC if the wind's zone is known, and otherwise on the wind's
             clock. None if the wind has no times.
-        planned_wind_mw: The wind to count on. Pass it back as the last of `committed_mw` one slot
-            later.
+        planned_wind_mw: The power to count on from the wind and the store together. Pass it back as
+            the last of `committed_mw` one slot later.
         wind_forecast_mw: The planner's forecast for that slot.
         offset_mw: The forecast less the planned wind.
         scheduled_mw: Demand less the planned wind, or None if demand is unknown.
         balance_mw: Scheduled power less fixed generation, or None.
         notes: What to know before using it.
+        use: What the store does: "balance", "trade" or "both".
+        store_mw: With "trade", the power that the store is to give in that slot, which is negative
+            if it charges. Otherwise None, since the store absorbs whatever the wind leaves.
+        store_now_mw: The same for the running slot.
     """
 
     time: str | None
@@ -43,9 +52,12 @@ class Commitment:
     scheduled_mw: float | None
     balance_mw: float | None
     notes: tuple[str, ...]
+    use: str = "balance"
+    store_mw: float | None = None
+    store_now_mw: float | None = None
 
 
-@worded(nested=READ_OPTIONS, slot=PLANNERS_SLOT)
+@worded(nested=(*READ_OPTIONS, *PRICE_OPTIONS), slot=PLANNERS_SLOT)
 def plan_next(
     planner: Planner | PathLike,
     source: WindSource | WindSeries,
@@ -59,6 +71,14 @@ def plan_next(
     allow_stale: bool = False,
     allow_unusual: bool = False,
     nameplate_mw: float | None = None,
+    prices: PriceSource = None,
+    energy_price: Price | None = None,
+    prices_published: str | None = None,
+    use: str | None = None,
+    reserve_price: Price | None = None,
+    reserve_premium: float | None = None,
+    surplus_price: Price | None = None,
+    surplus_discount: float | None = None,
     read_options: Mapping[str, Any] | None = None,
 ) -> Commitment:
     """At the start of a slot, plan the slot that is one lead time ahead, as the backtest did.
@@ -80,7 +100,17 @@ def plan_next(
             input or the plan is far outside what the planner learnt from. A level outside the
             store is then taken as empty or full.
         nameplate_mw: Keep planned wind from zero to this. The default is the planner's own.
-        read_options: Keywords of `read_wind` that replace the planner's.
+        prices: For a planner that trades, the energy prices of today and, once they are published,
+            of tomorrow, as for `size`. The default is to take them from `source`.
+        energy_price: The name of their column. The default is the planner's own.
+        prices_published: When they are published. The default is the planner's own.
+        use: If it is given, it must be "auto" or the planner's use.
+        reserve_price: Taken so that the keywords of `size` can be repeated. The planner keeps what
+            it learnt with, and a note says if this differs.
+        reserve_premium: The same.
+        surplus_price: The same.
+        surplus_discount: The same.
+        read_options: Keywords of `read_wind` and of `read_prices` that replace the planner's.
 
     Returns:
         The commitment.
@@ -95,14 +125,29 @@ def plan_next(
     if nameplate_mw is not None:
         planner = replace(planner, nameplate_mw=nameplate_mw)
     committed = np.array(slot_powers("committed_mw", committed_mw, lead))
-    if not isinstance(source, WindSeries):
-        series = read_at_site(
-            source, scenario.site, scenario.slot_minutes, read_options, allow_calm=True
+    given = {"energy_price": energy_price, "prices_published": prices_published, "use": use}
+    given |= {"reserve_price": reserve_price, "reserve_premium": reserve_premium}
+    given |= {"surplus_price": surplus_price, "surplus_discount": surplus_discount}
+    tariff, price_notes = live_tariff(planner, given)
+    for_wind, for_prices = split_options(read_options)
+    if isinstance(source, WindSeries):
+        whole = source
+    else:
+        whole = read_at_site(
+            source, scenario.site, scenario.slot_minutes, for_wind, allow_calm=True
         )
-        source = with_doubted_forecast(series, source, planner)
-    series, notes, doubts = _up_to_now(source, planner, now, allow_stale)
+        whole = with_doubted_forecast(whole, source, planner)
+    series, notes, doubts = _up_to_now(whole, planner, now, allow_stale)
     series, forecast_notes = _with_forecast(series, planner, forecast_mw)
-    notes = [*map(advice, notes), *forecast_notes]
+    notes, outlook = [*map(advice, notes), *forecast_notes, *price_notes], None
+    if tariff is not None:
+        market = live_market(planner, tariff, prices, whole, source, for_prices)
+        outlook, price_notes, price_doubts = live_outlook(
+            planner, market, series.index[-lead - 1 :]
+        )
+        notes, doubts = notes + price_notes, doubts + price_doubts
+    elif prices is not None:
+        notes.append("The prices that are given are not used: this planner does not trade.")
     doubts += unusual_inputs(planner, series, level_mwh, committed)
     notes += _weigh(doubts, "input", allow_unusual)
     level = min(max(level_mwh / unit, 0.0), scenario.capacity)
@@ -111,7 +156,7 @@ def plan_next(
     paths = wind_paths(forecaster, history, planner.options)
     paths = cut_paths(paths, history.positions[[-lead - 1]], 1)
     start = np.array([level]), -committed[:, None] / unit
-    offsets = planner.rule.run(make_plant(scenario), paths, *start).offsets
+    offsets = trace_rule(planner.rule, scenario, paths, start, outlook).offsets
     planned = 0.0 - float(offsets[lead, 0]) * unit
     forecast = float(paths.expected[0, lead, 0] * unit)
     notes += _weigh(list(unusual_plan(planner, series, planned)), "result", allow_unusual)
@@ -124,7 +169,15 @@ def plan_next(
     if balance is not None and balance < 0:
         notes.append(f"The balance generators' output is negative: {TOO_MUCH}")
     time = None if series.time is None else str(series.time[-1])
-    return Commitment(time, planned, forecast, forecast - planned, scheduled, balance, tuple(notes))
+    powers = planned, forecast, forecast - planned, scheduled, balance
+    commitment = Commitment(time, *powers, tuple(notes), planner.use)
+    if planner.use != TRADE or outlook is None:
+        return commitment
+    assert isinstance(planner.rule, Dispatch)
+    trades = (
+        planner.rule.trades(make_plant(scenario), paths, level, outlook) * unit + 0.0
+    ).tolist()
+    return replace(commitment, store_mw=trades[-1], store_now_mw=trades[0])
 
 
 def _weigh(doubts: list[Doubt], subject: str, allow_unusual: bool) -> list[str]:

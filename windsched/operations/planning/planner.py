@@ -4,19 +4,23 @@ Rules see the wind as the error, and the planned wind as the offset with its sig
 their surplus is `wind - planned wind`. They work in AWP, the mean wind of the training part.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
+from windsched.operations.planning.dispatch import Dispatch
 from windsched.operations.planning.forecasting import COLUMNS, FILE_COLUMNS, Forecaster
 from windsched.operations.planning.history import MEMORY_SLOTS, History, shifted
 from windsched.operations.planning.options import PlannerOptions
 from windsched.operations.planning.usual import Usual
+from windsched.operations.tariff import BALANCE, Tariff
 from windsched_gym import Scenario, Site
 from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_choice, check_flag, check_number
 from windsched_gym.files import PathLike, naming_damage
+from windsched_gym.wind.options import PriceOptions
 from windsched_solvers.policies.archive import read_archive, write_archive
 from windsched_solvers.policies.curve import Curve
 from windsched_solvers.policies.mpc import Steering
@@ -31,9 +35,10 @@ _LATELY_SLOTS = 4
 _EXTRA_SPAN = 3  # the forecast is scaled to this width around zero, and no extra passes it
 _SCALES = "mean_mw", "highest_mw", "change_mw"
 TABLES = "fixed-level", "dynamic-offset", "paper"
-_KINDS = {Steering: "mpc", Network: "pathwise"}
+_KINDS = {Dispatch: "dispatch", Steering: "mpc", Network: "pathwise"}
 
-PlannerRule = Curve | Steering | Network
+PlannerRule = Dispatch | Steering | Network | Curve
+"""A curve comes only from the files of releases before 0.4."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +54,8 @@ class Planner:
         within_range: Whether planned wind is kept within the range of real wind.
         nameplate_mw: If it is given, planned wind is kept from zero to this.
         table: The built-in policy whose table of offsets the rule is, if it is one.
+        tariff: The prices that it learnt with, or None if none were given.
+        price_options: The options that their files were read with.
     """
 
     scenario: Scenario
@@ -57,6 +64,8 @@ class Planner:
     within_range: bool
     nameplate_mw: float | None = None
     table: str | None = None
+    tariff: Tariff | None = None
+    price_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.options.check_nameplate(self.forecaster.mean_mw)
@@ -66,8 +75,19 @@ class Planner:
 
     @property
     def kind(self) -> str:
-        """The rule: "pathwise", "mpc", "simple", "paper", "dynamic-offset" or "fixed-level"."""
+        """The rule: "dispatch", "pathwise" or "mpc". In an older file, also "simple" or a table."""
         return _KINDS.get(type(self.rule), self.table or "simple")
+
+    @property
+    def use(self) -> str:
+        """What the store does: "balance", "trade" or "both"."""
+        return self.rule.use if isinstance(self.rule, Dispatch) else BALANCE
+
+    @property
+    def cap_mw(self) -> float | None:
+        """The most that it plans beyond what the store is sure to give, or None for no cap."""
+        cap = self.rule.cap if isinstance(self.rule, Dispatch) else np.inf
+        return cap * self.forecaster.mean_mw if cap < np.inf else None
 
     @property
     def lead_minutes(self) -> float:
@@ -94,6 +114,8 @@ class Planner:
             "nameplate_mw": self.nameplate_mw and float(self.nameplate_mw),
             "forecast": {k: getattr(forecaster, k) for k in ("inputs", *_SCALES, "calm_mw")},
             "usual": forecaster.usual and forecaster.usual._asdict(),
+            "tariff": self.tariff and asdict(self.tariff),
+            "price_options": dict(self.price_options),
         }
         arrays = {"weights": forecaster.weights, "file_weights": forecaster.file_weights}
         write_archive(path, FORMAT, FORMAT_VERSION, header, arrays | rule._asdict())
@@ -135,11 +157,18 @@ def _planner(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Planner:
     kind, within_range = header["kind"], check_flag("within_range", header["within_range"])
     rule = _rule(kind, arrays, scenario.lead_slots)
     table = kind if kind in TABLES else None
-    return Planner(scenario, forecaster, rule, within_range, header.get("nameplate_mw"), table)
+    tariff = None if header.get("tariff") is None else Tariff(**header["tariff"])
+    if isinstance(rule, Dispatch):
+        check_choice("use", rule.use, tariff.uses if tariff else [BALANCE])
+    price_options = PriceOptions(**header.get("price_options", {})).to_dict()
+    bounds = within_range, header.get("nameplate_mw")
+    return Planner(scenario, forecaster, rule, *bounds, table, tariff, price_options)
 
 
 def _rule(kind: str, arrays: dict[str, np.ndarray], lead: int) -> PlannerRule:
     check_choice("kind", kind, [*_KINDS.values(), "simple", *TABLES])
+    if kind == "dispatch":
+        return Dispatch.from_arrays(arrays)
     if kind == "pathwise":
         return Network.from_arrays(arrays, lead, EXTRAS)
     if kind == "mpc":

@@ -213,11 +213,12 @@ def _when(series: WindSeries, row: int) -> str:
 
 
 def _plannable(planner: Planner, series: WindSeries) -> tuple[float, float]:
-    """The latest wind, up to the nameplate, and how far from it a plan may be. Both are in MW."""
+    """The latest wind, up to any nameplate or cap, and how far from it a plan may be, in MW."""
     wind = series.wind[~np.isnan(series.wind)]
     growth = max(float(np.median(wind)) / planner.forecaster.highest_mw, 1.0)
     reach = _store_power(planner) + _TIMES_SWING * _usual(planner).swing_mw * growth
-    return min(float(wind[-1]), planner.options.top_mw), reach
+    cap = np.inf if planner.cap_mw is None else planner.cap_mw
+    return min(float(wind[-1]), planner.options.top_mw, cap), reach
 
 
 def _store_power(planner: Planner) -> float:

@@ -1,22 +1,20 @@
-"""The accounts in money, in any one currency.
-
-With p the price of scheduled energy, r that of reserve, s what a MWh earns that the store cannot
-take and w the wear on a MWh that it delivers, a slot costs this much more than with a perfect
-forecast:
-
-    (p - s) discarded + p storage loss + (r - p) reserve + w delivered
-"""
+"""`Prices`: what energy and a store cost, in any one currency."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
-from windsched.operations.planning.options import STORE
-from windsched_gym.checks import check_number
+from windsched.operations.tariff import Price, Tariff, check_money
 
-_ENERGY = "Prices of energy, per MWh and in any one currency"
-_MOST = 1e15
+_OF_ENERGY = (
+    "energy_price",
+    "reserve_price",
+    "surplus_price",
+    "reserve_premium",
+    "surplus_discount",
+    "wear_price",
+)
 
 
 @dataclass(frozen=True)
@@ -24,60 +22,69 @@ class Prices:
     """What energy and a store cost. Impossible values are refused.
 
     Attributes:
-        energy_price: Of a MWh that is scheduled in time.
-        reserve_price: Of a MWh of reserve.
+        energy_price: Of a MWh that is scheduled in time. Like the prices of reserve and of surplus,
+            it is a number or the name of a column.
+        reserve_price: Of a MWh of reserve, or None if `reserve_premium` gives it.
         cost_per_kwh: The store's price for each kWh of capacity.
         cost_per_kw: Its price for each kW, which it can take and give alike.
-        surplus_price: What a MWh earns that the store cannot take. It may be negative.
+        surplus_price: What a MWh earns that the store cannot take. It may be negative, and is 0
+            unless it or `surplus_discount` is given.
         wear_price: The cost of each MWh that the store delivers.
         lifetime_years: How long the store lasts.
         discount_percent: The yearly rate of interest on its price.
         cycle_life: The equivalent full cycles after which the part that is paid per kWh is worn
             out, or None for no such limit.
+        upkeep_percent: The yearly cost of running the store, in percent of its price.
+        reserve_premium: How much more than an energy price that varies reserve costs, or None.
+        surplus_discount: How much less a surplus earns, or None.
     """
 
-    energy_price: Annotated[float, _ENERGY, "Energy that is scheduled in time."]
-    reserve_price: Annotated[float, _ENERGY, "Reserve. At least the energy price."]
-    cost_per_kwh: Annotated[float, STORE, "Its price for each kWh of capacity."]
-    cost_per_kw: Annotated[float, STORE, "Its price for each kW of power."]
-    surplus_price: Annotated[float, _ENERGY, "What surplus earns that the store cannot take."] = 0.0
-    wear_price: Annotated[float, _ENERGY, "Wear, on what the store delivers."] = 0.0
-    lifetime_years: Annotated[float, STORE, "How long it lasts."] = 15.0
-    discount_percent: Annotated[float, STORE, "The yearly interest on its price."] = 7.0
-    cycle_life: Annotated[float | None, STORE, "The full cycles that wear out its capacity."] = None
+    energy_price: Price
+    reserve_price: Price | None
+    cost_per_kwh: float
+    cost_per_kw: float
+    surplus_price: Price | None = None
+    wear_price: float = 0.0
+    lifetime_years: float = 15.0
+    discount_percent: float = 7.0
+    cycle_life: float | None = None
+    upkeep_percent: float = 0.0
+    reserve_premium: float | None = None
+    surplus_discount: float | None = None
 
     def __post_init__(self) -> None:
         def check(name: str, allowed: str, test: Callable[[float], bool]) -> None:
-            value = check_number(name, getattr(self, name), allowed, test)
-            check_number(name, value, f"of a size below {_MOST:g}", lambda x: abs(x) < _MOST)
-            object.__setattr__(self, name, value)
+            vars(self)[name] = check_money(name, getattr(self, name), allowed, test)
 
-        check("energy_price", "above 0 (or wasting energy would pay)", lambda x: x > 0)
-        energy = f"the energy price, {self.energy_price:g}"
-        check(
-            "reserve_price",
-            f"of at least {energy} (or it would pay to schedule nothing, and to run on reserve)",
-            lambda x: x >= self.energy_price,
-        )
-        check(
-            "surplus_price",
-            f"below {energy} (or scheduling too much would cost nothing)",
-            lambda x: x < self.energy_price,
-        )
-        for name in ("cost_per_kwh", "cost_per_kw", "wear_price"):
+        tariff = self._tariff()
+        vars(self).update({name: getattr(tariff, name) for name in _OF_ENERGY})
+        for name in ("cost_per_kwh", "cost_per_kw"):
             check(name, "of at least 0 (it is a cost)", lambda x: x >= 0)
+        check("upkeep_percent", "from 0 to 100", lambda x: 0 <= x <= 100)
         check("lifetime_years", "from 0.1 to 200", lambda x: 0.1 <= x <= 200)
         check("discount_percent", "from 0 to 100", lambda x: 0 <= x <= 100)
         if self.cycle_life is not None:
             check("cycle_life", "of at least 1 (leave it out for no limit)", lambda x: x >= 1)
 
+    def _tariff(self) -> Tariff:
+        return Tariff(**{name: getattr(self, name) for name in _OF_ENERGY})
+
+    def _constant_tariff(self) -> Tariff:
+        if (tariff := self._tariff()).varies:
+            raise ValueError(
+                "these prices vary from slot to slot; a result's schedule has them, with each "
+                "slot's error_cost, and its planner's scenario has the reserve_weight"
+            )
+        return tariff
+
     @property
     def reserve_weight(self) -> float:
-        """γ: what a MWh of reserve costs, where a MWh discarded costs 1."""
-        return (self.reserve_price - self.energy_price) / (self.energy_price - self.surplus_price)
+        """γ at constant prices: what a MWh of reserve costs, where a MWh discarded costs 1."""
+        energy, reserve, surplus = self._constant_tariff().values(str).values()
+        return (reserve - energy) / (energy - surplus)
 
     def bill(self, energies: Mapping[str, Any]) -> Any:
-        """Work out what forecast errors cost.
+        """Work out what forecast errors cost at constant prices.
 
         Args:
             energies: `discarded_mwh`, `storage_loss_mwh`, `reserve_mwh` and `delivered_mwh`, as
@@ -86,12 +93,31 @@ class Prices:
         Returns:
             Their cost, in the same shape.
         """
-        return (
-            (self.energy_price - self.surplus_price) * energies["discarded_mwh"]
-            + self.energy_price * energies["storage_loss_mwh"]
-            + (self.reserve_price - self.energy_price) * energies["reserve_mwh"]
-            + self.wear_price * energies["delivered_mwh"]
-        )
+        return self._constant_tariff().bill(energies, slot_hours=0.0)
+
+    def purchase_price(self, capacity_mwh: float, power_mw: float) -> float:
+        """Work out what a store costs to buy.
+
+        Args:
+            capacity_mwh: Its capacity.
+            power_mw: Its power.
+
+        Returns:
+            The price of both together.
+        """
+        return 1000 * (capacity_mwh * self.cost_per_kwh + power_mw * self.cost_per_kw)
+
+    def upkeep(self, capacity_mwh: float, power_mw: float) -> float:
+        """Work out what a store costs to run.
+
+        Args:
+            capacity_mwh: Its capacity.
+            power_mw: Its power.
+
+        Returns:
+            The upkeep of a year.
+        """
+        return self.upkeep_percent / 100 * self.purchase_price(capacity_mwh, power_mw)
 
     def life_years(self, cycles_per_year: float) -> float:
         """Work out how long the part lasts that is paid per kWh.
@@ -115,11 +141,13 @@ class Prices:
             cycles_per_year: Equivalent full cycles.
 
         Returns:
-            The equal payment at each year's end that repays each part over its life, with interest.
+            The equal payment at each year's end that repays each part over its life, with
+            interest, plus the upkeep.
         """
         for_capacity = self.cost_per_kwh * self._annuity(self.life_years(cycles_per_year))
         for_power = self.cost_per_kw * self._annuity(self.lifetime_years)
-        return 1000 * (capacity_mwh * for_capacity + power_mw * for_power)
+        repayment = 1000 * (capacity_mwh * for_capacity + power_mw * for_power)
+        return repayment + self.upkeep(capacity_mwh, power_mw)
 
     def _annuity(self, years: float) -> float:
         rate = self.discount_percent / 100

@@ -4,23 +4,22 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
+from windsched.operations.digits import money_unit, show_money
+from windsched.operations.folders import FIGURES, STORES, replace_results
 from windsched.operations.holdout import report
 from windsched.operations.sizing import wording
 from windsched.operations.sizing.result import Sizing
-from windsched_bench.folders import change_folder
 from windsched_bench.plots import COLOURS, data_uri, new_figure
 from windsched_bench.writers import write_csv, write_json
 from windsched_gym.files import PathLike
 
 _SHADES = LinearSegmentedColormap.from_list("loss to gain", [COLOURS[1], "white", COLOURS[5]])
-FORMAT_VERSION = 1
-FIGURES, STORES = "size.json", "stores.csv"
-FILES = *report.FILES, FIGURES, STORES
+FORMAT_VERSION = 2
 
 
 def write_sizing(result: Sizing, out: PathLike) -> None:
-    """Write all of `FILES` to the folder `out`, or none."""
-    with change_folder(out) as draft:
+    """Write all of its files to the folder `out`, or none."""
+    with replace_results(out) as draft:
         write_json(draft / FIGURES, {"format_version": FORMAT_VERSION} | result.to_dict())
         write_csv(draft / STORES, (store._asdict() for store in result.search.tried))
         report.write_files(
@@ -29,6 +28,8 @@ def write_sizing(result: Sizing, out: PathLike) -> None:
             "windsched.operations.sizing/size.html",
             sizing=result,
             words=wording,
+            show_money=show_money,
+            money_unit=money_unit,
             saving_map=_saving_map(result),
             depths=_depth_bars(result) if result.capacity_mwh else None,
         )
@@ -42,7 +43,7 @@ def _saving_map(result: Sizing) -> str:
     net = np.array([[store.net_saving_per_year for store in row] for row in grid])
     # Losses can be far larger than gains, and would take all the shades.
     top = max(net.max(), np.quantile(np.abs(net), 0.2 if net.max() > 0 else 0.8)) or 1.0
-    unit, word = wording.money_unit(top)
+    unit, word = money_unit(top)
     levels = np.array(MaxNLocator(14, symmetric=True).tick_values(-top / unit, top / unit))
     with new_figure(5.2, 4.4) as figure:
         axes = figure.subplots()

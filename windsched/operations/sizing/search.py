@@ -1,29 +1,24 @@
 """The search for the store of the highest net saving. It sees the training part alone.
 
-Each store is run by `mpc`, tuned for it. With no limit on reserve, that costs a few percent more
-than the planner at every size, and is learnt in a fiftieth of the time. Net saving is close to
-concave in capacity and power, so a pattern search climbs it: to the best of eight neighbours, with
-steps that shrink.
-
-Under a limit, `mpc` holds the same margin in all weather, while a network holds one only when the
-wind is rough. The smaller the store, the more that saves, so `mpc` asks for too large a one. The
-search then goes on with networks, through smaller stores of the same shape. It takes the best of
-them only if a network also wins the choice of that store's planner.
+Each store is run by `Dispatch`, which is learnt in a moment. For one use of the store, net saving
+is close to concave in capacity and power, so a pattern search climbs it: to the best of eight
+neighbours, with steps that shrink. Each use has a climb of its own, and only the best is finished.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from windsched.operations.holdout.comparison import training_cost
 from windsched.operations.holdout.split import Split, with_store
-from windsched.operations.planning.aiming import choose_within, learn_within, meet_aim
-from windsched.operations.planning.learning import Training, learn_rule
+from windsched.operations.planning.aiming import learn_within, meet_aim
 from windsched.operations.planning.ledger import yearly, yearly_cycles
 from windsched.operations.planning.options import ReserveLimit
-from windsched.operations.planning.planner import PlannerRule
+from windsched.operations.planning.training import Training
 from windsched.operations.sizing.money import Prices
+from windsched.operations.tariff import BALANCE
 from windsched_gym import Scenario
 from windsched_solvers.threads import thread_map
 
@@ -40,15 +35,23 @@ _FIRST_FILL = 1.5  # the first store holds so many mean errors that last as long
 _LEAST_SIZES = -7 * _DOUBLING, -5 * _DOUBLING  # 1/128 of its capacity, and 1/32 of its power
 _MOST_HOURS = 48  # of the highest wind
 _LEAST_GAIN = 1e-5  # of the cost with no store; a smaller one is no reason to grow
-_USUAL_TRIES, _USUAL_NETWORKS, _NETWORKS_SHARE = 90, 6, 0.25  # for the progress that is shown
-_SHRINKINGS = (0, 0), (-2, -2), (-4, -4)  # a network's stores: the same, 11% and 21% smaller
+_TRADING_HOURS = 1, 2, 4, 8  # stores that trade start from these too, at the most power
+_WEAR_STEPS = 2  # towards the wear at which a store just lasts for its lifetime
+_USUAL_TRIES, _TRIES_A_USE = 60, 35  # for the progress that is shown
 
 Point = tuple[int, int]
 """The ranks of a capacity and of a power among the sizes."""
 
 
 class TriedStore(NamedTuple):
-    """A store, and its money on the training part when `rule` runs it."""
+    """A store, and its money on the training part.
+
+    Attributes:
+        reserve_weight: The γ that its planner needed to keep any limit.
+        rule: The store's use.
+        planned_wear: What its planner counts on each MWh that it delivers, for wear and to save
+            cycles.
+    """
 
     capacity_mwh: float
     power_mw: float
@@ -57,7 +60,8 @@ class TriedStore(NamedTuple):
     store_cost_per_year: float
     cycles_per_year: float
     reserve_weight: float
-    rule: str = "mpc"
+    rule: str = BALANCE
+    planned_wear: float = 0.0
 
     @property
     def return_on_cost(self) -> float | None:
@@ -72,7 +76,7 @@ class Search:
 
     Attributes:
         best: The store to buy. Its capacity and power are zero if none pays.
-        tried: Every store that was run, once for each rule that ran it.
+        tried: Every store that was run, once for each use.
         grid: Those of the map, with a row for each power and a column for each capacity.
         is_at_edge: Whether the best is as large as any that the search allows.
     """
@@ -82,20 +86,25 @@ class Search:
     grid: tuple[tuple[TriedStore, ...], ...]
     is_at_edge: bool
 
+    @property
+    def example(self) -> TriedStore:
+        """The best or, if none pays, the one in the middle of the map, which has the best shape."""
+        middle = len(self.grid) // 2
+        return self.best if self.best.capacity_mwh else self.grid[middle][middle]
+
 
 @dataclass(frozen=True, eq=False)
 class _Climb:
-    """The stores that one rule has run so far.
+    """The stores that have been run for one use.
 
     Attributes:
         baseline: What errors cost a year with no store.
         least: The smallest store that may be chosen.
         most: The largest.
-        progress: Is told how many stores have been run.
-        earlier: What each store's rule goes on from, so that chance sets them less far apart.
+        progress: Is called when more stores have been run.
     """
 
-    rule: str
+    use: str
     training: Training
     scenario: Scenario
     prices: Prices
@@ -103,8 +112,7 @@ class _Climb:
     baseline: float
     least: Point
     most: Point
-    progress: Callable[[int], None]
-    earlier: PlannerRule | None = None
+    progress: Callable[[], None]
     tried: dict[Point, TriedStore] = field(default_factory=dict)
 
     def visit(self, points: Iterable[Point], weight: float) -> None:
@@ -112,16 +120,20 @@ class _Climb:
         new = [point for point in points if point not in self.tried]
         stores = thread_map(lambda point: self._run(point, weight), new)
         self.tried.update(zip(new, stores, strict=True))
-        self.progress(len(self.tried))
+        self.progress()
 
-    def ascend(self, centre: Point, moves: Sequence[Point], weight: float | None = None) -> Point:
-        """Try `moves` from `centre`, and then from the best store, until none is better."""
-        while True:
-            points = filter(self._is_allowed, _moved(centre, moves))
-            self.visit(points, self.tried[centre].reserve_weight if weight is None else weight)
-            if self.best == centre:
-                return centre
-            centre, weight = self.best, None
+    def ascend(self, step: int) -> None:
+        """Try the neighbours of the best store, until none is better."""
+        centre = None
+        while centre != self.best:
+            centre = self.best
+            points = filter(self._is_allowed, _moved(centre, _square(step)))
+            self.visit(points, self.tried[centre].reserve_weight)
+
+    @property
+    def shape(self) -> Point:
+        """The store with the highest return on its cost."""
+        return max(self.tried, key=lambda point: self.tried[point].return_on_cost or 0)
 
     @property
     def best(self) -> Point:
@@ -129,31 +141,52 @@ class _Climb:
         return max(filter(self._is_allowed, self.tried), key=self._merit)
 
     def _run(self, point: Point, weight: float) -> TriedStore:
+        """Where cycles shorten the store's life, its planner is charged for them too.
+
+        The charge is the price of a cycle, or less if the store then lasts for its whole lifetime.
+        """
+        prices, tries = self.prices, [self._try(point, weight, self.prices.wear_price)]
+        if prices.cycle_life is None:
+            return tries[0]
+        allowed, many = prices.cycle_life / prices.lifetime_years, tries[0]
+        if many.cycles_per_year > allowed:
+            charge = 1000 * prices.cost_per_kwh / prices.cycle_life
+            charge /= self.scenario.discharge_efficiency
+            tries.append(few := self._try(point, many.reserve_weight, prices.wear_price + charge))
+            for _ in range(_WEAR_STEPS * (few.cycles_per_year < allowed)):
+                share = (many.cycles_per_year - allowed) / (
+                    many.cycles_per_year - few.cycles_per_year
+                )
+                wear = many.planned_wear + share * (few.planned_wear - many.planned_wear)
+                tries.append(last := self._try(point, few.reserve_weight, wear))
+                many, few = (last, few) if last.cycles_per_year > allowed else (many, last)
+        return max(tries, key=lambda store: store.net_saving_per_year)
+
+    def _try(self, point: Point, weight: float, wear: float) -> TriedStore:
         store, (capacity, power) = _scenario(self.scenario, point), map(_size, point)
-        rule = learn_rule(
-            self.rule, self.training, replace(store, reserve_weight=weight), self.earlier
-        )
-        rule, raised = meet_aim(self.aim, self.rule, self.training, store, weight, rule)
-        run = self.training.run(rule, store)
-        saving = self.baseline - yearly(self.prices.bill(run), store)
+        is_usual = wear == self.training.terms.wear
+        training = self.training if is_usual else self.training.with_wear(wear)
+        rule, raised = meet_aim(self.aim, self.use, training, store, weight)
+        run = training.run(rule, store)
+        saving = self.baseline - yearly(run["error_cost"], store)
         cycles = yearly_cycles(run, store, capacity)
         cost = self.prices.store_cost(capacity, power, cycles)
         money = saving - cost, saving, cost
-        return TriedStore(capacity, power, *money, cycles, raised.reserve_weight, self.rule)
+        return TriedStore(capacity, power, *money, cycles, raised.reserve_weight, self.use, wear)
 
     def _is_allowed(self, point: Point) -> bool:
         ranges = zip(self.least, point, self.most, strict=True)
         return all(low <= rank <= high for low, rank, high in ranges)
 
     def _merit(self, point: Point) -> float:
-        handicap = _LEAST_GAIN * self.baseline * sum(point) / _DOUBLING
+        handicap = _LEAST_GAIN * abs(self.baseline) * sum(point) / _DOUBLING
         return self.tried[point].net_saving_per_year - handicap
 
 
 def search_stores(
     split: Split, prices: Prices, limit: ReserveLimit, progress: Callable[[float], None]
 ) -> Search:
-    """Find the best store on the training part of `split`, which weighs reserve as `prices` do."""
+    """Find the best store on the training part of `split`."""
     training, scenario = split.training, split.scenario
     highest, error = training.forecaster.highest_mw, training.size * training.forecaster.mean_mw
     energy = _FIRST_FILL * error * (scenario.lead_slots + 1) * scenario.slot_hours
@@ -161,58 +194,51 @@ def search_stores(
     [least] = _moved(start, [_LEAST_SIZES])
     most = max(_rank(_MOST_HOURS * highest), start[0]), max(_rank(highest), start[1])
 
-    no_store = with_store(scenario, 0, 0, 0)
-    rival = learn_within(limit, training, no_store, only_mpc=True)
-    baseline = yearly(prices.bill(training.run(rival.choice.rule, no_store)), scenario)
-    first = learn_within(limit, training, _scenario(scenario, start), only_mpc=True)
+    rival = learn_within(limit, training, with_store(scenario, 0, 0, 0))
+    baseline, climbs = training_cost(training, rival), list[_Climb]()
+    assert split.market.tariff is not None
+    uses = split.market.tariff.allowed_uses
 
-    def of_mpc(count: int) -> None:
-        progress((1 - _NETWORKS_SHARE) * min(count / _USUAL_TRIES, 1))
+    def report() -> None:
+        tries = sum(len(climb.tried) for climb in climbs)
+        progress(min(tries / (_USUAL_TRIES + _TRIES_A_USE * len(uses)), 1))
 
-    def of_networks(count: int) -> None:
-        progress(1 - _NETWORKS_SHARE * max(1 - count / _USUAL_NETWORKS, 0))
+    for use in uses:
+        first = learn_within(limit, training, _scenario(scenario, start), use, only_dispatch=True)
+        climb = _Climb(use, training, scenario, prices, first.aim, baseline, least, most, report)
+        climbs.append(climb)
+        trading = [(most[1] + _rank(hours), most[1]) for hours in _TRADING_HOURS] * (use != BALANCE)
+        climb.visit([start, *trading], first.scenario.reserve_weight)
+        for step in (_DOUBLING, _MAP_STEP):
+            climb.ascend(step)
 
-    climb = _Climb("mpc", training, scenario, prices, first.aim, baseline, least, most, of_mpc)
-    tried = climb.tried
-
-    climb.visit([start], first.scenario.reserve_weight)
-    for step in (_DOUBLING, _MAP_STEP):
-        centre = climb.ascend(climb.best, _square(step))
-    weight, grid = tried[centre].reserve_weight, []
-    if tried[centre].net_saving_per_year <= 0:
+    climb = max(climbs, key=lambda each: each.tried[each.best].net_saving_per_year)
+    centre = climb.best
+    if climb.tried[centre].net_saving_per_year <= 0:
         # A map of the tiniest stores would tell nothing. Take larger ones of the best shape.
-        shape = max(tried, key=lambda point: tried[point].return_on_cost or 0)
-        centre = start[1] - _DOUBLING + shape[0] - shape[1], start[1] - _DOUBLING
+        climb = max(climbs, key=lambda each: each.tried[each.shape].return_on_cost or 0)
+        centre = start[1] - _DOUBLING + climb.shape[0] - climb.shape[1], start[1] - _DOUBLING
+    weight, grid = climb.tried[climb.best].reserve_weight, []
     points, side = _moved(centre, _square(_MAP_STEP, _MAP_REACH)), 2 * _MAP_REACH + 1
     for row in (points[k::side] for k in range(side)):
         climb.visit(row, weight)
-        grid.append(tuple(tried[point] for point in row))
-    for step in _FINE_STEPS:
-        point = climb.ascend(climb.best, _square(step))
-    best, stores = tried[point], list(tried.values())
-    if best.net_saving_per_year <= _LEAST_GAIN * baseline or not baseline:
-        best = TriedStore(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, rival.scenario.reserve_weight)
-    elif not training.is_short and _is_limit_near(climb, point):
-        store = replace(_scenario(scenario, point), reserve_weight=best.reserve_weight)
-        network = learn_rule("pathwise", training, store, effort=training.effort)
-        climb = replace(climb, rule="pathwise", progress=of_networks, earlier=network, tried={})
-        smaller = climb.ascend(point, _SHRINKINGS, best.reserve_weight)
-        stores += climb.tried.values()
-        if smaller != point and _gets_network(limit, training, _scenario(scenario, smaller)):
-            point, best = smaller, climb.tried[smaller]
-    is_at_edge = point[0] == most[0] or point[1] == most[1]
-    return Search(best, tuple(sorted(stores)), tuple(grid), is_at_edge)
+        grid.append(tuple(climb.tried[point] for point in row))
+    for step in (_MAP_STEP, *_FINE_STEPS):
+        climb.ascend(step)
+
+    point = climb.best
+    for other in climbs:
+        other.visit([point], climb.tried[point].reserve_weight)
+    best = max((each.tried[point] for each in climbs), key=lambda store: store.net_saving_per_year)
+    if best.net_saving_per_year <= _LEAST_GAIN * abs(baseline) or not best.saving_per_year:
+        best = no_store(rival.scenario.reserve_weight)
+    stores = sorted(store for each in climbs for store in each.tried.values())
+    return Search(best, tuple(stores), tuple(grid), point[0] == most[0] or point[1] == most[1])
 
 
-def _is_limit_near(climb: _Climb, point: Point) -> bool:
-    """Whether the limit binds at this store, or at one of the next size."""
-    near = (climb.tried[each] for each in _moved(point, _square(1)) if each in climb.tried)
-    return any(store.reserve_weight > climb.scenario.reserve_weight for store in near)
-
-
-def _gets_network(limit: ReserveLimit, training: Training, store: Scenario) -> bool:
-    """Whether the store's planner will be a network. Effort has no say in that choice."""
-    return choose_within(limit, replace(training, most_effort=1), store)[0].name == "pathwise"
+def no_store(reserve_weight: float) -> TriedStore:
+    """The choice to buy none."""
+    return TriedStore(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, reserve_weight)
 
 
 def _size(rank: int) -> float:

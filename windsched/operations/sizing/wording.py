@@ -1,32 +1,19 @@
 """A sizing in words, for the terminal and the page alike."""
 
-from windsched.operations.digits import show_number
+from windsched.operations.digits import money_unit, show_money, show_number
+from windsched.operations.holdout.comparison import Comparison
+from windsched.operations.holdout.pricing import BY_USE, Lines, assumptions
 from windsched.operations.holdout.result import months_kept
 from windsched.operations.holdout.wording import is_part_of_year
 from windsched.operations.planning.options import ReserveLimit
 from windsched.operations.sizing.result import Sizing
+from windsched.operations.sizing.ways import RISK
+from windsched.operations.tariff import BALANCE, TRADE
 from windsched_gym.advice import advice
 
-SCOPE = (
-    "The store earns nothing here from other markets, such as trading or frequency services. It "
-    "only lowers the cost of the wind's forecast errors. Money is in the currency of the prices."
-)
+WAYS_HEADER = "way", "total cost in training", "total cost in the test", "limit in the test"
+FLOWS_HEADER = "year", "saving less upkeep", "invested", "cash flow", "present value"
 _MANY_CYCLES = 5000  # about what a lithium-ion battery stands
-
-
-def show_money(amount: float, scale: float | None = None) -> str:
-    """`amount` to three figures of `scale`, or else of itself.
-
-    Examples:
-        >>> show_money(9_634_000), show_money(-12_345.6), show_money(40_000, scale=2e6)
-        ('9.63 million', '-12,300', '0.04 million')
-    """
-    size = abs(amount if scale is None else scale)
-    for unit, word in ((1e9, " billion"), (1e6, " million")):
-        if size >= unit:
-            return show_number(amount / unit, size / unit, figures=3) + word
-    rounded = round(amount, 3 - len(str(int(size)))) if size >= 1000 else amount
-    return show_number(rounded, size, figures=3)
 
 
 def show_store(capacity_mwh: float, power_mw: float) -> str:
@@ -37,7 +24,18 @@ def show_store(capacity_mwh: float, power_mw: float) -> str:
 
 
 def summary(result: Sizing) -> tuple[str, str, str]:
-    """Three sentences: the store, its net saving, and its payback time."""
+    """Three parts: the store, its net saving, and its payback time with what was assumed."""
+    planner, limit = result.backtest.planner, result.backtest.limit
+    store, saving, payback = _answer(result)
+    if planner.cap_mw is not None:
+        beyond = " beyond what the store is sure to give" * bool(result.capacity_mwh)
+        store += f" Keep the limit by planning at most {show_number(planner.cap_mw)} MW{beyond}."
+    if result.limit_kept is False:
+        store += f" The test part broke the limit, which is {limit}."
+    return store, saving, f"{payback} {assumptions(planner)}"
+
+
+def _answer(result: Sizing) -> tuple[str, str, str]:
     if not result.capacity_mwh:
         return (
             "Buy no store.",
@@ -46,7 +44,7 @@ def summary(result: Sizing) -> tuple[str, str, str]:
         )
     net, (low, high) = result.net_saving_per_year, result.net_saving_interval
     store, price = show_store(result.capacity_mwh, result.power_mw), result.purchase_price
-    if low > 0 and net > result.saving_without_store_per_year:
+    if low > 0:
         first = f"Buy {store}, for {show_money(price)}."
     else:
         first = (
@@ -56,16 +54,19 @@ def summary(result: Sizing) -> tuple[str, str, str]:
     scale, days = max(abs(low), abs(high)), show_number(result.test_days, figures=2)
     second = (
         f"After its own cost it {'saves' if net >= 0 else 'loses'} {show_money(abs(net), scale)} a "
-        f"year, with a 95% interval for the net saving of {show_money(low, scale)} to "
-        f"{show_money(high, scale)}"
+        f"year {BY_USE[result.use]}, with a 95% interval for the net saving of "
+        f"{show_money(low, scale)} to {show_money(high, scale)}"
     )
     if is_part_of_year(result.test_days):
         second += f" (scaled up from {days} days of wind)"
     life = f"{show_number(result.life_years, figures=2)} years"
+    cycles = f"{show_money(round(result.cycles_per_year * result.life_years))} full cycles"
     if result.life_years < result.prices.lifetime_years:
-        life = f"its cycle life is used up in {life}"
+        life = f"its {cycles} are used up in {life}"
+    elif result.prices.cycle_life is None:
+        life = f"it lasts {life} if it stands {cycles}"
     else:
-        life = f"it lasts {life}"
+        life = f"it lasts {life}, in which it makes {cycles}"
     if result.payback_years is None:
         return first, f"{second}.", "It never pays back its price."
     link = "and" if result.payback_years <= result.life_years else "but"
@@ -73,18 +74,86 @@ def summary(result: Sizing) -> tuple[str, str, str]:
     return first, f"{second}.", f"It pays back its price in {years} years, {link} {life}."
 
 
+def scope(result: Sizing) -> str:
+    """What the money leaves out."""
+    tariff = result.backtest.planner.tariff
+    if tariff is not None and TRADE in tariff.uses:
+        return (
+            "The store earns nothing here from other markets, such as frequency services. Money is "
+            "in the currency of the prices."
+        )
+    return (
+        "At a constant energy price the store cannot trade, and it earns nothing here from other "
+        "markets. That suits an island grid or a fixed contract. In a market, give real prices: "
+        "their premiums are often far smaller. Money is in the currency of the prices."
+    )
+
+
 def accounts(result: Sizing) -> dict[str, str]:
     """The sums of a year, from the cost of errors to the net saving."""
     sums = {"cost of errors with no store": result.no_store_cost_per_year}
     if result.capacity_mwh:
+        traded = ", less its trading" * (result.use != BALANCE)
         sums |= {
-            "cost of errors with the store": result.error_cost_per_year,
+            f"cost of errors with the store{traded}": result.error_cost_per_year,
             "saving": result.saving_per_year,
-            "cost of the store": result.store_cost_per_year,
+            "repaying the store": result.store_cost_per_year - result.upkeep_per_year,
+            "upkeep": result.upkeep_per_year,
             "net saving": result.net_saving_per_year,
         }
-    scale = max(abs(result.net_saving_per_year), result.no_store_cost_per_year / 10)
+    scale = max(abs(result.net_saving_per_year), max(map(abs, sums.values())) / 10)
     return {name: show_money(amount, scale) for name, amount in sums.items()}
+
+
+def investment(result: Sizing) -> list[str]:
+    """The store's net present value and rate of return or, with no store, how close one came."""
+    if (closest := result.closest_store) is not None:
+        return [
+            f"Of the shape that came closest, {show_store(*closest[:2])} would have saved "
+            f"{show_money(closest.saving_per_year)} a year {BY_USE[closest.rule]} in the test "
+            f"part, and cost {show_money(closest.store_cost_per_year)} a year."
+        ]
+    if not result.capacity_mwh:
+        return []
+    rate, prices = result.internal_rate_percent, result.prices
+    return [
+        f"Over {prices.lifetime_years:g} years at {prices.discount_percent:g}%, its net present "
+        f"value is {show_money(result.net_present_value)}. "
+        + (
+            "It has no internal rate of return."
+            if rate is None
+            else f"Its internal rate of return is {rate:z,.1f}%."
+        )
+    ]
+
+
+def flows_table(result: Sizing) -> tuple[str, Lines]:
+    """The words for its unit, and the lines under `FLOWS_HEADER`, with the totals last."""
+    sums = [(x.saving - x.upkeep, x.investment, x.net, x.present_value) for x in result.cash_flows]
+    names = [*(str(flow.year) for flow in result.cash_flows), "all"]
+    scale = max(abs(amount) for year in sums for amount in year) or 1.0
+    unit, words = money_unit(scale)
+    return words, [
+        [name, *(show_number(amount / unit, scale / unit, 3) for amount in year)]
+        for name, year in zip(names, [*sums, tuple(map(sum, zip(*sums, strict=True)))], strict=True)
+    ]
+
+
+def ways_table(result: Sizing) -> tuple[str, Lines]:
+    """The words for its unit, and the lines under `WAYS_HEADER`."""
+    costs = [(way.training_cost_per_year, way.cost_per_year) for way in result.ways]
+    scale = min(max(map(abs, pair)) for pair in costs) or 1.0
+    unit, words = money_unit(scale)
+    return words, [
+        [
+            f"{show_store(way.capacity_mwh, way.power_mw)}, with "
+            + ("a margin" if way.cap_mw is None else "capped plans")
+            + " (chosen)" * way.chosen,
+            *(show_number(cost / unit, scale / unit, 3) for cost in pair),
+            "kept" if way.kept else "broken",
+        ]
+        for way, pair in zip(result.ways, costs, strict=True)
+    ]
 
 
 def break_even(result: Sizing) -> str:
@@ -120,37 +189,34 @@ def limit_verdict(result: Sizing) -> list[str]:
         f"{' and '.join(found[name] for name in backtest.limit.given)}. Month by month, the "
         f"planner {months_kept(backtest.months)}.",
         f"The limit {price}, against {show_store(*result.unlimited_store)}, which is best without "
-        "it. The saving is counted against having no store under the same limit.",
+        "it. The saving is counted against the best way with no store.",
     ]
 
 
-def money_unit(scale: float) -> tuple[float, str]:
-    """A unit that suits amounts of this size, and the words that end a title in it."""
-    return (1e6, ", in millions") if abs(scale) >= 1e6 else (1.0, "")
-
-
-def sizing_notes(result: Sizing, aim: ReserveLimit, training_days: float) -> list[str]:
-    """What to know about the choice. `aim` is what the planner kept on the training part."""
-    prices, notes = result.prices, []
-    if is_part_of_year(training_days):
+def sizing_notes(result: Sizing, chosen: Comparison) -> list[str]:
+    """What to know about the choice."""
+    prices, training, aim, notes = result.prices, chosen.split.training, chosen.learnt.aim, []
+    if is_part_of_year(training_days := training.slots * chosen.split.scenario.slot_hours / 24):
         days = show_number(training_days, figures=2)
         notes.append(f"The choice rests on {days} days of wind. A year would cover every season.")
-    if (alone := result.saving_without_store_per_year) > 0.005 * result.no_store_cost_per_year:
-        left = result.net_saving_per_year - alone
-        notes.append(
-            f"The saving is counted against a fixed margin on the forecast. A planner that fits "
-            f"its margin to the weather saves {show_money(alone)} a year of it with no store at "
-            f"all. Against that planner, the store's net saving is {show_money(left)}."
-        )
-    if (weight := result.backtest.planner.scenario.reserve_weight) > prices.reserve_weight:
+    weight, least = chosen.planner.scenario.reserve_weight, chosen.split.scenario.reserve_weight
+    if weight > least:
         rounded = ReserveLimit(**{name: float(f"{x:.3g}") for name, x in aim.given.items()})
         notes.append(
             f"To keep the limit with a margin, the planner aims at {rounded} on the training part. "
             f"It weighs reserve by {show_number(weight, figures=3)}, where the prices alone give "
-            f"{show_number(prices.reserve_weight, figures=3)}."
+            f"{show_number(least, figures=3)}."
         )
-    if "peak_reserve_mw" in aim.given:
-        notes.append("A peak is set by one slot, so no margin makes a limit on it safe.")
+    if "peak_reserve_mw" in result.backtest.limit.given:
+        notes.append(
+            "A peak is set by one slot, so only capped plans are sure to keep a limit on it. They "
+            f"are chosen unless they cost over {RISK:.0%} more than a margin on the training part."
+        )
+    if (charge := result.search.best.planned_wear - prices.wear_price) > 0:
+        notes.append(
+            f"To save cycles, the planner counts {show_number(charge, figures=2)} more on each MWh "
+            "that the store delivers. That is no part of the bill."
+        )
     cycles = result.cycles_per_year * prices.lifetime_years
     if prices.cycle_life is None and cycles > _MANY_CYCLES:
         notes.append(
@@ -158,9 +224,16 @@ def sizing_notes(result: Sizing, aim: ReserveLimit, training_days: float) -> lis
             + advice("many, give --cycle-life: that shortens its life, and changes the best size.")
         )
     is_partly_free = not (prices.cost_per_kwh and prices.cost_per_kw)
-    if result.capacity_mwh and (result.search.is_at_edge or is_partly_free):
+    if result.capacity_mwh and result.search.is_at_edge and result.use != BALANCE:
+        notes.append(
+            "Where trading pays, a larger store earns more without end, since it is taken to leave "
+            "prices unchanged. The search stops at the power of the highest wind. Your grid "
+            "connection and your capital set the real size, so trust the hours of storage and the "
+            "rate of return more than the MW."
+        )
+    elif result.capacity_mwh and (result.search.is_at_edge or is_partly_free):
         notes.append("At these prices, little holds the store's size down. Check them.")
-    if prices.cost_per_kwh > 100 * prices.reserve_price:
+    if prices.cost_per_kwh > 100 * (abs(training.terms.energy) + training.terms.reserve_premium):
         notes.append("The store is very dear. Its prices are per kWh and kW, and energy's per MWh.")
     if 0 < prices.discount_percent < 0.3:
         notes.append(f"The discount rate is {prices.discount_percent:g}%. For 7%, give 7.")
