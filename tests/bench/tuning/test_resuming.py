@@ -21,6 +21,7 @@ RELEASED = ROOT / "tests" / "released" / "0.3.0"
 STANDARD = ROOT / "benchmarks" / "windsched_bench" / "training" / "tuned" / "standard"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [1, 9, 18])
 def test_neither_a_stop_nor_the_order_of_runs_changes_a_trial(pool, tmp_path, most):
     search(tmp_path / "whole")

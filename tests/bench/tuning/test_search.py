@@ -87,6 +87,7 @@ def test_it_beats_random_search_of_the_same_budget_and_reports_a_truer_gap(steps
     assert np.mean(repeated) < 0.8  # of the later trials, those with the commonest network
 
 
+@pytest.mark.slow
 def test_it_finds_a_known_least_and_writes_it(pool, tmp_path):
     best = search(tmp_path, trials=24)
     assert best["settings"]["gamma"] == pytest.approx(0.7, abs=0.05)
@@ -137,6 +138,7 @@ def test_choices_that_the_opening_cannot_hold_come_next():
     assert {trial.settings.get("depth") for trial in trials[:8]} == {None, 2, 3, 4}
 
 
+@pytest.mark.slow
 def test_a_longer_track_repeats_only_the_shorter_ones_winner_and_only_if_allowed(pool, tmp_path):
     def space(trial, steps):
         return {"gamma": trial.suggest_float("gamma", 0, 1 if steps < 3000 else 0.01)}

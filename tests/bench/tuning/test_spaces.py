@@ -35,6 +35,7 @@ def habits(trial, steps):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_choices_of_any_type_reach_the_learner_as_they_are_also_on_resuming(pool, tmp_path):
     expected = search(tmp_path / "whole", space=habits, trials=16)

@@ -1,6 +1,8 @@
 """`tune` as a command, its tasks, and real runs in them."""
 
+import shutil
 from dataclasses import replace
+from importlib.resources import files
 from pathlib import Path
 
 import optuna
@@ -13,7 +15,12 @@ from windsched_bench.agents.network import load_network
 from windsched_bench.algorithms import SPACES
 from windsched_bench.leaderboard.runs import Run, execute
 from windsched_bench.training.models import build_model
-from windsched_bench.training.settings import read_settings, settings_toml, standard_settings
+from windsched_bench.training.settings import (
+    default_settings,
+    read_settings,
+    settings_toml,
+    standard_settings,
+)
 from windsched_bench.tuning.table import read_trials
 from windsched_bench.tuning.tasks import TASKS, TuningTask, scored_systems, tuning_protocol
 
@@ -122,6 +129,17 @@ def test_train_applies_a_file_from_the_far_end_of_a_space(tmp_path, monkeypatch,
     seen = model.env.get_original_obs()
     expected = model.predict(model.env.normalize_obs(seen), deterministic=True)[0]
     assert agent.predict(seen)[0] == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_fourth_protocols_settings_have_a_folder_of_their_own(tmp_path, pool, monkeypatch):
+    third = standard_settings("ppo")
+    shutil.copytree(files("windsched_bench.training") / "tuned", tmp_path / "tuned")
+    monkeypatch.setattr("windsched_bench.training.settings.files", lambda _: tmp_path)
+    [best] = windsched.tune(
+        tmp_path / "tuned" / "fourth", ["ppo"], tracks=[1_000_000], trials=1, redo=True
+    )
+    assert default_settings("ppo", TASKS["lead"], 1_000_000, edition=4) == best["settings"]
+    assert default_settings("ppo", TASKS["lead"], 1_000_000) == third != best["settings"]
 
 
 def test_settings_that_are_not_whole_are_named():
