@@ -102,6 +102,9 @@ def size(
     wear_price: Wear = 0.0,
     price_files: PriceFiles,
     costs: StoreCosts,
+    max_power_mw: Annotated[
+        float | None, option(STORE, "The most power that it may have.", show_default="the wind's")
+    ] = None,
     lead_minutes: Annotated[float, option(PLANNER, "How long before a slot its plan is fixed.")],
     out: Annotated[Path, output_folder("Gets the report, its data and the planner.")] = Path(
         "results/size"
@@ -120,6 +123,7 @@ def size(
         result = operations.size(
             **_with_data(options, files, reading, energy, price_files),
             **vars(costs),
+            max_power_mw=max_power_mw,
             lead_minutes=lead_minutes,
             out=out,
             progress=progress,

@@ -176,7 +176,7 @@ class Tariff:
     def __str__(self) -> str:
         def show(price: Price | None, gap: float | None = None, side: str = "") -> str:
             if price is None:
-                return f"{gap:,.10g} {side} that"
+                return f"{gap:,.10g} {side} the energy price"
             return f"the column {price!r}" if isinstance(price, str) else f"{price:z,.10g}"
 
         reserve = show(self.reserve_price, self.reserve_premium, "above")

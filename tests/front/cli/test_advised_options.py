@@ -69,6 +69,12 @@ def test_a_command_has_every_flag_that_the_reader_names(command, monkeypatch, tm
     assert ("planner" in command) == named.isdisjoint({"--set", "--slot-minutes"})
 
 
+@pytest.mark.parametrize("command", ["size", "backtest", "plan", "schedule"])
+def test_a_command_has_every_flag_that_the_price_reader_names(command):
+    named = set(FLAG.findall(" ".join(readers_advice(of_prices=True)))) - {"--price-"}
+    assert {"--prices", "--price-unit"} < named <= FLAGS[command]
+
+
 def test_in_python_every_flag_that_the_reader_names_is_a_keyword():
     text = " ".join(advice(piece) for piece in readers_advice() if piece != "--forget-options")
     keywords = {*inspect.signature(ReadOptions).parameters, "slot_minutes", "lag"}

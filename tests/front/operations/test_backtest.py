@@ -231,6 +231,13 @@ def test_a_files_forecast_is_used_if_it_helps_and_can_be_ignored():
     assert "did not help" in windsched.backtest(useless, lead_minutes=60, **STORE).notes[0]
 
 
+def test_a_forecast_that_is_unlike_the_wind_is_left_out_with_a_note():
+    series = series_of(wind_mw(600), forecast_mw=wind_mw(600, seed=7, mean=300))
+    found = windsched.backtest(series, lead_minutes=15, **STORE | {"capacity_mwh": 0})
+    assert "unlike the wind, and is not used" in found.notes[0]
+    assert not found.planner.forecaster.uses_file
+
+
 def test_planned_wind_outside_the_real_range_is_reported_and_can_be_forbidden():
     wind = (wind_mw(1500) - 2800).clip(0, 500)
     free = windsched.backtest(wind, lead_minutes=30, **STORE)

@@ -320,9 +320,11 @@ def test_the_test_part_changes_neither_the_store_nor_its_use(small_map):
 def test_wear_and_cycle_life_hold_trading_back(small_map):
     def sized(**changes):
         given = COSTS | PREMIUMS | {"use": "trade", "cost_per_kwh": 100, "cost_per_kw": 100}
+        given["max_power_mw"] = 52
         return windsched.size(farm(10), prices=market(11), **given | changes)
 
     free, worn, limited = sized(), sized(wear_price=30), sized(cycle_life=5000)
+    assert free.power_mw == worn.power_mw == limited.power_mw == 50
     assert worn.cycles_per_year < free.cycles_per_year
     assert 0 < limited.search.best.planned_wear <= 100_000 / 5000 / 0.9 + 1e-9
     # The best store for no cycle life, run as hard as before, would do worse.
@@ -339,7 +341,7 @@ def test_if_no_store_pays_the_closest_is_shown_with_each_use(tmp_path, small_map
     options = COSTS | PREMIUMS | {"cost_per_kwh": 2500, "out": tmp_path / "out"}
     printed = cli("size", path, *flags(options))
     assert printed.out.startswith("Buy no store.")
-    assert "reserve at 10 above that and surplus at 10 below that" in printed.out
+    assert "the energy price and surplus at 10 below the energy price" in printed.out
     assert "'spot' has prices from" in printed.err
     found = json.loads((tmp_path / "out" / "size.json").read_text())
     closest = found["closest_store"]
@@ -387,6 +389,13 @@ def test_prices_that_were_read_for_other_wind_are_refused():
     read = windsched.read_prices(market(), "spot", windsched.read_wind(farm(), 60))
     with pytest.raises(ValueError, match="another series of wind"):
         windsched.backtest(farm(), prices=read, **STORE, **PREMIUMS)
+
+
+def test_a_store_that_lives_off_its_first_charge_gets_a_note_and_none_gets_no_floor():
+    given = STORE | PREMIUMS | {"capacity_mwh": [60_000, 0], "use": "trade"}
+    found = windsched.backtest(farm(), prices=market(), **given)
+    assert "of its saving is that first charge" in " ".join(found.notes)
+    assert found.rows[-1].floor_per_year == 0
 
 
 def test_swapped_imbalance_prices_get_a_note():

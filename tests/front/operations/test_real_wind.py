@@ -30,6 +30,39 @@ def test_fitted_on_2014_the_correlated_policy_saves_a_quarter_in_2018(tmp_path):
     assert ours < 0.75 * papers
 
 
+DUTCH = {"prices": DATA / "entsoe_nl_day_ahead_prices_2025.csv", "ignore_forecast": True}
+
+
+@pytest.mark.filterwarnings("ignore::windsched_gym.wind.WindFileWarning")
+@pytest.mark.parametrize(
+    ("premiums", "use", "without", "best", "floor"),
+    [
+        (None, "trade", 3.52, -0.28, -3.80),
+        ((10, 10), "trade", 18.8, -18.0, -36.8),
+        ((40, 40), "both", 75.1, 7.6, -36.8),
+        ((100, 50), "both", 128.0, 25.1, -36.8),
+    ],
+)
+def test_at_real_prices_the_planner_matches_a_separate_programme(
+    premiums, use, without, best, floor
+):
+    # The figures, in millions a year, are from a separate planner with a plainer forecast.
+    if premiums is None:
+        name, power = "horns_rev_2017.csv", 40
+        given = {"reserve_price": "Up price", "surplus_price": "Down price"}
+    else:
+        name, power = "entsoe_nl_offshore_wind_2025.csv", 500
+        given = DUTCH | {"reserve_premium": premiums[0], "surplus_discount": premiums[1]}
+    given |= {"capacity_mwh": 2 * power, "charge_mw": power, "discharge_mw": power}
+    found = windsched.backtest(
+        DATA / name, energy_price="Day-ahead price", lead_minutes=60, train_fraction=0.5, **given
+    )
+    assert found.use == use
+    assert found.error_cost_per_year / 1e6 < best + 0.05 * (without - best)
+    assert found.rows[-1].error_cost_per_year / 1e6 < without
+    assert found.planner_row.floor_per_year / 1e6 == pytest.approx(floor, rel=0.01)
+
+
 def part_of(series, rows):
     columns = {name: getattr(series, name) for name in ("index", "time", "wind", "forecast")}
     columns = {name: values[rows] for name, values in columns.items() if values is not None}

@@ -153,8 +153,8 @@ def score_rows(
 
 
 def _floor(split: Split, scenario: Scenario) -> float:
-    """The least cost a year of the scored slots. At a constant energy price it is zero."""
-    if split.quotes.outlook is None:
+    """The least cost a year of the scored slots. It is zero unless a store can trade."""
+    if split.quotes.outlook is None or not has_store(scenario):
         return 0.0
     assert split.market.tariff is not None
     prices = split.quotes.columns[ENERGY][split.positions[split.is_scored] - split.start]
@@ -230,8 +230,8 @@ def compare(
 
 
 def training_cost(training: Training, learnt: Learnt) -> float:
-    """The bill of a year like the training part."""
-    return yearly(training.run(learnt.choice.rule, learnt.scenario)["error_cost"], learnt.scenario)
+    """What a year like the training part costs with this rule."""
+    return training.yearly_cost(training.run(learnt.choice.rule, learnt.scenario), learnt.scenario)
 
 
 @lru_cache(maxsize=16)

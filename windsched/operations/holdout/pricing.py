@@ -8,6 +8,7 @@ from windsched.operations.digits import money_unit, show_money, show_number
 from windsched.operations.holdout.comparison import NO_STORE, PLANNER, BacktestRow, Comparison
 from windsched.operations.holdout.periods import Year
 from windsched.operations.planning.learning import has_store
+from windsched.operations.planning.ledger import select, used_up
 from windsched.operations.planning.planner import Planner
 from windsched.operations.tariff import AUTO, BALANCE, BOTH, PRICES, TRADE
 from windsched_gym.advice import advice
@@ -24,6 +25,7 @@ HEADER = (
 YEARS_HEADER = "year", "days", "cost with no store", "cost with the planner", "saving"
 FLOOR = "floor"
 BY_USE = {BALANCE: "by balancing", TRADE: "by trading", BOTH: "by balancing and trading"}
+_NOTABLE = 0.01  # of the saving
 
 Lines = list[list[str]]
 
@@ -104,6 +106,8 @@ def describe_prices(saved: Comparison) -> dict[str, str]:
         costs = ", ".join(f"{use} {show_money(cost)}" for use, cost in saved.use_costs.items())
         how = "chosen on the training part" if tariff.use == AUTO else "as asked"
         setting["use"] = f"{saved.planner.use}, {how}; a year of training cost {costs}"
+        if saved.split.training.terms.wear > tariff.wear_price:
+            setting["use"] += ", before the cycles that each used up"
     return setting
 
 
@@ -140,6 +144,18 @@ def price_notes(saved: Comparison) -> list[str]:
             "not swapped, and that both are whole prices per MWh and not premiums."
         )
     paid, short, long = _tested(saved)
+    run, planner = select(saved.ledgers[PLANNER], saved.split.is_scored), saved.planner
+    worth = float(paid.mean()) * used_up(run, planner.scenario, planner.forecaster.mean_mw)
+    if worth > _NOTABLE * abs(saved.rows[0].saving_per_year or 0):
+        notes.append(
+            f"The store starts half full and ends emptier. About {show_money(worth)} a year of its "
+            "saving is that first charge, which a longer test part would spread more thinly."
+        )
+    if TRADE in tariff.uses and (planner.within_range or planner.nameplate_mw):
+        notes.append(
+            "The bounds on the plans hold for the wind and the store together, so the store cannot "
+            "charge from the grid, nor discharge at full wind. The floor has no such bounds."
+        )
     if share := float(((short < paid) | (long > paid)).mean()):
         notes.append(
             f"In {show_number(100 * share, figures=2)}% of the test slots, reserve is cheaper than "

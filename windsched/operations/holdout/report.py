@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from windsched.operations.digits import show_number
+from windsched.operations.digits import show_money, show_number
 from windsched.operations.figures import Timeline
 from windsched.operations.folders import PAGE, PLANNER_FILE, SCHEDULE, TABLE
 from windsched.operations.holdout import pricing, wording
@@ -65,6 +65,8 @@ def _sizing_curves(result: Backtest) -> dict[str, str]:
                 axes.plot(x, y, label=f"{value:g} {legend}", **line_style(index))
             if measure in result.limit.given:
                 axes.axhline(result.limit.given[measure], color=COLOURS[7], ls="--", label="limit")
+            if measure == "saving_per_year":
+                axes.yaxis.set_major_formatter(lambda amount, _: show_money(amount))
             axes.set(xlabel=label, ylabel=title, ylim=(min(axes.dataLim.ymin, 0), None))
             axes.locator_params("x", nbins=5)
             axes.legend()

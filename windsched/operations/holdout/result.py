@@ -125,7 +125,8 @@ def gather(saved: Comparison, rows: list[BacktestRow], notes: list[str]) -> Back
         schedule |= split.market.columns(split.history.index[split.positions])
         names = "discarded_mwh", "reserve_mwh", "error_cost"
         schedule |= {f"no_store_{name}": saved.ledgers[NO_STORE][name] for name in names}
-    notes = [*price_notes(saved), *planner_notes(saved), *rival_notes(rows), *notes]
+    complying = [row for row in rows if limit.share(vars(row)) <= 1]
+    notes = [*price_notes(saved), *planner_notes(saved), *rival_notes(complying), *notes]
     return Backtest(
         tuple(rows),
         saved.planner,

@@ -45,6 +45,7 @@ class Split:
         quotes: The prices of that path.
         start: The position of that moment.
         positions: Those of the test slots.
+        max_power_mw: The most power of any store that is tried, if the user set that.
     """
 
     series: WindSeries
@@ -57,6 +58,7 @@ class Split:
     quotes: Quotes
     start: int
     positions: NDArray[np.intp]
+    max_power_mw: float | None = None
 
     @property
     def is_scored(self) -> NDArray[np.bool_]:

@@ -79,3 +79,10 @@ def yearly_cycles(run: Ledger, scenario: Scenario, capacity_mwh: float) -> float
     """Equivalent full cycles: how many times its capacity is taken out of the store in a year."""
     drawn = yearly(run["delivered_mwh"], scenario) / scenario.discharge_efficiency
     return drawn / capacity_mwh if capacity_mwh else 0.0
+
+
+def used_up(run: Ledger, scenario: Scenario, unit_mw: float) -> float:
+    """How much less a store that started half full can give after `run`, in MWh a year."""
+    fall = unit_mw * scenario.capacity / 2 - float(run["level_mwh"][-1])
+    hours = run["level_mwh"].size * scenario.slot_hours
+    return fall * scenario.discharge_efficiency * YEAR_HOURS / hours

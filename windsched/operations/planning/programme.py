@@ -174,7 +174,7 @@ def _solve(
                     is_less = totals[node] < least[node]
                     best[node] = np.int32(k) if is_less else best[node]
                     least[node] = totals[node] if is_less else least[node]
-            if slot == slots[row]:
+            if slot <= slots[row]:
                 for node in range(nodes):
                     choices[row, node] = best[node]
                 row -= 1

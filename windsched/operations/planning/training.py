@@ -14,7 +14,7 @@ from windsched.operations.planning.forecasting import (
     learn_forecaster,
 )
 from windsched.operations.planning.history import History, shifted
-from windsched.operations.planning.ledger import Ledger, run_rule, select
+from windsched.operations.planning.ledger import Ledger, run_rule, select, used_up, yearly
 from windsched.operations.planning.margin import (
     constant_margin,
     fit_margin,
@@ -134,6 +134,13 @@ class Training:
         """What `rule` does in the slots that count."""
         whole = run_rule(rule, scenario, self.paths, self.forecaster.mean_mw, self.quotes)
         return select(whole, self.known)
+
+    def yearly_cost(self, run: Ledger, scenario: Scenario) -> float:
+        """The bill of a year like `run`, in which the store does not live off its first charge."""
+        cost = yearly(run["error_cost"], scenario)
+        if self.quotes.columns:
+            cost += self.terms.energy * used_up(run, scenario, self.forecaster.mean_mw)
+        return cost
 
     def planned_costs(self, run: Ledger, scenario: Scenario) -> Floats:
         """What the slots of `run` cost at `terms_in`. Real imbalance prices have no say in this."""

@@ -43,6 +43,7 @@ def size(
     lifetime_years: float = Prices.lifetime_years,
     discount_percent: float = Prices.discount_percent,
     cycle_life: float | None = None,
+    max_power_mw: float | None = None,
     train_fraction: float = PlannerOptions.train_fraction,
     charge_efficiency: float = PlannerOptions.charge_efficiency,
     discharge_efficiency: float = PlannerOptions.discharge_efficiency,
@@ -84,6 +85,7 @@ def size(
         lifetime_years: How long the store lasts.
         discount_percent: The yearly rate of interest on its price.
         cycle_life: The equivalent full cycles that wear out the part that is paid per kWh.
+        max_power_mw: The most power that the store may have. The default is the highest wind.
         train_fraction: The share of the slots to learn from.
         charge_efficiency: η1.
         discharge_efficiency: η2.
@@ -113,6 +115,8 @@ def size(
     costs = Prices(**{field.name: given[field.name] for field in fields(Prices)})
     limit = options.limit()
     minutes = check_number("lead_minutes", lead_minutes, "above 0", lambda x: x > 0)
+    if max_power_mw is not None:
+        check_number("max_power_mw", max_power_mw, "from 1e-6 to 1e6", lambda x: 1e-6 <= x <= 1e6)
     require_extra("data", "rainflow")
     if out is not None:
         check_writable(Path(out, PAGE))
@@ -122,7 +126,8 @@ def size(
 
     with serial_blas():
         split = split_series(series, lead, options, market)
-        split = replace(split, training=replace(split.training, most_effort=_MOST_EFFORT))
+        training = replace(split.training, most_effort=_MOST_EFFORT)
+        split = replace(split, training=training, max_power_mw=max_power_mw)
         contenders = find_contenders(split, costs, limit, lambda x: report(_SEARCH_SHARE * x))
         unlimited = None
         if limit.given:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from windsched.operations.holdout.comparison import training_cost
 from windsched.operations.holdout.split import Split, with_store
 from windsched.operations.planning.aiming import learn_within, meet_aim
-from windsched.operations.planning.ledger import yearly, yearly_cycles
+from windsched.operations.planning.ledger import yearly_cycles
 from windsched.operations.planning.options import ReserveLimit
 from windsched.operations.planning.training import Training
 from windsched.operations.sizing.money import Prices
@@ -168,7 +168,7 @@ class _Climb:
         training = self.training if is_usual else self.training.with_wear(wear)
         rule, raised = meet_aim(self.aim, self.use, training, store, weight)
         run = training.run(rule, store)
-        saving = self.baseline - yearly(run["error_cost"], store)
+        saving = self.baseline - training.yearly_cost(run, store)
         cycles = yearly_cycles(run, store, capacity)
         cost = self.prices.store_cost(capacity, power, cycles)
         money = saving - cost, saving, cost
@@ -191,8 +191,12 @@ def search_stores(
     highest, error = training.forecaster.highest_mw, training.size * training.forecaster.mean_mw
     energy = _FIRST_FILL * error * (scenario.lead_slots + 1) * scenario.slot_hours
     start = _rank(energy), _rank(error)
-    [least] = _moved(start, [_LEAST_SIZES])
     most = max(_rank(_MOST_HOURS * highest), start[0]), max(_rank(highest), start[1])
+    if (power := split.max_power_mw) is not None:
+        most = most[0], _rank(power) - (_size(_rank(power)) > power)
+        excess = max(start[1] - most[1], 0)
+        start = start[0] - excess, start[1] - excess
+    [least] = _moved(start, [_LEAST_SIZES])
 
     rival = learn_within(limit, training, with_store(scenario, 0, 0, 0))
     baseline, climbs = training_cost(training, rival), list[_Climb]()

@@ -76,26 +76,28 @@ class Contender:
     @cached_property
     def trained(self) -> tuple[float, bool]:
         """The total cost a year on the training part, and whether the limits were kept there."""
-        return self._judge(self.split.training.run(self.learnt.choice.rule, self.scenario))
+        run = self.split.training.run(self.learnt.choice.rule, self.scenario)
+        return self._judge(run, self.split.training.yearly_cost(run, self.scenario))
 
     def tested(self, is_chosen: bool = False) -> Way:
         """Its totals, and whether the test part kept the limits."""
         run = select(self.split.run(self.learnt.choice.rule, self.scenario), self.split.is_scored)
         training = self.split.training
         cap = training.cap * training.forecaster.mean_mw if training.is_capped else None
-        return Way(*self.store[:2], cap, self.trained[0], *self._judge(run), is_chosen)
+        judged = self._judge(run, yearly(run["error_cost"], self.scenario))
+        return Way(*self.store[:2], cap, self.trained[0], *judged, is_chosen)
 
     def compare(self, rival: Self) -> Comparison:
         """Its backtest, with `rival` as the row that has no store."""
         store = self.scenario, self.store.capacity_mwh
         return compare(self.split, *store, self.limit, self.learnt, rival.learnt)
 
-    def _judge(self, run: Ledger) -> tuple[float, bool]:
+    def _judge(self, run: Ledger, error_cost: float) -> tuple[float, bool]:
         scenario, (capacity, power) = self.scenario, self.store[:2]
         store_cost = self.prices.store_cost(capacity, power, yearly_cycles(run, scenario, capacity))
         measures = reserve_measures(run["reserve_mwh"], run["wind_mw"], scenario.slot_hours)
         is_kept = self.split.options.limit().share(measures) <= 1
-        return yearly(run["error_cost"], scenario) + store_cost, is_kept
+        return error_cost + store_cost, is_kept
 
 
 def find_contenders(

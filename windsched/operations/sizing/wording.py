@@ -101,7 +101,8 @@ def accounts(result: Sizing) -> dict[str, str]:
             "upkeep": result.upkeep_per_year,
             "net saving": result.net_saving_per_year,
         }
-    scale = max(abs(result.net_saving_per_year), max(map(abs, sums.values())) / 10)
+    largest = max(map(abs, sums.values()))
+    scale = max(abs(result.net_saving_per_year), largest / 10) if result.capacity_mwh else largest
     return {name: show_money(amount, scale) for name, amount in sums.items()}
 
 
@@ -134,7 +135,7 @@ def flows_table(result: Sizing) -> tuple[str, Lines]:
     scale = max(abs(amount) for year in sums for amount in year) or 1.0
     unit, words = money_unit(scale)
     return words, [
-        [name, *(show_number(amount / unit, scale / unit, 3) for amount in year)]
+        [name, *(show_number(amount / unit, scale / unit) for amount in year)]
         for name, year in zip(names, [*sums, tuple(map(sum, zip(*sums, strict=True)))], strict=True)
     ]
 
@@ -164,7 +165,9 @@ def break_even(result: Sizing) -> str:
     if not per_kwh + per_kw:
         return "Even a free store would have saved nothing."
     share = (per_kwh + per_kw) / (prices.cost_per_kwh + prices.cost_per_kw)
-    subject = "The store breaks even" if result.capacity_mwh else "A small store would begin to pay"
+    subject = "The store breaks even"
+    if not result.capacity_mwh:
+        subject = "On the training part, a store would begin to pay"
     return (
         f"{subject} at {show_money(per_kwh)} per kWh and {show_money(per_kw)} per kW, which is "
         f"{show_number(100 * share, figures=2)}% of its prices."
@@ -224,12 +227,13 @@ def sizing_notes(result: Sizing, chosen: Comparison) -> list[str]:
             + advice("many, give --cycle-life: that shortens its life, and changes the best size.")
         )
     is_partly_free = not (prices.cost_per_kwh and prices.cost_per_kw)
-    if result.capacity_mwh and result.search.is_at_edge and result.use != BALANCE:
+    if result.capacity_mwh and result.search.is_at_edge and chosen.split.max_power_mw:
+        notes.append("The store is as large as it may be. A larger one would save more.")
+    elif result.capacity_mwh and result.search.is_at_edge and result.use != BALANCE:
         notes.append(
             "Where trading pays, a larger store earns more without end, since it is taken to leave "
-            "prices unchanged. The search stops at the power of the highest wind. Your grid "
-            "connection and your capital set the real size, so trust the hours of storage and the "
-            "rate of return more than the MW."
+            "prices unchanged. The search stops at the power of the highest wind. Give what your "
+            + advice("grid connection and your capital allow as --max-power-mw.")
         )
     elif result.capacity_mwh and (result.search.is_at_edge or is_partly_free):
         notes.append("At these prices, little holds the store's size down. Check them.")
