@@ -52,13 +52,12 @@ def sizing_table(wind: windsched.WindSeries) -> str:
     for case, options in CASES.items():
         found = windsched.size(wind, lead_minutes=60, train_fraction=0.5, **PRICES, **options)
         low, high = (end / 1e6 for end in found.net_saving_interval)
-        cost, alone = found.limit_cost_per_year, found.saving_without_store_per_year
+        cost = found.limit_cost_per_year
         rows.append(
             {
                 "case": case,
                 "store": f"{found.capacity_mwh:g} MWh, {found.power_mw:g} MW",
                 "net saving": f"{found.net_saving_per_year / 1e6:.2f} ({low:.1f} to {high:.1f})",
-                "of it, from a planner with no store": f"{alone / 1e6:.2f}",
                 "payback": f"{found.payback_years:.1f} years" if found.payback_years else "",
                 "cycles a year": f"{found.cycles_per_year:,.0f}",
                 "reserve": f"{found.backtest.planner_row.reserve_percent:.2f}%",
