@@ -27,8 +27,8 @@ from windsched_gym.dynamics import (
     transition,
 )
 from windsched_gym.physics import Store
+from windsched_gym.processes import prices as law
 from windsched_gym.processes.laplace import LaplaceErrors
-from windsched_gym.processes.prices import clock, mean_price
 from windsched_gym.scenario import Scenario
 
 LEVEL_ROW, ERROR_ROW, FIRST_ACTION_ROW = range(3)
@@ -128,10 +128,43 @@ def step_lanes(
         plant, price = _plant_of(plants, i), 0.0 if prices is None else prices[i]
         state, bill = transition(plant, load_state(states, i, zeros), actions[i], errors[i], price)
         save_state(after, i, state)
-        info[0, i], info[1, i], info[2, i], info[3, i], info[6, i] = bill
+        info[0, i], info[1, i], info[2, i], info[3, i], trade = bill
+        if prices is not None:  # each further row in this loop crowds the processor's cache
+            info[6, i] = trade
     for i in range(errors.size):
         info[4, i], info[5, i] = after[LEVEL_ROW, i], errors[i]
+    if prices is None:
+        info[6] = 0.0
     return after, info
+
+
+class LanePrices(law.Prices):
+    """`Prices` with its step in compiled code, which takes half the time for many runs."""
+
+    def step(self, rng: np.random.Generator, state: Floats) -> tuple[Floats, Floats]:
+        if self._day is None or not state.flags.f_contiguous or len(state) == 1:
+            return super().step(rng, state)
+        prices, seen = state[:, law.PRICE].copy(), self.features[0]
+        normals, hours = rng.standard_normal(len(state)), self._scenario.slot_hours
+        _step_prices(state.T, normals, self._day, hours, seen.low, seen.high)
+        return prices, state
+
+
+@compiled
+def _step_prices(
+    rows: Floats, normals: Floats, day: Floats, hours: float, low: float, high: float
+) -> None:
+    stride, per_hour = hours % 24, 1 / hours
+    for i in range(normals.size):
+        hour = rows[law.HOUR, i] + stride
+        rows[law.HOUR, i] = hour = hour - 24 if hour >= 24 else hour
+        slot = min(int(hour * per_hour + 0.5), day.shape[1] - 1)
+        for k in range(3):
+            rows[law.SIN + k, i] = day[k, slot]
+    for i in range(normals.size):
+        score = rows[law.KEPT, i] * rows[law.SCORE, i] + rows[law.FRESH, i] * normals[i]
+        price = rows[law.SWING, i] * rows[law.CYCLE, i] + rows[law.SPREAD, i] * score
+        rows[law.SCORE, i], rows[law.PRICE, i] = score, min(max(price, low), high)
 
 
 @compiled
@@ -197,11 +230,11 @@ def observe_at(
         An array whose last axis is the observation.
     """
     actions = np.asarray(offsets) / scenario.max_offset * np.ones(scenario.lead_slots)
-    price = mean_price(scenario, np.asarray(hour)) if price is None else price
+    price = law.mean_price(scenario, np.asarray(hour)) if price is None else price
     rows = np.broadcast_arrays(volatility, hour, price, level, error, *np.moveaxis(actions, -1, 0))
     flat = np.array([row.ravel() for row in rows], np.float64)
     seen = [LaplaceErrors(scenario).observe_volatility(flat[0])]
     if scenario.has_prices:
-        seen.append(np.array([flat[2], *clock(flat[1])[:2]]).T)
+        seen.append(np.array([flat[2], *law.clock(flat[1])[:2]]).T)
     observations = observe_lanes(make_plant(scenario), zero_queue(scenario), flat[3:], seen)
     return observations.reshape(*rows[0].shape, -1)

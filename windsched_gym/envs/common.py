@@ -31,6 +31,7 @@ class WindStorageBase:
 
     _spec: EnvSpec | None = None
     _plant: Any
+    _price_kind: type[Prices] = Prices
 
     def __init__(self, scenario: Scenario, error_process: ErrorProcess | None) -> None:
         self.error_process = error_process
@@ -96,7 +97,7 @@ class WindStorageBase:
 
     def _configure(self, scenario: Scenario) -> None:
         self._process = self._make_process(scenario)
-        self._price_process = Prices(scenario) if scenario.has_prices else None
+        self._price_process = self._price_kind(scenario) if scenario.has_prices else None
         self._scenario, self._plant = scenario, make_plant(scenario)
         self._reward_per_cost: Any = -1.0 / scenario.cost_unit
         self.layout = scenario.layout_with(self._process.features)

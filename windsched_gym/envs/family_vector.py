@@ -14,7 +14,6 @@ from windsched_gym.envs.vector_conventions import Mask, Seeds
 from windsched_gym.families import FamilyLike, load_family
 from windsched_gym.family import Family
 from windsched_gym.processes.family import SYSTEM, FamilyErrors, Systems
-from windsched_gym.processes.prices import Prices
 from windsched_gym.scenario import Scenario
 
 _CHOOSE = 'choose systems with reset(options={"scenario": ...})'
@@ -100,7 +99,7 @@ class WindStorageFamilyVectorEnv(InFamily, WindStorageVectorEnv):
     def _configure(self, scenario: Scenario) -> None:
         super()._configure(scenario)
         if scenario.has_prices:  # no copy's price may be cut at the middle system's bounds
-            self._price_process = Prices(self.family.highest)
+            self._price_process = self._price_kind(self.family.highest)
 
     def _make_process(self, scenario: Scenario) -> FamilyErrors:
         return FamilyErrors(self.family)

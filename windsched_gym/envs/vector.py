@@ -61,6 +61,7 @@ class WindStorageVectorEnv(WindStorageBase, CopyAttributes, VectorEnv):
     }
     _renderers: Sequence[Renderer] = ()  # Gymnasium may close one whose arguments were refused
     _prices: Batch | None = None
+    _price_kind = lanes.LanePrices
     _template: NDArray[np.float32] | None = None  # an observation with a family's context in it
 
     def __init__(

@@ -12,6 +12,8 @@ from scipy import stats
 from synthetic import wind_mw
 from windsched_gym import SCENARIOS, ErrorProcess, Family, Feature, Scenario, load_scenario
 from windsched_gym.envs.sb3 import WindStorageVecEnv
+from windsched_gym.lanes import LanePrices
+from windsched_gym.processes.prices import Prices
 
 PRICES = {"price_swing": 0.3, "price_spread": 0.4, "price_persistence": 0.9}
 ACTIONS = np.random.default_rng(0).uniform(-1, 1, (600, 3, 1)).astype(np.float32)
@@ -195,3 +197,13 @@ def test_bad_prices_are_refused(fields, cause):
 def test_a_scenario_file_keeps_its_prices(tmp_path):
     (tmp_path / "own.toml").write_text(SCENARIOS["market"].to_toml())
     assert load_scenario(tmp_path / "own.toml") == SCENARIOS["market"]
+
+
+@pytest.mark.parametrize("minutes", [15, 20, 7.2, 1440])
+def test_the_compiled_step_of_prices_repeats_the_plain_one(minutes):
+    scenario, found = load_scenario("market", slot_minutes=minutes), []
+    for process in Prices(scenario), LanePrices(scenario):
+        rng = np.random.default_rng(0)
+        state = process.start(rng, 5)
+        found.append([np.c_[process.step(rng, state)] for _ in range(450)])
+    assert np.array(found[0]) == pytest.approx(np.array(found[1]), abs=1e-12)
