@@ -1,6 +1,7 @@
 """Real prices: the bill, the floor, what is known when, the three uses, and trading live."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -259,7 +260,7 @@ def live(done, tmp_path):
     latest = farm()[14 * 96 : 14 * 96 + 56]
     write_export(tmp_path / "latest.csv", latest, 15, "Actual offshore wind (MW)")
     command = "plan", tmp_path / "latest.csv", "--planner", done[0] / "out" / "planner.npz"
-    command += "--level-mwh", rows.level_mwh[slot - 1], "--timezone", ZONE
+    command += "--level-mwh", rows.level_mwh[slot - 1]
     for power in rows.planned_wind_mw[slot : slot + 2]:
         command += "--committed-mw", power
 
@@ -412,3 +413,13 @@ def test_a_damaged_dispatch_is_refused(done, tmp_path, change):
         np.savez(tmp_path / "planner.npz", **dict(saved) | change)
     with pytest.raises(ValueError, match=f"not a valid planner.*{next(iter(change))}"):
         windsched.load_planner(tmp_path / "planner.npz")
+
+
+def test_times_with_no_zone_get_a_note_if_the_planner_learnt_its_clock_in_utc(done):
+    planner = windsched.load_planner(done[0] / "out" / "planner.npz")
+    daily = replace(planner.forecaster, weights=planner.forecaster.weights + 1e-9)
+    planner = replace(planner, forecaster=daily, rule=replace(planner.rule, use="balance"))
+    wind = farm(1).assign(time=lambda frame: frame.time.dt.tz_localize(None))
+    state = {"level_mwh": 0, "committed_mw": [wind.wind_mw.iloc[-1]] * 2}
+    assert "time of day in UTC" in " ".join(windsched.plan_next(planner, wind, **state).notes)
+    assert "UTC" not in " ".join(windsched.plan_next(planner, farm(1), **state).notes)

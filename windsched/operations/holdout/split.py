@@ -138,13 +138,16 @@ def split_series(series: WindSeries, lead: int, options: PlannerOptions, market:
     whole = wind_paths(training.forecaster, history, options)
     test = cut_paths(whole, np.array([start]), len(history) - start)
     test.errors[:lead] = np.nan
+    remembered = series.options.to_dict()
+    if series.is_utc and series.timezone:  # a shorter file in the same layout may not show its zone
+        remembered["timezone"] = series.timezone
     scenario = Scenario(
         charge_efficiency=options.charge_efficiency,
         discharge_efficiency=options.discharge_efficiency,
         reserve_weight=training.terms.reserve_premium / training.terms.surplus_discount,
         slot_minutes=series.slot_minutes,
         lead_slots=lead,
-        site=Site(training.forecaster.mean_mw, read_options=series.options.to_dict()),
+        site=Site(training.forecaster.mean_mw, read_options=remembered),
     )
     quotes = market.quotes(history.index[start:], lead)
     return Split(

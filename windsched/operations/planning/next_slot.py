@@ -254,6 +254,17 @@ def _up_to_now(
         raise ValueError(f"{cause}, and the wind has no times; give it a column of times")
     slot, fresh = np.timedelta64(round(60 * minutes), "s"), fresh_slots(minutes)
     end, missing, start, notes, doubts = find_present(series, now, lead)
+    site = planner.scenario.site
+    if (
+        planner.forecaster.uses_clock
+        and site
+        and "timezone" in site.read_options
+        and not series.is_utc
+    ):
+        notes.append(
+            "The planner learnt the time of day in UTC, and these times have no zone. Unless they "
+            "are in UTC, give their --timezone."
+        )
     if missing > fresh and not allow_stale:
         raise ValueError(
             f"the wind is too stale to plan from: the last {missing * minutes:,.0f} minutes are "
