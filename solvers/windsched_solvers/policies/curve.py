@@ -1,6 +1,5 @@
 """A policy on the forecast level alone, as a rule that runs on sample paths."""
 
-from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from windsched_gym.arrays import Floats
 from windsched_gym.compiled import compiled
 from windsched_gym.dynamics import Plant
-from windsched_solvers.policies.planning import Rule
 from windsched_solvers.policies.sample_paths import (
     SamplePaths,
     Trace,
@@ -17,8 +15,6 @@ from windsched_solvers.policies.sample_paths import (
     start_trace,
 )
 from windsched_solvers.policies.table import Policy
-
-_NODES = 257  # of an averaged curve
 
 
 class Curve(NamedTuple):
@@ -39,16 +35,6 @@ class Curve(NamedTuple):
         """The curve of a table that has no `surpluses`."""
         capacity, largest = policy.scenario.capacity or 1.0, policy.scenario.max_offset
         return cls(policy.levels * capacity, policy.actions * largest, largest)
-
-    @classmethod
-    def average(cls, rules: Sequence[Rule], plant: Plant, weights: Sequence[float]) -> Self:
-        """The weighted mean of rules that depend on the predicted level alone."""
-        levels = np.linspace(0, plant.store.capacity or 1.0, _NODES)
-        zeros, bounds = np.zeros((1, _NODES)), np.tile([[-np.inf], [np.inf]], (1, 1, _NODES))
-        no_errors = SamplePaths(zeros, zeros[None], 1.0, np.empty((1, 0, _NODES)), bounds)
-        each = [rule.run(plant, no_errors, levels, zeros).offsets[-1] for rule in rules]
-        offsets = np.average(each, 0, weights)
-        return cls(levels, offsets, float(np.abs(offsets).max()))
 
     def with_surplus(self, surplus: float) -> Self:
         """The rule that plans a surplus of `surplus` AWP more in every state."""
