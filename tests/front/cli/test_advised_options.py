@@ -75,6 +75,12 @@ def test_a_command_has_every_flag_that_the_price_reader_names(command):
     assert {"--prices", "--price-unit"} < named <= FLAGS[command]
 
 
+@pytest.mark.parametrize("command", ["size", "backtest", "plan"])
+def test_a_command_with_prices_has_every_flag_that_the_price_reader_names(command):
+    named = {flag for text in readers_advice(of_prices=True) for flag in FLAG.findall(text)}
+    assert {"--price-unit", "--price-timezone"} < named - {"--price-"} <= FLAGS[command]
+
+
 def test_in_python_every_flag_that_the_reader_names_is_a_keyword():
     text = " ".join(advice(piece) for piece in readers_advice() if piece != "--forget-options")
     keywords = {*inspect.signature(ReadOptions).parameters, "slot_minutes", "lag"}
