@@ -30,7 +30,9 @@ def evaluate(
     seed: common.SeedOption = 0,
     normalisation: common.NormalisationOption = None,
     family: FamilyOption = None,
-    systems: Annotated[int | None, option(FAMILY, "Held-out systems.", show_default="32")] = None,
+    systems: Annotated[
+        int | None, option(FAMILY, "The number of held-out systems to score.", show_default="32")
+    ] = None,
     outside: Annotated[
         bool, option(FAMILY, "Also score systems beyond the ranges.", "--outside")
     ] = False,
@@ -46,7 +48,10 @@ def evaluate(
     workers: common.WorkersOption = None,
     data: DataOption = None,
     split: Annotated[
-        str, option(SCENARIO, "With --data: all, or the earlier train or later test part.")
+        str,
+        option(
+            SCENARIO, "The part of --data to replay: all, train (the first 70%) or test (the rest)."
+        ),
     ] = "all",
     as_json: common.JsonOption = False,
     *,
@@ -111,21 +116,31 @@ def train(
     scenario: common.ScenarioOption = "paper",
     fields: common.SetOption = None,
     family: FamilyOption = None,
-    steps: Annotated[int, option(TRAINING, "Environment steps.")] = 1_000_000,
+    steps: Annotated[
+        int, option(TRAINING, "The training budget, in environment steps.")
+    ] = 1_000_000,
     seed: common.SeedOption = 0,
     setting: Annotated[
         list[str] | None,
-        option(TRAINING, "Override a tuned setting. Repeatable.", metavar="NAME=VALUE"),
+        option(TRAINING, "Override a tuned hyperparameter. Repeatable.", metavar="NAME=VALUE"),
     ] = None,
     settings_file: Annotated[
         Path | None,
         option(
-            TRAINING, "Take overrides from a file, as tune writes.", "--settings", metavar="FILE"
+            TRAINING,
+            "Read hyperparameters from a file that tune wrote.",
+            "--settings",
+            metavar="FILE",
         ),
     ] = None,
     out: Annotated[
         Path | None,
-        option(OUTPUT, "The agent's file.", metavar="FILE", show_default="results/ALGORITHM.npz"),
+        option(
+            OUTPUT,
+            "The file in which to save the agent.",
+            metavar="FILE",
+            show_default="results/ALGORITHM.npz",
+        ),
     ] = None,
     tensorboard: common.TensorboardOption = None,
     as_json: common.JsonOption = False,
@@ -165,13 +180,16 @@ def train(
 
 def export(
     agent: common.AgentArgument,
-    dataset_id: Annotated[str, typer.Argument(help="Such as windsched/optimal-v0.")],
+    dataset_id: Annotated[
+        str, typer.Argument(help="The dataset's id, such as windsched/optimal-v0.")
+    ],
     scenario: common.AgentScenarioOption = None,
     fields: common.SetOption = None,
-    episodes: Annotated[int, option(SIMULATION, "Week-long episodes.")] = 100,
+    episodes: Annotated[int, option(SIMULATION, "The number of episodes, each a week long.")] = 100,
     seed: common.SeedOption = 0,
     root: Annotated[
-        Path | None, output_folder("The folder of datasets.", show_default="Minari's own")
+        Path | None,
+        output_folder("The folder that holds the Minari datasets.", show_default="Minari's own"),
     ] = None,
     normalisation: common.NormalisationOption = None,
     as_json: common.JsonOption = False,

@@ -27,7 +27,8 @@ OUTPUT = "Output"
 READER = "Reading wind files (needed only where a file leaves something open)"
 PRICE_READER = "Reading price files (needed only where a file leaves something open)"
 _SCENARIO_HELP = (
-    "paper, small, lossy, correlated, delayed, volatile, hidden, daily, market, or a TOML file."
+    "The system: paper, small, lossy, correlated, delayed, volatile, hidden, daily, market, or a "
+    "TOML file."
 )
 
 
@@ -50,13 +51,12 @@ SetOption = Annotated[
     list[str] | None,
     option(SCENARIO, "Override a scenario field. Repeatable.", "--set", metavar="FIELD=VALUE"),
 ]
-JsonOption = Annotated[
-    bool, option(OUTPUT, "Put one JSON object, and nothing else, on standard output.", "--json")
-]
+JsonOption = Annotated[bool, option(OUTPUT, "Print the result as one JSON object.", "--json")]
 TensorboardOption = Annotated[Path | None, output_folder("Write TensorBoard logs here.")]
-SeedOption = Annotated[int, option(SIMULATION, "The seed of the random numbers.")]
+SeedOption = Annotated[int, option(SIMULATION, "The random seed.")]
 WorkersOption = Annotated[
-    int | None, option(WORKERS, "Local processes.", show_default="one for each core")
+    int | None,
+    option(WORKERS, "The number of local worker processes.", show_default="one for each core"),
 ]
 SchedulerOption = Annotated[
     str | None, option(WORKERS, "Run on this Dask scheduler's workers.", metavar="ADDRESS")
@@ -72,7 +72,11 @@ AgentArgument = Annotated[
 ]
 NormalisationOption = Annotated[
     str | None,
-    option(AGENT, "A zip's saved VecNormalize. It runs code when loaded.", metavar="FILE"),
+    option(
+        AGENT,
+        "The saved VecNormalize file of a Stable-Baselines3 zip. Loading it runs code.",
+        metavar="FILE",
+    ),
 ]
 
 

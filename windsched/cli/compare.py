@@ -42,7 +42,10 @@ def compare(
         ),
     ] = None,
     out: Annotated[
-        Path, output_folder("Gets tables in Markdown, CSV and LaTeX, and curves as PDF and PNG.")
+        Path,
+        output_folder(
+            "The folder for the tables (Markdown, CSV, LaTeX) and the curves (PDF, PNG)."
+        ),
     ] = Path("results/comparison"),
     as_json: common.JsonOption = False,
 ) -> None:

@@ -45,29 +45,50 @@ class Reading:
     """The flags that settle what a wind file leaves open: `ReadOptions`, and two more."""
 
     wind: Annotated[
-        _Columns, _flag("COLUMN", "By name or number. Repeat, or use *, to add several.")
+        _Columns,
+        _flag(
+            "COLUMN", "The wind's column, by name or number. Repeat it, or use *, to sum several."
+        ),
     ] = None
     forecast: Annotated[
-        _Columns, _flag("COLUMN|persistence", "The default is the file's forecast, if it has one.")
+        _Columns,
+        _flag(
+            "COLUMN|persistence",
+            "The forecast's column, or persistence. The default is the file's own forecast, if "
+            "it has one.",
+        ),
     ] = None
     lag: Annotated[
-        int | None, _flag("SLOTS", "Use persistence with this lag: 1, or 2 to be strictly causal.")
+        int | None,
+        _flag("SLOTS", "Use a persistence forecast with this lag. A lag of 2 is strictly causal."),
     ] = None
     demand: Annotated[_Columns, _flag("COLUMN", "The demand's column.")] = None
-    fixed: Annotated[_Columns, _flag("COLUMN", "Fixed generation. Repeatable.")] = None
-    unit: Annotated[str | None, _flag("UNIT", "kW, MW, GW, or kWh, MWh, GWh a sample.")] = None
+    fixed: Annotated[_Columns, _flag("COLUMN", "A column of fixed generation. Repeatable.")] = None
+    unit: Annotated[
+        str | None, _flag("UNIT", "The unit: kW, MW or GW, or else kWh, MWh or GWh per sample.")
+    ] = None
     decimal: Annotated[str | None, _flag(".|,", "The decimal mark.")] = None
-    date_order: Annotated[str | None, _flag("dmy|mdy|ymd", "The order within dates.")] = None
-    timezone: Annotated[str | None, _flag("ZONE", "The file's clock, as Europe/Berlin.")] = None
+    date_order: Annotated[str | None, _flag("dmy|mdy|ymd", "The order of day, month and year.")] = (
+        None
+    )
+    timezone: Annotated[
+        str | None, _flag("ZONE", "The file's time zone, such as Europe/Berlin.")
+    ] = None
     encoding: Annotated[str | None, _flag("NAME", "A text file's encoding.")] = None
     sheet: Annotated[str | None, _flag("NAME", "Read this sheet only.")] = None
-    sample_minutes: Annotated[float | None, _flag("N", "The spacing of rows with no times.")] = None
+    sample_minutes: Annotated[
+        float | None, _flag("N", "The minutes between rows that have no times.")
+    ] = None
     stamps: Annotated[str | None, _flag("start|end", "Which end of its interval a time marks.")] = (
         None
     )
     forget_options: Annotated[
         bool | None,
-        option(READER, "Ignore the reading options that the fit remembers.", "--forget-options"),
+        option(
+            READER,
+            "Ignore the reading options that the scenario or planner remembers.",
+            "--forget-options",
+        ),
     ] = None
 
     @property

@@ -13,15 +13,28 @@ from windsched.cli.leaderboard import command_line, report
 DEFAULT_BOARD = Path("results/entries")
 TRAINING = "Training a learner"
 ScenariosOption = Annotated[
-    list[str] | None, option(SCENARIO, "Repeatable.", metavar="NAME", show_default="all")
+    list[str] | None,
+    option(
+        SCENARIO,
+        "Run only this scenario or family. Repeatable.",
+        metavar="NAME",
+        show_default="all",
+    ),
 ]
 TrackOption = Annotated[
     list[int] | None,
-    option(TRAINING, "Train with this budget only.", metavar="STEPS", show_default="every track"),
+    option(
+        TRAINING,
+        "Train only with this budget of environment steps.",
+        metavar="STEPS",
+        show_default="every track",
+    ),
 ]
 TimeLimitOption = Annotated[
     float | None,
-    option(TRAINING, "The longest that a run may train.", metavar="SECONDS", show_default="3600"),
+    option(
+        TRAINING, "The time limit for training one run.", metavar="SECONDS", show_default="3600"
+    ),
 ]
 
 
@@ -29,7 +42,8 @@ def enter(
     agents: Annotated[
         list[str] | None,
         typer.Argument(
-            help="As for evaluate; several are training seeds of one agent. A Stable-Baselines3 "
+            help="Trained agents, named as for evaluate. Several count as the seeds of one row. "
+            "A Stable-Baselines3 "
             "zip and module:attribute run code when loaded."
         ),
     ] = None,
@@ -37,8 +51,9 @@ def enter(
         str | None,
         option(
             TRAINING,
-            "Instead of agents: a function of (make_env, steps, seed) that trains one. Its "
-            "steps are counted, which guards against mistakes, not cheats.",
+            "In place of trained agents: a function of (make_env, steps, seed) that trains an "
+            "agent. Its "
+            "steps are counted, which guards against mistakes but not against cheating.",
             metavar="MODULE:ATTRIBUTE",
         ),
     ] = None,
@@ -58,18 +73,26 @@ def enter(
         str | None,
         option(
             AGENT,
-            "What it knows of a scenario beyond observations and rewards, such as: nothing.",
+            "What the agent knows about a scenario beyond observations and rewards, such as "
+            "'nothing'. Tables show this text beside the row.",
             metavar="TEXT",
         ),
     ] = None,
     out: Annotated[
-        Path, output_folder("The leaderboard. A new one starts from the published results.")
+        Path,
+        output_folder(
+            "The leaderboard's folder. A new leaderboard starts from the published results."
+        ),
     ] = DEFAULT_BOARD,
     scenario: ScenariosOption = None,
     family: FamilyOption = None,
     normalisation: Annotated[
         list[str] | None,
-        option(AGENT, "Each zip's saved VecNormalize. It runs code when loaded.", metavar="FILE"),
+        option(
+            AGENT,
+            "The saved VecNormalize file of each zip. Loading such a file runs code.",
+            metavar="FILE",
+        ),
     ] = None,
     track: TrackOption = None,
     seeds: Annotated[
@@ -77,7 +100,7 @@ def enter(
     ] = None,
     time_limit: TimeLimitOption = None,
     redo: Annotated[
-        bool, option(TRAINING, "Also do a learner's runs that are already in --out.", "--redo")
+        bool, option(TRAINING, "Repeat the learner's runs that are already in --out.", "--redo")
     ] = False,
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
@@ -140,12 +163,14 @@ def enter(
 
 
 def check_entry(
-    folder: Annotated[Path, typer.Argument(help="It holds entry.toml. Its code is run.")],
+    folder: Annotated[
+        Path, typer.Argument(help="The folder that holds entry.toml. The entry's code is run.")
+    ],
     protocol: Annotated[
         str | None,
         option(
             TRAINING,
-            "Such as full-3.",
+            "The protocol to score under, such as full-3.",
             metavar="NAME",
             show_default="that of its saved results, or else of the published ones",
         ),
@@ -160,7 +185,7 @@ def check_entry(
     scheduler: common.SchedulerOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Check an entry's folder, score it afresh, and compare with the results that it holds."""
+    """Check an entry's folder, score the entry afresh, and compare with its saved results."""
     from windsched_bench.leaderboard.submissions import checking
 
     training = _training(track, seeds, time_limit, workers, scheduler)

@@ -19,18 +19,24 @@ _GRID = "The grid"
 def solve(
     scenario: common.ScenarioOption = "paper",
     fields: common.SetOption = None,
-    method: Annotated[str, option(_SOLVER, "optimal, paper or dynamic-offset.")] = "optimal",
+    method: Annotated[
+        str, option(_SOLVER, "The model to solve: optimal, paper or dynamic-offset.")
+    ] = "optimal",
     step: Annotated[
         float | None,
-        option(_SOLVER, "The spacing of levels in AWPh.", show_default="suits the scenario"),
+        option(
+            _SOLVER,
+            "The spacing of the grid's storage levels, in AWPh.",
+            show_default="suits the scenario",
+        ),
     ] = None,
     discount: Annotated[
         float | None,
         option(_SOLVER, "Find the policy that is optimal under this discount factor, such as 0.9."),
     ] = None,
-    out: Annotated[Path, output_folder("Gets policy.npz, policy.csv and policy.png.")] = Path(
-        "results/solve"
-    ),
+    out: Annotated[
+        Path, output_folder("The folder for policy.npz, policy.csv and policy.png.")
+    ] = Path("results/solve"),
     as_json: common.JsonOption = False,
 ) -> None:
     """Solve a scenario, and show and save its policy."""
@@ -95,14 +101,22 @@ def _print_by_price(rows: list[dict[str, float]], title: str) -> None:
 
 def reproduce(
     out: Annotated[
-        Path, output_folder("Gets the figures, their data and index.html. Resumes.")
+        Path,
+        output_folder(
+            "The folder for the figures, their data and index.html. A stopped command resumes."
+        ),
     ] = Path("results/paper"),
     only: Annotated[
         list[str] | None,
-        option(SIMULATION, "figure-3 to figure-9, or table-1. Repeatable.", metavar="NAME"),
+        option(
+            SIMULATION,
+            "Compute only this part: figure-3 to figure-9, or table-1. Repeatable.",
+            metavar="NAME",
+        ),
     ] = None,
     slots: Annotated[
-        float | None, option(SIMULATION, "Slots simulated for each point.", show_default="4e7")
+        float | None,
+        option(SIMULATION, "The number of slots to simulate for each point.", show_default="4e7"),
     ] = None,
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
@@ -139,20 +153,26 @@ def sweep(
         list[str] | None,
         option(_GRID, "A built-in policy. Repeatable.", metavar="NAME", show_default="optimal"),
     ] = None,
-    slots: Annotated[float, option(SIMULATION, "Slots simulated for each point.")] = 2e7,
+    slots: Annotated[
+        float, option(SIMULATION, "The number of slots to simulate for each point.")
+    ] = 2e7,
     seed: common.SeedOption = 0,
     pg_limit: Annotated[
         float | None,
-        option(_GRID, "Find the first field's smallest value that keeps PG under this."),
+        option(
+            _GRID,
+            "Find the first field's smallest value at which at most this fraction of slots calls "
+            "on reserve.",
+        ),
     ] = None,
-    out: Annotated[Path, output_folder("Gets sweep.csv and sweep.png. Resumes.")] = Path(
-        "results/sweep"
-    ),
+    out: Annotated[
+        Path, output_folder("The folder for sweep.csv and sweep.png. A stopped command resumes.")
+    ] = Path("results/sweep"),
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Vary scenario fields over a grid, and tabulate and plot cost, PL and PG."""
+    """Vary scenario fields, and plot the cost and the frequency of curtailment and reserve."""
     from windsched_bench.agents.loading import ignores_price
     from windsched_bench.sweep.grid import PICTURE, TABLE, run_sweep
 

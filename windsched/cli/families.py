@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 FAMILY = "A family of systems"
 FamilyOption = Annotated[
     str | None,
-    option(FAMILY, "In place of a scenario: mixed, or a TOML file.", metavar="NAME|FILE"),
+    option(FAMILY, "A family in place of a scenario: mixed, or a TOML file.", metavar="NAME|FILE"),
 ]
 
 

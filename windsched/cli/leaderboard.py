@@ -19,12 +19,18 @@ def benchmark(
     out: Annotated[
         Path | None,
         output_folder(
-            "Gets the leaderboard. Runs already there are kept, so the command resumes.",
+            "The leaderboard's folder. Runs that are already there are kept, so a stopped "
+            "command resumes.",
             show_default="results/quick, results/full or results/data",
         ),
     ] = None,
     full: Annotated[
-        bool, option(PROTOCOL, "The full protocol: every learner, five seeds each.", "--full")
+        bool,
+        option(
+            PROTOCOL,
+            "Run the full protocol, which trains every learner from several seeds.",
+            "--full",
+        ),
     ] = False,
     protocol_name: Annotated[
         str | None,
@@ -47,12 +53,22 @@ def benchmark(
     ] = None,
     agent: Annotated[
         list[str] | None,
-        option(PROTOCOL, "Only these built-in rows, and optimal. Repeatable.", metavar="NAME"),
+        option(
+            PROTOCOL,
+            "Run only this built-in policy or learner, beside optimal. Repeatable.",
+            metavar="NAME",
+        ),
     ] = None,
-    steps: Annotated[int | None, option(PROTOCOL, "Train for this many steps instead.")] = None,
-    seeds: Annotated[int | None, option(PROTOCOL, "Train this many seeds instead.")] = None,
+    steps: Annotated[
+        int | None,
+        option(PROTOCOL, "Train for this many steps, in place of the protocol's budgets."),
+    ] = None,
+    seeds: Annotated[
+        int | None,
+        option(PROTOCOL, "Train from this many seeds, in place of the protocol's number."),
+    ] = None,
     redo: Annotated[
-        bool, option(PROTOCOL, "Also do the runs that are already in --out.", "--redo")
+        bool, option(PROTOCOL, "Repeat the runs that are already in --out.", "--redo")
     ] = False,
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
@@ -66,7 +82,7 @@ def benchmark(
     *,
     reading: Reading,
 ) -> None:
-    """Train agents, and rank them and the policies against the optimum."""
+    """Train the built-in learners, and rank them and the built-in policies against the optimum."""
     from windsched_bench.leaderboard.benchmark import default_protocol, run_benchmark
     from windsched_bench.leaderboard.protocol import FULL_3, QUICK_3, named_protocol
 

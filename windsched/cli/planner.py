@@ -22,20 +22,20 @@ _STATE, _SLOT = "The planner, and the state now", "The slot to plan"
 def backtest(
     files: FilesArgument,
     lead_minutes: Annotated[
-        list[float], option(PLANNER, "How long before a slot its plan is fixed. Repeatable.")
+        list[float], option(PLANNER, "The time from gate closure to a slot's start. Repeatable.")
     ],
-    capacity_mwh: Annotated[list[float], option(STORE, "Its capacity. Repeatable.")],
-    charge_mw: Annotated[float, option(STORE, "Its charge limit.")],
-    discharge_mw: Annotated[float, option(STORE, "Its discharge limit.")],
+    capacity_mwh: Annotated[list[float], option(STORE, "The store's capacity. Repeatable.")],
+    charge_mw: Annotated[float, option(STORE, "The store's charge limit.")],
+    discharge_mw: Annotated[float, option(STORE, "The store's discharge limit.")],
     reserve_weight: Annotated[
         float | None,
         option(
             PLANNER,
-            "Without prices: the cost of a MWh of reserve, where a MWh wasted costs 1.",
+            "Without prices: the cost of a MWh of reserve, where a wasted MWh costs 1.",
             show_default="2",
         ),
     ] = None,
-    out: Annotated[Path, output_folder("Gets the report, two tables and the planner.")] = Path(
+    out: Annotated[Path, output_folder("The folder for the report and the planner.")] = Path(
         "results/backtest"
     ),
     as_json: common.JsonOption = False,
@@ -46,7 +46,7 @@ def backtest(
     options: PlannerOptions,
     reading: Reading,
 ) -> None:
-    """Learn a planner on the first part of the wind, and test it and its rivals on the rest."""
+    """Show what a given store would have done, on the last part of a wind file."""
     from windsched.operations.folders import BACKTEST_FILES
     from windsched.operations.holdout import pricing, wording
 
@@ -87,12 +87,12 @@ def backtest(
 class StoreCosts:
     """The fields of `Prices` that describe the store."""
 
-    cost_per_kwh: Annotated[float, STORE, "Its price for each kWh of capacity."]
-    cost_per_kw: Annotated[float, STORE, "Its price for each kW of power."]
-    upkeep_percent: Annotated[float, STORE, "Its yearly upkeep, in percent of its price."] = 0.0
-    lifetime_years: Annotated[float, STORE, "How long it lasts."] = Prices.lifetime_years
-    discount_percent: Annotated[float, STORE, "The yearly interest."] = Prices.discount_percent
-    cycle_life: Annotated[float | None, STORE, "The full cycles that wear out its capacity."] = None
+    cost_per_kwh: Annotated[float, STORE, "The store's price for each kWh of capacity."]
+    cost_per_kw: Annotated[float, STORE, "The store's price for each kW of power."]
+    upkeep_percent: Annotated[float, STORE, "The yearly upkeep, in percent of the price."] = 0.0
+    lifetime_years: Annotated[float, STORE, "The store's calendar life."] = Prices.lifetime_years
+    discount_percent: Annotated[float, STORE, "The discount rate."] = Prices.discount_percent
+    cycle_life: Annotated[float | None, STORE, "The full cycles that the store lasts."] = None
 
 
 def size(
@@ -103,10 +103,13 @@ def size(
     price_files: PriceFiles,
     costs: StoreCosts,
     max_power_mw: Annotated[
-        float | None, option(STORE, "The most power that it may have.", show_default="the wind's")
+        float | None,
+        option(STORE, "The most power that the store may have.", show_default="the highest wind"),
     ] = None,
-    lead_minutes: Annotated[float, option(PLANNER, "How long before a slot its plan is fixed.")],
-    out: Annotated[Path, output_folder("Gets the report, its data and the planner.")] = Path(
+    lead_minutes: Annotated[
+        float, option(PLANNER, "The time from gate closure to a slot's start.")
+    ],
+    out: Annotated[Path, output_folder("The folder for the report and the planner.")] = Path(
         "results/size"
     ),
     as_json: common.JsonOption = False,
@@ -214,7 +217,7 @@ class LiveFlags:
         str | None,
         option(
             _STATE,
-            "A time in the running slot: with an offset, or on the wind's clock.",
+            "The present time, with its UTC offset or on the wind file's own clock.",
             metavar="TIME",
             show_default="right after the last wind",
         ),
@@ -225,28 +228,38 @@ class LiveFlags:
 
 
 def plan(
-    files: Annotated[list[Path], typer.Argument(help="The latest wind.")],
-    planner: Annotated[Path, option(_STATE, "planner.npz, from size or backtest.", metavar="FILE")],
-    level_mwh: Annotated[float, option(_STATE, "The store's level.")],
+    files: Annotated[list[Path], typer.Argument(help="Files with the latest wind.")],
+    planner: Annotated[
+        Path, option(_STATE, "The planner.npz that size or backtest wrote.", metavar="FILE")
+    ],
+    level_mwh: Annotated[float, option(_STATE, "The energy that is in the store now.")],
     committed_mw: Annotated[
         list[float],
         option(
             _STATE,
-            "The planned wind of each slot within the lead time, the running one first. Repeat it.",
+            "The planned wind that is already committed. Repeat it for each slot of the lead "
+            "time, starting with the present slot.",
         ),
     ],
     wind_forecast_mw: Annotated[
         list[float] | None,
         option(
             _SLOT,
-            "For a planner that learnt with a forecast. Repeat it, from the running slot to the "
+            "The wind forecast, if the planner uses one. Repeat it from the present slot to the "
             "one that is planned.",
             show_default="the files'",
         ),
     ] = None,
-    demand_mw: Annotated[float | None, option(_SLOT, "Demand.", show_default="the files'")] = None,
+    demand_mw: Annotated[
+        float | None, option(_SLOT, "The demand.", show_default="the files'")
+    ] = None,
     fixed_mw: Annotated[
-        float | None, option(_SLOT, "Fixed generation.", show_default="the files', or 0")
+        float | None,
+        option(
+            _SLOT,
+            "The generation whose output is fixed in advance.",
+            show_default="the files', or 0",
+        ),
     ] = None,
     as_json: common.JsonOption = False,
     *,

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from windsched_gym.wind import PriceSeries
 
 ENERGY = "Prices of energy, per MWh and in any one currency"
-Wear = Annotated[float, option(ENERGY, "Wear, on what the store delivers.")]
+Wear = Annotated[float, option(ENERGY, "The cost of wear, on each MWh that the store delivers.")]
 _Text = str | None
 
 
@@ -29,21 +29,24 @@ def _flag(metavar: str, text: str) -> Any:
 class TariffFlags:
     """Each is a keyword of `size`, `backtest` and `plan_next`."""
 
-    energy_price: Annotated[_Text, _price("Of energy that is scheduled in time.")] = None
-    reserve_price: Annotated[_Text, _price("Of a shortfall that the store cannot cover.")] = None
+    energy_price: Annotated[_Text, _price("The price of planned energy, usually day-ahead.")] = None
+    reserve_price: Annotated[_Text, _price("The imbalance price of a shortfall.")] = None
     reserve_premium: Annotated[
-        float | None, _price("Or: how much more than the energy price that is.", "PRICE")
+        float | None,
+        _price("In place of --reserve-price: its premium over the energy price.", "PRICE"),
     ] = None
     surplus_price: Annotated[
-        _Text, _price("What a surplus earns that the store cannot take.", show_default="0")
+        _Text, _price("The imbalance price that a surplus earns.", show_default="0")
     ] = None
     surplus_discount: Annotated[
-        float | None, _price("Or: how much less than the energy price that is.", "PRICE")
+        float | None,
+        _price("In place of --surplus-price: its discount on the energy price.", "PRICE"),
     ] = None
     use: Annotated[
         _Text,
         _price(
-            "What the store does. auto chooses on the training part.",
+            "Whether the store balances errors, trades or does both. auto chooses on the "
+            "training part.",
             "auto|balance|trade|both",
             show_default="auto",
         ),
@@ -51,7 +54,9 @@ class TariffFlags:
     prices_published: Annotated[
         _Text,
         _price(
-            "When the next day's prices come out, in market time.", "HH:MM", show_default="13:00"
+            "The market's local time at which the next day's prices are published.",
+            "HH:MM",
+            show_default="13:00",
         ),
     ] = None
 
@@ -67,14 +72,20 @@ class PriceFiles:
 
     prices: Annotated[
         list[Path] | None,
-        _price("Holds the columns that are named. Repeatable.", "FILE", show_default="the wind's"),
+        _price("A file with the price columns. Repeatable.", "FILE", show_default="the wind's"),
     ] = None
-    price_timezone: Annotated[_Text, _flag("ZONE", "The files' clock, as Europe/Berlin.")] = None
-    market_timezone: Annotated[_Text, _flag("ZONE", "The clock of the market's days.")] = None
+    price_timezone: Annotated[
+        _Text, _flag("ZONE", "The price files' time zone, such as Europe/Berlin.")
+    ] = None
+    market_timezone: Annotated[_Text, _flag("ZONE", "The market's own time zone.")] = None
     price_unit: Annotated[_Text, _flag("UNIT", "MWh, kWh, cents/kWh or cents/MWh.")] = None
-    price_stamps: Annotated[_Text, _flag("start|end", "Which end a time marks.")] = None
+    price_stamps: Annotated[
+        _Text, _flag("start|end", "Which end of its interval a time marks.")
+    ] = None
     price_decimal: Annotated[_Text, _flag(".|,", "The decimal mark.")] = None
-    price_date_order: Annotated[_Text, _flag("dmy|mdy|ymd", "The order within dates.")] = None
+    price_date_order: Annotated[
+        _Text, _flag("dmy|mdy|ymd", "The order of day, month and year.")
+    ] = None
     price_encoding: Annotated[_Text, _flag("NAME", "A text file's encoding.")] = None
     price_sheet: Annotated[_Text, _flag("NAME", "Read this sheet only.")] = None
 

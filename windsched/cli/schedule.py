@@ -22,19 +22,26 @@ _POWERS, _ONE_SLOT = "The system", "For one slot, with no wind file"
 
 def fit(
     files: FilesArgument,
-    out: Annotated[Path, output_folder("Gets scenario.toml and fit.png.")] = Path("results/fit"),
+    out: Annotated[Path, output_folder("The folder for scenario.toml and fit.png.")] = Path(
+        "results/fit"
+    ),
     capacity_mwh: Annotated[float | None, option(STORE, "The store's capacity.")] = None,
-    charge_mw: Annotated[float | None, option(STORE, "Its charge limit.")] = None,
-    discharge_mw: Annotated[float | None, option(STORE, "Its discharge limit.")] = None,
+    charge_mw: Annotated[float | None, option(STORE, "The store's charge limit.")] = None,
+    discharge_mw: Annotated[float | None, option(STORE, "The store's discharge limit.")] = None,
     scenario: Annotated[
-        str, option(SCENARIO, "Gives the fields that are not fitted.", metavar="NAME|FILE")
+        str,
+        option(
+            SCENARIO,
+            "The scenario that supplies the fields that are not fitted.",
+            metavar="NAME|FILE",
+        ),
     ] = "paper",
     fields: common.SetOption = None,
     as_json: common.JsonOption = False,
     *,
     reading: Reading,
 ) -> None:
-    """Fit the error law of a wind file, and write a scenario."""
+    """Fit the distribution of a wind file's forecast errors, and write a scenario."""
     from windsched.operations.figures import plot_fit
     from windsched_bench.folders import change_folder
 
@@ -86,35 +93,47 @@ def fit(
 def schedule(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(help="Wind files to schedule slot by slot. Without any, one slot."),
+        typer.Argument(
+            help="Wind files to schedule slot by slot. Without a file, the next slot is scheduled."
+        ),
     ] = None,
     scenario: Annotated[
         str | None,
         option(
             SCENARIO,
-            "Usually a file from fit.",
+            "A scenario's name or file, usually one that fit wrote.",
             metavar="NAME|FILE",
             show_default="the agent's, or fitted to the files, or paper",
         ),
     ] = None,
     fields: common.SetOption = None,
-    agent: Annotated[str, option(AGENT, "As for evaluate.")] = "optimal",
+    agent: Annotated[str, option(AGENT, "The policy or agent, named as for evaluate.")] = "optimal",
     normalisation: common.NormalisationOption = None,
     mean_wind_mw: Annotated[
-        float | None, option(SCENARIO, "1 AWP.", show_default="the scenario file's")
+        float | None,
+        option(
+            SCENARIO, "The average wind power, which is 1 AWP.", show_default="the scenario file's"
+        ),
     ] = None,
-    demand_mw: Annotated[float | None, option(_POWERS, "Demand.")] = None,
-    fixed_mw: Annotated[float | None, option(_POWERS, "Fixed generation.")] = None,
+    demand_mw: Annotated[float | None, option(_POWERS, "The demand.")] = None,
+    fixed_mw: Annotated[
+        float | None, option(_POWERS, "The generation whose output is fixed in advance.")
+    ] = None,
     level_mwh: Annotated[float | None, option(_POWERS, "The store's level at the start.")] = None,
-    wind_forecast_mw: Annotated[list[float] | None, option(_ONE_SLOT, "Its forecast.")] = None,
+    wind_forecast_mw: Annotated[
+        list[float] | None, option(_ONE_SLOT, "The wind forecast of the slot to be scheduled.")
+    ] = None,
     committed_offset_mw: Annotated[
         list[float] | None,
-        option(_ONE_SLOT, "The offset of each slot within the lead time. Repeat it."),
+        option(
+            _ONE_SLOT,
+            "The offset that is already committed. Repeat it for each slot of the lead time.",
+        ),
     ] = None,
     last_error_mw: Annotated[
         float | None, option(_ONE_SLOT, "Wind less forecast in the last slot that has ended.")
     ] = None,
-    out: Annotated[Path, output_folder("Gets schedule.csv and schedule.png.")] = Path(
+    out: Annotated[Path, output_folder("The folder for schedule.csv and schedule.png.")] = Path(
         "results/schedule"
     ),
     as_json: common.JsonOption = False,

@@ -21,7 +21,8 @@ def tune(
         str | None,
         option(
             SEARCH,
-            "Instead: your own function of (make_env, steps, seed, **settings).",
+            "In place of a built-in learner: your own function of (make_env, steps, seed, "
+            "**settings).",
             metavar="MODULE:ATTRIBUTE",
         ),
     ] = None,
@@ -29,7 +30,8 @@ def tune(
         str | None,
         option(
             SEARCH,
-            "A function of (trial, steps) that draws the settings with Optuna.",
+            "The search space: a function of (trial, steps) that draws hyperparameters with "
+            "Optuna.",
             metavar="MODULE:ATTRIBUTE",
             show_default="the algorithm's own",
         ),
@@ -74,12 +76,13 @@ def tune(
         int | None,
         option(
             SEARCH,
-            "The new seeds for each of those, which choose the winner.",
+            "The number of new seeds for each of those trials. These seeds choose the winner.",
             show_default="2",
         ),
     ] = None,
     time_limit: Annotated[
-        float, option(SEARCH, "The longest that a run of --learner may train.", metavar="SECONDS")
+        float,
+        option(SEARCH, "The time limit for training one run of --learner.", metavar="SECONDS"),
     ] = 3600,
     redo: Annotated[
         bool, option(SEARCH, "Replace the trials that --out has for these searches.", "--redo")
@@ -87,7 +90,8 @@ def tune(
     out: Annotated[
         Path,
         output_folder(
-            "Gets the trials and the best settings. Trials already there are kept, so the command "
+            "The folder for the trials and the best hyperparameters. Saved trials are kept, so a "
+            "stopped command "
             "resumes."
         ),
     ] = Path("results/tuning"),

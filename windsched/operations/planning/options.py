@@ -10,7 +10,7 @@ from windsched_gym.arrays import Floats
 from windsched_gym.checks import check_flag, check_number
 
 PLANNER, STORE, _LIMITS = "The planner", "The store", "Limits on reserve"
-Nameplate = Annotated[float | None, PLANNER, "The fleet's rated power. Plan from 0 to that."]
+Nameplate = Annotated[float | None, PLANNER, "Keep plans between 0 and this rated power."]
 
 
 def reserve_measures(reserve_mwh: Floats, wind_mw: Floats, slot_hours: float) -> dict[str, float]:
@@ -63,16 +63,22 @@ NO_LIMIT = ReserveLimit()
 class PlannerOptions:
     """Each field is a keyword of `size` and `backtest`, and a flag with this heading and help."""
 
-    train_fraction: Annotated[float, PLANNER, "The share of slots to learn from."] = 0.7
-    charge_efficiency: Annotated[float, STORE, "Above 0, and at most 1."] = 0.9
-    discharge_efficiency: Annotated[float, STORE, "Above 0, and at most 1."] = 0.9
-    slot_minutes: Annotated[float | None, PLANNER, "By default 15, or the data's step."] = None
+    train_fraction: Annotated[float, PLANNER, "The fraction of the slots to learn from."] = 0.7
+    charge_efficiency: Annotated[float, STORE, "The one-way efficiency, up to 1."] = 0.9
+    discharge_efficiency: Annotated[float, STORE, "The one-way efficiency, up to 1."] = 0.9
+    slot_minutes: Annotated[
+        float | None, PLANNER, "The slot's length, if not 15 or the data's step."
+    ] = None
     ignore_forecast: Annotated[bool, PLANNER, "Leave out a forecast that is in the files."] = False
-    within_range: Annotated[bool, PLANNER, "Plan from 0 to the highest wind seen."] = False
+    within_range: Annotated[bool, PLANNER, "Keep plans between 0 and the highest wind."] = False
     nameplate_mw: Nameplate = None
-    max_reserve_percent: Annotated[float | None, _LIMITS, "In percent of the wind's energy."] = None
+    max_reserve_percent: Annotated[
+        float | None, _LIMITS, "The most reserve energy, in percent of the wind's."
+    ] = None
     max_reserve_mw: Annotated[float | None, _LIMITS, "The highest peak of reserve power."] = None
-    max_pg: Annotated[float | None, _LIMITS, "The largest share of slots with reserve."] = None
+    max_pg: Annotated[float | None, _LIMITS, "The largest fraction of slots that use reserve."] = (
+        None
+    )
 
     def __post_init__(self) -> None:
         check_number("train_fraction", self.train_fraction, "between 0 and 1", lambda x: 0 < x < 1)
