@@ -11,12 +11,12 @@ from windsched_solvers.scoring.evaluation import CUT_SHORT
 
 _REAL_ERRORS = (
     "Costs are on the test part of real errors, with block-bootstrap intervals. The row optimal is "
-    "optimal for the scenario's error law only, so another row may beat it here."
+    "optimal only for the scenario's own distribution of errors, so another row may beat it here."
 )
 _FAMILY = (
     "This is a family. A gap is the mean over its held-out systems, each against its own optimum. "
-    "The row nominal is the middle system's optimal policy, and is told nothing. Learners see the "
-    "fields that are not hidden."
+    "The row nominal is the middle system's optimal policy, so it is told only that system's "
+    "numbers. Learners see the fields that are not hidden."
 )
 
 

@@ -19,8 +19,8 @@ class Cell(NamedTuple):
 FAILED = Cell("failed", math.inf)
 TOLD, AHEAD = "was told", "clearly ahead of"
 ON_COUNTING = (
-    "A row with a number of steps was trained by the benchmark, which counted them. That guards "
-    "against mistakes, not against cheats."
+    "A row with a number of steps was trained by the benchmark, which counted those steps. The "
+    "count guards against mistakes, but not against cheating."
 )
 
 
@@ -59,7 +59,8 @@ def row_label(agent: str, track: int | None) -> str:
 
 def with_calls(name: str, rows: Iterable[AnyRow]) -> str:
     """`name`, with any solving or scoring calls that the learner of `rows` made in training."""
-    return f"{name} (called {', '.join(calls)})" if (calls := calls_of(rows)) else name
+    calls = calls_of(rows)
+    return f"{name} (used {' and '.join(calls)} in training)" if calls else name
 
 
 def told(row: AnyRow) -> str:

@@ -140,7 +140,7 @@ def test_a_killed_learner_resumes_and_its_rows_are_told_from_others(here, open_p
     page = open_page(here / "out" / "index.html", 360)
     lines = [line.split("\n")[:2] for line in page.locator(".sorted tbody tr").all_inner_texts()]
     assert all(line in lines for line in (["learners", "3k"], ["elsewhere", "not counted"]))
-    assert "not against cheats" in page.inner_text("body")
+    assert "not against cheating" in page.inner_text("body")
     assert "entered learners, 3k steps" in page.locator(".grid").inner_text()
 
     (here / "rules.py").write_text(RULES.replace("0.55", "0.3"))
@@ -340,6 +340,6 @@ def test_a_learner_that_scores_itself_is_marked_in_every_table(here):
     assert "called evaluate and simulate" in " ".join(board["notes"])
     texts = {name: (here / "out" / name).read_text() for name in ("leaderboard.md", "index.html")}
     for text in result.out, headline_markdown(msgspec.convert(board, Board)), *texts.values():
-        assert "(called evaluate, simulate)" in text.replace("\\", "")
-    assert all("not against cheats" in text for text in texts.values())
+        assert "(used evaluate and simulate in training)" in text.replace("\\", "")
+    assert all("not against cheating" in text for text in texts.values())
     assert "evaluate simulate" in (here / "out" / "leaderboard.csv").read_text()
