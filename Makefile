@@ -31,7 +31,7 @@ docs: .venv/.installed-docs
 speed: .venv/.installed-speed
 	$(BIN)/python benchmarks/speed
 
-# Regenerates the published results, the shipped agents and the README's table and picture.
+# Regenerates the published results, the shipped agents and the manual's table and picture.
 publish: .venv/.installed-rl
 	$(BIN)/python benchmarks/publish.py --run
 	$(BIN)/python benchmarks/publish.py benchmarks/unpublished

@@ -71,32 +71,42 @@ not_in_nav: /files/
 
 nav:
   - Home: index.md
-  - Start here:
-      - Tutorial for researchers: tutorial-researcher.md
-      - Tutorial for engineers: tutorial-engineer.md
-      - Glossary: glossary.md
-  - Reinforcement learning:
-      - The environment: environment.md
-      - Scoring your own agent: agents.md
-      - Diagnosing an agent: diagnosing.md
-      - Families of systems: families.md
-      - Adding an error process: error-process.md
-      - Training and tuning: training.md
-      - The benchmark: benchmark.md
-      - Entering the leaderboard: entries.md
-      - Comparing agents for a paper: comparing.md
-  - Real wind:
-      - Planning on real wind: real-wind.md
-      - Fitting a scenario: fitting.md
-      - Wind files: wind-files.md
-      - Price files: price-files.md
-  - The optimum:
-      - The named scenarios: scenarios.md
-      - The model: model.md
-      - Policies: policies.md
-      - Solving any MDP: mdp.md
-      - The paper: paper.md
+  - Tutorials:
+      - For researchers: tutorial-researcher.md
+      - For engineers: tutorial-engineer.md
+  - How-to guides:
+      - Reinforcement learning:
+          - Scoring your own agent: agents.md
+          - Scoring in your own loop: own-loop.md
+          - Diagnosing an agent: diagnosing.md
+          - Vector environments and other libraries: libraries.md
+          - Testing generalisation: families.md
+          - Adding an error process: error-process.md
+          - Training the built-in learners: training.md
+          - Tuning hyperparameters: tuning.md
+      - The benchmark:
+          - Running the benchmark: benchmark.md
+          - Entering the leaderboard: entries.md
+          - Writing a learner: learners.md
+          - Comparing agents for a paper: comparing.md
+          - Publishing an entry: publishing.md
+      - Real wind:
+          - Sizing a store: real-wind.md
+          - Backtesting a given store: backtest.md
+          - Planning the next slot: live.md
+          - Reading wind files: wind-files.md
+          - Fitting a scenario: fitting.md
+      - The solvers:
+          - Sweeping scenario fields: sweeps.md
+          - Solving any MDP: mdp.md
   - Reference:
+      - Glossary: glossary.md
+      - The environment: environment.md
+      - Scenario fields: scenario-fields.md
+      - The named scenarios: scenarios.md
+      - Built-in policies: policies.md
+      - Protocols: protocols.md
+      - Prices and costs: money.md
       - Commands: commands.md
       - Python API:
           - Overview: api/index.md
@@ -106,6 +116,27 @@ nav:
           - Scoring: api/scoring.md
           - Training and experiments: api/experiments.md
           - Real wind: api/wind.md
-      - File formats: formats.md
+      - Files:
+          - Wind file layouts: wind-layouts.md
+          - Price files: price-files.md
+          - File formats: formats.md
+          - Planners and reports: planner-formats.md
+          - Benchmark results: result-formats.md
       - Speed: speed.md
+  - Explanation:
+      - The scheduling problem: problem.md
+      - Results:
+          - Benchmark results: results.md
+          - Reading a leaderboard: leaderboard.md
+          - Results on real wind: real-wind-results.md
+          - The paper's claims: paper.md
+      - Methods:
+          - The model's equations: model.md
+          - How the optimum is computed: optimum.md
+          - How scores are computed: scoring.md
+          - How the search works: tuning-method.md
+          - How the planner works: planner.md
+          - Reading the paper's equations: paper-equations.md
+  - For maintainers:
       - Development: development.md
+      - Maintaining the published results: maintaining.md

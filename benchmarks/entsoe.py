@@ -1,4 +1,4 @@
-"""Make the Dutch results of the README and docs/real-wind.md from two downloads of ENTSO-E's.
+"""Make the Dutch results of docs/real-wind-results.md from two downloads of ENTSO-E's.
 
 python benchmarks/entsoe.py OFFSHORE_WIND_2025.csv DAY_AHEAD_PRICES_2025.csv
 """

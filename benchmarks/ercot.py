@@ -1,4 +1,4 @@
-"""Make the ERCOT results of docs/real-wind.md from the Fuel Mix Reports of 2014 and 2018.
+"""Make the ERCOT results of docs/real-wind-results.md from two years' Fuel Mix Reports.
 
 python benchmarks/ercot.py IntGenByFuel2014.xlsx IntGenbyFuel2018.xlsx
 """

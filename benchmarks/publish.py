@@ -1,4 +1,4 @@
-"""Update the published results in the package, and the README's table and picture.
+"""Update the published results in the package, and the manual's table and picture.
 
 python benchmarks/publish.py --run             do the runs that benchmarks/unpublished lacks
 python benchmarks/publish.py DIR               publish a finished `windsched benchmark --full`
@@ -35,7 +35,7 @@ from windsched_gym.checks import check_choice
 from windsched_gym.files import write_text
 
 ROOT = Path(__file__).parent.parent
-README, PICTURE = ROOT / "README.md", ROOT / "docs" / "images" / "results.svg"
+PAGE, PICTURE = ROOT / "docs" / "results.md", ROOT / "docs" / "images" / "results.svg"
 ENTRIES, UNPUBLISHED = ROOT / "entries", ROOT / "benchmarks" / "unpublished"
 AWAITED = ("average-reward-ppo",)
 """The entries that have no results yet, since their first protocol is not the published one."""
@@ -103,7 +103,7 @@ def redo_policies(names: list[str]) -> list[dict[str, Any]]:
 
 
 def main() -> None:
-    """Do what the command line asks, and put the result in the README."""
+    """Do what the command line asks, and put the result in the manual."""
     parser = argparse.ArgumentParser(usage=__doc__)
     choice = parser.add_mutually_exclusive_group(required=True)
     choice.add_argument("folder", nargs="?")
@@ -125,7 +125,7 @@ def main() -> None:
     for results in ENTRIES.glob(f"[!.]*/{RESULTS}"):
         pack(results)
     table = headline_markdown(board)
-    write_text(README, _TABLE.sub(lambda _: table, README.read_text("utf-8")))
+    write_text(PAGE, _TABLE.sub(lambda _: table, PAGE.read_text("utf-8")))
     with ranking_figure(board) as figure:
         save_figure(figure, PICTURE)
     if failed := failed + [row for row in rows if row["error"]]:

@@ -1,4 +1,4 @@
-# Settings for PPO in rl-baselines3-zoo. docs/entries.md has the commands, and what they gave.
+# Settings for PPO in rl-baselines3-zoo. docs/libraries.md has the commands, and what they gave.
 WindStorage-v0:
   policy: MlpPolicy
   n_envs: 32

@@ -122,12 +122,18 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
+def test_the_readme_leads_to_every_page():
+    readme, docs = (ROOT / "README.md").read_text("utf-8"), ROOT / "docs"
+    linked = readme + (docs / "formats.md").read_text("utf-8")
+    assert [page.name for page in docs.glob("*.md") if page.name not in linked] == []
+
+
 @pytest.fixture(scope="module")
 def board():
     return json.loads((PUBLISHED / "leaderboard.json").read_text("utf-8"))
 
 
-def test_the_readmes_picture_shows_the_published_gaps(board):
+def test_the_picture_of_results_shows_the_published_gaps(board):
     picture = (ROOT / "docs" / "images" / "results.svg").read_text("utf-8")
     for row in board["overall"]:
         assert f">{percent(row['geometric_mean_gap'])}<" in picture, (
@@ -147,9 +153,9 @@ def test_the_readmes_picture_shows_the_published_gaps(board):
     ],
     ids=str,
 )
-def test_the_gaps_that_the_readme_quotes_are_the_published_ones(board, row):
+def test_the_gaps_that_the_manual_quotes_are_the_published_ones(board, row):
     [gap] = [r["gap"] for r in board["rows"] if (r["scenario"], r["agent"], r["track"]) == row]
-    prose = re.sub(r"(?m)^\|.*", "", (ROOT / "README.md").read_text("utf-8"))
+    prose = re.sub(r"(?m)^\|.*", "", (ROOT / "docs" / "results.md").read_text("utf-8"))
     decimals = 0 if row[1] == "paper" else 1
     assert f"{gap:.{decimals}%}" in re.findall(r"[\d.]+%", prose)
 

@@ -26,7 +26,7 @@ message suggests an option only if that would give one series of one quantity. `
 the errors of a series, and `site` reads new files the way that a fitted scenario's were read.
 `prices.read_prices` shares the first three steps and the stacks, and `pricing` does the rest.
 
-**References.** docs/wind-files.md has the rules as a user sees them, and docs/fitting.md the use of
+**References.** docs/wind-layouts.md has the rules as users see them, and docs/fitting.md the use of
 the errors. Times follow ISO 8601 where they can, and zones are those of the IANA database.
 """
 

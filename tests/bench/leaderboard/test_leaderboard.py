@@ -192,8 +192,8 @@ def test_the_published_results_follow_the_protocol(published):
     assert all(row.gap_interval[1] >= 0 for row in board.rows)
 
 
-def test_the_readmes_table_is_made_from_the_published_runs(published):
-    assert headline_markdown(published[2]) in (ROOT / "README.md").read_text("utf-8")
+def test_the_manuals_table_is_made_from_the_published_runs(published):
+    assert headline_markdown(published[2]) in (ROOT / "docs" / "results.md").read_text("utf-8")
 
 
 def test_each_load_agent_is_the_median_of_five_seeds(published):
