@@ -5,7 +5,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
-NOT_SOLVING = ("wind", "scoring")
+NOT_SOLVING = ("wind", "scoring", "cli")
 """The folders on which no solution depends."""
 NOT_COMPILED = (*NOT_SOLVING, "envs")
 """The folders from which compiled code takes nothing."""
@@ -18,8 +18,9 @@ def source_digest(module: str, without: tuple[str, ...] = NOT_SOLVING) -> str:
 
 
 def marked_files(module: str, without: tuple[str, ...]) -> set[Path]:
-    """The source of `module`, of its package and of `windsched_gym`, `without` some folders."""
-    packages = "windsched_gym", module.partition(".")[0]
+    """The source of `module`, of its package and of those below, `without` some folders."""
+    package = module.partition(".")[0]
+    packages = ["windsched_gym", package] + ["windsched_solvers"] * (package == "windsched")
     roots = (root for name in packages for root in getattr(sys.modules.get(name), "__path__", ()))
     files = {path for root in roots for path in _sources(root, without)}
     own = getattr(sys.modules.get(module), "__file__", None)
