@@ -10,6 +10,7 @@ SMALLEST_GAP = 1e-4
 """About the accuracy of the optimum. A lower gap is noise, and may be negative."""
 
 Strata = Sequence[Sequence[float]]  # by scenario, and then by seed
+_Variances = list[tuple[float, int]]  # each with its degrees of freedom
 
 
 def interquartile_mean(values: Sequence[float]) -> float:
@@ -97,23 +98,29 @@ def geometric_interval(strata: Strata) -> tuple[float, float]:
 
 def geometric_margin(agents: Sequence[Strata]) -> float:
     """The factor either way in a 95% interval of one agent's geometric mean, or of two's ratio."""
-    parts = [part for strata in agents for part in _log_variances(strata)]
-    if not (total := sum(variance for variance, _ in parts)):
-        return 1.0
-    freedom = 1 / sum((variance / total) ** 2 / own for variance, own in parts)
-    fewest = min(len(own) for strata in agents for own in strata)
+    found = [_log_variances(strata) for strata in agents]
+    own, shared = ([part for each in found for part in each[kind]] for kind in (0, 1))
+    fewest = min((len(seeds) for strata in agents for seeds in strata), default=0)
     quantile = 0.975 if fewest >= 4 else 0.9875  # as in `symmetric_interval`
-    return math.exp(stdtrit(freedom, quantile) * math.sqrt(total))
+    # Welch's formula takes a shared part for more degrees of freedom, which it does not bring.
+    return math.exp(max(_welch_margin(own, quantile), _welch_margin(own + shared, quantile)))
 
 
-def _log_variances(strata: Strata) -> list[tuple[float, int]]:
-    """The parts of the variance of a geometric mean's logarithm, with their degrees of freedom.
+def _welch_margin(parts: _Variances, quantile: float) -> float:
+    if not (total := sum(variance for variance, _ in parts)):
+        return 0.0
+    freedom = 1 / sum((variance / total) ** 2 / own for variance, own in parts)
+    return stdtrit(freedom, quantile) * math.sqrt(total)
 
-    There is one for each scenario, and one for the luck that they share. A seed starts a network
-    alike in every scenario, and an agent that was trained elsewhere is the same in all.
+
+def _log_variances(strata: Strata) -> tuple[_Variances, _Variances]:
+    """The parts of the variance of a geometric mean's logarithm: each scenario's, and the shared.
+
+    Scenarios share luck, because a seed starts a network alike in every scenario, and an agent
+    that was trained elsewhere is the same in all.
     """
     varied = [np.log(np.maximum(own, SMALLEST_GAP)) for own in strata if len(own) > 1]
-    parts = []
+    parts, shared = [], []
     for logs in map(np.sort, varied):
         count, cut = len(logs), len(logs) // 4
         kept, winsorised = count - 2 * cut, np.clip(logs, logs[cut], logs[-1 - cut])
@@ -124,5 +131,5 @@ def _log_variances(strata: Strata) -> list[tuple[float, int]]:
         by_seed = np.array([logs[:seeds] for logs in varied])
         if apart := by_seed.var(axis=1, ddof=1).sum():
             excess = max(by_seed.sum(axis=0).var(ddof=1) / apart - 1, 0.0)
-            parts.append((excess * sum(variance for variance, _ in parts), seeds - 1))
-    return parts
+            shared.append((excess * sum(variance for variance, _ in parts), seeds - 1))
+    return parts, shared

@@ -86,3 +86,11 @@ def test_it_covers_where_a_seed_has_the_same_luck_in_every_scenario(shared):
     luck = luck + np.sqrt(1 - shared) * rng.normal(size=(TRIALS, 7, 5))
     low, high = np.transpose([geometric_interval(strata) for strata in np.exp(0.5 * luck)])
     assert np.mean((low <= truth) & (truth <= high)) > 0.93
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_luck_that_scenarios_share_never_narrows_the_rankings_interval(seed):
+    rng = np.random.default_rng(seed)
+    gaps = np.sort(rng.lognormal(-3, rng.uniform(0.05, 1, (2, 1)), (2, rng.integers(2, 6))))
+    alike, opposite = geometric_interval(gaps), geometric_interval([gaps[0], gaps[1, ::-1]])
+    assert alike[1] >= opposite[1] * (1 - 1e-12)
