@@ -3,9 +3,12 @@
 import math
 import os
 import platform
+import re
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,7 @@ from windsched_gym.release import VERSION
 REDO = "add --redo (in Python, redo=True)"
 
 _PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch")
+_CPU_INFO = Path("/proc/cpuinfo")
 
 
 def package_versions() -> dict[str, str]:
@@ -26,6 +30,22 @@ def package_versions() -> dict[str, str]:
         except PackageNotFoundError:
             continue
     return versions
+
+
+@cache
+def processor_name() -> str:
+    """This machine's processor, such as "AMD EPYC (znver3)".
+
+    The brackets hold the core's design, which a virtual machine often leaves out of the name.
+    """
+    from llvmlite.binding import get_host_cpu_name
+
+    try:
+        listed = re.findall(r"(?m)^model name\s*:(.*)", _CPU_INFO.read_text("utf-8", "replace"))
+    except OSError:  # only Linux has the file
+        listed = []
+    name = listed[0] if listed else platform.processor() or platform.machine()
+    return f"{' '.join(name.split())} ({get_host_cpu_name()})"
 
 
 def warn_of_other_releases(kept: Iterable[Mapping[str, str]], remedy: str) -> None:

@@ -20,6 +20,7 @@ GROUPS = {
 """The heading of each group, in the order in which they are shown."""
 
 _RESULTS = "seed_costs", "seed_gaps", "checkpoints", "learning_curve"  # a failed row has none
+_OPTIONAL = "steps_used", "worst_gap", "policy_gap", "processors", "description"
 
 
 class Checkpoint(Struct, kw_only=True, omit_defaults=True):
@@ -64,6 +65,7 @@ class Row(Struct, kw_only=True):
     policy_gap: float | None = None
     settings: Settings
     versions: dict[str, str]
+    processors: list[str] = []
     command: str
     description: str | None = None
 
@@ -122,8 +124,8 @@ class Board(Struct, kw_only=True):
         """The content of `leaderboard.json`. It has no times, so one command gives one file."""
         board = as_plain(self)
         for row in board["rows"] + board["overall"]:
-            optional = "steps_used", "worst_gap", "policy_gap", "description"
             results = _RESULTS if row.get("error") else ()
-            for key in "training_seconds", *results, *(k for k in optional if row.get(k) is None):
+            unset = [key for key in _OPTIONAL if row.get(key) in (None, [])]
+            for key in "training_seconds", *results, *unset:
                 row.pop(key, None)
         return board

@@ -42,6 +42,12 @@ def board_notes(groups: Groups, rows: list[Row]) -> list[str]:
     releases = {run.versions.get("windsched", "?") for runs in groups.values() for run in runs}
     if len(releases) > 1:
         notes.append(f"The runs were made by windsched {' and '.join(sorted(releases))}.")
+    timed = (row for row in rows if row.training_seconds is not None)
+    if len(processors := {name for row in timed for name in row.processors}) > 1:
+        notes.append(
+            f"The runs were made on {' and '.join(sorted(processors))}, so compare their training "
+            "times only roughly."
+        )
     return notes
 
 

@@ -75,6 +75,7 @@ def write_leaderboard_page(path: PathLike, board: Board, groups: Groups) -> None
         overall=overall_table(board) if board.overall else None,
         sections=[_section(board, groups, scenario, styles) for scenario in board.scenarios],
         commands=list(dict.fromkeys(row.command for row in board.rows if row.command)),
+        processors=sorted({name for row in board.rows for name in row.processors}),
         versions=list(
             dict.fromkeys(", ".join(map(" ".join, row.versions.items())) for row in board.rows)
         ),

@@ -110,6 +110,7 @@ class Record(Struct, kw_only=True, omit_defaults=True, dict=True):
     settings: Settings
     command: str
     versions: dict[str, str]
+    processor: str | None = None
     training_seconds: Annotated[float, Meta(ge=0)] | None = None
     scores: list[Score]
     curve: Curve | UnsetType | None = UNSET

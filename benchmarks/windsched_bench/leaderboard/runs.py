@@ -23,7 +23,7 @@ from windsched_bench.leaderboard.records import (
     slug,
 )
 from windsched_bench.leaderboard.tasks import Task
-from windsched_bench.provenance import as_json, package_versions
+from windsched_bench.provenance import as_json, package_versions, processor_name
 from windsched_bench.training.budget import Budget
 from windsched_bench.training.trainer import train_checkpoints
 from windsched_bench.writers import as_plain
@@ -113,6 +113,7 @@ def execute(run: Run, learn: Callable[[Budget], Agent] | None = None) -> Outcome
     """Carry out `run`, with `learn` if it is a user's learner. A failure is told in the record."""
     with _ONE_RUN, serial_blas():
         started, record, seed = time.perf_counter(), run.blank_record(), run.training_seed
+        record.processor = processor_name()
         budget = run.task.budget(run.track, seed) if run.track and seed is not None else None
         actor, agents = None, None
         try:

@@ -115,6 +115,7 @@ def _row(runs: list[Record]) -> Row:
         seeds=len(runs),
         settings=first.settings,
         versions=first.versions,
+        processors=sorted({run.processor for run in runs if run.processor}),
         command=first.command,
         description=first.description,
         **_shared(runs),

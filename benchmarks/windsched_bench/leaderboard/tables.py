@@ -182,7 +182,8 @@ def csv_rows(board: Board) -> Iterator[dict[str, Any]]:
         flat["protocol"] = board.protocol.version
         flat |= {key: getattr(row, key) for key in ("kind", "track", "training_regret")}
         flat |= {"calls": " ".join(row.calls), "worst_gap": row.worst_gap}
-        yield flat | {key: getattr(row, key) for key in ("group", "told", "training_seconds")}
+        flat |= {key: getattr(row, key) for key in ("group", "told", "training_seconds")}
+        yield flat | {"processors": "; ".join(row.processors)}
 
 
 def _name_header(board: Board) -> list[str]:

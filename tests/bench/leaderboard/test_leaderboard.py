@@ -1,6 +1,9 @@
 import csv
+import io
 import json
+import re
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -91,6 +94,16 @@ def test_a_learners_row_says_how_it_was_made(folder):
     with (folder / "leaderboard.csv").open(newline="") as file:
         times = {row["agent"]: row["training_seconds"] for row in csv.DictReader(file)}
     assert (float(times["ppo"]) > 0, times["zero"]) == (True, "")
+
+
+def test_every_row_names_the_processor_that_ran_it(folder):
+    with open("/proc/cpuinfo") if sys.platform == "linux" else io.StringIO() as listing:
+        names = [line.split(":")[1].split() for line in listing if line.startswith("model name")]
+    [[named]] = {tuple(row["processors"]) for row in rows_of(folder).values()}
+    assert re.fullmatch(r".+ \(\S+\)", named)
+    assert not names or named.split()[:-1] == names[0]
+    for name in "leaderboard.csv", "index.html":
+        assert named in (folder / name).read_text("utf-8")
 
 
 def test_a_learning_curve_ends_at_the_rows_gap(folder):

@@ -55,6 +55,17 @@ def test_one_is_called_ahead_only_where_the_intervals_show_it():
     assert [row.ahead_of for row in ranking(1, **gaps).values()] == [[], [], []]
 
 
+def test_a_note_says_if_training_times_are_from_several_processors():
+    def notes(*names):
+        records = (RECORDS[f"runs/small.sac.100000.{index}.json"] for index in range(5))
+        named = [replace(each, processor=names[each.index % len(names)]) for each in records]
+        return summarise(group_runs(named)).notes
+
+    assert notes("A") == notes(None, "A") == []
+    [note] = notes("B", "A")
+    assert "made on A and B" in note
+
+
 def test_a_run_that_is_saved_or_removed_leaves_the_packed_file(tmp_path):
     first, second, third = (
         deepcopy(RECORDS[f"runs/small.{n}.0.json"]) for n in ("mpc", "paper", "zero")
