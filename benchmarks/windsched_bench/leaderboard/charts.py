@@ -8,8 +8,10 @@ from contextlib import contextmanager
 from itertools import groupby
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from windsched_bench.leaderboard.board import GROUPS, AnyRow, Board
@@ -19,6 +21,7 @@ from windsched_bench.plots import COLOURS, line_style, new_figure, plain
 
 _MEAN = "geometric_mean_gap"
 _LABELS = {"gap": "gap (%)", _MEAN: "geometric mean gap (%)", "cost": "cost (AWPh per slot)"}
+_DASHES = {"paper": "--", "dynamic-offset": ":"}  # the policies that are drawn as level lines
 _WIDTH = 4.8  # inches, which a phone shows at a size that can be read
 
 
@@ -65,55 +68,65 @@ def has_curves(rows: Sequence[AnyRow]) -> bool:
 
 @contextmanager
 def curves_figure(rows: Sequence[AnyRow], key: str, styles: Mapping[str, int]) -> Iterator[Figure]:
-    """The score `key` against steps. Save it within the block.
+    """The score `key` against steps, with a panel for each track. Save it within the block.
 
-    A run's curve ends in its final score, which has an interval. A learner that has no curves gets
-    one line through its final scores.
+    A run's curve ends in its final score, which has an interval. If no run has a curve, there is
+    one panel, in which a line joins each learner's final scores.
 
     Args:
         rows: Those of one scenario, or those over all scenarios.
         key: "gap", "cost" or "geometric_mean_gap".
         styles: The number of each learner's colour and marker.
     """
-    unit, floor = (1, -math.inf) if key == "cost" else (100, SMALLEST_GAP)
-    lines: dict[tuple[str, int | None], list[tuple[int, float]]] = defaultdict(list)
-    for row in sorted(rows, key=lambda row: (styles.get(row.agent, 0), row.track or 0)):
-        points = row.learning_curve or [
-            (mark.steps, getattr(mark, key)) for mark in row.checkpoints
-        ]
-        if points := [point for point in points if point[0]]:  # a log scale has no step 0
-            lines[row.agent, row.track if row.learning_curve else None] += points
-    with _figure(4.0) as figure:
-        axes, named = figure.subplots(), {}
-        for (agent, _), points in lines.items():
-            scores = [unit * max(score, floor) for _, score in points]
-            [named[_short(agent)]] = axes.plot(
-                [x for x, _ in points], scores, **line_style(styles[agent])
-            )
-        for row in rows:
-            dashes = {"paper": "--", "dynamic-offset": ":"}.get(row.agent)
-            if dashes and row.kind == "policy":
-                named[row.agent] = axes.axhline(
-                    unit * getattr(row, key), color="#555", linestyle=dashes
-                )
-        axes.set(xscale="log", xlabel="environment steps", ylabel=_LABELS[key])
-        if key != "cost" or axes.dataLim.ymin > 0:  # trading can make a cost negative
-            axes.set_yscale("log")
-            axes.autoscale_view()
-        axes.set_ylim(axes.get_ylim())  # an interval may reach zero, which a log scale cannot show
-        for row in rows:
-            for mark in row.checkpoints:
-                colour = COLOURS[styles[row.agent] % len(COLOURS)]
+    unit = 1 if key == "cost" else 100
+    is_split, panels = any(row.learning_curve for row in rows), defaultdict(list)
+    for row in sorted(rows, key=lambda row: (row.track or 0, styles.get(row.agent, 0))):
+        if row.checkpoints:
+            panels[row.track if is_split else None].append(row)
+    with _figure(4.4) as figure:
+        [every] = figure.subplots(1, len(panels), sharey=True, squeeze=False)
+        first, lines, levels = every[0], {}, {}
+        for axes, (track, own) in zip(every, panels.items(), strict=True):
+            lines |= _draw_curves(axes, own, key, unit, styles)
+            for row in (row for row in rows if row.kind == "policy" and row.agent in _DASHES):
+                level, dashes = unit * getattr(row, key), _DASHES[row.agent]
+                levels[row.agent] = axes.axhline(level, color="#555", linestyle=dashes)
+            if track and len(panels) > 1:
+                axes.set_title(f"runs of {short_count(track)} steps", size=10)
+        first.set_ylabel(_LABELS[key])
+        if key != "cost" or min(axes.dataLim.ymin for axes in every) > 0:  # trading can earn
+            first.set_yscale("log")
+            first.autoscale_view()
+            plain_ticks(first.yaxis)
+        first.set_ylim(first.get_ylim())  # an interval may reach zero, which a log scale lacks
+        for axes, own in zip(every, panels.values(), strict=True):
+            for agent, mark in ((row.agent, mark) for row in own for mark in row.checkpoints):
+                colour = COLOURS[styles[agent] % len(COLOURS)]
                 low, high = (unit * end for end in getattr(mark, f"{key}_interval"))
                 axes.vlines(mark.steps, low, high, color=colour, alpha=0.4, linewidth=3)
-        ticks = {mark.steps for row in rows for mark in row.checkpoints}
-        ticks.add(min(points[0][0] for points in lines.values()))
-        axes.set_xticks(sorted(ticks), map(short_count, sorted(ticks)))
-        axes.xaxis.set_minor_formatter(NullFormatter())
-        if axes.get_yscale() == "log":
-            plain_ticks(axes.yaxis)
+        named = {_short(name): lines[name] for name in styles if name in lines} | levels
         figure.legend(named.values(), named, loc="outside upper center", ncols=3, frameon=False)
         yield figure
+
+
+def _draw_curves(
+    axes: Axes, rows: Sequence[AnyRow], key: str, unit: int, styles: Mapping[str, int]
+) -> dict[str, Line2D]:
+    """Draw a line for each learner, and return the lines by its name."""
+    floor, curves, lines = -math.inf if key == "cost" else SMALLEST_GAP, defaultdict(list), {}
+    for row in rows:
+        finals = [(mark.steps, getattr(mark, key)) for mark in row.checkpoints]
+        # A log scale has no step 0.
+        curves[row.agent] += [point for point in row.learning_curve or finals if point[0]]
+    for agent, points in curves.items():
+        scores = [unit * max(score, floor) for _, score in points]
+        [lines[agent]] = axes.plot([x for x, _ in points], scores, **line_style(styles[agent]))
+    ticks = {mark.steps for row in rows for mark in row.checkpoints}
+    ticks.add(min(points[0][0] for points in curves.values()))
+    axes.set(xscale="log", xlabel="environment steps")
+    axes.set_xticks(sorted(ticks), map(short_count, sorted(ticks)))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    return lines
 
 
 @contextmanager

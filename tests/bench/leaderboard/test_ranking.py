@@ -12,6 +12,7 @@ from scipy import stats
 from harness import cli_json
 from windsched_bench.agents.loading import PUBLISHED
 from windsched_bench.folders import lock_folder
+from windsched_bench.leaderboard.charts import curves_figure
 from windsched_bench.leaderboard.runs import Outcome
 from windsched_bench.leaderboard.store import PACK, RunStore
 from windsched_bench.leaderboard.summary import group_runs, summarise
@@ -53,6 +54,24 @@ def test_one_is_called_ahead_only_where_the_intervals_show_it():
     gaps = {"first": base, "near": 1.05 * base, "far": 3 * base}
     assert [row.ahead_of for row in ranking(**gaps).values()] == [["far"], ["far"], []]
     assert [row.ahead_of for row in ranking(1, **gaps).values()] == [[], [], []]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "panels"),
+    [("small", [(10**4, 10**5), (10**5, 10**6)]), ("mixed", [(10**5, 10**6)])],
+)
+def test_each_track_with_curves_has_a_panel_on_one_scale(scenario, panels):
+    own = (each for each in RECORDS.values() if each.row[:2] == (scenario, "sac"))
+    rows = summarise(group_runs(own)).rows
+    with curves_figure(rows, "gap", {"sac": 0}) as figure:
+        lines = [line.get_data() for axes in figure.axes for line in axes.lines]
+        assert (len(figure.axes), len({axes.get_ylim() for axes in figure.axes})) == (
+            len(panels),
+            1,
+        )
+    assert [(steps[0], steps[-1]) for steps, _ in lines] == panels
+    finals = {row.track: 100 * row.gap for row in rows}
+    assert [gaps[-1] for _, gaps in lines] == pytest.approx([finals[end] for _, end in panels])
 
 
 def test_a_note_says_if_training_times_are_from_several_processors():
