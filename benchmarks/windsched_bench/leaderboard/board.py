@@ -20,7 +20,15 @@ GROUPS = {
 """The heading of each group, in the order in which they are shown."""
 
 _RESULTS = "seed_costs", "seed_gaps", "checkpoints", "learning_curve"  # a failed row has none
-_OPTIONAL = "steps_used", "worst_gap", "policy_gap", "processors", "description"
+_OPTIONAL = (
+    "discount",
+    "discount_gap",
+    "steps_used",
+    "worst_gap",
+    "policy_gap",
+    "processors",
+    "description",
+)
 
 
 class Checkpoint(Struct, kw_only=True, omit_defaults=True):
@@ -49,6 +57,8 @@ class Row(Struct, kw_only=True):
     gap_unit: float | None = None
     training_regret: float | None = None
     training_regret_interval: Interval | None = None
+    discount: float | None = None
+    discount_gap: float | None = None
     status: str
     error: str | None
     seeds: int
@@ -87,6 +97,8 @@ class OverallRow(Struct, kw_only=True):
     gap_interval: Interval
     geometric_mean_gap: float
     geometric_mean_gap_interval: Interval
+    discount: float | None = None
+    discount_gap: float | None = None
     calls: list[str]
     seeds: int
     training_seconds: float | None = None

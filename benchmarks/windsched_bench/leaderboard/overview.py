@@ -8,7 +8,14 @@ from matplotlib.colors import LogNorm, to_hex
 
 from windsched_bench.leaderboard.board import GROUPS, Board, Row
 from windsched_bench.leaderboard.statistics import geometric_mean
-from windsched_bench.leaderboard.tables import percent, row_label, short_count, told, with_calls
+from windsched_bench.leaderboard.tables import (
+    DISCOUNTED,
+    percent,
+    row_label,
+    short_count,
+    told,
+    with_calls,
+)
 from windsched_bench.writers import markdown_table
 from windsched_gym.families import load_setting
 from windsched_solvers.gap import OptimalCost
@@ -42,6 +49,7 @@ def headline_markdown(board: Board) -> str:
     scenarios = [name for name, fields in board.scenarios.items() if "ranges" not in fields]
     means = {(row.agent, row.track): row for row in board.overall}
     lines: dict[str, list[str]] = {}
+    has_discounts = any(row.discount_gap is not None for row in board.overall)
     for line in _lines(board):
         first = next(iter(line.values()))
         gaps = {name: row.gap for name, row in line.items() if row.gap is not None}
@@ -55,8 +63,10 @@ def headline_markdown(board: Board) -> str:
             mean = percent(geometric_mean([gaps[name] for name in scenarios]))
         name = row_label(first.agent, steps)
         cells = [percent(gaps.get(scenario)) for scenario in board.scenarios]
+        cells += [percent(row.discount_gap if row else None)] * has_discounts
         lines.setdefault(first.agent, [with_calls(name, line.values()), mean, *cells, told(first)])
-    return markdown_table(["agent", "mean", *board.scenarios, "was told"], lines.values())
+    header = ["agent", "mean", *board.scenarios, *[DISCOUNTED] * has_discounts, "was told"]
+    return markdown_table(header, lines.values())
 
 
 def _lines(board: Board) -> list[Line]:

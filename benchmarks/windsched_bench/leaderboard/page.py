@@ -69,6 +69,7 @@ def write_leaderboard_page(path: PathLike, board: Board, groups: Groups) -> None
         on_counting=ON_COUNTING,
         kinds={row.kind for row in board.rows},
         has_regret=any(row.training_regret is not None for row in board.rows),
+        has_discounts=any(row.discount_gap is not None for row in board.rows),
         descriptions={r.agent: r.description for r in board.rows if r.description},
         has_prices=any(map(board.has_prices, board.scenarios)),
         has_gaps=any(row.gap is not None for row in board.rows),

@@ -46,6 +46,8 @@ class Protocol:
         families: The names of the families that have a column.
         curve_percents: When a built-in learner is scored for its learning curve, in percent of its
             run. Those scores rank nothing.
+        discount_gaps: Whether a learner with a discount gets, beside its own gap, that of the
+            policy which is optimal at that discount.
     """
 
     version: str
@@ -62,6 +64,7 @@ class Protocol:
     standard: bool = False
     families: tuple[str, ...] = ()
     curve_percents: tuple[int, ...] = ()
+    discount_gaps: bool = False
 
     @property
     def columns(self) -> dict[str, Setting]:

@@ -61,6 +61,8 @@ class Score(Struct, kw_only=True, omit_defaults=True):
     training_steps: Count | None
     steps_used: Annotated[int, Meta(ge=0)] | None = None
     training_regret: float | UnsetType | None = UNSET
+    discount: Annotated[float, Meta(gt=0, lt=1)] | None = None
+    discount_gap: float | None = None
 
     @property
     def optimum(self) -> OptimalCost | None:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from windsched_bench.leaderboard.records import (
     Kind,
     Record,
     RowKey,
+    Score,
     record_name,
     slug,
 )
@@ -124,6 +126,8 @@ def execute(run: Run, learn: Callable[[Budget], Agent] | None = None) -> Outcome
             run.task.add_results(scored, agents, run.settings)
             if budget is not None:
                 scored.score.steps_used, scored.score.training_regret = budget.used, budget.regret()
+            if run.protocol.discount_gaps and seed is not None and scored.score.gap is not None:
+                _add_discount(scored.score, run, [*agents.values()][-1])
             as_plain(scored)  # a result that cannot be saved fails its own row alone
             record, actor = scored, [*agents.values()][-1] if run.kind == "trained" else None
         except (AgentNotFoundError, MissingExtraError):
@@ -135,6 +139,16 @@ def execute(run: Run, learn: Callable[[Budget], Agent] | None = None) -> Outcome
                 record.error, record.refused = str(error)[:500], True
         record.seconds = round(time.perf_counter() - started, 1)
         return Outcome(record, actor)
+
+
+def _add_discount(score: Score, run: Run, agent: Any) -> None:
+    """A learner's discount is its agent's `gamma`, as in Stable-Baselines3, or else a setting."""
+    settings = run.settings | run.keywords
+    for given in getattr(agent, "gamma", None), settings.get("gamma"), settings.get("discount"):
+        if isinstance(given, Real):
+            if 0 < (discount := float(given)) < 1:
+                score.discount, score.discount_gap = discount, run.task.discount_gap(discount)
+            return
 
 
 def _make_agents(run: Run, budget: Budget | None) -> Mapping[Any, Any]:

@@ -132,6 +132,7 @@ def _results(runs: list[Record]) -> Fields:
     results["seed_costs"] = [score.cost for score in scores]
     results["seed_gaps"] = [score.gap for score in scores]
     results |= {"checkpoints": _checkpoints([runs]), "learning_curve": _learning_curve([runs])}
+    results |= _discount([scores])
     if scores[0].gaps:
         results["worst_gap"] = _pool([scores], ["worst_gap"])["worst_gap"]
     elif runs[0].agent == "optimal" and best:
@@ -140,6 +141,18 @@ def _results(runs: list[Record]) -> Fields:
         results["gap_interval"] = best.gap(-best.error), best.gap(best.error)
         results |= {"cost": best.value, "gap": 0.0, "policy_gap": scores[0].gap}
     return results
+
+
+def _discount(strata: list[list[Score]]) -> Fields:
+    """The discount, if all runs have the same, and its optimum's gap, averaged as a row's is."""
+    discounts = {score.discount for score in chain(*strata)}
+    gaps = [gap for own in strata if (gap := own[0].discount_gap) is not None]
+    if len(discounts) > 1:
+        return {}
+    if len(gaps) < len(strata):
+        return {"discount": discounts.pop()}
+    mean = geometric_mean(gaps) if len(gaps) > 1 else gaps[0]
+    return {"discount": discounts.pop(), "discount_gap": mean}
 
 
 def _checkpoints(strata: list[list[Record]]) -> list[Checkpoint]:
@@ -244,6 +257,7 @@ def _overall(groups: Groups, scenarios: list[str]) -> list[OverallRow]:
             means |= {
                 "checkpoints": _checkpoints(strata),
                 "learning_curve": _learning_curve(strata),
+                **_discount(_scores(strata, -1)),
             }
             rows.append(
                 OverallRow(seeds=min(map(len, strata)), **_shared([*chain(*strata)]), **means)

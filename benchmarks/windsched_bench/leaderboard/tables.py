@@ -17,11 +17,18 @@ class Cell(NamedTuple):
 
 
 FAILED = Cell("failed", math.inf)
-TOLD, AHEAD = "was told", "clearly ahead of"
+TOLD, AHEAD, DISCOUNTED = "was told", "clearly ahead of", "optimum at its discount"
 ON_COUNTING = (
     "A row with a number of steps was trained by the benchmark, which counted those steps. The "
     "count guards against mistakes, but not against cheating."
 )
+_OPTIONAL = {
+    "worst_gap": "worst gap",
+    "discount": "discount",
+    "discount_gap": DISCOUNTED,
+    "training_seconds": "training time",
+    "training_regret": "training regret (AWPh)",
+}
 
 
 class Table(NamedTuple):
@@ -72,15 +79,10 @@ def scenario_table(board: Board, scenario: str) -> Table:
     """The ranked rows of one scenario. Without an optimum there are costs alone."""
     rows = board.rows_in(scenario)
     key = "gap" if any(row.gap is not None for row in rows) else "cost"
-    early, has_regret = _early_marks(rows), any(row.training_regret is not None for row in rows)
+    early, optional = _early_marks(rows), _optional_columns(rows)
     header = [*_name_header(board), "gap" if key == "gap" else "cost (AWPh/slot)"]
     header += ["95% interval", *(["cost (AWPh/slot)"] if key == "gap" else []), "seeds"]
-    has_worst = any(row.worst_gap is not None for row in rows)
-    has_time = any(row.training_seconds is not None for row in rows)
-    header += ["worst gap"] if has_worst else []
-    header += ["training time"] if has_time else []
-    header += ["training regret (AWPh)"] if has_regret else []
-    header += [f"{key} at {short_count(steps)}" for steps in early]
+    header += [*optional.values(), *(f"{key} at {short_count(steps)}" for steps in early)]
     cells = []
     for row in rows:
         line = _name_cells(board, row)
@@ -89,9 +91,7 @@ def scenario_table(board: Board, scenario: str) -> Table:
         else:
             line += _with_interval(row, key) + ([_cell(row, "cost")] if key == "gap" else [])
             line += [Cell("") if row.kind == "policy" else Cell(str(row.seeds), row.seeds)]
-            line += [_cell(row, "worst_gap")] if has_worst else []
-            line += [_cell(row, "training_seconds")] if has_time else []
-            line += [_cell(row, "training_regret")] if has_regret else []
+            line += [_cell(row, name) for name in optional]
             line += [_cell(mark, key) for mark in row.checkpoints[:-1]]
         cells.append([*line, *[Cell("")] * (len(header) - len(line)), Cell(told(row))])
     return Table(scenario, [*header, TOLD], cells)
@@ -108,14 +108,13 @@ def all_tables(board: Board) -> Iterator[Table]:
 def overall_table(board: Board) -> Table:
     """The learners, ranked by their geometric mean gap over all scenarios."""
     rows, key = board.overall, "geometric_mean_gap"
-    early, has_time = _early_marks(rows), any(row.training_seconds is not None for row in rows)
-    header = [*_name_header(board), "geometric mean gap", "95% interval"]
-    header += ["training time"] if has_time else []
+    early, optional = _early_marks(rows), _optional_columns(rows)
+    header = [*_name_header(board), "geometric mean gap", "95% interval", *optional.values()]
     header += [f"at {short_count(steps)}" for steps in early]
     cells = []
     for row in rows:
         line = [*_name_cells(board, row), *_with_interval(row, key)]
-        line += [_cell(row, "training_seconds")] if has_time else []
+        line += [_cell(row, name) for name in optional]
         line += [_cell(mark, key) for mark in row.checkpoints[:-1]]
         line += [Cell("")] * (len(header) - len(line))
         cells.append([*line, Cell(", ".join(row.ahead_of), len(row.ahead_of)), Cell(told(row))])
@@ -183,7 +182,8 @@ def csv_rows(board: Board) -> Iterator[dict[str, Any]]:
         flat |= {key: getattr(row, key) for key in ("kind", "track", "training_regret")}
         flat |= {"calls": " ".join(row.calls), "worst_gap": row.worst_gap}
         flat |= {key: getattr(row, key) for key in ("group", "told", "training_seconds")}
-        yield flat | {"processors": "; ".join(row.processors)}
+        flat["processors"] = "; ".join(row.processors)
+        yield flat | {"discount": row.discount, "discount_gap": row.discount_gap}
 
 
 def _name_header(board: Board) -> list[str]:
@@ -197,6 +197,12 @@ def _name_cells(board: Board, row: AnyRow) -> list[Cell]:
     return [Cell(with_calls(row.agent, [row])), Cell(text, steps)][: len(_name_header(board))]
 
 
+def _optional_columns(rows: Sequence[AnyRow]) -> dict[str, str]:
+    """The headings of the figures that some row has, by their fields."""
+    has = {key for key in _OPTIONAL for row in rows if getattr(row, key, None) is not None}
+    return {key: heading for key, heading in _OPTIONAL.items() if key in has}
+
+
 def _early_marks(rows: Sequence[AnyRow]) -> list[int]:
     longest: list[Checkpoint] = max((row.checkpoints for row in rows), key=len, default=[])
     return [mark.steps for mark in longest[:-1]]
@@ -205,6 +211,8 @@ def _early_marks(rows: Sequence[AnyRow]) -> list[int]:
 def _text(value: float, key: str) -> str:
     if key == "training_regret":
         return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    if key == "discount":
+        return f"{value:g}"
     if key == "training_seconds":
         return f"{value:,.0f} s" if value >= 10 else f"{value:.1f} s"
     return percent(value) if key.endswith("gap") else f"{value:.4e}"

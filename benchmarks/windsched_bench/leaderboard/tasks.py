@@ -1,7 +1,8 @@
 """Where a run trains and how it is scored: in a scenario, in a family, or on real errors."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -16,9 +17,13 @@ from windsched_bench.training.budget import Budget
 from windsched_bench.training.settings import hides_volatility
 from windsched_gym import Family, Scenario
 from windsched_gym.families import Setting
+from windsched_gym.family import HELD_OUT
 from windsched_gym.wind import ForecastErrors
 from windsched_solvers import evaluate, evaluate_replay
+from windsched_solvers.solving.discounting import discounted
 from windsched_solvers.solving.discrete import best_discrete
+from windsched_solvers.solving.reference import reference
+from windsched_solvers.solving.refinement import NoOptimumError
 
 Where = TypeVar("Where", Scenario, Family)
 Agents = Mapping[Any, Any]  # by the steps that each has trained for, in rising order
@@ -36,6 +41,11 @@ class Task(Generic[Where]):
     def references(self) -> tuple[str, ...]:
         """The built-in rows that an entry brings with it."""
         return ("optimal", "mpc", PRICE_BLIND) if self.setting.middle.has_prices else ("optimal",)
+
+    @property
+    def systems(self) -> list[Scenario]:
+        """Those that a gap is the mean over."""
+        return [self.setting.middle]
 
     @property
     def training_errors(self) -> ForecastErrors | None:
@@ -57,6 +67,13 @@ class Task(Generic[Where]):
     def rough_gap(self, agent: Any) -> float | None:
         """A quick score for a learning curve, or None if the task has no curves."""
         return None
+
+    def discount_gap(self, discount: float) -> float | None:
+        """The gap of the policy that is optimal at `discount`, or None if that is out of reach."""
+        try:
+            return fmean(_discount_gap(system, discount) for system in self.systems)
+        except NoOptimumError:
+            return None
 
     def built_in_rows(self, protocol: Protocol) -> list[str]:
         """The policies and learners that `protocol` has here."""
@@ -158,6 +175,10 @@ class FamilyTask(Task[Family]):
     def references(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*super().references, "mpc", NOMINAL]))
 
+    @property
+    def systems(self) -> list[Scenario]:
+        return self.setting.held_out(HELD_OUT)
+
     def built_in_rows(self, protocol: Protocol) -> list[str]:
         learners = (name for name in super().built_in_rows(protocol) if name in LEARNERS)
         return [*self.references, *(name for name in learners if LEARNERS[name].in_families)]
@@ -190,6 +211,12 @@ def task_for(name: str, setting: Setting, errors: ForecastErrors | None = None) 
     if errors is not None:
         raise ValueError("real errors go with one scenario, not with a family")
     return FamilyTask(name, setting)
+
+
+def _discount_gap(system: Scenario, discount: float) -> float:
+    system = replace(system, volatility_observed=True)  # hiding it changes no optimum
+    optimum = reference(system)
+    return optimum.cost.gap(discounted(system, discount).gain - optimum.gain)
 
 
 def _as_score(found: Any, **others: Any) -> Score:
