@@ -36,10 +36,10 @@ def benchmark(
         str | None,
         option(
             PROTOCOL,
-            "quick-3 or full-3, or an earlier version of either.",
+            "A version of the quick or the full protocol, such as quick-4 or full-2.",
             "--protocol",
             metavar="NAME",
-            show_default="the version that --out has, or else the newest",
+            show_default="the version that --out has, or else the third",
         ),
     ] = None,
     scenario: Annotated[

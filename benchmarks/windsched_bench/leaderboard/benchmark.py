@@ -50,8 +50,9 @@ def run_benchmark(
     Args:
         out: The leaderboard's folder.
         protocol: What is trained, and how it is scored, or its name in `PROTOCOLS`. The default
-            is `quick-3`, but a folder of an earlier quick protocol carries on in that.
-        scenarios: Scenarios or families, by name. The default is the protocol's.
+            is `quick-3`, but a folder of another quick protocol carries on in that.
+        scenarios: Scenarios or families, by name. The default is the protocol's or, with
+            `errors`, those of its scenarios that have a constant price.
         agents: Built-in names. The default is the protocol's policies and algorithms.
         errors: Real errors: agents train on the train part, and are scored on the test part.
         redo: Whether to do the runs that the folder already has, too.
@@ -75,7 +76,8 @@ def run_benchmark(
         protocol = default_protocol(out, QUICK_3) if protocol is None else named_protocol(protocol)
     if errors is not None:
         protocol = protocol.on_data(errors)
-        scenarios = scenarios or {name: protocol.columns[name] for name in protocol.scenarios}
+        named = {name: protocol.columns[name] for name in protocol.scenarios}
+        scenarios = scenarios or {k: own for k, own in named.items() if not own.middle.has_prices}
     log = None if tensorboard is None else str(Path(tensorboard).resolve())
     planned = protocol_runs(protocol, scenarios, agents, errors)
     runs = [replace(run, command=command, tensorboard=log) for run in planned]
@@ -108,14 +110,14 @@ def protocol_runs(
     ]
 
 
-def default_protocol(out: PathLike, newest: Protocol) -> Protocol:
-    """`newest`, unless the folder `out` holds runs of an earlier version of it."""
+def default_protocol(out: PathLike, usual: Protocol) -> Protocol:
+    """`usual`, unless the folder `out` holds runs of another version of it."""
     if not Path(out).is_dir():
-        return newest
+        return usual
     with lock_folder(out):
         stored = RunStore(out).protocol
-    family = newest.version.partition("-")[0]
-    return PROTOCOLS.get(stored.name, newest) if stored and family in stored.name else newest
+    family = usual.version.partition("-")[0]
+    return PROTOCOLS.get(stored.name, usual) if stored and family in stored.name else usual
 
 
 def _runs_of(protocol: Protocol, task: Task[Any], agent: str) -> Iterator[Run]:
@@ -123,7 +125,7 @@ def _runs_of(protocol: Protocol, task: Task[Any], agent: str) -> Iterator[Run]:
 
     def settings(algorithm: str, steps: int) -> Settings:
         if protocol.standard:
-            return default_settings(algorithm, task.setting, steps)
+            return default_settings(algorithm, task.setting, steps, edition=protocol.edition)
         if protocol.tracks:
             return tuned_settings(algorithm, task.setting, steps)
         return first_settings(algorithm, task.setting)
@@ -131,7 +133,7 @@ def _runs_of(protocol: Protocol, task: Task[Any], agent: str) -> Iterator[Run]:
     if agent in LEARNERS:
         for steps in protocol.budgets:
             track = steps if protocol.tracks else None
-            for index in range(protocol.training_seeds):
+            for index in range(protocol.seeds_in(track)):
                 yield Run(
                     protocol, task, agent, "trained", index, settings(agent, steps), track=track
                 )

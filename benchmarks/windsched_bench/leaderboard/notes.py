@@ -120,7 +120,7 @@ def _score_notes(runs: list[Record], shared: list[str]) -> Iterator[str]:
 def _run_notes(runs: list[Record]) -> Iterator[str]:
     if runs[0].refused:
         yield f"This policy cannot be made here, so it has no row: {runs[0].error}"
-    wanted = runs[0].protocol.training_seeds
+    wanted = runs[0].protocol.seeds_in(runs[0].track)
     if runs[0].kind in COUNTED and len(runs) < wanted:
         # `benchmark --seeds` changes the protocol, while `enter --seeds` does a part of it.
         change = ", without --seeds (in Python, seeds)" if runs[0].kind == "learner" else ""

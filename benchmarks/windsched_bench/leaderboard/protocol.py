@@ -31,7 +31,7 @@ class Protocol:
     Attributes:
         version: Results of different versions are never shown together.
         algorithms: The learners that are trained.
-        training_seeds: Training runs for each algorithm and scenario.
+        training_seeds: Training runs for each algorithm and scenario, in the longest track.
         scenarios: The names of the scenarios.
         checkpoints: The environment steps after which learners are scored.
         precision: The width asked of each score's interval, as in `evaluate`.
@@ -48,6 +48,8 @@ class Protocol:
             run. Those scores rank nothing.
         discount_gaps: Whether a learner with a discount gets, beside its own gap, that of the
             policy which is optimal at that discount.
+        edition: Which standard settings, as in `standard_settings`.
+        early_training_seeds: Training runs in each shorter track, if that has another number.
     """
 
     version: str
@@ -65,6 +67,8 @@ class Protocol:
     families: tuple[str, ...] = ()
     curve_percents: tuple[int, ...] = ()
     discount_gaps: bool = False
+    edition: int = 3
+    early_training_seeds: int | None = None
 
     @property
     def columns(self) -> dict[str, Setting]:
@@ -81,12 +85,28 @@ class Protocol:
         """The lengths of the training runs, in environment steps."""
         return self.checkpoints if self.tracks else self.checkpoints[-1:]
 
+    def seeds_in(self, track: int | None) -> int:
+        """The number of training runs in a track.
+
+        Args:
+            track: Its environment steps. None stands for the longest.
+
+        Returns:
+            The runs for each algorithm and scenario.
+
+        Examples:
+            >>> [FULL_4.seeds_in(steps) for steps in FULL_4.budgets]
+            [10, 5]
+        """
+        is_early = track in self.budgets[:-1]
+        return (is_early and self.early_training_seeds) or self.training_seeds
+
     def customised(self, steps: int | None = None, seeds: int | None = None) -> "Protocol":
         """Change the length of training or the number of seeds.
 
         Args:
             steps: The environment steps to train for. That is then the only track.
-            seeds: The training runs for each algorithm and scenario.
+            seeds: The training runs for each algorithm and scenario, in every track.
 
         Returns:
             The changed protocol, under a version of its own.
@@ -98,11 +118,13 @@ class Protocol:
         changed = self
         if steps is not None and (check_count("steps", steps),) != self.budgets:
             earlier = [] if self.tracks else [mark for mark in self.checkpoints if mark < steps]
-            checkpoints = (*earlier, steps)
-            changed = replace(self, version=f"{self.version}+steps{steps}", checkpoints=checkpoints)
-        if seeds is not None and check_count("seeds", seeds, 1, MAX_SEEDS) != self.training_seeds:
-            changed = replace(
-                changed, version=f"{changed.version}+seeds{seeds}", training_seeds=seeds
+            version, marks = f"{self.version}+steps{steps}", (*earlier, steps)
+            changed = replace(self, version=version, checkpoints=marks, early_training_seeds=None)
+        counts = set(map(changed.seeds_in, changed.budgets))
+        if seeds is not None and {check_count("seeds", seeds, 1, MAX_SEEDS)} != counts:
+            version = f"{changed.version}+seeds{seeds}"
+            return replace(
+                changed, version=version, training_seeds=seeds, early_training_seeds=None
             )
         return changed
 
@@ -171,7 +193,27 @@ QUICK_3 = replace(
     curve_percents=FULL_3.curve_percents,
 )
 
-PROTOCOLS = {each.version: each for each in (QUICK_3, FULL_3, QUICK_2, FULL_2, QUICK, FULL)}
+FULL_4 = replace(
+    FULL_3,
+    version="full-4",
+    algorithms=("ppo", "sac", "td3", "dqn", "recurrent-ppo"),
+    scenarios=(*FULL_3.scenarios, "daily", "market"),
+    discount_gaps=True,
+    edition=4,
+    early_training_seeds=10,
+)
+
+QUICK_4 = replace(
+    QUICK_3,
+    version="quick-4",
+    scenarios=(*QUICK_3.scenarios, "market"),
+    discount_gaps=True,
+    edition=4,
+)
+
+PROTOCOLS = {
+    each.version: each for each in (QUICK_4, FULL_4, QUICK_3, FULL_3, QUICK_2, FULL_2, QUICK, FULL)
+}
 """The protocols by name, newest first. `quick-3` is the default."""
 
 

@@ -56,7 +56,13 @@ def standard_settings(algorithm: str, steps: int = 1_000_000, edition: int = 3) 
     check_choice("standard algorithm", algorithm, [n for n in LEARNERS if LEARNERS[n].standard])
     learner, track = LEARNERS[algorithm], TRACKS[0] if is_short(steps) else TRACKS[1]
     folder = _FOLDERS[check_count("edition", edition, min(_FOLDERS), max(_FOLDERS))]
-    return {**_load(f"{folder}/{learner.standard}-{track}"), **learner.added_settings}
+    try:
+        return {**_load(f"{folder}/{learner.standard}-{track}"), **learner.added_settings}
+    except FileNotFoundError:
+        raise ValueError(
+            f"quick-{edition} and full-{edition} have no hyperparameters for {algorithm} at "
+            f"{track:,} steps; choose other agents, fewer steps or an earlier protocol"
+        ) from None
 
 
 def tuned_settings(algorithm: str, scenario: Setting, steps: int = 1_000_000) -> Settings:

@@ -1,4 +1,4 @@
-"""Beside a learner with a discount stands the gap of the policy that is optimal at that discount."""
+"""Beside a learner with a discount stands the gap of the optimal policy at that discount."""
 
 import csv
 import json

@@ -1,5 +1,7 @@
 """A standard row is the algorithm that its name says, with one setting in a track."""
 
+import json
+
 import numpy as np
 import optuna
 import pytest
@@ -8,10 +10,11 @@ from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecNormalize
 
+from harness import ROOT
 from windsched_bench.agents.network import load_network
 from windsched_bench.algorithms import SPACES, TRACKS
 from windsched_bench.leaderboard.benchmark import protocol_runs
-from windsched_bench.leaderboard.protocol import FULL_3, QUICK_3
+from windsched_bench.leaderboard.protocol import FULL_3, FULL_4, QUICK_3
 from windsched_bench.training.models import build_model, export_actor
 from windsched_bench.training.settings import ALGORITHMS, standard_settings, tuned_settings
 from windsched_bench.training.trainer import train
@@ -20,6 +23,7 @@ from windsched_gym.envs.sb3 import WindStorageVecEnv
 
 pytestmark = pytest.mark.slow
 
+FOURTH = ROOT / "benchmarks" / "windsched_bench" / "training" / "tuned" / "fourth"
 SHORT = {"num_envs": 4, "batch_size": 16}
 
 
@@ -67,6 +71,27 @@ def test_a_standard_row_has_one_setting_and_its_defining_parts(algorithm, steps)
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
     for _ in range(3):
         assert_defining_parts(algorithm, SPACES[algorithm](study.ask(), steps))
+
+
+@pytest.mark.parametrize("path", sorted(FOURTH.glob("*.toml")), ids=lambda path: path.stem)
+def test_the_fourth_protocols_train_with_the_confirmed_winners(path):
+    algorithm, steps = path.stem.split("-")
+    trials = map(json.loads, (FOURTH / "trials.jsonl").read_text().splitlines())
+    own = [t for t in trials if (t["learner"], t["steps"]) == (algorithm, int(steps))]
+    best = min(
+        (trial for trial in own if len(trial["confirmations"]) == 2),
+        key=lambda trial: np.prod([[*gaps.values()] for gaps in trial["confirmations"]]),
+    )
+    assert len(own) == (24 if steps == "100000" else 16)
+    runs = protocol_runs(FULL_4.customised(int(steps)), agents=[algorithm])
+    assert all(run.settings == best["settings"] for run in runs if run.kind == "trained")
+    assert_defining_parts(algorithm, best["settings"])
+
+
+def test_settings_that_were_never_found_are_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("windsched_bench.training.settings.files", lambda _: tmp_path)
+    with pytest.raises(ValueError, match="full-4 have no hyperparameters for sac at 1,000,000"):
+        protocol_runs(FULL_4.customised(10**6), agents=["sac"])
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

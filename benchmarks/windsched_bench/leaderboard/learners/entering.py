@@ -69,7 +69,8 @@ def enter_learner(
         told: What the learner knows of a scenario beyond observations and rewards, in at most 80
             characters. Tables show it beside the rows.
         tracks: The budgets of steps to run. The default is all those of the protocol.
-        seeds: How many training seeds, up to 1,000. The default is the protocol's number.
+        seeds: How many training seeds, up to 1,000. The default is the protocol's number for
+            each track.
         time_limit: The seconds that one run may train for. Its scoring may take as many, or two
             minutes if that is more.
         redo: Whether to do the runs that the folder already has, too.
@@ -129,7 +130,7 @@ def learner_runs(
         raise ValueError(f"{protocol.version} has no track of {min(unknown)} steps, only {known}")
     name = row_name(name, protocol)
     source: dict[str, Any] = {"learner": f"{code.module}:{code.attribute}", "code": code.digest}
-    count = protocol.training_seeds if seeds is None else check_count("seeds", seeds, 1, MAX_SEEDS)
+    count = None if seeds is None else check_count("seeds", seeds, 1, MAX_SEEDS)
     by_track = settings_by_track(settings, sorted(set(tracks or protocol.budgets)))
     return [
         Run(
@@ -146,5 +147,5 @@ def learner_runs(
         )
         for task in tasks
         for track, keywords in by_track.items()
-        for index in range(count)
+        for index in range(count or protocol.seeds_in(track))
     ]

@@ -15,13 +15,14 @@ from windsched_bench.agents.loading import IMPORT_PATH
 from windsched_bench.leaderboard.entries import MAX_TOLD_LENGTH, check_name, row_name
 from windsched_bench.leaderboard.learners.code import Code, digest_of, read_files
 from windsched_bench.leaderboard.learners.entering import learner_runs
-from windsched_bench.leaderboard.protocol import FULL_3, Protocol
+from windsched_bench.leaderboard.protocol import FULL_3, FULL_4, Protocol
 from windsched_bench.leaderboard.records import Count, Record
 from windsched_bench.leaderboard.runs import Run
 from windsched_bench.leaderboard.store import RunStore
 from windsched_bench.leaderboard.tasks import task_for
 from windsched_gym.checks import check_choice, check_count
 from windsched_gym.extras import MissingExtraError
+from windsched_gym.families import load_setting
 from windsched_gym.files import PathLike, check_format_version, naming_damage
 
 FORMAT_VERSION = 2
@@ -37,6 +38,7 @@ class Entry(Struct, kw_only=True):
     Attributes:
         told: What it knows of a scenario beyond observations and rewards, if it says.
         learner: `file.py:attribute`, or None if the entry has `agents` that were trained elsewhere.
+        scenarios: The default is the protocol's, and at least those of `full-3`.
         tracks: The budgets of steps that a learner enters. The default is those of the protocol.
         files: All that can change a result, by its path in the folder.
     """
@@ -47,7 +49,7 @@ class Entry(Struct, kw_only=True):
     told: Annotated[str, Meta(min_length=1, max_length=MAX_TOLD_LENGTH)] | None = None
     learner: str | None = None
     agents: Names = ()
-    scenarios: Names = FULL_3.scenarios
+    scenarios: Names = ()
     tracks: Annotated[tuple[Count, ...], Meta(min_length=1)] = ()
     folder: Path = Path()
     files: dict[str, bytes] = {}
@@ -72,22 +74,21 @@ class Entry(Struct, kw_only=True):
         seeds: int | None = None,
     ) -> list[Run]:
         """The entry's runs under `protocol`, or the part of them that is chosen."""
+        own = self.scenarios or tuple(dict.fromkeys([*FULL_3.scenarios, *protocol.scenarios]))
         for name in scenarios or ():
-            check_choice("scenario of this entry", name, self.scenarios)
+            check_choice("scenario of this entry", name, own)
         if self.tracks:
             for track in tracks or ():
                 check_choice("track of this entry", str(track), list(map(str, self.tracks)))
-        tasks = [
-            task_for(name, FULL_3.columns[name])
-            for name in dict.fromkeys(scenarios or self.scenarios)
-        ]
+        tasks = [task_for(name, load_setting(name)) for name in dict.fromkeys(scenarios or own)]
         command = f"windsched check-entry {self.folder.parent.name}/{self.folder.name}"
         if self.code is not None:
-            if seeds is not None:  # a folder holds the protocol's seeds alone
-                check_count("seeds", seeds, 1, protocol.training_seeds)
-            return learner_runs(
-                protocol, tasks, self.name, self.code, tracks or self.tracks, seeds, command
+            runs = learner_runs(
+                protocol, tasks, self.name, self.code, tracks or self.tracks, command=command
             )
+            most = 1 + max(run.index for run in runs)  # a folder holds the protocol's seeds alone
+            count = most if seeds is None else check_count("seeds", seeds, 1, most)
+            return [run for run in runs if run.index < count]
         if tracks or seeds:
             raise ValueError("tracks and seeds apply to a learner, and this entry has agents")
         settings = [{"source": source, "code": digest_of(self.files)} for source in self.agents]
@@ -160,7 +161,7 @@ def _checked(folder: Path, table: dict[str, Any]) -> Entry:
     if ("learner" in table) == ("agents" in table):
         raise ValueError("give either learner or agents")
     for scenario in entry.scenarios:
-        check_choice("scenario", scenario, FULL_3.columns)
+        check_choice("scenario", scenario, FULL_4.columns)
     if (learner := entry.learner) is None and entry.tracks:
         raise ValueError("tracks are for a learner, and this entry has agents")
     if learner is not None and not (IMPORT_PATH.fullmatch(learner) and ".py:" in learner):
