@@ -21,7 +21,7 @@ from windsched_bench.plots import COLOURS, line_style, new_figure, plain
 
 _MEAN = "geometric_mean_gap"
 _LABELS = {"gap": "gap (%)", _MEAN: "geometric mean gap (%)", "cost": "cost (AWPh per slot)"}
-_DASHES = {"paper": "--", "dynamic-offset": ":"}  # the policies that are drawn as level lines
+_DASHES = {"paper": "--", "dynamic-offset": ":", "mpc": "-."}  # policies, drawn as level lines
 _WIDTH = 4.8  # inches, which a phone shows at a size that can be read
 
 
