@@ -1,12 +1,12 @@
 """Update the published results in the package, and the manual's table and picture.
 
-python benchmarks/publish.py --run             do the runs that benchmarks/unpublished lacks
+python benchmarks/publish.py --run             do the runs that entries/ and unpublished/ lack
 python benchmarks/publish.py DIR               publish a finished `windsched benchmark --full`
 python benchmarks/publish.py --policies        score the built-in policies again; nothing is trained
 python benchmarks/publish.py --policies zero   the same, for the named ones and `optimal`
 python benchmarks/publish.py --tables          only rebuild what is made from the records
 
-The last four also take in the results of every folder in `entries/`.
+The last four also take in the results of the folders in `entries/`.
 """
 
 import argparse
@@ -24,11 +24,11 @@ from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.benchmark import protocol_runs, run_benchmark
 from windsched_bench.leaderboard.charts import ranking_figure
 from windsched_bench.leaderboard.overview import headline_markdown
-from windsched_bench.leaderboard.protocol import FULL_3
+from windsched_bench.leaderboard.protocol import FULL_4
 from windsched_bench.leaderboard.runs import Outcome
 from windsched_bench.leaderboard.store import RunStore
-from windsched_bench.leaderboard.submissions.checking import take_in_entries
-from windsched_bench.leaderboard.submissions.folder import RESULTS, read_entry
+from windsched_bench.leaderboard.submissions.checking import check_entry, take_in_entries
+from windsched_bench.leaderboard.submissions.folder import RESULTS, Entry, read_entry
 from windsched_bench.leaderboard.summary import group_runs, median_run, summarise
 from windsched_bench.plots import save_figure
 from windsched_gym.checks import check_choice
@@ -37,18 +37,34 @@ from windsched_gym.files import write_text
 ROOT = Path(__file__).parent.parent
 PAGE, PICTURE = ROOT / "docs" / "results.md", ROOT / "docs" / "images" / "results.svg"
 ENTRIES, UNPUBLISHED = ROOT / "entries", ROOT / "benchmarks" / "unpublished"
-AWAITED = ("average-reward-ppo",)
-"""The entries that have no results yet, since their first protocol is not the published one."""
 _TABLE = re.compile(r"(?<=<!-- leaderboard -->\n).*(?=<!-- /leaderboard -->)", re.DOTALL)
 
 
 def run() -> None:
-    """Carry the protocol on, in a folder that Git keeps, so that another machine can finish it."""
-    command = f"windsched benchmark --protocol {FULL_3.version}"
+    """Carry the protocol on, in folders that Git keeps, so that another machine can finish it."""
+    entries = [read_entry(folder) for folder in sorted(ENTRIES.glob("[!.]*/"))]
+    for entry in entries:
+        entry.check_requirements()  # now, and not after hours
+    for entry in entries:
+        run_entry(entry)
+    command = f"windsched benchmark --protocol {FULL_4.version}"
     try:
-        run_benchmark(UNPUBLISHED, FULL_3, command=command, progress=lambda x: print(f"{x:.1%}"))
+        run_benchmark(UNPUBLISHED, FULL_4, command=command, progress=lambda x: print(f"{x:.1%}"))
     finally:
         pack(UNPUBLISHED)
+
+
+def run_entry(entry: Entry) -> None:
+    """Do the rows that an entry's folder lacks, and save each as it is finished."""
+    saved = RunStore(entry.folder / RESULTS)
+    lacking = [run.row for run in entry.runs(FULL_4) if not saved.has(run)]
+    for scenario, name, track in dict.fromkeys(lacking):
+        print(f"{name} in {scenario}" + f" at {track} steps" * bool(track), flush=True)
+        tracks = [track] if track else None
+        [row] = check_entry(entry.folder, [scenario], tracks=tracks, protocol=FULL_4)["rows"]
+        if row["error"]:
+            raise ValueError(f"{name} on {scenario}: {row['error']}")
+        pack(saved.folder)
 
 
 def pack(path: Path) -> None:
@@ -61,10 +77,10 @@ def pack(path: Path) -> None:
 def publish(folder: str) -> None:
     """Publish the runs in `folder`, which must be the whole protocol, and each median actor."""
     with lock_folder(folder):
-        source, runs = RunStore(folder), protocol_runs(FULL_3)
+        source, runs = RunStore(folder), protocol_runs(FULL_4)
         if lacking := sum(not source.has(run) for run in runs):
             raise ValueError(
-                f"{folder} lacks {lacking} of the {len(runs)} runs of {FULL_3.version}"
+                f"{folder} lacks {lacking} of the {len(runs)} runs of {FULL_4.version}"
             )
         records = source.kept(runs)
         actors = {
@@ -72,11 +88,10 @@ def publish(folder: str) -> None:
                 Path(folder, median_run(own).name).with_suffix(".npz")
             )
             for (scenario, agent, track), own in group_runs(records).items()
-            if agent in LEARNERS and track == FULL_3.checkpoints[-1]
+            if agent in LEARNERS and track == FULL_4.checkpoints[-1]
         }
     for entry in ENTRIES.glob("[!.]*/"):
-        if entry.name not in AWAITED:
-            read_entry(entry).results(FULL_3)  # so that nothing is replaced unless all of it can be
+        read_entry(entry).results(FULL_4)  # so that nothing is replaced unless all of it can be
     with lock_folder(PUBLISHED) as published, published.change() as change:
         for name, actor in actors.items():
             actor.save(change.folder / "agents" / name)
@@ -119,7 +134,11 @@ def main() -> None:
         publish(given.folder)
     with tempfile.TemporaryDirectory() as scratch:
         ready = Path(scratch, ENTRIES.name)
-        shutil.copytree(ENTRIES, ready, ignore=shutil.ignore_patterns(*AWAITED))
+        for folder in ENTRIES.glob("[!.]*/"):
+            if (folder / RESULTS).is_dir():
+                shutil.copytree(folder, ready / folder.name)
+            else:
+                print(f"{folder.name} has no results, so it is left out")
         rows = take_in_entries(PUBLISHED, ready)["rows"]
     board = summarise(group_runs(RunStore(PUBLISHED).records.values()))
     for results in ENTRIES.glob(f"[!.]*/{RESULTS}"):

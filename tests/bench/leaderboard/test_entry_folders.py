@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -131,21 +132,52 @@ def test_a_later_learners_name_is_marked_only_in_the_protocols_that_have_it(tmp_
 
 
 def test_an_entrys_result_that_is_listed_twice_gets_a_warning(tmp_path):
-    source = min((ROOT / "entries").glob("*/results/runs.jsonl"))
-    folder = shutil.copytree(source.parents[1], tmp_path / "entry")
-    lines = source.read_text().splitlines()
-    (folder / "results" / "runs.jsonl").write_text("\n".join([*lines, lines[0]]))
+    check(folder := write_entry(tmp_path))
+    [path] = folder.glob("results/runs/*.json")
+    (folder / "results" / "runs.jsonl").write_text(2 * f"{path.read_text().strip()}\n")
+    path.unlink()
     with pytest.warns(match="one run is listed in line 1 of"):
-        assert len(read_entry(folder).results(RunStore(PUBLISHED).protocol)) == len(lines)
+        assert len(read_entry(folder).results(TINY)) == 1
+
+
+def test_an_entry_with_results_of_a_later_protocol_keeps_its_rows(tmp_path):
+    out, folder = tmp_path / "out", write_entry(tmp_path / "entries" / "a")
+    windsched.run_benchmark(out, "quick-3", {"small": windsched.SCENARIOS["small"]}, ["optimal"])
+    windsched.check_entry(folder, protocol="quick-3", workers=1)
+    before = take_in_entries(out, folder.parent)["rows"]
+    shutil.rmtree(folder / "results")
+    (folder / "code.py").write_text(CODE.replace("0.3", "0.1"))
+    windsched.check_entry(folder, protocol="quick-4", workers=1)
+    assert [row["agent"] for row in before] == ["optimal", "mine"]
+    assert take_in_entries(out, folder.parent)["rows"] == before
+
+
+def test_an_entry_gets_the_scenarios_and_seeds_of_its_protocol(tmp_path):
+    learner = {"agents": None, "learner": '"code.py:learn"', "scenarios": None}
+    entry = read_entry(write_entry(tmp_path, **learner))
+
+    def runs(protocol, **part):
+        found = entry.runs(windsched.PROTOCOLS[protocol], **part)
+        return len({run.task.name for run in found}), Counter(run.track for run in found)
+
+    assert runs("full-1") == (7, {10**6: 35})
+    assert runs("full-3") == (7, {10**5: 35, 10**6: 35})
+    assert runs("full-4") == (9, {10**5: 90, 10**6: 45})
+    assert runs("full-4", scenarios=["market"], seeds=7) == (1, {10**5: 7, 10**6: 5})
+    with pytest.raises(ValueError, match="seeds"):
+        runs("full-4", tracks=[10**6], seeds=7)
 
 
 def test_the_published_entries_are_those_of_the_folders():
-    store, saved = RunStore(PUBLISHED), []
+    store, saved, ahead = RunStore(PUBLISHED), [], set()
     for folder in (results.parent for results in ROOT.glob("entries/*/results")):
         entry, own = read_entry(folder), RunStore(folder / "results")
         current = filter(own.has, entry.runs(own.protocol))
         assert len(list(current)) == len(own.records)  # none is from other files
-        saved += entry.results(own.protocol) if own.protocol == store.protocol else []
-    published = [run for run in store.records.values() if run.description]
-    assert saved
+        if own.protocol == store.protocol:
+            saved += entry.results(own.protocol)
+        else:
+            ahead.add(entry.name)
+    published = [r for r in store.records.values() if r.description and r.agent not in ahead]
+    assert saved or ahead
     assert {run.name: run for run in saved} == {run.name: run for run in published}

@@ -98,7 +98,8 @@ def take_in_entries(out: Path, parent: Path) -> dict[str, Any]:
     """Make the folders in `parent` the only entries of the leaderboard `out`, and write it.
 
     None of their code runs. Each must hold whole results from its present files. One whose
-    results are of a later protocol is left out until the leaderboard is of that one.
+    results are of a later protocol keeps the rows that it has, if any, until the leaderboard is of
+    that protocol.
     """
     entries: dict[str, Entry] = {}
     for entry in (read_entry(path) for path in sorted(parent.glob("[!.]*/"))):
@@ -108,12 +109,15 @@ def take_in_entries(out: Path, parent: Path) -> dict[str, Any]:
         store = RunStore(out)
         if (protocol := store.protocol) is None:
             raise ValueError(f"{out} holds no leaderboard to add entries to")
-        store.replace(change, [r for r in store.records.values() if r.kind in ("entry", "learner")])
         known = list(PROTOCOLS.values())
         later = known[: known.index(protocol)] if protocol in known else []
-        for entry in entries.values():
-            if RunStore(entry.folder / RESULTS).protocol not in later:
-                store.replace(change, [], map(Outcome, entry.results(protocol)))
+        ahead = {
+            n for n, own in entries.items() if RunStore(own.folder / RESULTS).protocol in later
+        }
+        entered = [r for r in store.records.values() if r.kind in ("entry", "learner")]
+        store.replace(change, [record for record in entered if record.agent not in ahead])
+        for entry in (own for name, own in entries.items() if name not in ahead):
+            store.replace(change, [], map(Outcome, entry.results(protocol)))
         store.pack(change)
         return write_leaderboard(change, store)
 
