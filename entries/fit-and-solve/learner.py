@@ -1,7 +1,8 @@
 """Find the system's numbers from observations and rewards, solve that system, and act.
 
-Observations have no units, so power is counted in largest offsets and time in slots here. No
-action depends on that choice. docs/model.md has the equations.
+Observations have no units, so power is counted in largest offsets here, and a slot lasts an hour
+unless the time of day is observed. No action depends on that choice. docs/model.md has the
+equations.
 """
 
 from types import SimpleNamespace
@@ -32,29 +33,36 @@ def explore(envs, slots, seed):
 
 def fit(seen, actions, rewards):
     """The scenario that explains these steps."""
-    width = seen.shape[-1]
+    # A price that varies adds three entries: itself less 1, and the time of day on a circle.
+    has_prices = seen.shape[-1] > 6 and np.allclose(np.hypot(seen[..., -2], seen[..., -1]), 1)
+    width = seen.shape[-1] - 3 * has_prices
     # An action is the running slot's offset after as many steps as the lead time has slots.
     lead = min(range(1, width - 2), key=lambda n: np.ptp(seen[n:-1, :, OFFSET] - actions[:-n]))
     errors, shows_volatility = seen[1:, :, ERROR], width > 3 + lead
     is_whole = np.abs(errors) < 10  # larger ones are clipped in the observation
     surplus, rise = seen[:-1, :, OFFSET] + errors, np.diff(seen[..., LEVEL], axis=0)
-    store = fit_store(surplus[is_whole], rise[is_whole], -rewards[is_whole])
-    law = fit_errors(errors, shows_volatility)
-    units = {"max_offset": 1, "slot_minutes": 60}
+    if has_prices:  # the solver then takes only independent errors
+        trade = seen[:-1, :, width] * actions
+        law = {"error_rate": 1 / np.abs(errors).mean(), **fit_prices(*seen[..., width:].T)}
+    else:
+        trade = np.zeros_like(actions)
+        law = {"slot_minutes": 60, **fit_errors(errors, shows_volatility)}
+    store = fit_store(*(each[is_whole] for each in (surplus, rise, trade, -rewards)))
+    store["capacity"] *= law["slot_minutes"] / 60
     return windsched.Scenario(
-        lead_slots=lead, volatility_observed=shows_volatility, **units, **store, **law
+        max_offset=1, lead_slots=lead, volatility_observed=shows_volatility, **store, **law
     )
 
 
-def fit_store(surplus, rise, costs):
+def fit_store(surplus, rise, trade, costs):
     """On each side of zero the cost is exactly linear in the surplus x and the stored energy s:
 
-    x >= 0: unit (x - s)        x < 0: unit (-γ x + (γ η2 + η2 - 1) s)
+    x >= 0: unit (x + trade - s)        x < 0: unit (-γ x + trade + (γ η2 + η2 - 1) s)
     """
-    (unit, up), (reserve, down) = (
-        np.linalg.lstsq(np.column_stack([surplus, rise])[side], costs[side])[0]
-        for side in (surplus > 0, surplus < 0)
-    )
+    over, under = surplus > 0, surplus < 0
+    unit, up = np.linalg.lstsq(np.column_stack([surplus + trade, rise])[over], costs[over])[0]
+    untraded = costs - unit * trade
+    reserve, down = np.linalg.lstsq(np.column_stack([surplus, rise])[under], untraded[under])[0]
     capacity, weight = -up / unit, -reserve / unit
     stored, is_large = capacity * rise, surplus > 0.1  # small ones are lost in rounding
     charging = min((stored[is_large] / surplus[is_large]).max(), 1)
@@ -66,6 +74,34 @@ def fit_store(surplus, rise, costs):
         "discharge_efficiency": discharging,
         "charge_limit": stored.max() / charging,
         "discharge_limit": -stored.min() * discharging,
+    }
+
+
+def fit_prices(prices, sines, cosines):
+    """The slot's length and the law of the price. Each argument has a row for each environment."""
+    angles = np.unwrap(np.arctan2(sines, cosines))
+    minutes = round(np.diff(angles).mean() * 1440 / (2 * np.pi), 3)
+    hours = angles * 12 / np.pi
+    cycle = np.cos(np.pi * (hours - 22) / 12) + np.cos(np.pi * (hours - 7.5) / 6)
+
+    def slope(given, wanted):
+        return (given * wanted).sum() / (given * given).sum()
+
+    def news(series):
+        return series[:, 1:] - persistence * series[:, :-1]
+
+    persistence = 0.0
+    for _ in range(5):  # Cochrane and Orcutt's regression, for deviations that last
+        swing = max(slope(news(cycle), news(prices)), 0.0) if 1440 % minutes == 0 else 0.0
+        deviations = prices - swing * cycle
+        if deviations.std() < 1e-5:  # that is the observations' rounding
+            return {"slot_minutes": minutes, "price_swing": swing}
+        persistence = np.clip(slope(deviations[:, :-1], deviations[:, 1:]), 0, 0.999)
+    return {
+        "slot_minutes": minutes,
+        "price_swing": swing,
+        "price_spread": news(deviations).std() / np.sqrt(1 - persistence**2),
+        "price_persistence": persistence,
     }
 
 

@@ -1,9 +1,12 @@
 """Random search over linear rules, after Mania, Guy and Recht (2018)."""
 
+from functools import partial
+
 import numpy as np
 
 ROUNDS, SLOTS = 50, 200
 SPREAD, FIRST_STEP = 0.04, 0.08
+CURVE_ROUNDS = 5, 10, 18, 30
 
 
 def act(weights, observations):
@@ -22,7 +25,7 @@ def returns(envs, weights, seed):
     return total
 
 
-def learn(make_env, steps, seed):
+def learn(make_env, steps, seed, report=None):
     """Try changes to the weights both ways on the same wind, and move towards the better."""
     rng = np.random.default_rng(seed)
     envs = make_env(num_envs=steps // (2 * ROUNDS * SLOTS))
@@ -32,4 +35,6 @@ def learn(make_env, steps, seed):
         up, down = (returns(envs, weights + sign * SPREAD * changes, wind) for sign in (1, -1))
         slope = (up - down) @ changes
         weights += FIRST_STEP * (1 - done / ROUNDS) ** 2 * slope / np.linalg.norm(slope)
-    return lambda observations: act(weights, observations)
+        if report is not None and done + 1 in CURVE_ROUNDS:
+            report(partial(act, weights))
+    return partial(act, weights)

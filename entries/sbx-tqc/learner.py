@@ -1,18 +1,20 @@
 """TQC from SBX: SAC with critics that predict quantiles of the return, and drop the highest."""
 
-import numpy as np
 from flax import linen
 from sbx import TQC
-from stable_baselines3.common.vec_env import VecNormalize
 
+from windsched_bench.training.models import Normalised
 from windsched_bench.training.settings import standard_settings
 
+CURVE_PERCENTS = 10, 20, 35, 60
 
-def learn(make_env, steps, seed):
+
+def learn(make_env, steps, seed, report=None):
     """Train with the standard SAC's settings, normalisation and falling learning rate."""
-    sac = standard_settings("sac", steps)
-    envs = make_env(num_envs=sac["num_envs"], sb3=True, step_info=False)
-    envs = VecNormalize(envs, clip_obs=np.inf, clip_reward=np.inf, gamma=sac["gamma"])
+    sac = standard_settings("sac", steps, edition=4)
+    episodes = {name: sac[name] for name in ("num_envs", "max_episode_steps")}
+    envs = make_env(**episodes, sb3=True, step_info=False)
+    envs = Normalised(envs, True, True, sac["gamma"], sac["reward_scale"])
     shared = "batch_size", "gamma", "gradient_steps", "learning_starts", "target_entropy", "tau"
     model = TQC(
         "MlpPolicy",
@@ -25,4 +27,12 @@ def learn(make_env, steps, seed):
         seed=seed,
         **{name: sac[name] for name in shared},
     )
-    return model.learn(steps - steps % envs.num_envs)
+    marks = [steps * percent // 100 for percent in CURVE_PERCENTS if report is not None]
+
+    def on_step(*_):
+        if marks and model.num_timesteps >= marks[0]:
+            del marks[0]
+            report(model)
+        return True
+
+    return model.learn(steps - steps % envs.num_envs, on_step)
