@@ -85,7 +85,7 @@ def curves_figure(rows: Sequence[AnyRow], key: str, styles: Mapping[str, int]) -
             panels[row.track if is_split else None].append(row)
     with _figure(4.4) as figure:
         [every] = figure.subplots(1, len(panels), sharey=True, squeeze=False)
-        first, lines, levels = every[0], {}, {}
+        first, lines, levels = every[0], dict[str, Line2D](), {}
         for axes, (track, own) in zip(every, panels.items(), strict=True):
             lines |= _draw_curves(axes, own, key, unit, styles)
             for row in (row for row in rows if row.kind == "policy" and row.agent in _DASHES):
@@ -113,7 +113,8 @@ def _draw_curves(
     axes: Axes, rows: Sequence[AnyRow], key: str, unit: int, styles: Mapping[str, int]
 ) -> dict[str, Line2D]:
     """Draw a line for each learner, and return the lines by its name."""
-    floor, curves, lines = -math.inf if key == "cost" else SMALLEST_GAP, defaultdict(list), {}
+    floor, lines = -math.inf if key == "cost" else SMALLEST_GAP, {}
+    curves: dict[str, list[tuple[int, float]]] = defaultdict(list)
     for row in rows:
         finals = [(mark.steps, getattr(mark, key)) for mark in row.checkpoints]
         # A log scale has no step 0.
