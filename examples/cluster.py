@@ -14,7 +14,7 @@ if __name__ == "__main__":
     ) as cluster:
         board = windsched.run_benchmark(
             "results/cluster",
-            windsched.PROTOCOLS["quick-3"].customised(steps=30_000, seeds=2),
+            windsched.PROTOCOLS["quick-4"].customised(steps=30_000, seeds=2),
             scenarios={"small": windsched.SCENARIOS["small"]},
             agents=["ppo", "paper"],
             scheduler=cluster.scheduler_address,

@@ -36,10 +36,10 @@ def benchmark(
         str | None,
         option(
             PROTOCOL,
-            "A version of the quick or the full protocol, such as quick-4 or full-2.",
+            "quick-4 or full-4, or an earlier version of either.",
             "--protocol",
             metavar="NAME",
-            show_default="the version that --out has, or else the third",
+            show_default="the version that --out has, or else the newest",
         ),
     ] = None,
     scenario: Annotated[
@@ -84,14 +84,14 @@ def benchmark(
 ) -> None:
     """Train the built-in learners, and rank them and the built-in policies against the optimum."""
     from windsched_bench.leaderboard.benchmark import default_protocol, run_benchmark
-    from windsched_bench.leaderboard.protocol import FULL_3, QUICK_3, named_protocol
+    from windsched_bench.leaderboard.protocol import FULL_4, QUICK_4, named_protocol
 
     named = None if protocol_name is None else named_protocol(protocol_name)
     if named and full and not named.version.startswith("full"):
         raise ValueError(f"--full contradicts --protocol {named.version}; give one of them")
     full = named.version.startswith("full") if named else full
     out = out or Path("results", "data" if data else "full" if full else "quick")
-    protocol = (named or default_protocol(out, FULL_3 if full else QUICK_3)).customised(
+    protocol = (named or default_protocol(out, FULL_4 if full else QUICK_4)).customised(
         steps, seeds
     )
     options: dict[str, Any] = {"protocol": protocol.name, "scenario": scenario, "agent": agent}

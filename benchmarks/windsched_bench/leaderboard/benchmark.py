@@ -9,7 +9,7 @@ from windsched_bench.agents.loading import BEST_DISCRETE, BUILT_IN
 from windsched_bench.algorithms import LEARNERS, Settings
 from windsched_bench.folders import lock_folder
 from windsched_bench.leaderboard.entries import enter
-from windsched_bench.leaderboard.protocol import PROTOCOLS, QUICK_3, Protocol, named_protocol
+from windsched_bench.leaderboard.protocol import PROTOCOLS, QUICK_4, Protocol, named_protocol
 from windsched_bench.leaderboard.report import write_leaderboard
 from windsched_bench.leaderboard.runs import Run, execute
 from windsched_bench.leaderboard.store import RunStore, missing_runs, save_runs
@@ -50,7 +50,7 @@ def run_benchmark(
     Args:
         out: The leaderboard's folder.
         protocol: What is trained, and how it is scored, or its name in `PROTOCOLS`. The default
-            is `quick-3`, but a folder of another quick protocol carries on in that.
+            is `quick-4`, but a folder of an earlier quick protocol carries on in that.
         scenarios: Scenarios or families, by name. The default is the protocol's or, with
             `errors`, those of its scenarios that have a constant price.
         agents: Built-in names. The default is the protocol's policies and algorithms.
@@ -73,7 +73,7 @@ def run_benchmark(
         ['optimal', 'paper']
     """
     if not isinstance(protocol, Protocol):
-        protocol = default_protocol(out, QUICK_3) if protocol is None else named_protocol(protocol)
+        protocol = default_protocol(out, QUICK_4) if protocol is None else named_protocol(protocol)
     if errors is not None:
         protocol = protocol.on_data(errors)
         named = {name: protocol.columns[name] for name in protocol.scenarios}
@@ -110,14 +110,14 @@ def protocol_runs(
     ]
 
 
-def default_protocol(out: PathLike, usual: Protocol) -> Protocol:
-    """`usual`, unless the folder `out` holds runs of another version of it."""
+def default_protocol(out: PathLike, newest: Protocol) -> Protocol:
+    """`newest`, unless the folder `out` holds runs of an earlier version of it."""
     if not Path(out).is_dir():
-        return usual
+        return newest
     with lock_folder(out):
         stored = RunStore(out).protocol
-    family = usual.version.partition("-")[0]
-    return PROTOCOLS.get(stored.name, usual) if stored and family in stored.name else usual
+    family = newest.version.partition("-")[0]
+    return PROTOCOLS.get(stored.name, newest) if stored and family in stored.name else newest
 
 
 def _runs_of(protocol: Protocol, task: Task[Any], agent: str) -> Iterator[Run]:

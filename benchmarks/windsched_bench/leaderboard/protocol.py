@@ -214,7 +214,7 @@ QUICK_4 = replace(
 PROTOCOLS = {
     each.version: each for each in (QUICK_4, FULL_4, QUICK_3, FULL_3, QUICK_2, FULL_2, QUICK, FULL)
 }
-"""The protocols by name, newest first. `quick-3` is the default."""
+"""The protocols by name, newest first. `quick-4` is the default."""
 
 
 def named_protocol(name: str) -> Protocol:

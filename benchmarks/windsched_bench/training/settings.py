@@ -44,7 +44,7 @@ def standard_settings(algorithm: str, steps: int = 1_000_000, edition: int = 3) 
     Args:
         algorithm: "ppo", "sac", "td3" or "dqn". "recurrent-ppo" gets PPO's, and an LSTM's size.
         steps: Up to 300,000 gets the settings for 100k steps, and more gets those for 1M.
-        edition: 3 for the settings of `quick-3` and `full-3`, or 4 for the fourth protocols'.
+        edition: 3 for the settings of `quick-3` and `full-3`, or 4 for `quick-4` and `full-4`.
 
     Returns:
         The settings by name.
@@ -56,13 +56,7 @@ def standard_settings(algorithm: str, steps: int = 1_000_000, edition: int = 3) 
     check_choice("standard algorithm", algorithm, [n for n in LEARNERS if LEARNERS[n].standard])
     learner, track = LEARNERS[algorithm], TRACKS[0] if is_short(steps) else TRACKS[1]
     folder = _FOLDERS[check_count("edition", edition, min(_FOLDERS), max(_FOLDERS))]
-    try:
-        return {**_load(f"{folder}/{learner.standard}-{track}"), **learner.added_settings}
-    except FileNotFoundError:
-        raise ValueError(
-            f"quick-{edition} and full-{edition} have no hyperparameters for {algorithm} at "
-            f"{track:,} steps; choose other agents, fewer steps or an earlier protocol"
-        ) from None
+    return {**_load(f"{folder}/{learner.standard}-{track}"), **learner.added_settings}
 
 
 def tuned_settings(algorithm: str, scenario: Setting, steps: int = 1_000_000) -> Settings:

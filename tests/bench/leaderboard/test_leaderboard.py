@@ -86,8 +86,8 @@ def test_a_learners_row_says_how_it_was_made(folder):
     assert (ppo["track"], ppo["steps_used"]) == (20_000, [20_000, 20_000])
     assert ppo["training_regret"] > 20_000 * (ppo["cost"] - optimal["cost"])
     assert (ppo["command"], ppo["settings"]) == (
-        f"windsched {SMALL_RUN}".replace("benchmark", "benchmark --protocol quick-3"),
-        standard_settings("ppo", 20_000),
+        f"windsched {SMALL_RUN}".replace("benchmark", "benchmark --protocol quick-4"),
+        standard_settings("ppo", 20_000, edition=4),
     )
     assert "stable-baselines3" in ppo["versions"]
     assert (ppo["group"], ppo["told"]) == ("standard", "nothing")

@@ -18,9 +18,7 @@ def seeds_of(protocol):
     return [protocol.seeds_in(steps) for steps in protocol.budgets]
 
 
-def test_the_full_protocol_has_ten_seeds_at_100k_and_five_at_1m_in_every_column(monkeypatch):
-    settings = "windsched_bench.leaderboard.benchmark.default_settings"
-    monkeypatch.setattr(settings, lambda *_, **__: {"num_offsets": 5})
+def test_the_full_protocol_has_ten_seeds_at_100k_and_five_at_1m_in_every_column():
     trained = [run for run in protocol_runs(FULL) if run.kind == "trained"]
     rows = [(name, agent) for name in [*SCENARIOS, "mixed"] for agent in ALGORITHMS]
     assert Counter(run.row for run in trained) == {

@@ -73,25 +73,19 @@ def test_a_standard_row_has_one_setting_and_its_defining_parts(algorithm, steps)
         assert_defining_parts(algorithm, SPACES[algorithm](study.ask(), steps))
 
 
-@pytest.mark.parametrize("path", sorted(FOURTH.glob("*.toml")), ids=lambda path: path.stem)
-def test_the_fourth_protocols_train_with_the_confirmed_winners(path):
-    algorithm, steps = path.stem.split("-")
+@pytest.mark.parametrize("steps", TRACKS)
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_the_fourth_protocols_train_with_the_confirmed_winners(algorithm, steps):
     trials = map(json.loads, (FOURTH / "trials.jsonl").read_text().splitlines())
-    own = [t for t in trials if (t["learner"], t["steps"]) == (algorithm, int(steps))]
+    own = [t for t in trials if (t["learner"], t["steps"]) == (algorithm, steps)]
     best = min(
         (trial for trial in own if len(trial["confirmations"]) == 2),
         key=lambda trial: np.prod([[*gaps.values()] for gaps in trial["confirmations"]]),
     )
-    assert len(own) == (24 if steps == "100000" else 16)
-    runs = protocol_runs(FULL_4.customised(int(steps)), agents=[algorithm])
+    assert len(own) == (24 if steps == 100_000 else 16)
+    runs = protocol_runs(FULL_4.customised(steps), agents=[algorithm])
     assert all(run.settings == best["settings"] for run in runs if run.kind == "trained")
     assert_defining_parts(algorithm, best["settings"])
-
-
-def test_settings_that_were_never_found_are_named(tmp_path, monkeypatch):
-    monkeypatch.setattr("windsched_bench.training.settings.files", lambda _: tmp_path)
-    with pytest.raises(ValueError, match="full-4 have no hyperparameters for sac at 1,000,000"):
-        protocol_runs(FULL_4.customised(10**6), agents=["sac"])
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
