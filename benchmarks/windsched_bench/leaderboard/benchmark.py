@@ -76,8 +76,11 @@ def run_benchmark(
         protocol = default_protocol(out, QUICK_4) if protocol is None else named_protocol(protocol)
     if errors is not None:
         protocol = protocol.on_data(errors)
-        named = {name: protocol.columns[name] for name in protocol.scenarios}
-        scenarios = scenarios or {k: own for k, own in named.items() if not own.middle.has_prices}
+        scenarios = scenarios or {
+            name: own
+            for name, own in protocol.columns.items()
+            if name in protocol.scenarios and not own.middle.has_prices
+        }
     log = None if tensorboard is None else str(Path(tensorboard).resolve())
     planned = protocol_runs(protocol, scenarios, agents, errors)
     runs = [replace(run, command=command, tensorboard=log) for run in planned]
